@@ -1,0 +1,10 @@
+"""Names for the array types that pass between blocks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits = NDArray[np.uint8]
+Flags = NDArray[np.bool_]
+Integers = NDArray[np.int64]
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]

@@ -1,0 +1,1 @@
+"""Labelled constellations, their files, and their information rates."""

@@ -1,0 +1,29 @@
+"""Errors that a user can put right. The command prints them without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class MtomError(Exception):
+    """Base class of every error that names its cause to the user."""
+
+
+class InputError(MtomError, ValueError):
+    """A file, an argument or a combination of them cannot be used."""
+
+
+class ToolError(MtomError):
+    """An outside tool is missing or cannot run."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """End a message about an unknown word with the nearest known one, or else with all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(known)}"
+
+
+def require_range(name: str, value: float, low: float, high: float) -> None:
+    """Refuse a value outside [low, high], NaN included."""
+    if not low <= value <= high:
+        raise InputError(f"{name} must be between {low} and {high}, not {value}")

@@ -1,0 +1,1 @@
+"""The DVB-S2 LDPC codes, their encoder, and their decoders."""

@@ -1,0 +1,162 @@
+"""The bit-accurate layered decoder. `mtom_rtl.decoder_lane` has the same stages."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mtom.arrays import Bits, Flags, Integers
+from mtom.errors import InputError, require_range
+from mtom.fec.codes import Code, Layer
+from mtom.fec.encoder import check_message_bytes
+from mtom.fec.lanes import column_bits
+from mtom.fec.schedule import Schedule
+from mtom.fixed import Format
+
+MOST_ITERATIONS = 255
+LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
+
+
+class Decoded(NamedTuple):
+    """One frame's result. If `converged`, then `codeword` (in standard order) satisfies every check."""
+
+    message: Bits
+    codeword: Bits
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecoderFormats:
+    llr: Format = Format(6, 2)
+    message: Format = Format(6, 2)
+    posterior: Format = Format(8, 2)
+
+    def __post_init__(self) -> None:
+        for name, widest in (("llr", 10), ("message", 10), ("posterior", 14)):
+            form: Format = getattr(self, name)
+            if not form.signed:
+                raise InputError(f"the {name} format must be signed, not {form}")
+            require_range(f"the {name} format's length", form.bits, 3, widest)
+            require_range(f"the {name} format's fraction", form.fraction, 0, 5)
+            if form.fraction != self.llr.fraction:
+                raise InputError(f"the {name} format {form} must have the same fraction as llr, {self.llr}")
+        needed = max(self.message.bits + 2, self.llr.bits + 1)
+        if self.posterior.bits < needed:
+            raise InputError(
+                f"the posterior format {self.posterior} needs {needed} bits or more (two more than message, "
+                "one more than llr), or its saturation causes an error floor"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoder:
+    """A layered decoder with a two-output min* check node and early stop.
+
+    It stops after the first iteration in which every check holds and no bit changes its sign. The word
+    has then stood still while all checks saw it, so it is a codeword.
+    """
+
+    schedule: Schedule
+    formats: DecoderFormats = DecoderFormats()
+    iterations: int = 25
+    message_bytes: int = 1
+
+    def __post_init__(self) -> None:
+        require_range("iterations", self.iterations, 1, MOST_ITERATIONS)
+        check_message_bytes(self.message_bytes)
+
+    @property
+    def code(self) -> Code:
+        return self.schedule.code
+
+    @property
+    def lanes(self) -> int:
+        return self.schedule.lanes
+
+    @cached_property
+    def column_bits(self) -> Integers:
+        return column_bits(self.code, self.lanes)
+
+    @cached_property
+    def correction(self) -> Integers:
+        """ln(1 + e^−x) in message steps, for every sum of two magnitudes."""
+        form = self.formats.message
+        return form.quantise_table(np.log1p(np.exp(-form.step * np.arange(2 * form.largest + 1))))
+
+    def box_plus(self, a: Integers, b: Integers) -> Integers:
+        """The magnitude of the LLR of the XOR of two bits, from the magnitudes of theirs."""
+        exact = np.minimum(a, b) - self.correction[np.abs(a - b)] + self.correction[a + b]
+        magnitude: Integers = np.maximum(exact, 0)
+        return magnitude
+
+    def check_messages(self, inputs: Integers) -> Integers:
+        """The messages of one layer's checks. Both arrays have shape (edges, lanes).
+
+        The weakest input gets the box-plus of the rest, and every other input gets that of all.
+        """
+        magnitudes = np.minimum(np.abs(inputs), self.formats.message.largest)
+        weakest = magnitudes[0]
+        for place in range(1, len(inputs)):
+            stronger = np.maximum(weakest, magnitudes[place])
+            weakest = np.minimum(weakest, magnitudes[place])
+            if place == 1:
+                rest = stronger
+            else:
+                rest = self.box_plus(rest, stronger)
+        is_weakest = np.arange(len(inputs))[:, None] == magnitudes.argmin(axis=0)
+        outputs = np.where(is_weakest, rest, self.box_plus(weakest, rest))
+        negative = inputs < 0
+        return np.where(negative ^ np.logical_xor.reduce(negative), -outputs, outputs)
+
+    def decode(self, llrs: Integers, iterations: int | None = None) -> Decoded:
+        """Decode n LLR words in standard order. `iterations` overrides the limit for this frame."""
+        limit = self.checked_limit(llrs, iterations)
+        posteriors = llrs[self.column_bits].astype(np.int64)
+        messages = [np.zeros((len(layer), self.lanes), np.int64) for layer in self.schedule.layers]
+        done, settled = 0, False
+        while done < limit and not settled:
+            layers = zip(self.schedule.layers, messages, strict=True)
+            unsettled_layers = sum(self._update_layer(posteriors, *layer) for layer in layers)
+            done, settled = done + 1, unsettled_layers == 0
+        return self.result(posteriors < 0, done, settled)
+
+    def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> bool:
+        """Update `posteriors` and `messages` in place. True if a check failed or a sign changed."""
+        columns, shifts, lacks_first_edge = (np.array(field) for field in zip(*layer, strict=True))
+        seen = (np.arange(self.lanes) - shifts[:, None]) % self.lanes
+        beliefs = posteriors[columns[:, None], seen]
+        # The missing edge acts as a bit that is surely 0, and carries no message.
+        beliefs[lacks_first_edge, 0] = self.formats.message.largest
+        unsettled = bool(np.logical_xor.reduce(beliefs < 0).any())
+
+        new_messages = self.check_messages(beliefs - messages)
+        new_messages[lacks_first_edge, 0] = 0
+
+        # Edge by edge, since two diagonals of one block update the same bits.
+        for column, bits, change in zip(columns, seen, new_messages - messages, strict=True):
+            before = posteriors[column, bits]
+            posteriors[column, bits] = after = self.formats.posterior.saturate(before + change)
+            unsettled |= bool(((before < 0) != (after < 0)).any())
+        messages[:] = new_messages
+        return unsettled
+
+    def checked_limit(self, llrs: Integers, iterations: int | None) -> int:
+        """Refuse a frame that the hardware could not be given, and return its iteration limit."""
+        if llrs.shape != (self.code.n,) or llrs.dtype.kind != "i":
+            raise InputError(
+                f"{self.code.name} takes {self.code.n} integer LLRs a frame, not {llrs.dtype} {llrs.shape}"
+            )
+        largest = self.formats.llr.largest
+        if llrs.min() < -largest - 1 or llrs.max() > largest:
+            raise InputError(f"LLR words from {llrs.min()} to {llrs.max()} do not fit {self.formats.llr}")
+        limit = self.iterations if iterations is None else iterations
+        require_range("iterations", limit, 1, MOST_ITERATIONS)
+        return limit
+
+    def result(self, decisions: Flags, iterations: int, converged: bool) -> Decoded:
+        """Put decisions of shape (columns, lanes) back in standard order."""
+        codeword = np.empty(self.code.n, np.uint8)
+        codeword[self.column_bits] = decisions
+        return Decoded(codeword[: self.code.k], codeword, iterations, converged)

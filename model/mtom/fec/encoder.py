@@ -1,0 +1,45 @@
+"""The systematic LDPC encoder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtom.arrays import Bits
+from mtom.errors import InputError
+from mtom.fec.codes import GROUP, Code, Layer
+
+MESSAGE_BYTES = (1, 3, 5, 9, 15, 45)  # the beat widths that divide a group
+
+
+def check_message_bytes(message_bytes: int) -> None:
+    if message_bytes not in MESSAGE_BYTES:
+        raise InputError(f"message_bytes must be one of {MESSAGE_BYTES}, not {message_bytes}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoder:
+    """Encodes `code`. The hardware takes `message_bytes` bytes a beat."""
+
+    code: Code
+    message_bytes: int = 1
+
+    def __post_init__(self) -> None:
+        check_message_bytes(self.message_bytes)
+
+    @property
+    def message_layers(self) -> tuple[Layer, ...]:
+        """The matrix without its staircase."""
+        groups = self.code.k // GROUP
+        return tuple(tuple(edge for edge in layer if edge.column < groups) for layer in self.code.layers)
+
+    def encode(self, message: Bits) -> Bits:
+        """Turn k message bits into n codeword bits, in standard order."""
+        if message.shape != (self.code.k,):
+            raise InputError(f"{self.code.name} takes {self.code.k} bits a frame, not shape {message.shape}")
+        groups = message.reshape(-1, GROUP)
+        doubled = np.concatenate([groups, groups], axis=1)  # a slice of this is a rotation
+        sums = np.zeros((self.code.parity_groups, GROUP), np.uint8)
+        for layer_sum, layer in zip(sums, self.message_layers, strict=True):
+            for column, shift, _ in layer:
+                layer_sum ^= doubled[column, GROUP - shift : 2 * GROUP - shift]
+        return np.concatenate([message, np.bitwise_xor.accumulate(sums.T.reshape(-1))])

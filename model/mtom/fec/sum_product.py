@@ -1,0 +1,120 @@
+"""The floating-point reference decoder: layered sum-product."""
+
+import numpy as np
+from numba import njit
+
+from mtom.arrays import Flags, Integers, Reals
+from mtom.errors import InputError, require_range
+from mtom.fec.codes import Code
+from mtom.fec.decoder import Decoded
+from mtom.fec.edge_table import EdgeTable
+
+MOST_FLOAT_ITERATIONS = 10_000
+# With messages below ln(2e12) = 28 and at most 13 of them on a bit, no ratio can overflow a double.
+_LARGEST_LLR = 200.0
+_SUREST = 1 - 1e-12
+
+
+class SumProductDecoder:
+    """Decodes in the natural layer order, and stops when the word satisfies every check.
+
+    It works on likelihood ratios, e^LLR, where the exact check rule needs no tanh or logarithm.
+    """
+
+    def __init__(self, code: Code, iterations: int = 25) -> None:
+        require_range("iterations", iterations, 1, MOST_FLOAT_ITERATIONS)
+        self.code = code
+        self.iterations = iterations
+        self._edges = EdgeTable.of(code.layers)
+
+    def posteriors(self, llrs: Reals) -> tuple[Reals, int, bool]:
+        """The output LLRs in standard order, the iterations run, and whether all checks hold."""
+        code = self.code
+        if llrs.shape != (code.n,):
+            raise InputError(f"{code.name} takes {code.n} LLRs a frame, not shape {llrs.shape}")
+        if np.isnan(llrs).any():
+            raise InputError(f"LLR {np.isnan(llrs).argmax()} is NaN")
+        ratios = np.exp(np.clip(llrs[code.grouped_order].astype(np.float64), -_LARGEST_LLR, _LARGEST_LLR))
+        done, converged = _iterate(ratios, *self._edges, self.iterations)
+        posteriors = np.empty(code.n)
+        posteriors[code.grouped_order] = np.log(ratios)
+        return posteriors, done, converged
+
+    def decode(self, llrs: Reals) -> Decoded:
+        """Decode n LLRs in standard order."""
+        posteriors, done, converged = self.posteriors(llrs)
+        codeword = (posteriors < 0).astype(np.uint8)
+        return Decoded(codeword[: self.code.k], codeword, done, converged)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _iterate(
+    ratios: Reals, starts: Integers, columns: Integers, shifts: Integers, lacks_first_edge: Flags, limit: int
+) -> tuple[int, bool]:
+    lanes = ratios.shape[1]
+    messages = np.ones((len(columns), lanes))
+    biases = np.empty((np.diff(starts).max(), lanes))  # tanh(LLR / 2) of each input
+    before = np.empty_like(biases)  # the product of the biases before this one
+    product, change = np.empty((2, lanes))
+    for iteration in range(1, limit + 1):
+        for layer in range(len(starts) - 1):
+            first, end = starts[layer], starts[layer + 1]
+            product[:] = 1
+            for edge in range(first, end):
+                bias, earlier, message = biases[edge - first], before[edge - first], messages[edge]
+                _gather(bias, ratios[columns[edge]], shifts[edge])
+                for lane in range(lanes):
+                    bias[lane] = (bias[lane] - message[lane]) / (bias[lane] + message[lane])
+                if lacks_first_edge[edge]:
+                    bias[0] = 1
+                for lane in range(lanes):
+                    earlier[lane] = product[lane]
+                    product[lane] *= bias[lane]
+            product[:] = _SUREST
+            for edge in range(end - 1, first - 1, -1):
+                bias, earlier, message = biases[edge - first], before[edge - first], messages[edge]
+                for lane in range(lanes):
+                    others = earlier[lane] * product[lane]
+                    product[lane] *= bias[lane]
+                    new = (1 + others) / (1 - others)
+                    change[lane] = new / message[lane]
+                    message[lane] = new
+                if lacks_first_edge[edge]:
+                    change[0] = 1
+                _scale(ratios[columns[edge]], change, shifts[edge])
+        if _satisfied(ratios, starts, columns, shifts, lacks_first_edge):
+            return iteration, True
+    return limit, False
+
+
+@njit(cache=True, nogil=True)
+def _gather(by_check: Reals, column: Reals, shift: int) -> None:
+    split = len(column) - shift
+    for target, source in ((by_check[shift:], column[:split]), (by_check[:shift], column[split:])):
+        for lane in range(len(target)):
+            target[lane] = source[lane]
+
+
+@njit(cache=True, nogil=True)
+def _scale(column: Reals, by_check: Reals, shift: int) -> None:
+    split = len(column) - shift
+    for target, factor in ((column[:split], by_check[shift:]), (column[split:], by_check[:shift])):
+        for lane in range(len(target)):
+            target[lane] *= factor[lane]
+
+
+@njit(cache=True, nogil=True)
+def _satisfied(
+    ratios: Reals, starts: Integers, columns: Integers, shifts: Integers, lacks_first_edge: Flags
+) -> bool:
+    seen = np.empty(ratios.shape[1])
+    for layer in range(len(starts) - 1):
+        syndrome = np.zeros(len(seen), np.bool_)
+        for edge in range(starts[layer], starts[layer + 1]):
+            _gather(seen, ratios[columns[edge]], shifts[edge])
+            if lacks_first_edge[edge]:
+                seen[0] = 1
+            syndrome ^= seen < 1
+        if syndrome.any():
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""The modem blocks around the code, and the chains that they form."""

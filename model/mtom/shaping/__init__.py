@@ -1,0 +1,1 @@
+"""Constellation optimisers. Only this package imports torch, and only when it runs."""
