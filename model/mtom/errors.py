@@ -1,7 +1,8 @@
 """Errors that a user can put right. The command prints them without a traceback."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class MtomError(Exception):
@@ -27,3 +28,12 @@ def require_range(name: str, value: float, low: float, high: float) -> None:
     """Refuse a value outside [low, high], NaN included."""
     if not low <= value <= high:
         raise InputError(f"{name} must be between {low} and {high}, not {value}")
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put `place`, such as a file or a key, in front of any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error

@@ -87,8 +87,7 @@ class Decoder:
 
     def box_plus(self, a: Integers, b: Integers) -> Integers:
         """The magnitude of the LLR of the XOR of two bits, from the magnitudes of theirs."""
-        exact = np.minimum(a, b) - self.correction[np.abs(a - b)] + self.correction[a + b]
-        magnitude: Integers = np.maximum(exact, 0)
+        magnitude: Integers = np.minimum(a, b) - self.correction[np.abs(a - b)] + self.correction[a + b]
         return magnitude
 
     def check_messages(self, inputs: Integers) -> Integers:

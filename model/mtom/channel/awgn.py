@@ -1,0 +1,21 @@
+"""Additive white Gaussian noise."""
+
+import numpy as np
+
+from mtom.arrays import Complexes
+from mtom.errors import require_range
+
+LOWEST_SNR_DB, HIGHEST_SNR_DB = -50.0, 300.0
+
+
+def noise_power(snr_db: float) -> float:
+    """N0 for symbols of unit power, where the SNR is Es/N0."""
+    require_range("the SNR in dB", snr_db, LOWEST_SNR_DB, HIGHEST_SNR_DB)
+    return float(10 ** (-snr_db / 10))
+
+
+def add_noise(symbols: Complexes, snr_db: float, rng: np.random.Generator, power: float = 1.0) -> Complexes:
+    """Add noise to symbols whose constellation has the mean power `power`."""
+    noise = rng.standard_normal(2 * len(symbols)).view(np.complex128)
+    noisy: Complexes = symbols + np.sqrt(power * noise_power(snr_db) / 2) * noise
+    return noisy

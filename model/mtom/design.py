@@ -1,0 +1,204 @@
+"""The design file: its keys, their defaults, and their checks."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
+from mtom.errors import InputError, naming, suggest
+from mtom.fec.codes import load_code
+from mtom.fec.decoder import MOST_ITERATIONS
+from mtom.fec.encoder import check_message_bytes
+from mtom.fec.lanes import check_lanes
+from mtom.fixed import Format
+from mtom.modem.framing import MOST_BITS, MOST_PROFILES
+from mtom.reading import read_text
+
+FORMAT_VERSION = 1
+_IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
+_LONGEST_NAME = 40
+
+_FormatText = Annotated[str, AfterValidator(lambda text: str(Format.parse(text)))]
+_OneOrTwo = Annotated[
+    list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value), Field(min_length=1)
+]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _know_every_key(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        folded: dict[str, Any] = {}
+        for key, value in table.items():
+            if key.lower() not in cls.model_fields:
+                raise InputError(f"unknown key {key!r}; {_advice(key, cls)}")
+            if key.lower() in folded:
+                raise InputError(f"the key {key.lower()!r} is given twice")
+            folded[key.lower()] = value
+        return folded
+
+
+class ProfileSection(_Section):
+    dummy_bits: float | None = None
+    net_rate: float | None = None
+    constellation: _OneOrTwo | None = None
+    labels: _OneOrTwo | None = None
+    time_sharing: bool = False
+    snr_db: float | None = Field(None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
+    group_order: list[int] | None = None
+    lut: _OneOrTwo | None = None
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.dummy_bits is not None and self.net_rate is not None:
+            raise InputError("give dummy_bits or net_rate, not both")
+        for key in ("constellation", "labels", "lut"):
+            entries = getattr(self, key)
+            if entries and self.time_sharing and len(entries) != 2:
+                raise InputError(f'time_sharing needs two entries in {key}, the larger first: ["qam128", "qam64"]')
+            if entries and not self.time_sharing and len(entries) != 1:
+                raise InputError(f"{key} takes one entry, or two with time_sharing = true; not {len(entries)}")
+            if entries and not self.constellation:
+                raise InputError(f"{key} needs the constellation that it belongs to")
+        return self
+
+
+class DecoderSection(_Section):
+    lanes: int = 360
+    iterations: int = Field(25, ge=1, le=MOST_ITERATIONS)
+    schedule: str | None = None
+
+    @field_validator("lanes")
+    @classmethod
+    def _known_lanes(cls, lanes: int) -> int:
+        check_lanes(lanes)
+        return lanes
+
+
+class FormatsSection(_Section):
+    point: _FormatText | None = None
+    sample: _FormatText | None = None
+    metric: _FormatText | None = None
+    scale: _FormatText | None = None
+    llr: _FormatText | None = None
+    message: _FormatText | None = None
+    posterior: _FormatText | None = None
+
+
+class Design(_Section):
+    """A design file. Keys that are None get their values when the modem is built."""
+
+    format_version: int = FORMAT_VERSION
+    name: str = "modem"
+    code: str
+    bits: int | None = Field(None, ge=2, le=MOST_BITS)
+    message_bytes: int | None = None
+    clock_mhz: float = Field(100.0, ge=1, le=5000)
+    profile: list[ProfileSection]
+    decoder: DecoderSection = DecoderSection()
+    formats: FormatsSection = FormatsSection()
+
+    _path: Path = PrivateAttr(Path("design"))
+
+    @property
+    def path(self) -> Path:
+        """The file that this came from. The files that it names are relative to its folder."""
+        return self._path
+
+    @classmethod
+    def parse(cls, table: Mapping[str, Any], path: Path = Path("design")) -> Self:
+        """Check a design that is given as TOML's tables."""
+        with naming(path):
+            version = table.get("format_version", FORMAT_VERSION)
+            if version != FORMAT_VERSION:
+                raise InputError(f"has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
+            try:
+                design = cls.model_validate(table)
+            except ValidationError as error:
+                raise InputError("; ".join(map(_explain, error.errors()[:3]))) from error
+        design._path = path
+        return design
+
+    @field_validator("name")
+    @classmethod
+    def _plain_name(cls, name: str) -> str:
+        if len(name) > _LONGEST_NAME or not _IDENTIFIER.fullmatch(name):
+            raise InputError(
+                f"{name[:60]!r} is not a plain identifier: a letter, then letters, digits and single "
+                f"underscores between them, {_LONGEST_NAME} at most"
+            )
+        return name
+
+    @field_validator("code")
+    @classmethod
+    def _known_code(cls, code: str) -> str:
+        return load_code(code).name
+
+    @field_validator("message_bytes")
+    @classmethod
+    def _known_width(cls, message_bytes: int | None) -> int | None:
+        if message_bytes is not None:
+            check_message_bytes(message_bytes)
+        return message_bytes
+
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _some_profiles(cls, profiles: Any) -> Any:
+        if isinstance(profiles, Mapping):  # [profile] for [[profile]]
+            return [profiles]
+        if isinstance(profiles, list) and not 1 <= len(profiles) <= MOST_PROFILES:
+            raise InputError(f"a design has 1 to {MOST_PROFILES} profiles, not {len(profiles)}")
+        return profiles
+
+
+def load_design(path: Path | str) -> Design:
+    path = Path(path)
+    text = read_text(path)
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        hint = "; write decimals with a point" if re.search(r"=\s*\d+,\d", line) else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{f': {line!r}' if line else ''}{hint}") from error
+    return Design.parse(table, path)
+
+
+def _advice(key: str, section: type[_Section]) -> str:
+    homes: dict[str, type[_Section]] = {
+        "above the first [section]": Design,
+        "under [[profile]]": ProfileSection,
+        "under [decoder]": DecoderSection,
+        "under [formats]": FormatsSection,
+    }
+    home = next((place for place, other in homes.items() if key.lower() in other.model_fields), None)
+    return f"it belongs {home}" if home else suggest(key, section.model_fields)
+
+
+def _explain(fault: Any) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "missing":
+        return "at least one [[profile]] is needed" if key == "profile" else f"the key {key!r} is missing"
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}".removeprefix(": ")
+    if fault["type"] == "model_type":
+        return f"{key} should be a section, not {str(fault['input'])[:60]!r}"
+    return f"{key} {fault['msg'].removeprefix('Input ')}, not {repr(fault['input'])[:60]}"

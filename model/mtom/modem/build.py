@@ -1,0 +1,92 @@
+"""From a design to a modem: shape, quantise, schedule, and fill in every default."""
+
+import numpy as np
+
+from mtom.design import Design
+from mtom.errors import naming
+from mtom.fec.codes import load_code
+from mtom.fec.decoder import Decoder
+from mtom.fec.encoder import Encoder
+from mtom.fec.schedule import plan_schedule
+from mtom.fec.schedule_file import load_schedule
+from mtom.modem.build_formats import decoder_formats, demapper_formats
+from mtom.modem.build_profiles import frame_of, luts_of, named_constellations, profile_of, shaped_constellations, widened
+from mtom.modem.deinterleaver import Deinterleaver
+from mtom.modem.demapper import Demapper
+from mtom.modem.dummy_mux import DummyMux
+from mtom.modem.dummy_removal import DummyRemoval
+from mtom.modem.interleaver import Interleaver, check_group_order, spread_group_order
+from mtom.modem.mapper import Mapper
+from mtom.modem.modem import Modem
+from mtom.modem.receiver import Receiver
+from mtom.modem.transmitter import Transmitter
+from mtom.progress import Progress, silent
+
+_DEFAULT_BITS = 8
+
+def build_modem(design: Design, progress: Progress = silent) -> Modem:
+    """Build the bit-accurate modem of a design. Profiles without a constellation are shaped first."""
+    with naming(design.path):
+        return _build(design, progress)
+
+
+def _build(design: Design, progress: Progress) -> Modem:
+    code, folder = load_code(design.code), design.path.parent
+    sections = dict(enumerate(design.profile))
+    given = [named_constellations(section, folder) for section in design.profile]
+    bits = design.bits or (max(table.bits for tables in given for table in tables) if all(given) else _DEFAULT_BITS)
+
+    # Everything that can be refused comes before the shaping, which takes seconds.
+    frames, orders = [], []
+    for index, section in sections.items():
+        with naming(f"profile[{index}]"):
+            frames.append(frame_of(section, code, bits))
+            orders.append(spread_group_order(code) if section.group_order is None else tuple(section.group_order))
+            check_group_order(code, orders[-1])
+            given[index] = widened(given[index], section, frames[-1])
+    with naming("formats"):
+        llr_formats = decoder_formats(design.formats)
+        demapper_formats(design.formats, bits, 1.0, llr_formats.llr)
+    lanes, stored = design.decoder.lanes, design.decoder.schedule
+    schedule = load_schedule(folder / stored, code, lanes) if stored else plan_schedule(code, lanes)
+
+    profiles = []
+    for index, section in sections.items():
+        with naming(f"profile[{index}]"):
+            if not given[index]:
+                progress(f"shaping {1 << bits} points for profile {index}")
+            tables = given[index] or shaped_constellations(section, frames[index])
+            profiles.append(profile_of(section, frames[index], tables))
+    peak = max(np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations)
+    formats = demapper_formats(design.formats, bits, float(peak), llr_formats.llr)
+    luts = []
+    for index, section in sections.items():
+        with naming(f"profile[{index}]"):
+            luts.append(luts_of(section, profiles[index], formats.point, folder))
+
+    message_bytes = design.message_bytes or (1 if bits <= 8 else 3)
+    mapper = Mapper(point=formats.point, luts=tuple(luts))
+    interleaver = Interleaver(frames=tuple(frames), group_orders=tuple(orders))
+    scales = tuple(formats.scale_word(profile.snr_db) for profile in profiles)
+    return Modem(
+        name=design.name,
+        clock_mhz=design.clock_mhz,
+        profiles=tuple(profiles),
+        transmitter=Transmitter(
+            encoder=Encoder(code=code, message_bytes=message_bytes),
+            interleaver=interleaver,
+            dummy_mux=DummyMux(frames=tuple(frames)),
+            mapper=mapper,
+        ),
+        receiver=Receiver(
+            demapper=Demapper(mapper=mapper, formats=formats, default_scales=scales),
+            dummy_removal=DummyRemoval(frames=tuple(frames), llr=formats.llr),
+            deinterleaver=Deinterleaver(interleaver=interleaver, llr=formats.llr),
+            decoder=Decoder(
+                schedule=schedule,
+                formats=llr_formats,
+                iterations=design.decoder.iterations,
+                message_bytes=message_bytes,
+            ),
+        ),
+    )

@@ -1,0 +1,40 @@
+"""The word lengths that a design leaves open."""
+
+import math
+
+from mtom.design import FormatsSection
+from mtom.fec.decoder import DecoderFormats
+from mtom.fixed import Format
+from mtom.modem.demapper import DemapperFormats, narrowest_metric
+from mtom.modem.mapper import PORT_BITS
+
+
+def _given(text: str | None, default: Format) -> Format:
+    return default if text is None else Format.parse(text)
+
+
+def decoder_formats(section: FormatsSection) -> DecoderFormats:
+    """Those of the three that are left out follow the ones that are given."""
+    defaults = DecoderFormats()
+    fraction = _given(section.posterior, defaults.posterior).fraction
+    llr = _given(section.llr or section.message, Format(defaults.llr.bits, fraction))
+    message = _given(section.message, llr)
+    posterior = _given(section.posterior, Format(max(message.bits + 2, llr.bits + 1), llr.fraction))
+    return DecoderFormats(llr=llr, message=message, posterior=posterior)
+
+
+def demapper_formats(section: FormatsSection, bits: int, peak: float, llr: Format) -> DemapperFormats:
+    """Formats for labels of `bits` bits and coordinates up to `peak`."""
+    fraction = max(6, (bits + 1) // 2 + 2)
+    whole_bits = max(1, math.ceil(math.log2(peak)))
+    point = _given(section.point, Format(1 + whole_bits + fraction, fraction))
+    # One more whole bit, for the noise on the outer points.
+    sample = _given(section.sample, Format(min(point.bits + 1, PORT_BITS), point.fraction))
+    metric_fraction = min(point.fraction + sample.fraction, max(bits, 8) + 3)
+    return DemapperFormats(
+        point=point,
+        sample=sample,
+        metric=_given(section.metric, narrowest_metric(point, sample, metric_fraction)),
+        scale=_given(section.scale, Format(PORT_BITS, 5 if bits <= 8 else 3, signed=False)),
+        llr=llr,
+    )

@@ -1,0 +1,63 @@
+"""A whole modem: both chains, the float tables behind them, and the channel between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtom.arrays import Complexes, Integers, Reals
+from mtom.channel.awgn import add_noise, noise_power
+from mtom.constellation.points import Constellation
+from mtom.fec.codes import Code
+from mtom.modem.exact_demapper import exact_llrs
+from mtom.modem.framing import Frame
+from mtom.modem.receiver import Receiver
+from mtom.modem.transmitter import Transmitter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """One operating point. Time sharing has two constellations, in the order of the mapper's LUTs."""
+
+    frame: Frame
+    constellations: tuple[Constellation, ...]
+    snr_db: float  # where it is expected to run, which sets the default noise scale
+
+
+@dataclass(frozen=True, kw_only=True)
+class Modem:
+    name: str
+    clock_mhz: float
+    profiles: tuple[Profile, ...]
+    transmitter: Transmitter
+    receiver: Receiver
+
+    @property
+    def code(self) -> Code:
+        return self.transmitter.encoder.code
+
+    def awgn_samples(self, words: Integers, profile: int, snr_db: float, rng: np.random.Generator) -> Integers:
+        """The receiver's input words, after a frame of the transmitter's output words has crossed AWGN.
+
+        The SNR counts the power that the LUT really has.
+        """
+        mapper = self.transmitter.mapper
+        tables = mapper.table_of(profile, self.profiles[profile].frame.shared_is_data)
+        powers = np.square(mapper.tables * mapper.point.step).sum(axis=-1).mean(axis=-1)
+        symbols = (words * mapper.point.step).view(np.complex128)[:, 0]
+        noisy = add_noise(symbols, snr_db, rng, power=float(powers[tables].mean()))
+        return self.receiver.demapper.formats.sample.quantise(noisy.view(np.float64).reshape(-1, 2))
+
+    def float_symbols(self, labels: Integers, profile: int) -> Complexes:
+        """The float reference's symbols for one frame of labels."""
+        chosen = self.profiles[profile]
+        first, last = chosen.constellations[0], chosen.constellations[-1]
+        return np.where(chosen.frame.shared_is_data, first.points[labels], last.points[labels])
+
+    def float_llrs(self, received: Complexes, profile: int, snr_db: float) -> Reals:
+        """The float reference's exact LLRs for one frame, in the codeword's standard order."""
+        chosen = self.profiles[profile]
+        frame, n0 = chosen.frame, noise_power(snr_db)
+        llrs = np.empty((frame.symbols, frame.bits))
+        llrs[frame.shared_is_data] = exact_llrs(chosen.constellations[0], received[frame.shared_is_data], n0)
+        llrs[~frame.shared_is_data] = exact_llrs(chosen.constellations[-1], received[~frame.shared_is_data], n0)
+        return self.receiver.deinterleaver.deinterleave(self.receiver.dummy_removal.remove(llrs, profile), profile)

@@ -1,0 +1,39 @@
+"""The bit-accurate receive chain."""
+
+from dataclasses import dataclass
+
+from mtom.arrays import Integers
+from mtom.errors import InputError, require_range
+from mtom.fec.decoder import Decoded, Decoder
+from mtom.modem.deinterleaver import Deinterleaver
+from mtom.modem.demapper import Demapper
+from mtom.modem.dummy_removal import DummyRemoval
+from mtom.modem.framing import Frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    demapper: Demapper
+    dummy_removal: DummyRemoval
+    deinterleaver: Deinterleaver
+    decoder: Decoder
+
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        return self.dummy_removal.frames
+
+    def llrs(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Integers:
+        """The front end: a codeword's LLR words in standard order, from one frame of I and Q words."""
+        require_range("the profile", profile, 0, len(self.frames) - 1)
+        frame = self.frames[profile]
+        if samples.shape != (frame.symbols, 2) or samples.dtype.kind != "i":
+            raise InputError(
+                f"profile {profile} takes integer samples of shape ({frame.symbols}, 2), "
+                f"not {samples.dtype} {samples.shape}"
+            )
+        llrs = self.demapper.demap(samples, profile, frame.shared_is_data, scale)
+        return self.deinterleaver.deinterleave(self.dummy_removal.remove(llrs, profile), profile)
+
+    def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded:
+        """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
+        return self.decoder.decode(self.llrs(samples, profile, scale))

@@ -1,0 +1,33 @@
+"""The bit-accurate transmit chain."""
+
+from dataclasses import dataclass
+
+from mtom.arrays import Bits, Integers
+from mtom.errors import require_range
+from mtom.fec.encoder import Encoder
+from mtom.modem.dummy_mux import DummyMux
+from mtom.modem.framing import Frame
+from mtom.modem.interleaver import Interleaver
+from mtom.modem.mapper import Mapper
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transmitter:
+    encoder: Encoder
+    interleaver: Interleaver
+    dummy_mux: DummyMux
+    mapper: Mapper
+
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        return self.interleaver.frames
+
+    def labels(self, message: Bits, profile: int = 0) -> Integers:
+        """The labels of one frame of k message bits."""
+        require_range("the profile", profile, 0, len(self.frames) - 1)
+        runs = self.interleaver.interleave(self.encoder.encode(message), profile)
+        return self.dummy_mux.labels(runs, profile)
+
+    def transmit(self, message: Bits, profile: int = 0) -> Integers:
+        """I and Q words of shape (symbols, 2), for one frame of k message bits."""
+        return self.mapper.map(self.labels(message, profile), profile, self.frames[profile].shared_is_data)

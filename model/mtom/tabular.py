@@ -1,0 +1,117 @@
+"""Numeric tables in text, as people and spreadsheets write them."""
+
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from mtom.errors import InputError
+from mtom.reading import read_text
+
+_DECIMAL_COMMAS_BETWEEN_SPACES = re.compile(r"[^,\s]+(,\d[^,\s]*)?( +[-+]?\d+(,\d[^,\s]*)?)+")
+_SPACED_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.])")  # MATLAB prints 1 + 2i
+
+
+def parse_number(text: str) -> complex | None:
+    """A real or complex number, with a decimal point or comma, or None."""
+    text = text.lower().replace(" ", "").replace(",", ".")
+    text = re.sub(r"\*?i(?=\)?$)", "j", text).replace("+-", "-")
+    if "_" in text or text.strip("+-") == "j":  # Python takes both, but they are column names here
+        return None
+    try:
+        return complex(text)
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of equal length. `header` holds lower-case letters and digits only, and is empty if absent."""
+
+    path: Path
+    header: tuple[str, ...]
+    rows: tuple[Row, ...]
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def numbers(self, column: int) -> list[complex]:
+        """A column's values, all of them finite."""
+        values = []
+        for row in self.rows:
+            value = parse_number(row.cells[column])
+            if value is None or not abs(value.real) + abs(value.imag) < float("inf"):
+                raise self.error(row, column, "is not a finite number")
+            values.append(value)
+        return values
+
+    def error(self, row: Row, column: int, complaint: str) -> InputError:
+        return InputError(f"{self.path}, line {row.line}, column {column + 1}: {row.cells[column][:40]!r} {complaint}")
+
+
+def read_table(path: Path, most_rows: int) -> Table:
+    """Read a table, past any title, comments and blank rows."""
+    text = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
+    lines = [
+        (number, _SPACED_SIGN.sub(r"\1", line.strip(" ")))
+        for number, line in enumerate(text.split("\n"), start=1)
+        if line.strip(' \t,;"')
+    ]
+    body = [(number, line) for number, line in lines if line[0] not in "#%"]
+    if len(body) > most_rows + 20:
+        raise InputError(f"{path}: has {len(body)} rows, and the limit is {most_rows}")
+    if not body:
+        raise InputError(f"{path}: holds no numbers")
+    delimiter = _delimiter([line for _, line in body[len(body) // 2 :]])
+    rows = [Row(number, _split(path, number, line, delimiter)) for number, line in body]
+    first = next((index for index, row in enumerate(rows) if _is_data(row, rows[-1])), None)
+    if first is None:
+        raise InputError(f"{path}: holds no rows of numbers")
+    data, width = rows[first:], len(rows[first].cells)
+    for row in data:
+        if len(row.cells) != width:
+            raise InputError(
+                f"{path}, line {row.line}: has {len(row.cells)} values, but line {data[0].line} has {width}"
+            )
+    # numpy's savetxt writes the header as a comment.
+    above = [(number, line.lstrip("#% ")) for number, line in lines if number < data[0].line]
+    names = _split(path, *above[-1], delimiter) if above else ()
+    header = tuple(re.sub(r"[^a-z0-9]", "", name.lower()) for name in names) if len(names) == width else ()
+    return Table(path, header, tuple(data))
+
+
+def _delimiter(lines: list[str]) -> str:
+    for mark in ";\t|":
+        if any(mark in line for line in lines):
+            return mark
+    if all(_DECIMAL_COMMAS_BETWEEN_SPACES.fullmatch(line) for line in lines):
+        return " "
+    return "," if any("," in line for line in lines) else " "
+
+
+def _split(path: Path, number: int, line: str, delimiter: str) -> tuple[str, ...]:
+    try:
+        cells = [cell.strip(" \t'") for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {number}: {error}") from error
+    filled = [index for index, cell in enumerate(cells) if cell]
+    return tuple(cells[filled[0] : filled[-1] + 1]) if filled else ()
+
+
+def _is_data(row: Row, last: Row) -> bool:
+    """Whether this is the first row of numbers. One bad cell must not make it pass for a title."""
+    numeric = [parse_number(cell) is not None for cell in row.cells]
+    if len(numeric) == len(last.cells):
+        return any(numeric)
+    return len(numeric) > 1 and all(numeric)
