@@ -34,7 +34,9 @@ _LONGEST_NAME = 40
 
 _FormatText = Annotated[str, AfterValidator(lambda text: str(Format.parse(text)))]
 _OneOrTwo = Annotated[
-    list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value), Field(min_length=1)
+    list[str],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    Field(min_length=1),
 ]
 
 
@@ -73,9 +75,13 @@ class ProfileSection(_Section):
         for key in ("constellation", "labels", "lut"):
             entries = getattr(self, key)
             if entries and self.time_sharing and len(entries) != 2:
-                raise InputError(f'time_sharing needs two entries in {key}, the larger first: ["qam128", "qam64"]')
+                raise InputError(
+                    f'time_sharing needs two entries in {key}, the larger first: ["qam128", "qam64"]'
+                )
             if entries and not self.time_sharing and len(entries) != 1:
-                raise InputError(f"{key} takes one entry, or two with time_sharing = true; not {len(entries)}")
+                raise InputError(
+                    f"{key} takes one entry, or two with time_sharing = true; not {len(entries)}"
+                )
             if entries and not self.constellation:
                 raise InputError(f"{key} needs the constellation that it belongs to")
         return self
@@ -178,7 +184,9 @@ def load_design(path: Path | str) -> Design:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
         hint = "; write decimals with a point" if re.search(r"=\s*\d+,\d", line) else ""
-        raise InputError(f"{path}: is not valid TOML: {error}{f': {line!r}' if line else ''}{hint}") from error
+        raise InputError(
+            f"{path}: is not valid TOML: {error}{f': {line!r}' if line else ''}{hint}"
+        ) from error
     return Design.parse(table, path)
 
 

@@ -57,7 +57,9 @@ class Table:
         return values
 
     def error(self, row: Row, column: int, complaint: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line}, column {column + 1}: {row.cells[column][:40]!r} {complaint}")
+        return InputError(
+            f"{self.path}, line {row.line}, column {column + 1}: {row.cells[column][:40]!r} {complaint}"
+        )
 
 
 def read_table(path: Path, most_rows: int) -> Table:
@@ -102,7 +104,10 @@ def _delimiter(lines: list[str]) -> str:
 
 def _split(path: Path, number: int, line: str, delimiter: str) -> tuple[str, ...]:
     try:
-        cells = [cell.strip(" \t'") for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        cells = [
+            cell.strip(" \t'")
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
     except csv.Error as error:
         raise InputError(f"{path}, line {number}: {error}") from error
     filled = [index for index, cell in enumerate(cells) if cell]

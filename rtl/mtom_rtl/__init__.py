@@ -1,0 +1,1 @@
+"""The modem in Amaranth. Each component takes its parameter object from `mtom`."""

@@ -1,0 +1,1 @@
+"""Running things: core generation, cocotb benches, and error-rate runs."""

@@ -37,7 +37,9 @@ def read_array_constellation(path: Path) -> tuple[Complexes, Integers | None]:
     elif array.dtype.kind != "c" and array.ndim == 2 and min(array.shape) in (2, 3):
         columns = array if array.shape[1] == min(array.shape) else array.T
     else:
-        raise InputError(f"{path}: the points must be complex or M×2, not {array.dtype} of shape {array.shape}")
+        raise InputError(
+            f"{path}: the points must be complex or M×2, not {array.dtype} of shape {array.shape}"
+        )
     with naming(path):
         check_size(len(columns))
     points = columns[:, 0] if columns.shape[1] == 1 else columns[:, -2] + 1j * columns[:, -1]
@@ -46,7 +48,9 @@ def read_array_constellation(path: Path) -> tuple[Complexes, Integers | None]:
     label_name = _find(arrays, _LABEL_NAMES)
     if label_name is None and columns.shape[1] < 3:
         if _bit_matrices(arrays, len(points)):
-            raise InputError(f"{path}: cannot tell whether {_names(arrays)} holds the labels; name them 'Lbin'")
+            raise InputError(
+                f"{path}: cannot tell whether {_names(arrays)} holds the labels; name them 'Lbin'"
+            )
         return points.astype(np.complex128), None
     labels = columns[:, 0] if label_name is None else arrays[label_name]
     return points.astype(np.complex128), _labels(path, labels, len(points))
@@ -85,12 +89,16 @@ def _load(path: Path) -> _Arrays:
     content = io.BytesIO(read_bytes(path))
     try:
         if suffix == ".npz":
-            _check_unpacked_size(path, sum(member.file_size for member in zipfile.ZipFile(content).infolist()))
+            _check_unpacked_size(
+                path, sum(member.file_size for member in zipfile.ZipFile(content).infolist())
+            )
             content.seek(0)
             return {name: np.asarray(array) for name, array in np.load(content, allow_pickle=False).items()}
         _check_unpacked_size(path, sum(8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(content)))
         content.seek(0)
-        return {name: array for name, array in scipy.io.loadmat(content).items() if isinstance(array, np.ndarray)}
+        return {
+            name: array for name, array in scipy.io.loadmat(content).items() if isinstance(array, np.ndarray)
+        }
     except InputError:
         raise
     except NotImplementedError as error:

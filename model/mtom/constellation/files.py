@@ -12,11 +12,14 @@ from mtom.constellation.qam import QAM_BITS, qam
 from mtom.constellation.text_file import read_text_constellation
 from mtom.errors import InputError, naming
 from mtom.tabular import read_table
+from mtom.writing import write_text
 
 _HEADER = "label,i,q"  # the header is the format's version: another layout gets another one
 
 
-def load_constellation(source: str | Path, labels: Path | None = None, *, folder: Path = Path()) -> Constellation:
+def load_constellation(
+    source: str | Path, labels: Path | None = None, *, folder: Path = Path()
+) -> Constellation:
     """A built-in constellation such as `qam256`, or a file, whose path starts from `folder`.
 
     Rows without labels are taken to be in label order, unless `labels` names a file of them.
@@ -27,7 +30,9 @@ def load_constellation(source: str | Path, labels: Path | None = None, *, folder
         return qam(QAM_BITS[source.lower()])
     path = folder / source
     if not path.suffix and not path.exists():
-        raise InputError(f"{str(source)!r} is neither a file nor a built-in constellation (qam4, qam8, … qam4096)")
+        raise InputError(
+            f"{str(source)!r} is neither a file nor a built-in constellation (qam4, qam8, … qam4096)"
+        )
     points = read_points(path, None if labels is None else folder / labels)
     with naming(path):
         return Constellation.of(points)
@@ -59,3 +64,12 @@ def points_csv(i: list[float] | list[int], q: list[float] | list[int]) -> str:
 
 def constellation_csv(constellation: Constellation) -> str:
     return points_csv(constellation.points.real.tolist(), constellation.points.imag.tolist())
+
+
+def save_constellation(constellation: Constellation, path: Path) -> None:
+    """Write CSV with the header `label,i,q`."""
+    if path.suffix.lower() in ARRAY_SUFFIXES:
+        raise InputError(
+            f"{path}: constellations are written as CSV, so its name cannot end in {path.suffix}"
+        )
+    write_text(path, constellation_csv(constellation))

@@ -25,7 +25,9 @@ def checked_labels(values: NDArray[Any], place: Place) -> Integers:
     for row, value in enumerate(values.tolist()):
         if not (0 <= value < count and value == int(value)):
             hint = "; labels count from 0" if value == count and 0 not in values else ""
-            raise InputError(f"{place(row)}: label {value:g} is not a whole number from 0 to {count - 1}{hint}")
+            raise InputError(
+                f"{place(row)}: label {value:g} is not a whole number from 0 to {count - 1}{hint}"
+            )
         if first_row.setdefault(int(value), row) != row:
             missing = min(set(range(count)) - set(values.tolist()))
             raise InputError(f"{place(row)}: label {value:g} is a duplicate, and label {missing} is missing")
@@ -57,7 +59,9 @@ def labels_from_columns(table: Table, columns: list[int], count: int) -> Integer
         return labels_from_array(array, count, line_of(table))
     cells = [cell.lower().replace(" ", "") for cell in table.cells(columns[0])]
     # Integer labels include a 2, so these are bit strings even if a spreadsheet took their leading zeros.
-    if all(cell and len(cell) < 40 and not cell.removeprefix("0b").strip("01") and cell != "0b" for cell in cells):
+    if all(
+        cell and len(cell) < 40 and not cell.removeprefix("0b").strip("01") and cell != "0b" for cell in cells
+    ):
         return labels_from_array(np.array([int(cell, 2) for cell in cells]), count, line_of(table))
     for row, cell in zip(table.rows, cells, strict=True):
         value = parse_number(cell)

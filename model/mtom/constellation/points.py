@@ -52,7 +52,9 @@ def find_mirror(points: Complexes) -> Mirror | None:
             and (along[labels & mask == 0] >= 0).all()
         ]
 
-    pairs = (Mirror(i, q) for i in signs_of(points.real, points.imag) for q in signs_of(points.imag, points.real))
+    pairs = (
+        Mirror(i, q) for i in signs_of(points.real, points.imag) for q in signs_of(points.imag, points.real)
+    )
     return next((pair for pair in pairs if pair.i != pair.q), None)
 
 

@@ -22,7 +22,9 @@ _CHUNK = 1 << 23  # elements in the largest array
 
 def check_dummy_bits(bits: int, dummy_bits: float) -> None:
     if not 0 <= dummy_bits <= bits - 1:
-        raise InputError(f"dummy_bits must be between 0 and {bits - 1} for {bits}-bit labels, not {dummy_bits}")
+        raise InputError(
+            f"dummy_bits must be between 0 and {bits - 1} for {bits}-bit labels, not {dummy_bits}"
+        )
 
 
 def data_shares(bits: int, dummy_bits: float) -> Reals:

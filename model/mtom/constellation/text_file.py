@@ -45,7 +45,7 @@ def _named_coordinates(table: Table) -> list[int]:
         raise InputError(f"{table.path}: has a column '{min(polar)}', but points must be given as i and q")
     i = [column for column, name in enumerate(table.header) if name in _I_NAMES]
     q = [column for column, name in enumerate(table.header) if name in _Q_NAMES]
-    if len(i) > 1 and q or len(q) > 1:
+    if (len(i) > 1 and q) or len(q) > 1:
         raise InputError(f"{table.path}: more than one column could be I or Q; name them label, i and q")
     return i + q if i and q else []
 
@@ -54,7 +54,9 @@ def _unnamed_coordinates(table: Table) -> list[int]:
     columns = list(range(table.width))
     numeric = [column for column in columns if not table.header or table.header[column] not in _LABEL_NAMES]
     is_complex = [
-        column for column in numeric if any(cell.lower().rstrip(")")[-1:] in ("i", "j") for cell in table.cells(column))
+        column
+        for column in numeric
+        if any(cell.lower().rstrip(")")[-1:] in ("i", "j") for cell in table.cells(column))
     ]
     if len(is_complex) == 1:
         return is_complex

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtom.arrays import Bits, Integers
-from mtom.errors import InputError, suggest
+from mtom.errors import require_choice
 
 GROUP = 360
 SLICE = 45
@@ -113,10 +113,9 @@ class Code:
 @cache
 def load_code(name: str) -> Code:
     """Look up a code such as `dvbs2-normal-3/4`. Short-frame rates are nominal, as in the standard."""
-    if name not in CODE_NAMES:
-        if name.lower() in CODE_NAMES:
-            return load_code(name.lower())
-        raise InputError(f"unknown code {name!r}; {suggest(name, CODE_NAMES)}")
+    if name not in CODE_NAMES and name.lower() in CODE_NAMES:
+        return load_code(name.lower())
+    require_choice("code", name, CODE_NAMES)
     _, size, rate = name.split("-")
     table = resources.files("mtom.fec") / "dvbs2" / f"{size}_{rate.replace('/', '_')}.txt"
     header, *rows = table.read_text().splitlines()

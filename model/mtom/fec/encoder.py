@@ -6,7 +6,7 @@ import numpy as np
 
 from mtom.arrays import Bits
 from mtom.errors import InputError
-from mtom.fec.codes import GROUP, Code, Layer
+from mtom.fec.codes import GROUP, SLICES, Code, Layer
 
 MESSAGE_BYTES = (1, 3, 5, 9, 15, 45)  # the beat widths that divide a group
 
@@ -31,6 +31,13 @@ class Encoder:
         """The matrix without its staircase."""
         groups = self.code.k // GROUP
         return tuple(tuple(edge for edge in layer if edge.column < groups) for layer in self.code.layers)
+
+    @property
+    def most_clocks_per_frame(self) -> int:
+        """An upper bound for the hardware, when it is never kept waiting."""
+        gathering = GROUP // (8 * self.message_bytes)
+        groups = sum(max(SLICES * len(row) + 1, gathering) for row in self.code.addresses)
+        return groups + SLICES * (self.code.parity_groups + 1) + 1
 
     def encode(self, message: Bits) -> Bits:
         """Turn k message bits into n codeword bits, in standard order."""

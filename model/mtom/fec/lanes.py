@@ -32,9 +32,7 @@ def split_layers(code: Code, lanes: int) -> tuple[Layer, ...]:
             edge.lacks_first_edge and part == 0,
         )
 
-    return tuple(
-        tuple(split(edge, part) for edge in layer) for layer in code.layers for part in range(parts)
-    )
+    return tuple(tuple(split(edge, part) for edge in layer) for layer in code.layers for part in range(parts))
 
 
 def column_bits(code: Code, lanes: int) -> Integers:

@@ -100,7 +100,9 @@ def lay_out_iteration(timeline: Timeline, layers: Sequence[Layer], *, reorder: b
     written = layers[0]
     for index in range(1, len(layers) + 1):
         read, upcoming = layers[index % len(layers)], layers[(index + 1) % len(layers)]
-        phases.append(timeline.add_phase(written, read, upcoming, opens_iteration=index == 1, reorder=reorder))
+        phases.append(
+            timeline.add_phase(written, read, upcoming, opens_iteration=index == 1, reorder=reorder)
+        )
         written = phases[-1].read_layer
     return phases
 

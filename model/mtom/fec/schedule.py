@@ -24,7 +24,9 @@ class Schedule:
 
     def __post_init__(self) -> None:
         if sorted(map(sorted, self.layers)) != sorted(map(sorted, split_layers(self.code, self.lanes))):
-            raise InputError(f"the schedule does not hold the layers of {self.code.name} at {self.lanes} lanes")
+            raise InputError(
+                f"the schedule does not hold the layers of {self.code.name} at {self.lanes} lanes"
+            )
 
     @cached_property
     def program(self) -> Program:

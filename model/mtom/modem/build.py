@@ -10,7 +10,14 @@ from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.schedule_file import load_schedule
 from mtom.modem.build_formats import decoder_formats, demapper_formats
-from mtom.modem.build_profiles import frame_of, luts_of, named_constellations, profile_of, shaped_constellations, widened
+from mtom.modem.build_profiles import (
+    frame_of,
+    luts_of,
+    named_constellations,
+    profile_of,
+    shaped_constellations,
+    widened,
+)
 from mtom.modem.deinterleaver import Deinterleaver
 from mtom.modem.demapper import Demapper
 from mtom.modem.dummy_mux import DummyMux
@@ -24,6 +31,7 @@ from mtom.progress import Progress, silent
 
 _DEFAULT_BITS = 8
 
+
 def build_modem(design: Design, progress: Progress = silent) -> Modem:
     """Build the bit-accurate modem of a design. Profiles without a constellation are shaped first."""
     with naming(design.path):
@@ -34,14 +42,18 @@ def _build(design: Design, progress: Progress) -> Modem:
     code, folder = load_code(design.code), design.path.parent
     sections = dict(enumerate(design.profile))
     given = [named_constellations(section, folder) for section in design.profile]
-    bits = design.bits or (max(table.bits for tables in given for table in tables) if all(given) else _DEFAULT_BITS)
+    bits = design.bits or (
+        max(table.bits for tables in given for table in tables) if all(given) else _DEFAULT_BITS
+    )
 
     # Everything that can be refused comes before the shaping, which takes seconds.
     frames, orders = [], []
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
             frames.append(frame_of(section, code, bits))
-            orders.append(spread_group_order(code) if section.group_order is None else tuple(section.group_order))
+            orders.append(
+                spread_group_order(code) if section.group_order is None else tuple(section.group_order)
+            )
             check_group_order(code, orders[-1])
             given[index] = widened(given[index], section, frames[-1])
     with naming("formats"):
@@ -57,7 +69,9 @@ def _build(design: Design, progress: Progress) -> Modem:
                 progress(f"shaping {1 << bits} points for profile {index}")
             tables = given[index] or shaped_constellations(section, frames[index])
             profiles.append(profile_of(section, frames[index], tables))
-    peak = max(np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations)
+    peak = max(
+        np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations
+    )
     formats = demapper_formats(design.formats, bits, float(peak), llr_formats.llr)
     luts = []
     for index, section in sections.items():

@@ -64,7 +64,9 @@ def _shape(bits: int, dummy_bits: float, code_rate: float) -> Constellation:
 
 def shaped_constellations(section: ProfileSection, frame: Frame) -> Tables:
     if section.time_sharing:
-        return tuple(_shape(frame.bits, frame.bits - used, frame.code.rate) for used in _data_positions(section, frame))
+        return tuple(
+            _shape(frame.bits, frame.bits - used, frame.code.rate) for used in _data_positions(section, frame)
+        )
     whole = math.floor(frame.dummy_bits)
     dummy_bits = whole if frame.dummy_bits - whole < _ROUNDING_SLACK else frame.dummy_bits
     return (_shape(frame.bits, dummy_bits, frame.code.rate),)
@@ -83,7 +85,9 @@ def threshold_db(frame: Frame, tables: Tables) -> float:
 
 
 def profile_of(section: ProfileSection, frame: Frame, tables: Tables) -> Profile:
-    snr_db = round(threshold_db(frame, tables) + _CODE_GAP_DB, 2) if section.snr_db is None else section.snr_db
+    snr_db = (
+        round(threshold_db(frame, tables) + _CODE_GAP_DB, 2) if section.snr_db is None else section.snr_db
+    )
     return Profile(frame=frame, constellations=tables, snr_db=snr_db)
 
 

@@ -42,7 +42,9 @@ class DemapperFormats:
             )
         narrowest = narrowest_metric(self.point, self.sample, self.metric.fraction)
         if not self.metric.signed or not narrowest.bits <= self.metric.bits <= 40:
-            raise InputError(f"the metric format must be from {narrowest} up to 40 bits long, not {self.metric}")
+            raise InputError(
+                f"the metric format must be from {narrowest} up to 40 bits long, not {self.metric}"
+            )
         if self.llr_shift < 0:
             raise InputError(
                 f"the metric and scale formats, {self.metric} and {self.scale}, are too coarse for LLRs in {self.llr}"
@@ -80,7 +82,9 @@ class Demapper:
     def half_energies(self) -> Integers:
         """Shape (tables, labels): |x|²/2, with the fraction of a product."""
         point = self.formats.point
-        form = Format(2 * point.bits + self.formats.sample.fraction, self.formats.product_fraction, signed=False)
+        form = Format(
+            2 * point.bits + self.formats.sample.fraction, self.formats.product_fraction, signed=False
+        )
         return form.quantise_table(np.square(self.mapper.tables * point.step).sum(axis=-1) / 2)
 
     @cached_property
@@ -89,13 +93,17 @@ class Demapper:
         mirrors = {find_mirror(table @ np.array([1, 1j])) for table in self.mapper.tables}
         return mirrors.pop() if len(mirrors) == 1 else None
 
-    def demap(self, samples: Integers, profile: int, shared_is_data: Flags, scale: Integers | int = 0) -> Integers:
+    def demap(
+        self, samples: Integers, profile: int, shared_is_data: Flags, scale: Integers | int = 0
+    ) -> Integers:
         """LLR words of shape (symbols, bits), from I and Q words of shape (symbols, 2).
 
         `scale` is a word of the scale format, for the frame or for each symbol. 0 means the profile's default.
         """
         samples = self.formats.sample.saturate(samples)
-        scales = np.where(np.equal(scale, 0), self.default_scales[profile], self.formats.scale.saturate(scale))
+        scales = np.where(
+            np.equal(scale, 0), self.default_scales[profile], self.formats.scale.saturate(scale)
+        )
         tables = self.mapper.table_of(profile, shared_is_data)
         differences = np.empty((len(samples), self.mapper.bits), np.int64)
         size = _CHUNK >> self.mapper.bits

@@ -83,4 +83,6 @@ class Frame:
     def runs(self) -> tuple[range, ...]:
         """For each label position, its stretch of the interleaved codeword. Dummy positions have none."""
         lengths = self.carries_data.sum(axis=0).tolist()
-        return tuple(range(end - length, end) for length, end in zip(lengths, accumulate(lengths), strict=True))
+        return tuple(
+            range(end - length, end) for length, end in zip(lengths, accumulate(lengths), strict=True)
+        )

@@ -35,7 +35,9 @@ class Modem:
     def code(self) -> Code:
         return self.transmitter.encoder.code
 
-    def awgn_samples(self, words: Integers, profile: int, snr_db: float, rng: np.random.Generator) -> Integers:
+    def awgn_samples(
+        self, words: Integers, profile: int, snr_db: float, rng: np.random.Generator
+    ) -> Integers:
         """The receiver's input words, after a frame of the transmitter's output words has crossed AWGN.
 
         The SNR counts the power that the LUT really has.
@@ -59,5 +61,9 @@ class Modem:
         frame, n0 = chosen.frame, noise_power(snr_db)
         llrs = np.empty((frame.symbols, frame.bits))
         llrs[frame.shared_is_data] = exact_llrs(chosen.constellations[0], received[frame.shared_is_data], n0)
-        llrs[~frame.shared_is_data] = exact_llrs(chosen.constellations[-1], received[~frame.shared_is_data], n0)
-        return self.receiver.deinterleaver.deinterleave(self.receiver.dummy_removal.remove(llrs, profile), profile)
+        llrs[~frame.shared_is_data] = exact_llrs(
+            chosen.constellations[-1], received[~frame.shared_is_data], n0
+        )
+        return self.receiver.deinterleaver.deinterleave(
+            self.receiver.dummy_removal.remove(llrs, profile), profile
+        )

@@ -10,6 +10,8 @@ from mtom.modem.framing import Frame
 from mtom.modem.interleaver import Interleaver
 from mtom.modem.mapper import Mapper
 
+_HANDOVER_CLOCKS = 64  # the interleaver frees a bank, and reads the next, at uneven times
+
 
 @dataclass(frozen=True, kw_only=True)
 class Transmitter:
@@ -21,6 +23,13 @@ class Transmitter:
     @property
     def frames(self) -> tuple[Frame, ...]:
         return self.interleaver.frames
+
+    @property
+    def is_gapless(self) -> bool:
+        """Whether the hardware's encoder keeps up with a symbol every clock, in every profile."""
+        return all(
+            self.encoder.most_clocks_per_frame + _HANDOVER_CLOCKS <= frame.symbols for frame in self.frames
+        )
 
     def labels(self, message: Bits, profile: int = 0) -> Integers:
         """The labels of one frame of k message bits."""

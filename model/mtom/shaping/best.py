@@ -22,7 +22,9 @@ class _Candidate:
     merit: float = -math.inf
 
 
-def shape_best(bits: int, dummy_bits: float, *, code_rate: float | None, snr_db: float | None) -> Constellation:
+def shape_best(
+    bits: int, dummy_bits: float, *, code_rate: float | None, snr_db: float | None
+) -> Constellation:
     # Points that differ only in dummy positions do best merged, so only the distinct ones are searched.
     shares = data_shares(bits, dummy_bits)
     shares = shares[: max(2, np.count_nonzero(shares))]
@@ -53,4 +55,6 @@ def _by_reliability(constellation: Constellation, snr_db: float) -> Constellatio
     """Reorder the positions after the two signs from most to least reliable, which never lowers the AIR."""
     bit_mi = np.array(information_rates(constellation, snr_db).bit_mi)
     order = [0, 1, *(2 + np.argsort(-bit_mi[2:].round(9), kind="stable"))]
-    return Constellation.of(constellation.points.reshape([2] * constellation.bits).transpose(order).reshape(-1))
+    return Constellation.of(
+        constellation.points.reshape([2] * constellation.bits).transpose(order).reshape(-1)
+    )

@@ -3,7 +3,7 @@
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import check_dummy_bits
-from mtom.errors import InputError, require_range, suggest
+from mtom.errors import InputError, require_choice, require_range, require_seed
 
 RECIPES = ("best", "paper")
 
@@ -23,7 +23,8 @@ def shape(
     code_rate·(bits − dummy_bits). Only the `paper` recipe draws random numbers.
     """
     require_range("bits", bits, 2, 12)
-    require_range("the seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
+    require_choice("recipe", recipe, RECIPES)
     check_dummy_bits(bits, dummy_bits)
     if (code_rate is None) == (snr_db is None):
         raise InputError("give either a code rate or an SNR to shape for, and not both")
@@ -35,8 +36,6 @@ def shape(
         from mtom.shaping.best import shape_best
 
         return shape_best(bits, dummy_bits, code_rate=code_rate, snr_db=snr_db)
-    if recipe == "paper":
-        from mtom.shaping.paper import shape_paper
+    from mtom.shaping.paper import shape_paper
 
-        return shape_paper(bits, dummy_bits, code_rate=code_rate, snr_db=snr_db, seed=seed)
-    raise InputError(f"unknown recipe {recipe!r}; {suggest(recipe, RECIPES)}")
+    return shape_paper(bits, dummy_bits, code_rate=code_rate, snr_db=snr_db, seed=seed)

@@ -1,0 +1,3 @@
+from mtom_cli.main import main
+
+main()

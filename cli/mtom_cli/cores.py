@@ -1,0 +1,188 @@
+"""Commands that make and check a core."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mtom_cli.output import Json, Seed, Simulator, progress, report, table
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `generate` wrote.")]
+Blocks = Annotated[
+    list[str] | None, typer.Option("--block", help="Only this block, such as decoder or tx. May be repeated.")
+]
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The design file to write.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented design file."""
+    from mtom.design_template import write_design_template
+
+    write_design_template(file, replace=force)
+    report(as_json, {"design": str(file)}, [f"Wrote {file}. Next: mtom generate {file} -o core"])
+
+
+def generate(
+    design: Annotated[Path, typer.Argument(help="The design file.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The core's folder.")],
+    blocks: Blocks = None,
+    as_json: Json = False,
+) -> None:
+    """Write a core: Verilog, tables, constraints, test vectors and the resolved design."""
+    from mtom.design import load_design
+    from mtom_sim.generate import generate
+
+    modem = generate(load_design(design), output, blocks=blocks or (), progress=progress)
+    decoder = modem.receiver.decoder
+    cycles = decoder.schedule.program.cycles_per_iteration
+    profiles = [
+        {
+            "symbols": each.frame.symbols,
+            "dummy_bits": each.frame.dummy_bits,
+            "net_rate": each.frame.net_rate,
+            "snr_db": each.snr_db,
+        }
+        for each in modem.profiles
+    ]
+    if not modem.transmitter.is_gapless:
+        progress(
+            f"note: the encoder needs up to {modem.transmitter.encoder.most_clocks_per_frame} clocks a frame, "
+            "so the transmitter may pause between its shortest frames; a larger message_bytes can help"
+        )
+    rows = [
+        (
+            index,
+            each["symbols"],
+            f"{each['dummy_bits']:.4f}",
+            f"{each['net_rate']:.4f}",
+            f"{each['snr_db']:.2f}",
+        )
+        for index, each in enumerate(profiles)
+    ]
+    report(
+        as_json,
+        {
+            "folder": str(output),
+            "name": modem.name,
+            "code": modem.code.name,
+            "cycles_per_iteration": cycles,
+            "profiles": profiles,
+        },
+        [
+            f"Wrote {modem.name} to {output}: {modem.code.name}, {decoder.lanes} lanes, {cycles} cycles an iteration",
+            *table(("profile", "symbols", "dummy bits", "net rate", "SNR dB"), rows),
+        ],
+    )
+
+
+def verify(
+    folder: Folder,
+    simulator: Simulator = "verilator",
+    waves: Annotated[
+        bool, typer.Option("--waves", help="Keep waveforms in DIR/verify. They are large.")
+    ] = False,
+    blocks: Blocks = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Check the Verilog in DIR against the model, bit for bit."""
+    from mtom_sim.verify import verify
+
+    result = verify(folder, simulator, blocks=blocks or (), seed=seed, waves=waves, progress=progress)
+    failed, cycles = len(result.failures), result.cycles_per_iteration
+    passed = len(result.outcomes) - failed
+    fields = ("block", "scenario", "clocks", "beats_checked", "failure")
+    scenarios = [{name: getattr(outcome, name) for name in fields} for outcome in result.outcomes]
+    rows = [
+        (each.block, each.scenario, each.clocks, each.beats_checked, "FAILED" if each.failure else "ok")
+        for each in result.outcomes
+    ]
+    report(
+        as_json,
+        {
+            "passed": passed,
+            "failed": failed,
+            "cycles_per_iteration": cycles,
+            "simulator": simulator,
+            "seed": seed,
+            "scenarios": scenarios,
+        },
+        [
+            *table(("block", "scenario", "clocks", "beats checked", "result"), rows),
+            f"{passed} passed, {failed} failed under {simulator}"
+            + (f"; {cycles} cycles an iteration" if cycles else ""),
+        ],
+    )
+    if failed:
+        progress("\n".join(result.failures))
+        block = next(outcome.block for outcome in result.outcomes if outcome.failure)
+        progress(f"To repeat: mtom verify {folder} --sim {simulator} --seed {seed} --block {block} --waves")
+        raise typer.Exit(1)
+
+
+def loopback(
+    folder: Folder,
+    source: Annotated[Path, typer.Argument(metavar="IN", help="Any file.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="Where the received bytes go.")],
+    snr_db: Annotated[float, typer.Option(help="Es/N0 of the channel.")],
+    profile: Annotated[int, typer.Option(help="The profile's index.")] = 0,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the constellation.")] = None,
+    simulator: Simulator = "verilator",
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Send a file through the TX Verilog, AWGN and the RX Verilog."""
+    from mtom_sim.loopback import loop_back
+    from mtom_sim.plots import constellation_sketch
+
+    result = loop_back(
+        folder,
+        source,
+        target,
+        snr_db,
+        profile=profile,
+        plot=plot,
+        simulator=simulator,
+        seed=seed,
+        progress=progress,
+    )
+    frame, fields = result.profile.frame, vars(result).copy()
+    del fields["profile"]
+    report(
+        as_json,
+        fields,
+        [
+            *constellation_sketch(result.profile.constellations[0]),
+            f"modem     {frame.code.name}, {1 << frame.bits} labels, n_d = {frame.dummy_bits:.4f}, "
+            f"{frame.net_rate:.4f} bits a symbol",
+            f"sent      {source}: {result.byte_count} bytes in {len(result.iterations)} frames, over AWGN at {snr_db:g} dB",
+            f"checked   {result.tx_beats} TX beats and {result.rx_beats} RX beats, every one equal to the model's",
+            f"decoded   {result.converged} frames converged, in {min(result.iterations)} to {max(result.iterations)} iterations",
+            f"received  {target}: "
+            + (f"{result.bit_errors} BITS DIFFER" if result.bit_errors else "the same bytes"),
+            *([f"picture   {plot}"] if plot else []),
+        ],
+    )
+    if result.bit_errors:
+        raise typer.Exit(1)
+
+
+def doctor(as_json: Json = False) -> None:
+    """Show which tools were found, and how to get the others."""
+    from mtom_sim.tools import find_tools
+
+    tools = find_tools()
+    rows = [
+        (
+            tool.name,
+            tool.purpose,
+            f"{tool.version} {tool.path}".strip() if tool.path else f"MISSING: {tool.remedy}",
+        )
+        for tool in tools.values()
+    ]
+    value = {name: {"found": bool(tool.path), **asdict(tool)} for name, tool in tools.items()}
+    report(as_json, value, table(("tool", "what for", "found"), rows))

@@ -1,0 +1,6 @@
+# For either top as a block. Every port, rst included, is synchronous to clk.
+create_clock -name clk -period @PERIOD_NS@ [get_ports clk]
+
+# Half of each period is left to the logic outside.
+set_input_delay -clock clk [expr {@PERIOD_NS@ / 2}] [get_ports {rst s_axis_tdata* s_axis_tuser* s_axis_tlast s_axis_tvalid m_axis_tready}]
+set_output_delay -clock clk [expr {@PERIOD_NS@ / 2}] [all_outputs]

@@ -1,0 +1,44 @@
+"""The design file that `mtom init` writes."""
+
+from pathlib import Path
+
+from mtom.design import FORMAT_VERSION
+from mtom.errors import InputError
+from mtom.writing import write_text
+
+TEMPLATE = f"""\
+# An mtom design. Only `code` and one [[profile]] are required.
+format_version = {FORMAT_VERSION}
+name = "modem"                # every Verilog module's name starts with this
+code = "dvbs2-normal-3/4"     # dvbs2-normal-1/4 to -9/10, or dvbs2-short-1/4 to -8/9
+bits = 8                      # label length m, from 2 to 12
+# message_bytes = 1           # bytes a beat on the message ports: 1, 3, 5, 9, 15 or 45
+# clock_mhz = 100             # for the constraint files
+
+# A profile is one operating point. Repeat the section for more: tuser picks one for each frame.
+[[profile]]
+dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
+# constellation = "qam256"    # a built-in name or a file; shaped for this profile if left out
+# time_sharing = true         # alternate two tables instead of sharing a label position
+# snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
+
+[decoder]
+lanes = 360                   # 45, 90, 180 or 360
+iterations = 25
+
+# Word lengths, written as fxp-<signed or unsigned><bits>/<fraction bits>.
+[formats]
+# point = "fxp-s8/6"          # the mapper LUT
+# sample = "fxp-s9/6"         # the receiver's input
+# metric = "fxp-s17/11"       # inside the demapper
+# scale = "fxp-u16/5"         # the noise scale, 1/N0
+# llr = "fxp-s6/2"
+# message = "fxp-s6/2"        # from a check node
+# posterior = "fxp-s8/2"
+"""
+
+
+def write_design_template(path: Path, *, replace: bool = False) -> None:
+    if path.is_file() and not replace:
+        raise InputError(f"{path}: already exists; name a new file, or pass --force to replace it")
+    write_text(path, TEMPLATE)

@@ -1,0 +1,61 @@
+"""A built modem as a design file and tables, from which it can be built again exactly, without shaping."""
+
+import re
+import textwrap
+from typing import Any
+
+import tomli_w
+
+from mtom.constellation.files import constellation_csv, points_csv
+from mtom.design import FORMAT_VERSION, Design, FormatsSection
+from mtom.fec.schedule_file import schedule_json
+from mtom.modem.modem import Modem
+
+_SCHEDULE = "tables/schedule.json"
+
+
+def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, str]:
+    """The text of each file, by its path from the folder of the design file, which is `design_name`."""
+    decoder = modem.receiver.decoder
+    files = {_SCHEDULE: schedule_json(decoder.schedule)}
+    profiles = []
+    for index, (section, profile) in enumerate(zip(design.profile, modem.profiles, strict=True)):
+        entry: dict[str, Any] = {"dummy_bits": section.dummy_bits or 0.0}
+        if section.net_rate is not None:
+            entry = {"net_rate": section.net_rate}
+        stems = [
+            f"tables/profile{index}{letter}" for letter in (("a", "b") if section.time_sharing else ("",))
+        ]
+        for stem, constellation, lut in zip(
+            stems, profile.constellations, modem.transmitter.mapper.luts[index], strict=True
+        ):
+            files[f"{stem}_points.csv"] = constellation_csv(constellation)
+            files[f"{stem}_lut.csv"] = points_csv(*lut.T.tolist())
+        for key, kind in (("constellation", "points"), ("lut", "lut")):
+            names = [f"{stem}_{kind}.csv" for stem in stems]
+            entry[key] = names if section.time_sharing else names[0]
+        order = list(modem.transmitter.interleaver.group_orders[index])
+        profiles.append(
+            entry | {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
+        )
+    formats = vars(decoder.formats) | vars(modem.receiver.demapper.formats)
+    table = {
+        "format_version": FORMAT_VERSION,
+        "name": modem.name,
+        "code": modem.code.name,
+        "bits": modem.transmitter.mapper.bits,
+        "message_bytes": decoder.message_bytes,
+        "clock_mhz": modem.clock_mhz,
+        "decoder": {"lanes": decoder.lanes, "iterations": decoder.iterations, "schedule": _SCHEDULE},
+        "formats": {key: str(formats[key]) for key in FormatsSection.model_fields},
+        "profile": profiles,
+    }
+    text = re.sub(r"\[\n((?: +\d+,\n)+)\]", _wrapped_numbers, tomli_w.dumps(table))
+    return files | {
+        design_name: f"# Written by mtom, with every default filled in. It rebuilds this core exactly.\n{text}"
+    }
+
+
+def _wrapped_numbers(array: re.Match[str]) -> str:
+    lines = textwrap.fill(" ".join(array[1].split()), 100, initial_indent="    ", subsequent_indent="    ")
+    return f"[\n{lines}\n]"

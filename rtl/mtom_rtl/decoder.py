@@ -1,0 +1,207 @@
+"""The layered LDPC decoder."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.fec import decoder as model
+from mtom.fec.codes import SLICE
+from mtom_rtl import decoder_stages as stages
+from mtom_rtl.decoder_lane import DecoderLane, pending_layout, summary_layout
+from mtom_rtl.decoder_loader import DecoderLoader
+from mtom_rtl.decoder_sequencer import DecoderSequencer, pending_slots
+from mtom_rtl.decoder_unloader import DecoderUnloader
+from mtom_rtl.logic import rotate_lanes
+from mtom_rtl.memories import Ram
+from mtom_rtl.pipeline import Pipeline, Staged
+from mtom_rtl.streams import PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
+from mtom_rtl.verilog import Library, place
+
+
+class Decoder(wiring.Component):
+    """A codeword's LLRs in, in lane order, and the message's bytes out, with iterations and convergence.
+
+    The posterior memory has two banks. While one frame is decoded, the other bank gives up the frame
+    before and takes the next, at the cost of one clock for each column moved. Columns stay in the rotation
+    of their last use, so one rotator serves. The frame is counted, so `i.last` is not read.
+    """
+
+    def __init__(self, decoder: model.Decoder) -> None:
+        self._decoder = decoder
+        super().__init__(
+            {
+                "i": In(beats(llr_words(decoder.formats.llr, model.LLRS_PER_BEAT), PROFILE_LIMIT)),
+                "o": Out(beats(8 * decoder.message_bytes, PROFILE_STATUS)),
+            }
+        )
+
+    def elaborate(self, platform: Library | None) -> Module:
+        m = Module()
+        decoder, schedule, lanes = self._decoder, self._decoder.schedule, self._decoder.lanes
+        m.submodules.loader = loader = DecoderLoader(decoder)
+        m.submodules.sequencer = sequencer = DecoderSequencer(decoder)
+        m.submodules.unloader = unloader = DecoderUnloader(decoder)
+        wiring.connect(m, wiring.flipped(self.i), loader.i)
+        wiring.connect(m, unloader.o, wiring.flipped(self.o))
+        bank = sequencer.frames_decoded[0]
+        m.d.comb += [
+            loader.frames_unloaded.eq(unloader.frames_unloaded),
+            loader.columns_unloaded.eq(unloader.column),
+            sequencer.frames_loaded.eq(loader.frames_loaded),
+            sequencer.settings.eq(Mux(bank, loader.settings[1], loader.settings[0])),
+            sequencer.stolen.eq(loader.request | unloader.request),
+            unloader.frames_decoded.eq(sequencer.frames_decoded),
+            unloader.done.eq(sequencer.done),
+            unloader.status.eq(sequencer.status),
+        ]
+
+        def by_lane(name: str, shape: object) -> data.View:
+            return Signal(data.ArrayLayout(shape, lanes), name=name)
+
+        lane_outputs = {
+            "clip_pending": by_lane("clip_pending", pending_layout(decoder)),
+            "clip_negative": by_lane("clip_negative", 1),
+            "send_summary": by_lane("send_summary", summary_layout(decoder)),
+            "add_negative": by_lane("add_negative", 1),
+            "write_posterior": by_lane("write_posterior", signed(decoder.formats.posterior.bits)),
+            "write_unsettled": by_lane("write_unsettled", 1),
+        }
+
+        def lane_ram(name: str, source: str, depth: int, address: Value, enable: Value) -> Ram:
+            ram = Ram(m, name, lane_outputs[source].shape(), depth)
+            ram.write(address, lane_outputs[source], enable)
+            return ram
+
+        with Pipeline(m) as pipeline:
+            read, write = (
+                {field: pipeline.carry(f"{name}_{field}", access[field]) for field, _ in access.shape()}
+                for name, access in (("read", sequencer.read), ("write", sequencer.write))
+            )
+            reads, checks = pipeline.flag("reads", sequencer.reads), pipeline.flag("checks", sequencer.checks)
+            ends_layer = pipeline.flag("ends_layer", sequencer.ends_layer)
+            writes = pipeline.flag("writes", sequencer.writes)
+            adds = writes.at(stages.ADD) & sequencer.running
+
+            # Kept from one iteration to the next: the old messages.
+            before_recall = stages.RECALL - 1
+            summaries = lane_ram(
+                "summaries",
+                "send_summary",
+                len(schedule.layers),
+                write["layer"].at(stages.FINISH),
+                ends_layer.at(stages.FINISH),
+            )
+            signs = lane_ram("signs", "add_negative", schedule.circulants, write["edge"].at(stages.ADD), adds)
+
+            # Kept from an edge's read to its write. A second read of a column leaves the check's input alone.
+            slots, slot = pending_slots(decoder), read["slot"].at(stages.CLIP)
+            pending = lane_ram("pending", "clip_pending", slots, slot, reads.at(stages.CLIP))
+            input_signs = lane_ram("input_signs", "clip_negative", slots, slot, checks.at(stages.CLIP))
+            target_layout = data.StructLayout({"column": range(schedule.columns), "shift": range(lanes)})
+            targets = Ram(m, "targets", target_layout, slots)
+            targets.write(
+                slot, Cat(read[field].at(stages.CLIP) for field, _ in target_layout), reads.at(stages.CLIP)
+            )
+            target = targets.read(write["slot"].at(stages.SEND), writes.at(stages.SEND))
+
+            # The posteriors, and how far each column is rotated. Both banks share the lowest address bit.
+            stores = pipeline.flag("stores", adds | loader.write, stages.ADD)
+            stored_at = Mux(loader.write, Cat(loader.bank, loader.column), Cat(bank, target.column))
+            stored_at = pipeline.carry("stored_at", stored_at, stages.ADD)
+            rotations = Ram(m, "rotations", range(lanes), 2 * schedule.columns)
+            rotations.write(stored_at.value, Mux(loader.write, 0, target.shift), stores.value)
+            posteriors = lane_ram(
+                "posteriors",
+                "write_posterior",
+                2 * schedule.columns,
+                stored_at.at(stages.WRITE_POSTERIOR),
+                stores.at(stages.WRITE_POSTERIOR),
+            )
+            unloads = pipeline.flag("unloads", unloader.request, stages.REQUEST).at(0)
+            unloaded_at = pipeline.carry(
+                "unloaded_at", Cat(unloader.frames_unloaded[0], unloader.column), stages.REQUEST
+            )
+            beliefs = self._read_rotated(
+                pipeline,
+                posteriors,
+                rotations,
+                valid=pipeline.flag("fetches", reads.value | unloads),
+                address=pipeline.carry(
+                    "fetched_at", Mux(unloads, unloaded_at.at(0), Cat(bank, read["column"].value))
+                ),
+                shift=pipeline.carry("wanted_shift", Mux(unloads, 0, read["shift"].value)),
+            )
+            m.d.comb += unloader.decisions.eq(Cat(belief[-1] for belief in beliefs))
+
+            lane_inputs = {
+                "recall_summary": summaries.read(read["layer"].at(before_recall), reads.at(before_recall)),
+                "recall_negative": signs.read(read["edge"].at(before_recall), reads.at(before_recall)),
+                "subtract_posterior": beliefs,
+                "send_input_negative": input_signs.read(
+                    write["slot"].at(stages.SEND - 1), writes.at(stages.SEND - 1)
+                ),
+                "add_pending": pending.read(write["slot"].at(stages.SEND), writes.at(stages.SEND)),
+                "add_llr": loader.llrs,
+            }
+            place_is = {
+                count: pipeline.carry(
+                    f"place_is_{count}", read["place"].at(stages.CLIP) == count, stages.CLIP
+                )
+                for count in (0, 1)
+            }
+            to_all_lanes = {
+                "recall_place": read["place"].at(stages.RECALL),
+                "recall_nothing": read["first_iteration"].at(stages.RECALL),
+                "clip_absent": 0,
+                "compare_valid": checks.at(stages.COMPARE),
+                "compare_first": place_is[0].at(stages.COMPARE),
+                "compare_place": read["place"].at(stages.COMPARE),
+                "combine_valid": checks.at(stages.COMBINE),
+                "combine_first": place_is[1].at(stages.COMBINE),
+                "finish_valid": ends_layer.at(stages.FINISH),
+                "send_place": write["place"].at(stages.SEND),
+                "send_absent": 0,
+                "add_valid": adds,
+                "add_load": loader.write,
+            }
+            to_first_lane = {  # only it can lack an edge
+                "recall_nothing": to_all_lanes["recall_nothing"] | read["absent"].at(stages.RECALL),
+                "clip_absent": read["absent"].at(stages.CLIP),
+                "send_absent": write["absent"].at(stages.SEND),
+            }
+            for lane in range(lanes):
+                own = {port: words[lane] for port, words in (lane_inputs | lane_outputs).items()}
+                ports = to_all_lanes | own | (to_first_lane if lane == 0 else {})
+                place(m, platform, "decoder_lane", lambda: DecoderLane(decoder), f"lane{lane}", ports)
+
+            unsettled = lane_outputs["write_unsettled"].as_value()
+            by_slice = Cat(unsettled[start : start + SLICE].any() for start in range(0, lanes, SLICE))
+            by_slice = pipeline.register("unsettled", by_slice, stages.WRITE_POSTERIOR)
+            m.d.comb += sequencer.unsettled.eq(by_slice.at(stages.VERDICT).any())
+        return m
+
+    def _read_rotated(
+        self,
+        pipeline: Pipeline,
+        posteriors: Ram,
+        rotations: Ram,
+        *,
+        valid: Staged,
+        address: Staged,
+        shift: Staged,
+    ) -> data.View:
+        """A column in the stage SUBTRACT, rotated by `shift` from its natural order."""
+        lanes = self._decoder.lanes
+        stored_shift = rotations.read(address.at(stages.READ_ROTATION), valid.at(stages.READ_ROTATION))
+        stored_shift = pipeline.carry("stored_shift", stored_shift, stages.READ_POSTERIOR)
+        column = posteriors.read(address.at(stages.READ_POSTERIOR), valid.at(stages.READ_POSTERIOR))
+        distance = shift.at(stages.MEASURE_ROTATION) - stored_shift.at(stages.MEASURE_ROTATION)
+        amount_bits = (lanes - 1).bit_length()
+        amount = Mux(distance < 0, distance + lanes, distance)[:amount_bits]
+        amount = pipeline.register("amount", amount, stages.MEASURE_ROTATION)
+        word = pipeline.register("column", column.as_value(), stages.MEASURE_ROTATION)
+        for stage, bits in enumerate((range(4), range(4, amount_bits)), start=stages.ROTATE):
+            word = pipeline.register(
+                "rotated", rotate_lanes(word.at(stage), lanes, amount.at(stage), bits), stage
+            )
+        return column.shape()(word.at(stages.SUBTRACT))

@@ -1,0 +1,78 @@
+"""The decoder's input side."""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.fec.lanes import arrival_lanes
+from mtom_rtl import decoder_stages as stages
+from mtom_rtl.logic import count_to, shift_in
+from mtom_rtl.pipeline import Pipeline
+from mtom_rtl.streams import PROFILE_LIMIT, beats, llr_words, moves
+
+
+class DecoderLoader(wiring.Component):
+    """Gathers LLRs into columns, and claims one step of the decoder for each, to write it in the spare bank.
+
+    That bank may still hold the result of the frame before last, so loading trails its unloading.
+    `write` and what goes with it are valid in the stage ADD.
+    """
+
+    def __init__(self, decoder: Decoder) -> None:
+        self._decoder = decoder
+        column = range(decoder.schedule.columns)
+        super().__init__(
+            {
+                "i": In(beats(llr_words(decoder.formats.llr, LLRS_PER_BEAT), PROFILE_LIMIT)),
+                "frames_unloaded": In(2),
+                "columns_unloaded": In(column),
+                "request": Out(1),
+                "write": Out(1),
+                "bank": Out(1),
+                "column": Out(column),
+                "llrs": Out(llr_words(decoder.formats.llr, decoder.lanes)),
+                "frames_loaded": Out(2),
+                "settings": Out(PROFILE_LIMIT).array(2),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        lanes, columns = self._decoder.lanes, self._decoder.schedule.columns
+        beats_per_column = lanes // LLRS_PER_BEAT
+        frames, column, beat = Signal(2), Signal(range(columns)), Signal(range(beats_per_column))
+        bank_is_in_use = frames ^ self.frames_unloaded == 2
+        m.d.comb += self.i.ready.eq(~bank_is_in_use | (column < self.columns_unloaded))
+        ends_column = moves(self.i) & (beat == beats_per_column - 1)
+        ends_frame = ends_column & (column == columns - 1)
+        with m.If(moves(self.i)):
+            m.d.sync += beat.eq(count_to(beat, beats_per_column))
+        with m.If(ends_column):
+            m.d.sync += column.eq(count_to(column, columns))
+        m.d.sync += frames.eq(frames + ends_frame)
+        for bank, settings in enumerate(self.settings):
+            with m.If(ends_frame & (frames[0] == bank)):
+                m.d.sync += settings.eq(self.i.payload.user)
+
+        # The narrow beats are delayed, and not the wide column, which then exists just when its step needs it.
+        gathered = Signal.like(self.llrs, reset_less=True)
+        accepted = stages.REQUEST - 1
+        with Pipeline(m) as pipeline:
+            arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.ADD - 1)
+            with m.If(pipeline.flag("valid", moves(self.i), accepted).at(stages.ADD - 1)):
+                m.d.sync += gathered.eq(shift_in(gathered.as_value(), arriving))
+            write = pipeline.flag("write", ends_column, accepted)
+            arrival_of = {lane: place for place, lane in enumerate(arrival_lanes(lanes))}
+            m.d.comb += [
+                self.request.eq(write.at(stages.REQUEST)),
+                self.write.eq(write.at(stages.ADD)),
+                self.bank.eq(self.frames_loaded[0]),
+                self.llrs.eq(Cat(gathered[arrival_of[lane]] for lane in range(lanes))),
+            ]
+        with m.If(self.write):
+            m.d.sync += [
+                self.column.eq(count_to(self.column, columns)),
+                self.frames_loaded.eq(self.frames_loaded + (self.column == columns - 1)),
+            ]
+        return m

@@ -1,0 +1,175 @@
+"""The decoder's control: it runs the program, and decides when a frame is done."""
+
+from amaranth.hdl import Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from mtom.fec.decoder import MOST_ITERATIONS, Decoder
+from mtom.fec.program import Phase, Step
+from mtom_rtl import decoder_stages as stages
+from mtom_rtl.memories import read_rom
+from mtom_rtl.pipeline import Pipeline
+from mtom_rtl.streams import PROFILE_LIMIT, PROFILE_STATUS
+
+
+def pending_slots(decoder: Decoder) -> int:
+    """Two layers are under way, and a slot is written some stages before an earlier step has read it."""
+    return 1 << int(ceil_log2(2 * decoder.schedule.most_edges + stages.SEND - stages.CLIP))
+
+
+class DecoderSequencer(wiring.Component):
+    """Issues one step of the program a clock, except when `stolen` claims the clock.
+
+    An inserted clock only moves dependent steps further apart, so it never changes a result. Steps that are
+    under way when a frame stops must be dropped: they are valid only while `running`.
+    """
+
+    def __init__(self, decoder: Decoder) -> None:
+        self._decoder = decoder
+        schedule = decoder.schedule
+        self._cursor = data.StructLayout(
+            {
+                "layer": range(len(schedule.layers)),
+                "edge": range(schedule.circulants),
+                "slot": range(pending_slots(decoder)),
+                "first_iteration": 1,
+            }
+        )
+        self._edge = {"place": range(schedule.most_edges), "absent": 1}
+        self._target = {"column": range(schedule.columns), "shift": range(schedule.lanes)}
+        access = {**self._cursor.members, **self._edge}
+        super().__init__(
+            {
+                "frames_loaded": In(2),
+                "settings": In(PROFILE_LIMIT),
+                "stolen": In(1),
+                "unsettled": In(1),
+                "running": Out(1),
+                "frames_decoded": Out(2),
+                "done": Out(1),
+                "status": Out(PROFILE_STATUS),
+                "reads": Out(1),
+                "checks": Out(1),
+                "ends_layer": Out(1),
+                "writes": Out(1),
+                "read": Out(data.StructLayout({**access, **self._target})),
+                "write": Out(data.StructLayout(access)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        step, issue = self._fetch(m)
+        self._issue(m, step, issue)
+        with Pipeline(m) as pipeline:
+            verdict_is_due = pipeline.flag("ends_iteration", issue & step.ends_iteration, stages.REQUEST)
+            self._judge(m, verdict_is_due.at(stages.VERDICT))
+        return m
+
+    def _fetch(self, m: Module) -> tuple[data.View, Signal]:
+        program = self._decoder.schedule.program
+        words = [_encode(phase, step) for phase in (program.opening, *program.loop) for step in phase.steps]
+        words[-1]["ends_iteration"] = True
+        flags = dict.fromkeys(
+            ("checks", "rereads", "ends_layer", "writes", "write_absent", "ends_iteration"), 1
+        )
+        layout = data.StructLayout(
+            {**flags, **self._edge, **self._target, "write_place": self._edge["place"]}
+        )
+        address, fetched, issue = Signal(range(len(words))), Signal(), Signal()
+        with m.If(~self.running):
+            m.d.sync += [address.eq(0), fetched.eq(0)]
+        with m.Elif(~self.stolen):
+            loop_start = len(program.opening.steps)
+            m.d.sync += [address.eq(Mux(address == len(words) - 1, loop_start, address + 1)), fetched.eq(1)]
+            m.d.comb += issue.eq(fetched)
+        return read_rom(m, "steps", layout, words, address, self.running & ~self.stolen), issue
+
+    def _issue(self, m: Module, step: data.View, issue: Signal) -> None:
+        # Addresses are counted and not stored, which keeps the program's words short.
+        layers = len(self._decoder.schedule.layers)
+        reading, writing = Signal(self._cursor), Signal(self._cursor)
+        with m.If(~self.running):
+            m.d.sync += [reading.eq(self._cursor.const({"first_iteration": 1})), writing.layer.eq(layers - 1)]
+        with m.Elif(issue & step.ends_layer):
+            m.d.sync += [writing.eq(reading), reading.slot.eq(reading.slot + step.place + 1)]
+            with m.If(reading.layer == layers - 1):
+                m.d.sync += [reading.layer.eq(0), reading.edge.eq(0), reading.first_iteration.eq(0)]
+            with m.Else():
+                m.d.sync += [
+                    reading.layer.eq(reading.layer + 1),
+                    reading.edge.eq(reading.edge + step.place + 1),
+                ]
+
+        accesses = (
+            (self.read, self._cursor(Mux(step.rereads, writing, reading)), step.place, step.absent),
+            (self.write, writing, step.write_place, step.write_absent),
+        )
+        for access, cursor, place, absent in accesses:
+            m.d.sync += [
+                access.layer.eq(cursor.layer),
+                access.edge.eq(cursor.edge + place),
+                access.slot.eq(cursor.slot + place),
+                access.first_iteration.eq(cursor.first_iteration),
+                access.place.eq(place),
+                access.absent.eq(absent),
+            ]
+        m.d.sync += [
+            self.read.column.eq(step.column),
+            self.read.shift.eq(step.shift),
+            self.reads.eq(issue & (step.checks | step.rereads)),
+            self.checks.eq(issue & step.checks),
+            self.ends_layer.eq(issue & step.ends_layer),
+            self.writes.eq(issue & step.writes),
+        ]
+
+    def _judge(self, m: Module, verdict_is_due: Signal) -> None:
+        iteration, limit = Signal(range(MOST_ITERATIONS + 1)), Signal(range(MOST_ITERATIONS + 1))
+        was_unsettled = Signal()
+        draining = Signal(range(stages.VERDICT + 2))
+        converged = ~(was_unsettled | self.unsettled)
+        m.d.comb += [
+            self.done.eq(self.running & verdict_is_due & (converged | (iteration == limit))),
+            self.status.profile.eq(self.settings.profile),
+            self.status.iterations.eq(iteration),
+            self.status.converged.eq(converged),
+        ]
+        with m.If(self.done):
+            m.d.sync += [
+                self.running.eq(0),
+                self.frames_decoded.eq(self.frames_decoded + 1),
+                draining.eq(stages.VERDICT + 1),
+            ]
+        with m.Elif(self.running):
+            m.d.sync += [
+                iteration.eq(iteration + verdict_is_due),
+                was_unsettled.eq(~converged & ~verdict_is_due),
+            ]
+        with m.Elif(draining != 0):
+            m.d.sync += draining.eq(draining - 1)
+        with m.Elif(self.frames_loaded != self.frames_decoded):
+            m.d.sync += [
+                self.running.eq(1),
+                iteration.eq(1),
+                limit.eq(
+                    Mux(self.settings.iterations == 0, self._decoder.iterations, self.settings.iterations)
+                ),
+                was_unsettled.eq(0),
+            ]
+
+
+def _encode(phase: Phase, step: Step) -> dict[str, int]:
+    word: dict[str, int] = {}
+    for flag, layer, place in (
+        ("checks", phase.read_layer, step.read),
+        ("rereads", phase.written_layer, step.reread),
+    ):
+        if place is not None:
+            column, shift, absent = layer[place]
+            word |= {flag: 1, "place": place, "column": column, "shift": shift, "absent": absent}
+    word["ends_layer"] = step.read == len(phase.read_layer) - 1
+    if step.write is not None:
+        absent = phase.written_layer[step.write].lacks_first_edge
+        word |= {"writes": 1, "write_place": step.write, "write_absent": absent}
+    return word

@@ -1,0 +1,26 @@
+"""The decoder's pipeline: the clock, counted from a step's issue, in which each thing happens to it."""
+
+from mtom.fec.program import VERDICT_DELAY, WRITE_TO_READ
+
+REQUEST = -1  # loading or unloading claims the step
+
+# A step's read.
+READ_ROTATION = 0
+READ_POSTERIOR = 1
+MEASURE_ROTATION = 2
+ROTATE = 3  # and the next
+RECALL = 4
+SUBTRACT = 5
+CLIP = 6
+COMPARE = 7
+COMBINE = 8
+FINISH = 9
+
+# A step's write.
+SEND = 9
+ADD = 10
+WRITE_POSTERIOR = 11
+VERDICT = 12
+
+assert WRITE_TO_READ == WRITE_POSTERIOR + 1 - READ_POSTERIOR == ADD + 1 - READ_ROTATION
+assert VERDICT_DELAY == VERDICT - ADD

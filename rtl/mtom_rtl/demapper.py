@@ -1,0 +1,173 @@
+"""The max-log demapper. `mtom.modem.demapper` has the same stages."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Const, Module, Mux, Value, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.constellation.points import quadrant_labels
+from mtom.modem import demapper as model
+from mtom_rtl.logic import lookup, saturate
+from mtom_rtl.mapper import table_of
+from mtom_rtl.memories import read_rom
+from mtom_rtl.pipeline import Pipeline, Staged
+from mtom_rtl.skid import buffered_output
+from mtom_rtl.streams import IQ, PROFILE_SCALE_SHARED, beats, llr_words
+
+_Rivals = tuple[Staged, Staged]  # the best metric with a bit 0, and with it 1
+
+
+class Demapper(wiring.Component):
+    """A sample in every clock, and the LLRs of all its label positions out `latency` clocks later.
+
+    With mirror-symmetric tables the sample is folded into the first quadrant. Only that quadrant's points
+    need multipliers, since a sign's best rival is the mirror image of one of them.
+    """
+
+    def __init__(self, demapper: model.Demapper) -> None:
+        self._demapper, self._formats = demapper, demapper.formats
+        bits = demapper.mapper.bits
+        self._labels = quadrant_labels(bits, demapper.mirror)
+        super().__init__(
+            {"i": In(beats(IQ, PROFILE_SCALE_SHARED)), "o": Out(beats(llr_words(self._formats.llr, bits)))}
+        )
+
+    @property
+    def latency(self) -> int:
+        return self._demapper.mapper.bits + (7 if self._demapper.mirror else 8)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        demapper, formats, beat = self._demapper, self._formats, self.i.payload
+        output = buffered_output(m, self.o)
+        with Pipeline(m, output.ready) as pipeline:
+            i = pipeline.register("i", saturate(beat.data.i, formats.sample), 0)
+            q = pipeline.register("q", saturate(beat.data.q, formats.sample), 0)
+            scale = pipeline.register("scale", self._scale(beat.user), 0)
+            table = pipeline.carry("table", table_of(demapper.mapper, beat.user))
+            constants = self._constants(m, table.at(1), output.ready)
+
+            if demapper.mirror is None:
+                metrics = self._metrics(pipeline, i.at(2), q.at(2), constants, {"metric": (1, 1)})
+                rivals = _rivals(pipeline, metrics["metric"], "bits")
+            else:
+                rivals = self._folded_rivals(pipeline, i, q, constants)
+
+            stage = max(metric.stage for pair in rivals for metric in pair)
+            negated = {}
+            if demapper.mirror is not None:
+                negated[demapper.mirror.i] = pipeline.carry("i_negative", i.value[-1], 1).at(stage)
+                negated[demapper.mirror.q] = pipeline.carry("q_negative", q.value[-1], 1).at(stage)
+            for position, pair in enumerate(rivals):
+                zero, one = (metric.at(stage) for metric in pair)
+                difference = (
+                    Mux(negated[position], one - zero, zero - one) if position in negated else zero - one
+                )
+                llr = self._llr(
+                    pipeline, pipeline.register(f"difference{position}", difference, stage), scale, position
+                )
+                m.d.comb += output.payload.data[position].eq(llr.value)
+
+            assert llr.stage + 1 == self.latency
+            m.d.comb += [
+                self.i.ready.eq(output.ready),
+                output.valid.eq(pipeline.flag("valid", self.i.valid).at(llr.stage)),
+                output.payload.last.eq(pipeline.carry("last", beat.last).at(llr.stage)),
+                output.payload.user.profile.eq(pipeline.carry("profile", beat.user.profile).at(llr.stage)),
+            ]
+        return m
+
+    def _scale(self, user: data.View) -> Value:
+        form = self._formats.scale
+        given = Mux(user.scale[form.bits :].any(), form.largest, user.scale[: form.bits])
+        return Mux(user.scale == 0, lookup(user.profile, self._demapper.default_scales), given)
+
+    def _constants(self, m: Module, table: Value, enable: Value) -> Sequence[Sequence[Value]]:
+        """I, Q and half the energy of each point, a clock after `table`."""
+        points = self._demapper.mapper.tables[:, self._labels].tolist()
+        energies = self._demapper.half_energies[:, self._labels].tolist()
+        tables = [
+            [{"i": i, "q": q, "half_energy": energy} for (i, q), energy in zip(*rows, strict=True)]
+            for rows in zip(points, energies, strict=True)
+        ]
+        if len(tables) == 1:
+            return [[Const(word) for word in point.values()] for point in tables[0]]
+        coordinate = signed(self._formats.point.bits)
+        energy_bits = max(1, max(map(max, energies)).bit_length())
+        point = data.StructLayout({"i": coordinate, "q": coordinate, "half_energy": energy_bits})
+        row = read_rom(m, "points", data.ArrayLayout(point, len(self._labels)), tables, table, enable)
+        return [(each.i, each.q, each.half_energy) for each in row]
+
+    def _metrics(
+        self,
+        pipeline: Pipeline,
+        i: Value,
+        q: Value,
+        constants: Sequence[Sequence[Value]],
+        images: dict[str, tuple[int, int]],
+    ) -> dict[str, list[Staged]]:
+        """From stage 2, the metric of every point in each of `images`, which are signs for I and Q."""
+        shift, width = self._formats.metric_shift, self._formats.metric.bits
+        metrics: dict[str, list[Staged]] = {name: [] for name in images}
+        for label, (point_i, point_q, half_energy) in zip(self._labels, constants, strict=True):
+            along_i = pipeline.register(f"product_i{label}", i * point_i, 2).value
+            along_q = pipeline.register(f"product_q{label}", q * point_q, 2).value
+            if not isinstance(half_energy, Const):
+                half_energy = pipeline.carry(f"half_energy{label}", half_energy, 2).at(3)
+            with_q = {1: along_q - half_energy, -1: -along_q - half_energy}
+            for name, (sign_i, sign_q) in images.items():
+                exact = with_q[sign_q] + along_i if sign_i > 0 else with_q[sign_q] - along_i
+                metric = exact.shift_right(shift)[:width].as_signed()
+                metrics[name].append(pipeline.register(f"{name}{label}", metric, 3))
+        return metrics
+
+    def _folded_rivals(
+        self, pipeline: Pipeline, i: Staged, q: Staged, constants: Sequence[Sequence[Value]]
+    ) -> list[_Rivals]:
+        mirror = self._demapper.mirror
+        assert mirror is not None
+        # Saturation is symmetric, so a magnitude fits in one bit less.
+        across = pipeline.register("magnitude_i", abs(i.value)[:-1], 1).value
+        up = pipeline.register("magnitude_q", abs(q.value)[:-1], 1).value
+        metrics = self._metrics(
+            pipeline, across, up, constants, {"near": (1, 1), "far_i": (-1, 1), "far_q": (1, -1)}
+        )
+        rivals = _rivals(pipeline, metrics["near"], "bits")
+        nearest = _best(pipeline, rivals[0] if rivals else metrics["near"], "nearest")
+        for position, name in sorted([(mirror.i, "far_i"), (mirror.q, "far_q")]):
+            rivals.insert(position, (nearest, _best(pipeline, metrics[name], f"best_{name}")))
+        return rivals
+
+    def _llr(self, pipeline: Pipeline, difference: Staged, scale: Staged, position: int) -> Staged:
+        shift, stage = self._formats.llr_shift, difference.stage
+        scaled = pipeline.register(f"scaled{position}", difference.value * scale.at(stage), stage).value
+        if shift:
+            half = Const(1 << (shift - 1))
+            scaled = (scaled + Mux(scaled[-1], half.value - 1, half)).shift_right(shift)
+        rounded = pipeline.register(f"rounded{position}", scaled, stage + 1).value
+        return pipeline.register(f"llr{position}", saturate(rounded, self._formats.llr), stage + 2)
+
+
+def _best(pipeline: Pipeline, metrics: Sequence[Staged], name: str) -> Staged:
+    """The largest of a power of two of metrics, one level of comparisons a stage."""
+    while len(metrics) > 1:
+        pairs = enumerate(zip(metrics[0::2], metrics[1::2], strict=True))
+        metrics = [
+            pipeline.register(f"{name}_{index}", Mux(a.value > b.value, a.value, b.value), a.stage)
+            for index, (a, b) in pairs
+        ]
+    return metrics[0]
+
+
+def _rivals(pipeline: Pipeline, metrics: Sequence[Staged], name: str) -> list[_Rivals]:
+    """The rivals of each label position. Row and column maxima let the positions share comparators."""
+    if len(metrics) <= 2:
+        return [(metrics[0], metrics[1])] if len(metrics) == 2 else []
+    width = 1 << len(metrics).bit_length() // 2
+    starts = range(0, len(metrics), width)
+    rows = [
+        _best(pipeline, metrics[start : start + width], f"{name}_row{start // width}") for start in starts
+    ]
+    columns = [_best(pipeline, metrics[start::width], f"{name}_column{start}") for start in range(width)]
+    return _rivals(pipeline, rows, f"{name}_high") + _rivals(pipeline, columns, f"{name}_low")

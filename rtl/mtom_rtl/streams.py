@@ -1,0 +1,41 @@
+"""The shapes of the beats that pass between blocks. The first field of a layout is the lowest."""
+
+from amaranth.hdl import ShapeLike, Value, signed
+from amaranth.lib import data, stream
+from amaranth.utils import ceil_log2
+
+from mtom.fec.decoder import MOST_ITERATIONS
+from mtom.fixed import Format
+from mtom.modem.framing import MOST_PROFILES
+from mtom.modem.mapper import PORT_BITS
+
+_PROFILE = {"profile": ceil_log2(MOST_PROFILES)}
+_ITERATIONS = {"iterations": MOST_ITERATIONS.bit_length()}
+
+PROFILE = data.StructLayout(_PROFILE)
+PROFILE_SHARED = data.StructLayout({**_PROFILE, "shared_is_data": 1})
+PROFILE_SCALE = data.StructLayout({**_PROFILE, "scale": PORT_BITS})
+PROFILE_SCALE_SHARED = data.StructLayout({**_PROFILE, "scale": PORT_BITS, "shared_is_data": 1})
+PROFILE_LIMIT = data.StructLayout({**_PROFILE, **_ITERATIONS})
+PROFILE_STATUS = data.StructLayout({**_PROFILE, **_ITERATIONS, "converged": 1})
+
+IQ = data.StructLayout({"i": signed(PORT_BITS), "q": signed(PORT_BITS)})
+
+
+def beats(payload: ShapeLike, user: data.StructLayout = PROFILE) -> stream.Signature:
+    """A stream that exports as AXI4-Stream, with tdata, tlast and tuser."""
+    return stream.Signature(data.StructLayout({"data": payload, "last": 1, "user": user}))
+
+
+def llr_words(llr: Format, count: int) -> data.ArrayLayout:
+    return data.ArrayLayout(signed(llr.bits), count)
+
+
+def index_bits(count: int) -> int:
+    """The width of an index, which is never 0, since Verilog has no empty wires."""
+    return max(1, int(ceil_log2(count)))
+
+
+def moves(port: stream.Interface) -> Value:
+    """High in the clock in which a beat is handed over."""
+    return port.valid & port.ready

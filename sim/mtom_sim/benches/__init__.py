@@ -1,0 +1,1 @@
+"""One bench for each block: its stimulus, and the beats that the model expects of it."""

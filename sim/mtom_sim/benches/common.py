@@ -1,0 +1,95 @@
+"""The scenarios that every block goes through."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mtom.arrays import Bits, Integers
+from mtom.fixed import Format
+from mtom.modem.modem import Modem
+from mtom_sim.scenario import Act, Count, Packet, Packets, Scenario
+
+FEWEST_FRAMES = 5
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """One frame: what goes in, and what the model gives for it."""
+
+    inputs: Packets
+    outputs: Packets
+
+
+def exchange(given: Packet, expected: Packet) -> Exchange:
+    return Exchange({"s_axis": [given]}, {"m_axis": [expected]})
+
+
+def act(frames: Sequence[Exchange], **options: Any) -> Act:
+    def joined(parts: list[Packets]) -> Packets:
+        return {port: [packet for part in parts for packet in part[port]] for port in parts[0]}
+
+    return Act(
+        joined([frame.inputs for frame in frames]), joined([frame.outputs for frame in frames]), **options
+    )
+
+
+def beats_on(port: str, frames: Sequence[Exchange]) -> int:
+    return sum(len(packet.tdata) for frame in frames for packet in (frame.inputs | frame.outputs)[port])
+
+
+def profile_sequence(modem: Modem, rng: np.random.Generator) -> list[int]:
+    """Five frames or more, with every profile among them."""
+    count = len(modem.profiles)
+    profiles: list[int] = rng.permutation(np.arange(max(FEWEST_FRAMES, count)) % count).tolist()
+    return profiles
+
+
+def bit_pattern(frame: int, length: int, rng: np.random.Generator) -> Bits:
+    """Random bits, but all ones in the second frame of five, and all zeros in the fourth."""
+    constant = {1: 1, 3: 0}.get(frame)
+    return rng.integers(0, 2, length, np.uint8) if constant is None else np.full(length, constant, np.uint8)
+
+
+def random_words(form: Format, shape: int | tuple[int, ...], rng: np.random.Generator) -> Integers:
+    """Any words, the most negative one included."""
+    return rng.integers(-form.largest - 1, form.largest + 1, shape)
+
+
+def standard_scenarios(
+    frames: Sequence[Exchange],
+    rng: np.random.Generator,
+    *,
+    gapless: Count | None = None,
+    clog_clocks: int = 100,
+    patience: int = 2000,
+    pulses: dict[str, int] | None = None,
+) -> list[Scenario]:
+    """Frames back to back, with random stalls, and across resets. Put the quickest frames first.
+
+    `clog_clocks` is long enough for a blocked output to fill every buffer in the block.
+    """
+    first_input, first_output = next(iter(frames[0].inputs)), next(iter(frames[0].outputs))
+
+    def mid_frame(port: str) -> Count:
+        beats = beats_on(port, frames[:1])
+        return Count(port, int(rng.integers(beats // 8, beats * 7 // 8)))
+
+    plays = {
+        "back_to_back": [act(frames, gapless=gapless)],
+        "stalls": [act(frames[:FEWEST_FRAMES], jitter=True, clog_clocks=clog_clocks)],
+        "reset": [
+            act(frames[:2], cut_after=mid_frame(first_input)),
+            act(frames[:3], cut_after=mid_frame(first_output), jitter=True),
+            act(frames[1::-1]),
+        ],
+    }
+    return [
+        Scenario(name, [replace(each, pulses=pulses or {}) for each in acts], patience)
+        for name, acts in plays.items()
+    ]
+
+
+def all_beats(port: str, frames: Sequence[Exchange]) -> Count:
+    return Count(port, beats_on(port, frames))

@@ -1,0 +1,79 @@
+"""The decoder's bench."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mtom.arrays import Integers
+from mtom.channel.awgn import add_noise, noise_power
+from mtom.constellation.qam import qam
+from mtom.constellation.rates import threshold_snr_db
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.modem.modem import Modem
+from mtom_sim.beats import decoded_packet, llr_packet
+from mtom_sim.benches.common import Exchange, act, exchange, random_words, standard_scenarios
+from mtom_sim.scenario import Outcome, Scenario
+
+_TIMED_LIMITS = (1, 3)
+
+
+def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0) -> Exchange:
+    """A `limit` of 0 means the decoder's own."""
+    return exchange(
+        llr_packet(decoder.code, llrs, decoder.formats.llr.bits, profile, limit),
+        decoded_packet(decoder, decoder.decode(llrs, limit or None), profile),
+    )
+
+
+def clocks_to_decode(decoder: Decoder, iterations: int) -> int:
+    """An upper bound, with loading and unloading."""
+    return (
+        (iterations + 1) * decoder.schedule.program.cycles_per_iteration + 2 * decoder.schedule.columns + 100
+    )
+
+
+def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    decoder, code, form = modem.receiver.decoder, modem.code, modem.receiver.decoder.formats.llr
+    threshold_db = threshold_snr_db(qam(2), code.rate)
+
+    def signs() -> Integers:
+        return 1 - 2 * modem.transmitter.encoder.encode(rng.integers(0, 2, code.k, np.uint8)).astype(np.int64)
+
+    def noisy(snr_db: float) -> Integers:
+        received = add_noise((signs() / np.sqrt(2)).view(np.complex128), snr_db, rng)
+        return form.quantise(np.sqrt(8) / noise_power(snr_db) * received.view(np.float64))
+
+    def full_scale(signs: Integers) -> Integers:
+        return np.where(signs > 0, form.largest, -form.largest - 1)
+
+    damaged = full_scale(signs() * rng.choice([1, -1], code.n, p=(0.999, 0.001))) * (
+        rng.random(code.n) > 0.02
+    )
+    stimuli = [
+        (full_scale(signs()), 0),
+        (damaged, 6),  # saturated posteriors meet sure errors and erasures
+        (random_words(form, code.n, rng), 2),
+        (noisy(threshold_db + 1.8), 0),
+        (np.zeros(code.n, np.int64), 0),
+        (noisy(threshold_db - 0.5), 0),  # cannot decode, so it runs to the design's limit
+        (full_scale(rng.choice([1, -1], code.n)), 1),
+    ]
+    frames = [decoding(decoder, llrs, int(rng.integers(256)), limit) for llrs, limit in stimuli]
+    patience = clocks_to_decode(decoder, max(decoder.iterations, 6)) + 500
+    clog_clocks = 3 * code.n // LLRS_PER_BEAT + clocks_to_decode(decoder, 7)
+    timing = [
+        Scenario(f"timing_{limit}", [act([decoding(decoder, stimuli[2][0], limit=limit)])], patience)
+        for limit in _TIMED_LIMITS
+    ]
+    return standard_scenarios(frames, rng, clog_clocks=clog_clocks, patience=patience) + timing
+
+
+def cycles_per_iteration(outcomes: Sequence[Outcome]) -> int | None:
+    """Measured: how much later the same frame ends, for each further iteration that it is allowed."""
+    ends = {
+        each.scenario: each.frame_ends for each in outcomes if each.block == "decoder" and not each.failure
+    }
+    if any(f"timing_{limit}" not in ends for limit in _TIMED_LIMITS):
+        return None
+    (fewer,), (more,) = (ends[f"timing_{limit}"]["m_axis"] for limit in _TIMED_LIMITS)
+    return round((more - fewer) / (_TIMED_LIMITS[1] - _TIMED_LIMITS[0]))

@@ -1,0 +1,61 @@
+"""The RX top's bench."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtom.arrays import Integers
+from mtom.modem.modem import Modem
+from mtom_sim.beats import decoded_packet, iq_of, iq_packet
+from mtom_sim.benches.common import Exchange, all_beats, exchange, profile_sequence, standard_scenarios
+from mtom_sim.benches.decoder import clocks_to_decode
+from mtom_sim.benches.demapper import extreme_samples
+from mtom_sim.benches.framer import NO_FAULTS, bad_frames
+from mtom_sim.scenario import Packet, Scenario
+
+_MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 5.0)  # above each profile's own SNR
+_FRAMES_HELD = 3  # taken without a pause, however slow the decoder
+
+
+def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0) -> Exchange:
+    decoded = modem.receiver.receive(samples, profile, np.asarray(scale))
+    return exchange(
+        iq_packet(samples, profile, scale), decoded_packet(modem.receiver.decoder, decoded, profile)
+    )
+
+
+def noisy_frame(modem: Modem, profile: int, snr_db: float, rng: np.random.Generator) -> Integers:
+    words = modem.transmitter.transmit(rng.integers(0, 2, modem.code.k, np.uint8), profile)
+    return modem.awgn_samples(words, profile, snr_db, rng)
+
+
+def patience(modem: Modem) -> int:
+    longest = max(profile.frame.symbols for profile in modem.profiles)
+    return clocks_to_decode(modem.receiver.decoder, modem.receiver.decoder.iterations) + 2 * longest
+
+
+def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    formats, frames = modem.receiver.demapper.formats, []
+    for number, profile in enumerate(profile_sequence(modem, rng)):
+        snr_db = min(modem.profiles[profile].snr_db + _MARGINS_DB[number % len(_MARGINS_DB)], 100)
+        samples = noisy_frame(modem, profile, snr_db, rng)
+        # The default scale, one for the frame, and one that changes with every symbol.
+        matched = formats.scale_word(snr_db)
+        scale = (matched, rng.integers(matched // 2, matched + 1, len(samples)), 0)[number % 3]
+        frames.append(reception(modem, samples, profile, scale))
+    overdriven = rng.choice(extreme_samples(formats.sample), modem.profiles[0].frame.symbols)
+    frames.append(reception(modem, overdriven, 0, 0xFFFF))  # cannot decode
+
+    def respond(beats: Packet) -> Packet:
+        return reception(modem, iq_of(beats), beats.tuser[0] & 0xFF, np.array(beats.tuser) >> 8).outputs[
+            "m_axis"
+        ][0]
+
+    standard = standard_scenarios(
+        frames,
+        rng,
+        gapless=all_beats("s_axis", frames[:_FRAMES_HELD]),
+        clog_clocks=7 * max(profile.frame.symbols for profile in modem.profiles),
+        patience=patience(modem),
+        pulses=NO_FAULTS,
+    )
+    return [*standard, bad_frames(frames, respond, len(modem.profiles), rng, patience(modem))]

@@ -1,0 +1,94 @@
+"""A generated core's folder: its manifest, and the rule that only mtom's own files are replaced."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from mtom import __version__
+from mtom.errors import InputError
+from mtom.reading import read_bytes, read_text
+from mtom.writing import check_folder, replace_files
+
+FORMAT_VERSION = 1
+MANIFEST, DESIGN = "manifest.json", "design.toml"
+_OWN_NAME = re.compile(r"(?:(?:rtl|tables|constraints|vectors)/)?\w+\.\w+")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`files` maps each path inside the folder to its SHA-256."""
+
+    format_version: int
+    mtom_version: str
+    blocks: list[str]
+    files: dict[str, str]
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: is not a generated core, as it has no {MANIFEST}; run 'mtom generate' first"
+        )
+    try:
+        stored = json.loads(read_text(path))
+        version = stored["format_version"]
+        manifest = TypeAdapter(Manifest).validate_python(stored) if version == FORMAT_VERSION else None
+    except (ValueError, KeyError, TypeError, ValidationError, RecursionError) as error:
+        raise InputError(f"{path}: is not a manifest that mtom wrote") from error
+    if manifest is None:
+        raise InputError(f"{path}: has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
+    for name in manifest.files:
+        if not _OWN_NAME.fullmatch(name):
+            raise InputError(f"{path}: lists {name!r}, which is not a file of a core")
+    return manifest
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _own_files(folder: Path) -> dict[str, str]:
+    return read_manifest(folder).files if (folder / MANIFEST).exists() else {}
+
+
+def check_replaceable(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder in which one of `names` is a file that mtom did not write."""
+    own = _own_files(folder)
+    for name in names:
+        path = folder / name
+        check_folder(path.parent)
+        if path.is_dir() or ((path.exists() or path.is_symlink()) and name not in own):
+            raise InputError(
+                f"{path}: was not written by mtom and would be replaced; move it, or choose another folder"
+            )
+
+
+def write_core(folder: Path, texts: Mapping[str, str], blocks: Iterable[str]) -> None:
+    """Replace the core in `folder`. An earlier core's other files go too, unless they have been edited."""
+    check_replaceable(folder, texts)
+    files = {name: text.encode() for name, text in sorted(texts.items())}
+    stale = [
+        name
+        for name, digest in _own_files(folder).items()
+        if name not in files
+        and (folder / name).is_file()
+        and _digest(read_bytes(folder / name, 1 << 30)) == digest
+    ]
+    manifest = Manifest(
+        FORMAT_VERSION, __version__, list(blocks), {name: _digest(files[name]) for name in files}
+    )
+    replace_files(
+        folder, {**files, MANIFEST: TypeAdapter(Manifest).dump_json(manifest, indent=2) + b"\n"}, stale
+    )
+
+
+def read_verilog(folder: Path) -> dict[str, str]:
+    """The Verilog that is in the folder now, by the name of each file's top module."""
+    paths = [folder / name for name in read_manifest(folder).files if name.startswith("rtl/")]
+    return {path.stem: read_bytes(path, 1 << 30).decode(errors="replace") for path in paths}

@@ -1,0 +1,207 @@
+"""The cocotb test module. It plays a plan to any block's AXI4-Stream ports, and checks every beat."""
+
+import logging
+import os
+import random
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import FallingEdge, RisingEdge, Timer
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+from pydantic import TypeAdapter
+
+from mtom_sim.scenario import Act, Outcome, Packet, Plan, Scenario
+
+_LINGER = 100  # clocks after the last beat, in which a surplus one would show
+_SIGNALS = ("tdata", "tuser", "tlast")
+
+PLAN = TypeAdapter(Plan).validate_json(Path(os.environ["MTOM_PLAN"]).read_bytes())
+
+
+class BenchError(Exception):
+    """The core did not do what the model does."""
+
+
+def _level(signal: Any, place: str) -> bool:
+    text = str(signal.value)
+    if text not in ("0", "1"):
+        raise BenchError(f"{place}: {signal._name} is {text}")
+    return text == "1"
+
+
+class Port:
+    """Follows one stream through an act."""
+
+    def __init__(self, name: str, driver: Any, packets: list[Packet]) -> None:
+        self.name, self.driver, self.bus, self.packets = name, driver, driver.bus, packets
+        self.frame = self.beat = self.moved = 0
+        self.frame_ends: list[int] = []
+
+    @property
+    def place(self) -> str:
+        return f"{self.name} frame {self.frame} beat {self.beat}"
+
+    @property
+    def finished(self) -> bool:
+        return self.frame == len(self.packets)
+
+    def count_beat(self, clock: int) -> None:
+        self.moved += 1
+        self.beat += 1
+        if self.beat == len(self.packets[self.frame].tdata):
+            self.frame, self.beat = self.frame + 1, 0
+            self.frame_ends.append(clock)
+
+
+class InputPort(Port):
+    def watch(self, outcome: Outcome) -> bool:
+        """Whether a beat moves in this clock."""
+        if self.finished:
+            return False
+        if not self.bus.tvalid.value:
+            outcome.idle_clocks += self.driver.pause
+            return False
+        return _level(self.bus.tready, self.place)
+
+
+class OutputPort(Port):
+    offered = False
+
+    def watch(self, outcome: Outcome) -> bool:
+        """Whether a beat moves in this clock. A stalled beat is compared again, so it must hold still."""
+        if not _level(self.bus.tvalid, self.place):
+            if self.offered:
+                raise BenchError(f"{self.place}: tvalid fell before tready")
+            return False
+        if self.finished:
+            raise BenchError(f"{self.place}: the RTL gives a beat, and the model has no more")
+        self._compare()
+        self.offered = not self.bus.tready.value
+        outcome.stalled_clocks += self.offered
+        outcome.beats_checked += not self.offered
+        return not self.offered
+
+    def _compare(self) -> None:
+        packet = self.packets[self.frame]
+        expected = (packet.tdata[self.beat], packet.tuser[self.beat], self.beat == len(packet.tdata) - 1)
+        for name, wanted in zip(_SIGNALS, expected, strict=True):
+            text = str(getattr(self.bus, name).value)
+            unknown = text.strip("01")
+            if unknown or int(text, 2) != wanted:
+                given = f"0b{text}" if unknown else hex(int(text, 2))
+                raise BenchError(f"{self.place}: {name} is {given} in the RTL and {hex(wanted)} in the model")
+
+
+def _pauses(rng: random.Random, ports: int) -> Iterator[bool]:
+    """Spells of dense and of sparse single pauses, free runs, and now and then a long stop.
+
+    Any one port can hold up the rest, so the more there are, the less often each has a spell.
+    """
+    yield from (True, False, True)
+    while True:
+        share = rng.choice((0.1, 0.3, 0.6)) if rng.random() < 1.5 / ports else 0
+        yield from (rng.random() < share for _ in range(rng.randrange(10, 200)))
+        if rng.random() < 0.2 / ports:
+            yield from [True] * rng.randrange(20, 150)
+
+
+class Bench:
+    def __init__(self, dut: Any, scenario: Scenario) -> None:
+        self.dut, self.scenario = dut, scenario
+        self.outcome = Outcome(PLAN.block, scenario.name)
+        self.rng = random.Random(f"{PLAN.seed} {scenario.name}")
+        logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)  # it would print every frame
+        first = scenario.acts[0]
+        self.drivers = {
+            name: kind(AxiStreamBus.from_prefix(dut, name), dut.clk, dut.rst, byte_lanes=1)
+            for kind, names in ((AxiStreamSource, first.inputs), (AxiStreamSink, first.outputs))
+            for name in names
+        }
+
+    async def run(self) -> None:
+        self.dut.rst.value = 0
+        Clock(self.dut.clk, 10, "ns").start(start_high=False)
+        for number, act in enumerate(self.scenario.acts):
+            await self._reset()
+            try:
+                await self._play(act)
+            except BenchError as error:
+                raise BenchError(f"after reset {number}, {error}" if number else str(error)) from None
+
+    async def _reset(self) -> None:
+        """One clock of reset must be enough."""
+        await Timer(2, "ns")
+        self.dut.rst.value = 1
+        await RisingEdge(self.dut.clk)
+        await FallingEdge(self.dut.clk)
+        for driver in self.drivers.values():
+            driver.clear()
+        self.dut.rst.value = 0
+
+    async def _play(self, act: Act) -> None:
+        inputs = [InputPort(name, self.drivers[name], packets) for name, packets in act.inputs.items()]
+        outputs = [OutputPort(name, self.drivers[name], packets) for name, packets in act.outputs.items()]
+        ports: list[InputPort | OutputPort] = [*inputs, *outputs]
+        named = {port.name: port for port in ports}
+        for port in inputs:
+            for packet in port.packets:
+                port.driver.send_nowait(AxiStreamFrame(packet.tdata, tuser=packet.tuser))
+        pauses = [_pauses(random.Random(self.rng.random()), len(ports)) for _ in ports]
+        pulses = dict.fromkeys(act.pulses, 0)
+        clock = last_move = 0
+        # Sampled between edges, where all has settled, and before the sinks can trip over an X.
+        between_edges = FallingEdge(self.dut.clk)
+        while clock < last_move + _LINGER or not all(port.finished for port in ports):
+            clogged = clock < act.clog_clocks
+            if act.jitter or clock <= act.clog_clocks:
+                for port, pause in zip(ports, pauses, strict=True):
+                    port.driver.pause = (clogged and port in outputs) or (act.jitter and next(pause))
+            await between_edges
+            clock += 1
+            self.outcome.clocks += 1
+            for port in ports:
+                if port.watch(self.outcome):
+                    port.count_beat(clock)
+                    last_move = clock
+                elif act.gapless and port.name == act.gapless.port and 0 < port.moved < act.gapless.beats:
+                    raise BenchError(f"{port.place}: no beat moved, and one is due every clock")
+            for name in pulses:
+                pulses[name] += _level(getattr(self.dut, name), f"clock {clock}")
+            if act.cut_after and named[act.cut_after.port].moved >= act.cut_after.beats:
+                return
+            if clock > max(last_move, act.clog_clocks) + self.scenario.patience:
+                stuck = ", ".join(
+                    f"{'tvalid' if port in outputs else 'tready'} of {port.place}"
+                    for port in ports
+                    if not port.finished
+                )
+                raise BenchError(f"nothing moved for {self.scenario.patience} clocks; waiting for {stuck}")
+        for name, count in act.pulses.items():
+            if pulses[name] != count:
+                raise BenchError(
+                    f"{name} was high for {pulses[name]} clocks in the RTL and {count} in the model"
+                )
+        self.outcome.frame_ends = {port.name: port.frame_ends for port in ports}
+        if PLAN.record:
+            self.outcome.recorded = {port.name: _drain(port.driver) for port in outputs}
+
+
+def _drain(sink: Any) -> list[Packet]:
+    frames = [sink.recv_nowait(compact=False) for _ in range(sink.count())]
+    return [Packet(list(frame.tdata), list(frame.tuser)) for frame in frames]
+
+
+@cocotb.test()
+@cocotb.parametrize(scenario=[cocotb.Param(scenario, scenario.name) for scenario in PLAN.scenarios])
+async def play(dut: Any, scenario: Scenario) -> None:
+    bench = Bench(dut, scenario)
+    try:
+        await bench.run()
+    except BenchError as error:
+        bench.outcome.failure = f"{PLAN.block}, {scenario.name}: {error} (seed {PLAN.seed})"
+    with Path(os.environ["MTOM_OUTCOMES"]).open("ab") as file:
+        file.write(TypeAdapter(Outcome).dump_json(bench.outcome) + b"\n")
+    assert not bench.outcome.failure, bench.outcome.failure

@@ -1,0 +1,100 @@
+"""A file through the TX Verilog, AWGN and the RX Verilog, with every beat checked against the model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mtom.channel.awgn import noise_power
+from mtom.errors import InputError, require_range, require_seed
+from mtom.modem.modem import Profile
+from mtom.progress import Progress, silent
+from mtom.reading import read_bytes
+from mtom.writing import check_writable, replacing
+from mtom_sim.beats import iq_of, message_of, status_of
+from mtom_sim.benches import receiver, transmitter
+from mtom_sim.benches.common import Exchange, act
+from mtom_sim.benches.framer import NO_FAULTS
+from mtom_sim.plots import plot_constellation
+from mtom_sim.scenario import Outcome, Scenario
+from mtom_sim.simulator import record
+from mtom_sim.tools import require_simulator
+from mtom_sim.verify import Core
+
+LARGEST_FILE_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Loopback:
+    profile: Profile
+    byte_count: int
+    bit_errors: int
+    tx_beats: int
+    rx_beats: int
+    converged: int
+    iterations: list[int]
+
+
+def loop_back(
+    folder: Path,
+    source: Path,
+    target: Path,
+    snr_db: float,
+    *,
+    profile: int = 0,
+    plot: Path | None = None,
+    simulator: str = "verilator",
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Loopback:
+    """Send `source` through the core in `folder`, and write what arrives to `target`.
+
+    Zeros fill up the last frame. A beat that differs from the model's raises `MismatchError`.
+    """
+    noise_power(snr_db)
+    require_seed(seed)
+    require_simulator(simulator)
+    for path in filter(None, (target, plot)):
+        check_writable(path, inputs=[source])
+    sent = np.unpackbits(np.frombuffer(read_bytes(source, LARGEST_FILE_BYTES), np.uint8))
+    if not len(sent):
+        raise InputError(f"{source}: is empty")
+    core = Core.open(folder, ("tx", "rx"))
+    modem = core.modem
+    require_range("the profile", profile, 0, len(modem.profiles) - 1)
+
+    def run(block: str, frames: list[Exchange], patience: int) -> Outcome:
+        progress(f"building {modem.name}_{block} for {simulator}, and running {len(frames)} frames")
+        scenario = Scenario("loopback", [act(frames, pulses=NO_FAULTS)], patience)
+        return record(core.verilog, f"{modem.name}_{block}", block, scenario, simulator, seed)
+
+    messages = np.pad(sent, (0, -len(sent) % modem.code.k)).reshape(-1, modem.code.k)
+    tx = run(
+        "tx",
+        [transmitter.transmission(modem, each, profile) for each in messages],
+        transmitter.patience(modem),
+    )
+    rng, formats = np.random.default_rng(seed), modem.receiver.demapper.formats
+    samples = [modem.awgn_samples(iq_of(beats), profile, snr_db, rng) for beats in tx.recorded["m_axis"]]
+    scale = formats.scale_word(snr_db)
+    rx = run(
+        "rx", [receiver.reception(modem, each, profile, scale) for each in samples], receiver.patience(modem)
+    )
+
+    message_bytes, frames = modem.receiver.decoder.message_bytes, rx.recorded["m_axis"]
+    received = np.concatenate([message_of(beats, message_bytes) for beats in frames])[: len(sent)]
+    with replacing(target) as file:
+        file.write(np.packbits(received).tobytes())
+    if plot is not None:
+        plot_constellation(modem.profiles[profile], samples[0] * formats.sample.step, snr_db, plot)
+    iterations, converged = zip(*map(status_of, frames), strict=True)
+    errors = int(np.count_nonzero(received != sent))
+    return Loopback(
+        modem.profiles[profile],
+        len(sent) // 8,
+        errors,
+        tx.beats_checked,
+        rx.beats_checked,
+        sum(converged),
+        list(iterations),
+    )

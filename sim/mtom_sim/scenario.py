@@ -1,0 +1,63 @@
+"""What a bench asks of the cocotb harness, and what the harness reports. Both cross over as JSON."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Packet:
+    """The beats of one frame on one port. tlast is high on the final one."""
+
+    tdata: list[int]
+    tuser: list[int]
+
+
+Packets = dict[str, list[Packet]]  # by port prefix, such as s_axis
+
+
+class Count(NamedTuple):
+    port: str
+    beats: int
+
+
+@dataclass(frozen=True)
+class Act:
+    """Traffic from one reset to the next."""
+
+    inputs: Packets
+    outputs: Packets
+    jitter: bool = False  # random idles and back-pressure
+    clog_clocks: int = 0  # hold every tready low for this long first
+    cut_after: Count | None = None  # end here, in mid-frame
+    gapless: Count | None = None  # this many beats must move in as many clocks
+    pulses: dict[str, int] = field(default_factory=dict)  # for how many clocks each fault output is high
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    acts: list[Act]
+    patience: int = 2000  # clocks in which nothing moves, before the core counts as hung
+
+
+@dataclass(frozen=True)
+class Plan:
+    block: str
+    seed: int
+    scenarios: list[Scenario]
+    record: bool = False
+
+
+@dataclass
+class Outcome:
+    """`failure` is empty if the scenario passed. `frame_ends` and `recorded` are those of its last act."""
+
+    block: str
+    scenario: str
+    failure: str = ""
+    clocks: int = 0
+    beats_checked: int = 0
+    idle_clocks: int = 0  # in which an input had a beat to give, and held it back
+    stalled_clocks: int = 0  # in which an output's beat was refused
+    frame_ends: dict[str, list[int]] = field(default_factory=dict)
+    recorded: Packets = field(default_factory=dict)
