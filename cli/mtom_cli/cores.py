@@ -50,8 +50,8 @@ def generate(
     ]
     if not modem.transmitter.is_gapless:
         progress(
-            f"note: the encoder needs up to {modem.transmitter.encoder.most_clocks_per_frame} clocks a frame, "
-            "so the transmitter may pause between its shortest frames; a larger message_bytes can help"
+            f"note: the encoder needs up to {modem.transmitter.encoder.most_clocks_per_frame} clocks a "
+            "frame, so the transmitter may pause between short frames; a larger message_bytes can help"
         )
     rows = [
         (
@@ -73,7 +73,8 @@ def generate(
             "profiles": profiles,
         },
         [
-            f"Wrote {modem.name} to {output}: {modem.code.name}, {decoder.lanes} lanes, {cycles} cycles an iteration",
+            f"Wrote {modem.name} to {output}: {modem.code.name}, {decoder.lanes} lanes, "
+            f"{cycles} cycles an iteration",
             *table(("profile", "symbols", "dummy bits", "net rate", "SNR dB"), rows),
         ],
     )
@@ -159,9 +160,12 @@ def loopback(
             *constellation_sketch(result.profile.constellations[0]),
             f"modem     {frame.code.name}, {1 << frame.bits} labels, n_d = {frame.dummy_bits:.4f}, "
             f"{frame.net_rate:.4f} bits a symbol",
-            f"sent      {source}: {result.byte_count} bytes in {len(result.iterations)} frames, over AWGN at {snr_db:g} dB",
-            f"checked   {result.tx_beats} TX beats and {result.rx_beats} RX beats, every one equal to the model's",
-            f"decoded   {result.converged} frames converged, in {min(result.iterations)} to {max(result.iterations)} iterations",
+            f"sent      {source}: {result.byte_count} bytes in {len(result.iterations)} frames, "
+            f"over AWGN at {snr_db:g} dB",
+            f"checked   {result.tx_beats} TX beats and {result.rx_beats} RX beats, "
+            "every one equal to the model's",
+            f"decoded   {result.converged} frames converged, "
+            f"in {min(result.iterations)} to {max(result.iterations)} iterations",
             f"received  {target}: "
             + (f"{result.bit_errors} BITS DIFFER" if result.bit_errors else "the same bytes"),
             *([f"picture   {plot}"] if plot else []),

@@ -64,7 +64,7 @@ class ProfileSection(_Section):
     constellation: _OneOrTwo | None = None
     labels: _OneOrTwo | None = None
     time_sharing: bool = False
-    snr_db: float | None = Field(None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
+    snr_db: float | None = Field(default=None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
     group_order: list[int] | None = None
     lut: _OneOrTwo | None = None
 
@@ -89,7 +89,7 @@ class ProfileSection(_Section):
 
 class DecoderSection(_Section):
     lanes: int = 360
-    iterations: int = Field(25, ge=1, le=MOST_ITERATIONS)
+    iterations: int = Field(default=25, ge=1, le=MOST_ITERATIONS)
     schedule: str | None = None
 
     @field_validator("lanes")
@@ -115,9 +115,10 @@ class Design(_Section):
     format_version: int = FORMAT_VERSION
     name: str = "modem"
     code: str
-    bits: int | None = Field(None, ge=2, le=MOST_BITS)
+    bits: int | None = Field(default=None, ge=2, le=MOST_BITS)
+    scramble: bool = True
     message_bytes: int | None = None
-    clock_mhz: float = Field(100.0, ge=1, le=5000)
+    clock_mhz: float = Field(default=100.0, ge=1, le=5000)
     profile: list[ProfileSection]
     decoder: DecoderSection = DecoderSection()
     formats: FormatsSection = FormatsSection()

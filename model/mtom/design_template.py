@@ -12,6 +12,7 @@ format_version = {FORMAT_VERSION}
 name = "modem"                # every Verilog module's name starts with this
 code = "dvbs2-normal-3/4"     # dvbs2-normal-1/4 to -9/10, or dvbs2-short-1/4 to -8/9
 bits = 8                      # label length m, from 2 to 12
+# scramble = true             # off only if the messages are already random
 # message_bytes = 1           # bytes a beat on the message ports: 1, 3, 5, 9, 15 or 45
 # clock_mhz = 100             # for the constraint files
 

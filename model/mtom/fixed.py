@@ -55,7 +55,7 @@ class Format:
 
     def quantise_table(self, values: ArrayLike) -> Integers:
         """The same rule through fxpmath, which defines the tables. It is too slow for signals."""
-        from fxpmath import Fxp
+        from fxpmath.objects import Fxp
 
         fixed = Fxp(
             np.asarray(values, np.float64),

@@ -122,6 +122,7 @@ class Decoder(wiring.Component):
                 "unloaded_at", Cat(unloader.frames_unloaded[0], unloader.column), stages.REQUEST
             )
             beliefs = self._read_rotated(
+                m,
                 pipeline,
                 posteriors,
                 rotations,
@@ -131,7 +132,8 @@ class Decoder(wiring.Component):
                 ),
                 shift=pipeline.carry("wanted_shift", Mux(unloads, 0, read["shift"].value)),
             )
-            m.d.comb += unloader.decisions.eq(Cat(belief[-1] for belief in beliefs))
+            decisions = pipeline.register("decisions", Cat(belief[-1] for belief in beliefs), stages.SUBTRACT)
+            m.d.comb += unloader.decisions.eq(decisions.at(stages.CLIP))
 
             lane_inputs = {
                 "recall_summary": summaries.read(read["layer"].at(before_recall), reads.at(before_recall)),
@@ -182,6 +184,7 @@ class Decoder(wiring.Component):
 
     def _read_rotated(
         self,
+        m: Module,
         pipeline: Pipeline,
         posteriors: Ram,
         rotations: Ram,
@@ -202,6 +205,6 @@ class Decoder(wiring.Component):
         word = pipeline.register("column", column.as_value(), stages.MEASURE_ROTATION)
         for stage, bits in enumerate((range(4), range(4, amount_bits)), start=stages.ROTATE):
             word = pipeline.register(
-                "rotated", rotate_lanes(word.at(stage), lanes, amount.at(stage), bits), stage
+                "rotated", rotate_lanes(m, word.at(stage), lanes, amount.at(stage), bits), stage
             )
         return column.shape()(word.at(stages.SUBTRACT))

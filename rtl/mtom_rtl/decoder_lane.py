@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.fec.decoder import Decoder
-from mtom_rtl.logic import saturate
+from mtom_rtl.logic import saturate, wire
 
 
 def summary_layout(decoder: Decoder) -> data.StructLayout:
@@ -82,7 +82,7 @@ class DecoderLane(wiring.Component):
             self.clip_pending.was_negative.eq(was_negative),
             self.clip_negative.eq(extrinsic[-1]),
         ]
-        size = abs(extrinsic)
+        size = wire(m, "size", abs(extrinsic))
         too_large = size[magnitude_bits:].any() | self.clip_absent
         magnitude = register("magnitude", Mux(too_large, largest, size[:magnitude_bits]))
         signs = register("signs", Mux(self.clip_absent, 0, Cat(extrinsic[-1], was_negative)))
@@ -91,7 +91,7 @@ class DecoderLane(wiring.Component):
         weakest = Signal(magnitude_bits, reset_less=True)
         weakest_place = Signal.like(self.compare_place, reset_less=True)
         parities = Signal(2, reset_less=True)
-        is_weaker = self.compare_first | (magnitude < weakest)
+        is_weaker = wire(m, "is_weaker", self.compare_first | (magnitude < weakest))
         stronger = register("stronger", Mux(is_weaker, weakest, magnitude))
         with m.If(self.compare_valid):
             m.d.sync += parities.eq(Mux(self.compare_first, 0, parities) ^ signs)
@@ -100,21 +100,24 @@ class DecoderLane(wiring.Component):
 
         # Combine all but the weakest.
         rest = Signal(magnitude_bits, reset_less=True)
+        combined = self._box_plus(m, "combine", rest, stronger)
         with m.If(self.combine_valid):
-            m.d.sync += rest.eq(Mux(self.combine_first, stronger, self._box_plus(rest, stronger)))
+            m.d.sync += rest.eq(Mux(self.combine_first, stronger, combined))
 
         # Finish the layer. The next one has begun to compare, so these come from copies.
         summary = Signal.like(self.send_summary, reset_less=True)
-        sign, check_failed = Signal(reset_less=True), Signal(reset_less=True)
+        sign = Signal(reset_less=True)
+        check_failed = Signal(reset_less=True)
         final_weakest, final_place = (
             register("final_weakest", weakest),
             register("final_place", weakest_place),
         )
         final_parities = register("final_parities", parities)
+        overall = self._box_plus(m, "finish", final_weakest, rest)
         with m.If(self.finish_valid):
             m.d.sync += [
                 summary.to_weakest.eq(rest),
-                summary.to_others.eq(self._box_plus(final_weakest, rest)),
+                summary.to_others.eq(overall),
                 summary.weakest_place.eq(final_place),
                 Cat(sign, check_failed).eq(final_parities),
             ]
@@ -125,7 +128,7 @@ class DecoderLane(wiring.Component):
         )
         new_negative = register("new_negative", sign ^ self.send_input_negative)
         total = _add(self.add_pending.extrinsic, new_magnitude, new_negative)
-        total = total[: len(self.add_pending.extrinsic)].as_signed()
+        total = wire(m, "total", total[: len(self.add_pending.extrinsic)].as_signed())
         posterior = Mux(self.add_load, self.add_llr, saturate(total, self._formats.posterior))
         unsettled = register("add_check_failed", check_failed) | (total[-1] != self.add_pending.was_negative)
         m.d.comb += [
@@ -136,10 +139,11 @@ class DecoderLane(wiring.Component):
         ]
         return m
 
-    def _box_plus(self, a: Value, b: Value) -> Value:
-        a_is_less = a < b
-        distance = Mux(a_is_less, b - a, a - b)[: len(a)]
-        return (Mux(a_is_less, a, b) + self._correction(a + b) - self._correction(distance))[: len(a)]
+    def _box_plus(self, m: Module, name: str, a: Value, b: Value) -> Value:
+        difference = wire(m, f"{name}_difference", a - b)
+        near = self._correction(wire(m, f"{name}_distance", Mux(difference[-1], b - a, difference)[: len(a)]))
+        far = self._correction(wire(m, f"{name}_sum", a + b))
+        return (Mux(difference[-1], a, b) - (near - far))[: len(a)]
 
     def _correction(self, index: Value) -> Value:
         """Each bit of the table is a truth table, which ends where the correction has died away."""

@@ -55,7 +55,7 @@ class DecoderLoader(wiring.Component):
             with m.If(ends_frame & (frames[0] == bank)):
                 m.d.sync += settings.eq(self.i.payload.user)
 
-        # The narrow beats are delayed, and not the wide column, which then exists just when its step needs it.
+        # The narrow beats are delayed, so that the wide column exists just when its step needs it.
         gathered = Signal.like(self.llrs, reset_less=True)
         accepted = stages.REQUEST - 1
         with Pipeline(m) as pipeline:

@@ -17,7 +17,7 @@ from mtom_rtl.streams import PROFILE_STATUS, beats, moves
 class DecoderUnloader(wiring.Component):
     """Claims one step of the decoder for each message column of a finished frame, and gives the bytes.
 
-    It fetches one group while it sends the one before. `decisions` answers `request` in the stage SUBTRACT.
+    It fetches one group while it sends the one before. `decisions` answers `request` in the stage CLIP.
     """
 
     def __init__(self, decoder: Decoder) -> None:
@@ -59,8 +59,8 @@ class DecoderUnloader(wiring.Component):
         with m.Elif(~claimed & (self.frames_decoded != self.frames_unloaded)):
             m.d.sync += [self.request.eq(1), claimed.eq(1)]
         with Pipeline(m) as pipeline:
-            arrives = pipeline.flag("valid", self.request, stages.REQUEST).at(stages.SUBTRACT)
-            completes = pipeline.carry("ends_group", ends_group, stages.REQUEST).at(stages.SUBTRACT)
+            arrives = pipeline.flag("valid", self.request, stages.REQUEST).at(stages.CLIP)
+            completes = pipeline.carry("ends_group", ends_group, stages.REQUEST).at(stages.CLIP)
         with m.If(arrives):
             in_lane_order = Cat(self.decisions[lane] for lane in arrival_lanes(lanes))
             m.d.sync += [fetched.data.eq(shift_in(fetched.data, in_lane_order)), is_fetched.eq(completes)]

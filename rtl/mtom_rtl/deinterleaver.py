@@ -65,14 +65,14 @@ class Deinterleaver(wiring.Component):
         with Pipeline(m) as pipeline:
             word = pipeline.carry("word", writer.word)
             served = pipeline.flag("served", writer.served.any())
-            position = pipeline.carry("position", select(writer.served, range(bits)))
+            owner = pipeline.carry("position", select(writer.served, range(bits)))
             llrs = pipeline.register(
                 "llrs", select(writer.served, [Cat(run.payload.llrs) for run in runs]), 0
             ).value
             opens_on_border = word.at(1).first_lane != 0
             borders = Ram(m, "borders", self._word, bits)
-            borders.write(position.at(1), llrs, served.at(1) & opens_on_border)
-            later = borders.read(position.at(0) + 1, served.at(0) & word.at(0).last)
+            borders.write(owner.at(1), llrs, served.at(1) & opens_on_border)
+            later = borders.read(owner.at(0) + 1, served.at(0) & word.at(0).last)
             lanes = enumerate(zip(self._word(llrs), later, strict=True))
             merged = Cat(Mux(word.at(1).last_lane >= lane, own, other) for lane, (own, other) in lanes)
             codewords.write(

@@ -1,11 +1,11 @@
 """The dummy-bit MUX."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.modem import dummy_mux as model
-from mtom_rtl.logic import shift_in
+from mtom_rtl.prbs import prbs_bits
 from mtom_rtl.shared_position import SharedPosition
 from mtom_rtl.skid import buffered_output
 from mtom_rtl.streams import PROFILE_SHARED, beats, moves
@@ -28,7 +28,7 @@ class DummyMux(wiring.Component):
         m.submodules.shared = shared = SharedPosition(self._frames)
         output, lead, bits = buffered_output(m, self.o), self.i[0].payload, len(self.i)
         needed = shared.carries_data | 1
-        prbs = Signal(model.PRBS_LENGTH, init=model.PRBS_SEED)
+        prbs = prbs_bits(m, model.DUMMY_PRBS, bits, step=moves(output), restart=lead.last)
         label = Cat(
             Mux(needed[position], run.payload.data, prbs[position]) for position, run in enumerate(self.i)
         )
@@ -43,7 +43,4 @@ class DummyMux(wiring.Component):
             output.payload.user.shared_is_data.eq(shared.shared_is_data),
             [run.ready.eq(moves(output) & needed[position]) for position, run in enumerate(self.i)],
         ]
-        with m.If(moves(output)):
-            feedback = prbs[:bits] ^ prbs[model.PRBS_TAP : model.PRBS_TAP + bits]
-            m.d.sync += prbs.eq(Mux(lead.last, model.PRBS_SEED, shift_in(prbs, feedback)))
         return m

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from mtom.fec import encoder as model
 from mtom.fec.codes import GROUP, SLICE, SLICES
-from mtom_rtl.logic import count_to, rotate_lanes, shift_in
+from mtom_rtl.logic import count_to, rotate_lanes, shift_in, wire
 from mtom_rtl.memories import Ram, read_rom
 from mtom_rtl.pipeline import Pipeline
 from mtom_rtl.skid import buffered_output
@@ -76,7 +76,7 @@ class Encoder(wiring.Component):
                         m.next = "take"
 
         # Slice r holds bit r of every byte, counting from the most significant. Lane order reverses r's bits.
-        slices = Array(group[SLICES - 1 - offset :: SLICES] for offset in range(SLICES))
+        slices = Array(wire(m, f"slice{r}", group[SLICES - 1 - r :: SLICES]) for r in range(SLICES))
         with Pipeline(m, advance) as pipeline:
             doing = pipeline.flag("operation", operation)
             adding = pipeline.carry("edge", edge)
@@ -90,9 +90,11 @@ class Encoder(wiring.Component):
             source = pipeline.register("source", slices[(part - edge.parts)[: len(part)]].as_value(), 0).value
             amount = pipeline.register("amount", edge.lanes + (part < edge.parts), 0)
             halfway = pipeline.register(
-                "halfway", rotate_lanes(source, SLICE, amount.at(1), range(3)), 1
+                "halfway", rotate_lanes(m, source, SLICE, amount.at(1), range(3)), 1
             ).value
-            term = pipeline.register("term", rotate_lanes(halfway, SLICE, amount.at(2), range(3, 6)), 2).value
+            term = pipeline.register(
+                "term", rotate_lanes(m, halfway, SLICE, amount.at(2), range(3, 6)), 2
+            ).value
 
             # `sums` holds each check's XOR of message bits. The staircase needs their running XOR, which
             # crosses all layers before it moves on by one lane: `totals` is first the XOR over the layers,

@@ -2,10 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
-from amaranth.hdl import Array, Cat, Const, Mux, Shape, Value, signed
+from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value, signed
 
 from mtom.fixed import Format
 from mtom_rtl.streams import index_bits
+
+
+def wire(m: Module, name: str, value: Value) -> Signal:
+    """Name a value. Amaranth builds an unnamed one again for each use."""
+    signal = Signal(value.shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
 
 
 def lookup(index: Value, entries: Iterable[int]) -> Value:
@@ -28,11 +35,11 @@ def saturate(value: Value, form: Format) -> Value:
     return Mux(fits, value[: form.bits].as_signed(), limit)
 
 
-def rotate_lanes(word: Value, lanes: int, amount: Value, amount_bits: Iterable[int]) -> Value:
+def rotate_lanes(m: Module, word: Value, lanes: int, amount: Value, amount_bits: Iterable[int]) -> Value:
     """Move each lane up by as much of `amount` as lies in `amount_bits`, wrapping around."""
     width = len(word) // lanes
     for bit in amount_bits:
-        word = Mux(amount[bit], word.rotate_left(width << bit), word)
+        word = wire(m, f"rotated_by_{1 << bit}", Mux(amount[bit], word.rotate_left(width << bit), word))
     return word
 
 

@@ -10,13 +10,14 @@ from mtom_rtl.deinterleaver import Deinterleaver
 from mtom_rtl.demapper import Demapper
 from mtom_rtl.dummy_removal import DummyRemoval
 from mtom_rtl.framer import FRAME_ERRORS, guard_input
+from mtom_rtl.scrambler import scrambled
 from mtom_rtl.shared_position import SharedPosition
 from mtom_rtl.streams import IQ, PROFILE_SCALE, PROFILE_STATUS, beats, moves
 from mtom_rtl.verilog import Library, place_block
 
 
 class Receiver(wiring.Component):
-    """A sample in every clock for as long as the decoder keeps up, and message bytes out with their status."""
+    """A sample in every clock while the decoder keeps up, and message bytes out with their status."""
 
     def __init__(self, receiver: model.Receiver) -> None:
         self._model = receiver
@@ -49,7 +50,7 @@ class Receiver(wiring.Component):
         for run, position in zip(removal.o, deinterleaver.i, strict=True):
             wiring.connect(m, run, position)
         _connect_with_more_user_bits(m, deinterleaver.o, decoder.i)  # a limit of 0 is the design's own
-        wiring.connect(m, decoder.o, wiring.flipped(self.o))
+        wiring.connect(m, scrambled(m, chain.scrambler, decoder.o), wiring.flipped(self.o))
         return m
 
 

@@ -9,6 +9,7 @@ _ESCAPED = re.compile(r"\\(\S+) ")
 _WORD = re.compile(r"(?<![\w'])[A-Za-z_]\w*")
 _RANGE = r"(?:signed )?(?:\[\d+:\d+\] )?"
 _START = "simulation_start"  # Yosys's trigger, which makes each `always @*` run once at time 0
+_PLAIN_REGISTER = r"  always @\(posedge clk\)\n(    \w+(?:\[[\d:]+\])? <= .*;\n)"
 _NEXT_STATE = re.compile(rf"  always @\* begin\n    if \({_START}\) begin end\n((?:    .*\n)+)  end\n")
 
 
@@ -18,9 +19,9 @@ def tidy_verilog(text: str, ports: Sequence[str]) -> str:
     modules[0] = re.sub(
         r"\(.*?\);", "(\n  " + ",\n  ".join(ports) + "\n);", modules[0], count=1, flags=re.DOTALL
     )
-    return "\n".join(
-        _without_unused_wires(_with_clocked_logic(_without_power_up_values(module))) for module in modules
-    )
+    for step in (_without_power_up_values, _with_clocked_logic, _without_repeats, _without_unused_wires):
+        modules = list(map(step, modules))
+    return "\n".join(modules)
 
 
 def _plain_names(module: str) -> str:
@@ -79,7 +80,29 @@ def _with_clocked_logic(module: str) -> str:
     module = _NEXT_STATE.sub(join, module)
     replaced = rf"  always @\(posedge clk\)\n    \w+ <= (_n\d+);\n|  reg {_RANGE}(_n\d+);\n"
     module = re.sub(replaced, lambda match: "" if (match[1] or match[2]) in joined else match[0], module)
+    plain = re.findall(_PLAIN_REGISTER, module)
+    if plain:
+        block = f"  always @(posedge clk) begin\n{''.join(plain)}  end\nendmodule\n"
+        module = re.sub(_PLAIN_REGISTER, "", module).removesuffix("endmodule\n") + block
     return module if f"({_START})" in module else module.replace(f"  reg {_START} = 0;\n", "")
+
+
+def _without_repeats(module: str) -> str:
+    """Amaranth builds an unnamed value again for each use. Keep the first of each."""
+    shapes = {name: shape for shape, name in re.findall(rf"^  wire ({_RANGE})(_n\d+);", module, re.MULTILINE)}
+    first: dict[tuple[str, str], str] = {}
+    same: dict[str, str] = {}
+
+    def merged(text: str) -> str:
+        return re.sub(r"\b_n\d+\b", lambda name: same.get(name[0], name[0]), text)
+
+    for name, expression in re.findall(r"^  assign (_n\d+) = (.*);", module, re.MULTILINE):
+        if name in shapes and first.setdefault(key := (shapes[name], merged(expression)), name) != name:
+            same[name] = first[key]
+    definition = rf"^  (?:wire {_RANGE}|assign )(_n\d+)\b.*\n"
+    return merged(
+        re.sub(definition, lambda line: "" if line[1] in same else line[0], module, flags=re.MULTILINE)
+    )
 
 
 def _without_unused_wires(module: str) -> str:

@@ -10,6 +10,7 @@ from mtom_rtl.encoder import Encoder
 from mtom_rtl.framer import FRAME_ERRORS, guard_input
 from mtom_rtl.interleaver import Interleaver
 from mtom_rtl.mapper import Mapper
+from mtom_rtl.scrambler import scrambled
 from mtom_rtl.streams import IQ, beats
 from mtom_rtl.verilog import Library, place_block
 
@@ -31,7 +32,7 @@ class Transmitter(wiring.Component):
         interleaver = place_block(m, platform, "interleaver", lambda: Interleaver(chain.interleaver))
         dummy_mux = place_block(m, platform, "dummy_mux", lambda: DummyMux(chain.dummy_mux))
         mapper = place_block(m, platform, "mapper", lambda: Mapper(chain.mapper))
-        wiring.connect(m, messages, encoder.i)
+        wiring.connect(m, scrambled(m, chain.scrambler, messages), encoder.i)
         wiring.connect(m, encoder.o, interleaver.i)
         for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
             wiring.connect(m, run, position)

@@ -73,7 +73,7 @@ def status_of(beats: Packet) -> tuple[int, bool]:
     return beats.tuser[0] >> 8 & 0xFF, bool(beats.tuser[0] >> 16)
 
 
-def run_packets(prefix: str, runs: Sequence[Bits] | Sequence[Integers], width: int, profile: int) -> Packets:
+def run_packets(prefix: str, runs: Sequence[Bits | Integers], width: int, profile: int) -> Packets:
     """One port for each label position. A position without data has no beats."""
     return {
         f"{prefix}_{position}": [packet(run, width, profile)] if len(run) else []

@@ -65,7 +65,7 @@ def error_rates(
     def run_frame(snr_db: float, number: int) -> tuple[int, int, int]:
         rng = np.random.default_rng([seed, number])
         message = rng.integers(0, 2, modem.code.k, np.uint8)
-        decoded = link(message, snr_db, rng)
+        decoded = modem.receiver.descrambled(link(message, snr_db, rng))
         errors = int(np.count_nonzero(decoded.message != message))
         return errors > 0, errors, decoded.iterations
 

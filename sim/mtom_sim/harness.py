@@ -146,9 +146,9 @@ class Bench:
         outputs = [OutputPort(name, self.drivers[name], packets) for name, packets in act.outputs.items()]
         ports: list[InputPort | OutputPort] = [*inputs, *outputs]
         named = {port.name: port for port in ports}
-        for port in inputs:
-            for packet in port.packets:
-                port.driver.send_nowait(AxiStreamFrame(packet.tdata, tuser=packet.tuser))
+        for source in inputs:
+            for packet in source.packets:
+                source.driver.send_nowait(AxiStreamFrame(packet.tdata, tuser=packet.tuser))
         pauses = [_pauses(random.Random(self.rng.random()), len(ports)) for _ in ports]
         pulses = dict.fromkeys(act.pulses, 0)
         clock = last_move = 0

@@ -86,7 +86,9 @@ def loop_back(
     with replacing(target) as file:
         file.write(np.packbits(received).tobytes())
     if plot is not None:
-        plot_constellation(modem.profiles[profile], samples[0] * formats.sample.step, snr_db, plot)
+        plot_constellation(
+            modem.profiles[profile], samples[0].astype(np.float64) * formats.sample.step, snr_db, plot
+        )
     iterations, converged = zip(*map(status_of, frames), strict=True)
     errors = int(np.count_nonzero(received != sent))
     return Loopback(

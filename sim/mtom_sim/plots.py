@@ -30,7 +30,13 @@ def plot_constellation(profile: Profile, received: Reals, snr_db: float, path: P
     figure = Figure(figsize=(5.2, 5.6), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="I", ylabel="Q")
     axes.scatter(
-        *received.T, s=3, color="tab:blue", alpha=0.18, linewidths=0, label=f"received at {snr_db:g} dB"
+        received[:, 0],
+        received[:, 1],
+        s=3,
+        color="tab:blue",
+        alpha=0.18,
+        linewidths=0,
+        label=f"received at {snr_db:g} dB",
     )
     for constellation, colour in zip(profile.constellations, ("black", "tab:red"), strict=False):
         distinct = np.unique(constellation.points)

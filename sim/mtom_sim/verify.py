@@ -1,9 +1,8 @@
 """Checking the Verilog in a core's folder against the model."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Self
 
@@ -110,9 +109,6 @@ def verify(
 
     chosen = [block for block in _BENCHES if block in core.blocks]
     progress(f"building and running {len(chosen)} benches under {simulator}")
-    pool = ThreadPoolExecutor(os.cpu_count())
-    try:
-        results = dict(zip(chosen, pool.map(run, chosen), strict=True))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with ThreadPool() as pool:  # its threads are daemons, so an interrupt does not wait for them
+        results = dict(zip(chosen, pool.imap(run, chosen), strict=True))
     return Verification([outcome for block in dict.fromkeys(core.blocks) for outcome in results[block]])

@@ -86,7 +86,7 @@ def _load(path: Path) -> _Arrays:
     suffix = path.suffix.lower()
     if suffix == ".npy":
         return {"array": map_array(path)}
-    content = io.BytesIO(read_bytes(path))
+    content: Any = io.BytesIO(read_bytes(path))
     try:
         if suffix == ".npz":
             _check_unpacked_size(
@@ -94,7 +94,8 @@ def _load(path: Path) -> _Arrays:
             )
             content.seek(0)
             return {name: np.asarray(array) for name, array in np.load(content, allow_pickle=False).items()}
-        _check_unpacked_size(path, sum(8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(content)))
+        sizes: list[int] = [8 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(content)]
+        _check_unpacked_size(path, sum(sizes))
         content.seek(0)
         return {
             name: array for name, array in scipy.io.loadmat(content).items() if isinstance(array, np.ndarray)

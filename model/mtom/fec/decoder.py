@@ -96,14 +96,11 @@ class Decoder:
         The weakest input gets the box-plus of the rest, and every other input gets that of all.
         """
         magnitudes = np.minimum(np.abs(inputs), self.formats.message.largest)
-        weakest = magnitudes[0]
+        weakest = rest = magnitudes[0]
         for place in range(1, len(inputs)):
             stronger = np.maximum(weakest, magnitudes[place])
             weakest = np.minimum(weakest, magnitudes[place])
-            if place == 1:
-                rest = stronger
-            else:
-                rest = self.box_plus(rest, stronger)
+            rest = stronger if place == 1 else self.box_plus(rest, stronger)
         is_weakest = np.arange(len(inputs))[:, None] == magnitudes.argmin(axis=0)
         outputs = np.where(is_weakest, rest, self.box_plus(weakest, rest))
         negative = inputs < 0

@@ -26,6 +26,7 @@ from mtom.modem.interleaver import Interleaver, check_group_order, spread_group_
 from mtom.modem.mapper import Mapper
 from mtom.modem.modem import Modem
 from mtom.modem.receiver import Receiver
+from mtom.modem.scrambler import Scrambler
 from mtom.modem.transmitter import Transmitter
 from mtom.progress import Progress, silent
 
@@ -87,12 +88,14 @@ def _build(design: Design, progress: Progress) -> Modem:
         clock_mhz=design.clock_mhz,
         profiles=tuple(profiles),
         transmitter=Transmitter(
+            scrambler=Scrambler(enabled=design.scramble),
             encoder=Encoder(code=code, message_bytes=message_bytes),
             interleaver=interleaver,
             dummy_mux=DummyMux(frames=tuple(frames)),
             mapper=mapper,
         ),
         receiver=Receiver(
+            scrambler=Scrambler(enabled=design.scramble),
             demapper=Demapper(mapper=mapper, formats=formats, default_scales=scales),
             dummy_removal=DummyRemoval(frames=tuple(frames), llr=formats.llr),
             deinterleaver=Deinterleaver(interleaver=interleaver, llr=formats.llr),

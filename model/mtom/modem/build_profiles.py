@@ -109,6 +109,6 @@ def _stored_lut(path: Path, constellation: Constellation, point: Format) -> Inte
         or np.mean(np.abs(words * point.step - constellation.points) ** 2) > point.step**2 + 1e-3
     ):
         raise InputError(
-            f"{path}: is not this profile's constellation in {point}; remove the key 'lut' to quantise it anew"
+            f"{path}: is not this profile's constellation in {point}; remove the key 'lut' to make a new one"
         )
     return plane.astype(np.int64)

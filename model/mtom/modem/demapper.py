@@ -47,7 +47,8 @@ class DemapperFormats:
             )
         if self.llr_shift < 0:
             raise InputError(
-                f"the metric and scale formats, {self.metric} and {self.scale}, are too coarse for LLRs in {self.llr}"
+                f"the metric and scale formats, {self.metric} and {self.scale}, "
+                f"are too coarse for LLRs in {self.llr}"
             )
 
     @property
@@ -98,7 +99,7 @@ class Demapper:
     ) -> Integers:
         """LLR words of shape (symbols, bits), from I and Q words of shape (symbols, 2).
 
-        `scale` is a word of the scale format, for the frame or for each symbol. 0 means the profile's default.
+        `scale` is a word of the scale format, for the frame or for each symbol. 0 is the profile's default.
         """
         samples = self.formats.sample.saturate(samples)
         scales = np.where(

@@ -2,24 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.signal import max_len_seq
 
 from mtom.arrays import Bits, Integers
 from mtom.constellation.points import labels_of
 from mtom.modem.framing import Frame
+from mtom.prbs import Prbs
 
-# PRBS-23: s[t + 23] = s[t] ^ s[t + 5]. It restarts with each frame, and bit j of the seed is s[j].
-PRBS_LENGTH, PRBS_TAP = 23, 5
-PRBS_SEED = 0x5A3C96  # balanced, since a sparse seed would open every frame with long runs of zeros
-
-
-@cache
-def _prbs(length: int) -> Bits:
-    seed = PRBS_SEED >> np.arange(PRBS_LENGTH) & 1
-    return max_len_seq(PRBS_LENGTH, state=seed, length=length, taps=[PRBS_TAP])[0].astype(np.uint8)
+# PRBS-23, restarted with each frame. A sparse seed would open every frame with long runs of zeros.
+DUMMY_PRBS = Prbs(order=23, tap=5, seed=0x5A3C96)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +23,6 @@ class DummyMux:
     def labels(self, runs: Sequence[Bits], profile: int) -> Integers:
         """One frame's labels, from the interleaver's runs."""
         frame = self.frames[profile]
-        bits = _prbs(frame.symbols * frame.bits).reshape(frame.symbols, frame.bits).copy()
+        bits = DUMMY_PRBS.bits(frame.symbols * frame.bits).reshape(frame.symbols, frame.bits)
         bits.T[frame.carries_data.T] = np.concatenate(runs)
         return labels_of(bits)

@@ -17,7 +17,8 @@ PORT_BITS = 16  # I and Q each travel in a word this long
 def check_iq_format(name: str, form: Format) -> None:
     if not (form.signed and 3 <= form.bits <= PORT_BITS and form.fraction < form.bits):
         raise InputError(
-            f"the {name} format must be signed, of 3 to {PORT_BITS} bits, with fewer fraction bits; not {form}"
+            f"the {name} format must be signed, of 3 to {PORT_BITS} bits, with fewer fraction bits; "
+            f"not {form}"
         )
 
 

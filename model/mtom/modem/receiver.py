@@ -9,6 +9,7 @@ from mtom.modem.deinterleaver import Deinterleaver
 from mtom.modem.demapper import Demapper
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.framing import Frame
+from mtom.modem.scrambler import Scrambler
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,7 @@ class Receiver:
     dummy_removal: DummyRemoval
     deinterleaver: Deinterleaver
     decoder: Decoder
+    scrambler: Scrambler
 
     @property
     def frames(self) -> tuple[Frame, ...]:
@@ -36,4 +38,7 @@ class Receiver:
 
     def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
-        return self.decoder.decode(self.llrs(samples, profile, scale))
+        return self.descrambled(self.decoder.decode(self.llrs(samples, profile, scale)))
+
+    def descrambled(self, decoded: Decoded) -> Decoded:
+        return decoded._replace(message=self.scrambler.scramble(decoded.message))

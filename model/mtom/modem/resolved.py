@@ -44,6 +44,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "name": modem.name,
         "code": modem.code.name,
         "bits": modem.transmitter.mapper.bits,
+        "scramble": design.scramble,
         "message_bytes": decoder.message_bytes,
         "clock_mhz": modem.clock_mhz,
         "decoder": {"lanes": decoder.lanes, "iterations": decoder.iterations, "schedule": _SCHEDULE},
@@ -52,7 +53,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
     }
     text = re.sub(r"\[\n((?: +\d+,\n)+)\]", _wrapped_numbers, tomli_w.dumps(table))
     return files | {
-        design_name: f"# Written by mtom, with every default filled in. It rebuilds this core exactly.\n{text}"
+        design_name: f"# Written by mtom with every default filled in, to rebuild this core.\n{text}"
     }
 
 

@@ -9,12 +9,14 @@ from mtom.modem.dummy_mux import DummyMux
 from mtom.modem.framing import Frame
 from mtom.modem.interleaver import Interleaver
 from mtom.modem.mapper import Mapper
+from mtom.modem.scrambler import Scrambler
 
 _HANDOVER_CLOCKS = 64  # the interleaver frees a bank, and reads the next, at uneven times
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transmitter:
+    scrambler: Scrambler
     encoder: Encoder
     interleaver: Interleaver
     dummy_mux: DummyMux
@@ -34,7 +36,8 @@ class Transmitter:
     def labels(self, message: Bits, profile: int = 0) -> Integers:
         """The labels of one frame of k message bits."""
         require_range("the profile", profile, 0, len(self.frames) - 1)
-        runs = self.interleaver.interleave(self.encoder.encode(message), profile)
+        codeword = self.encoder.encode(self.scrambler.scramble(message))
+        runs = self.interleaver.interleave(codeword, profile)
         return self.dummy_mux.labels(runs, profile)
 
     def transmit(self, message: Bits, profile: int = 0) -> Integers:

@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+import scipy.io
+
+from mtom.constellation.files import load_constellation, save_constellation
+from mtom.constellation.points import Constellation, label_bits
+from mtom.errors import InputError
+
+POINTS = np.array([1.5 + 0.5j, -2.25 + 1j, 0.5 - 3j, -1 - 1j, 1.5 + 0.5j, 2 + 2.5j, -0.125 + 0j, 4 - 0.75j])
+ORDER = np.array([5, 2, 7, 0, 3, 6, 1, 4])
+EXPECTED = POINTS / np.sqrt(np.mean(np.abs(POINTS) ** 2))
+PLANE = np.column_stack([POINTS.real, POINTS.imag])
+
+
+def rows(pattern, order=ORDER):
+    return "".join(
+        pattern.format(n=label, i=POINTS[label].real, q=POINTS[label].imag) + "\n" for label in order
+    )
+
+
+TEXTS = {
+    "header": "label,i,q\n" + rows("{n},{i},{q}"),
+    "no header": rows("{n},{i},{q}"),
+    "label last": rows("{i} {q} {n}"),
+    "columns reordered": "Q,Label,I\n" + rows("{q},{n},{i}"),
+    "extra column": "index,label,i,q\n" + rows("0,{n},{i},{q}"),
+    "no labels": rows("{i}\t{q}", range(8)),
+    "savetxt": "# q i\n" + rows("{q:.18e} {i:.18e}", range(8)),
+    "bit strings": "bits,re,im\n" + rows("{n:03b},{i},{q}"),
+    "bit strings from a spreadsheet": rows("{n:b},{i},{q}"),
+    "a column a bit": "".join(f"{' '.join(f'{n:03b}')} {POINTS[n].real} {POINTS[n].imag}\n" for n in ORDER),
+    "complex j": rows("({i}{q:+}j)", range(8)),
+    "complex i": "label,point\n" + rows("{n},{i}{q:+}i"),
+    "matlab": rows("  {i} + {q}i", range(8)).replace("+ -", "- "),
+    "semicolons": "label;i;q\n" + rows("{n};{i};{q}").replace(".", ","),
+    "tabs and commas": rows("{n}\t{i}\t{q}").replace(".", ","),
+    "spaces and commas": rows("{n} {i} {q}").replace(".", ","),
+    "quoted commas": rows('{n},"{i}","{q}"').replace(".", ","),
+    "title and blanks": "My points, 2024\n\nLABEL,I,Q\n" + rows("{n}, {i}, {q},\n,,"),
+    "minus signs": rows("{n},{i},{q}").replace("-", "\N{MINUS SIGN}"),
+}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_text_layouts(name, tmp_path):
+    (path := tmp_path / "points.csv").write_text(TEXTS[name])
+    np.testing.assert_allclose(load_constellation(path).points, EXPECTED)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_encodings(encoding, newline, tmp_path):
+    (path := tmp_path / "points.txt").write_bytes(
+        ("Größe\n" + TEXTS["semicolons"]).replace("\n", newline).encode(encoding)
+    )
+    np.testing.assert_allclose(load_constellation(path).points, EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("name", "arrays"),
+    [
+        ("a.npy", POINTS),
+        ("a.npy", 1e-200 * PLANE),
+        ("a.npy", PLANE.T),
+        ("a.npy", np.column_stack([ORDER, PLANE[ORDER]])),
+        ("a.npz", {"points": POINTS[ORDER], "labels": ORDER}),
+        ("a.mat", {"X": PLANE[ORDER], "Lbin": label_bits(3)[ORDER]}),
+        ("a.mat", {"X": POINTS[ORDER], "L": label_bits(3)[ORDER].astype(float)}),
+        ("a.MAT", {"X": PLANE[ORDER], "Labeling": label_bits(3)[ORDER].T}),
+    ],
+)
+def test_array_layouts(name, arrays, tmp_path):
+    with (path := tmp_path / name).open("wb") as file:
+        writers = {
+            ".npy": np.save,
+            ".npz": lambda file, arrays: np.savez(file, **arrays),
+            ".mat": scipy.io.savemat,
+        }
+        writers[path.suffix.lower()](file, arrays)
+    np.testing.assert_allclose(load_constellation(path).points, EXPECTED)
+
+
+def test_labels_in_a_file_of_their_own(tmp_path):
+    (points := tmp_path / "x.txt").write_text(rows("{i}\t{q}"))
+    scipy.io.savemat(tmp_path / "l.mat", {"found": ORDER + 1, "found_bits": label_bits(3)[ORDER]})
+    (tmp_path / "l.txt").write_text(rows("{n:03b}"))
+    np.savetxt(tmp_path / "l.csv", label_bits(3)[ORDER], "%d", ",")
+    for name in ("l.mat", "l.txt", "l.csv"):
+        np.testing.assert_allclose(load_constellation(points, tmp_path / name).points, EXPECTED)
+
+
+def test_a_saved_constellation_reads_back_to_the_last_bit(tmp_path):
+    save_constellation(saved := Constellation.of(POINTS), tmp_path / "points.csv")
+    assert (tmp_path / "points.csv").read_text().startswith("label,i,q\n0,")
+    assert (load_constellation(tmp_path / "points.csv").points == saved.points).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "holds no numbers"),
+        ("label,i,q\n", "holds no rows of numbers"),
+        (TEXTS["header"].replace("-2.25", "NaN"), "line 8, column 2: 'NaN' is not a finite number"),
+        (TEXTS["no header"].replace("5,2.0,", "5,two,"), "line 1, column 2: 'two' is not a finite number"),
+        (TEXTS["header"].replace("7,4.0", "2,4.0"), "line 4: label 2 is a duplicate, and label 7 is missing"),
+        (
+            TEXTS["header"].replace("\n0,", "\n8,"),
+            "line 5: label 8 is not a whole number from 0 to 7; labels count from 0",
+        ),
+        (TEXTS["header"].replace("7,4.0,", "7,"), "line 4: has 2 values, but line 2 has 3"),
+        (rows("{n},{i},{q}", range(7)), "a power of two of points, 2 or more, not 7"),
+        (rows("{i},{q},{i},{q}"), "has 4 columns"),
+        (rows("{n},{i}"), "column 1 could be labels or I"),
+        ("radius,phase\n" + rows("{i},{q}"), "points must be given as i and q"),
+        (rows("{n},0,0"), "all points coincide"),
+        ("1,2\n" * 40_000, "the limit is 16384"),
+        ("\0\1\2abcdefghijklmnop", "is not a text file"),
+    ],
+    ids=lambda value: value[:30].replace("\0", ""),
+)
+def test_bad_text_names_the_file_place_and_value(text, message, tmp_path):
+    (path := tmp_path / "bad.csv").write_text(text)
+    with pytest.raises(InputError, match=f"bad.csv.*{message}"):
+        load_constellation(path)
+
+
+def test_bad_arrays_are_named_and_nothing_is_unpickled(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "unpickled").touch, ()
+
+    np.save(tmp_path / "a.npy", np.array([Trap()] * 4))
+    np.savez(tmp_path / "a.npz", X=np.array([Trap()] * 4))
+    np.save(tmp_path / "nan.npy", np.where(PLANE == 4, np.nan, PLANE))
+    np.save(tmp_path / "wide.npy", np.ones((16, 4)))
+    scipy.io.savemat(tmp_path / "bits.mat", {"X": PLANE, "L": 2 * label_bits(3)})
+    (tmp_path / "cut.mat").write_bytes((tmp_path / "bits.mat").read_bytes()[:200])
+    for name, message in {
+        "a.npy": "is not a whole .npy array",
+        "a.npz": "is not a whole .npz file",
+        "nan.npy": "row 8: the point .* is not finite",
+        "wide.npy": r"shape \(16, 4\)",
+        "bits.mat": "row 2: 2 is not a bit",
+        "cut.mat": "is not a whole .mat file",
+    }.items():
+        with pytest.raises(InputError, match=f"{name}.*{message}"):
+            load_constellation(tmp_path / name)
+    assert not (tmp_path / "unpickled").exists()

@@ -1,0 +1,54 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from fxpmath import Fxp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import max_len_seq
+
+from mtom.errors import InputError
+from mtom.fixed import Format, shift_rounded
+from mtom.modem.dummy_mux import DUMMY_PRBS
+from mtom.modem.scrambler import BASEBAND_PRBS
+
+
+@given(st.integers(3, 16), st.integers(0, 10), st.booleans(), st.lists(st.integers(-4000, 4000), min_size=1))
+def test_quantise_equals_fxpmath_with_symmetric_saturation(bits, fraction, signed, quarters):
+    form = Format(bits, fraction, signed)
+    values = np.array(quarters) * form.step / 4  # every other one is a tie
+    fixed = Fxp(values, dtype=str(form), rounding="around", overflow="saturate")
+    assert Format.parse(fixed.dtype) == form
+    assert (form.quantise(values) == np.maximum(fixed.val.astype(int), form.smallest)).all()
+    assert (form.quantise_table(values) == form.quantise(values)).all()
+
+
+def test_known_words():
+    values = [0.124, 0.126, -0.375, 7.75, 1e308, -8, -np.inf]
+    assert Format(6, 2).quantise(values).tolist() == [0, 1, -2, 31, 31, -31, -31]
+
+
+@given(st.integers(-(2**40), 2**40), st.integers(0, 12))
+def test_shift_rounds_ties_away_from_zero(word, places):
+    size = int(Fraction(abs(word), 2**places) + Fraction(1, 2))
+    assert shift_rounded(np.array([word]), places)[0] == (size if word > 0 else -size)
+
+
+def test_a_bad_format_shows_a_good_one():
+    with pytest.raises(InputError, match=r"'Q2.6' is not a format; write it like 'fxp-s8/6'"):
+        Format.parse("Q2.6")
+
+
+@pytest.mark.parametrize("prbs", [DUMMY_PRBS, BASEBAND_PRBS])
+def test_prbs_equals_scipys(prbs):
+    state = prbs.seed >> np.arange(prbs.order) & 1
+    assert (prbs.bits(70_001) == max_len_seq(prbs.order, state, 70_001, [prbs.tap])[0]).all()
+
+
+def test_the_scrambler_is_that_of_dvb():
+    register, bits = [1, 0, 0, 1, 0, 1, 0, 1, 0, 0, 0, 0, 0, 0, 0], []
+    for _ in range(200):
+        bits.append(register[13] ^ register[14])
+        register = [bits[-1], *register[:-1]]
+    assert BASEBAND_PRBS.bits(200).tolist() == bits
+    assert np.packbits(bits[:16]).tolist() == [0x03, 0xF6]

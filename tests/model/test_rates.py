@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from mtom.channel.awgn import add_noise
+from mtom.constellation.points import Constellation, Mirror, find_mirror, label_bits
+from mtom.constellation.qam import qam
+from mtom.constellation.rates import data_shares, information_rates, threshold_snr_db
+from mtom.errors import InputError
+from mtom.modem.exact_demapper import exact_llrs
+
+
+@pytest.mark.parametrize("snr_db", [-10, 0, 5, 10])
+def test_qpsk_is_twice_the_capacity_of_bpsk(snr_db):
+    snr = 10 ** (snr_db / 10)
+
+    def loss(z):
+        return (
+            np.exp(-z * z / 2)
+            / np.sqrt(2 * np.pi)
+            * np.logaddexp(0, -2 * snr - 2 * np.sqrt(snr) * z)
+            / np.log(2)
+        )
+
+    rates = information_rates(qam(2), snr_db)
+    assert rates.gmi == pytest.approx(2 - 2 * quad(loss, -12, 12)[0], abs=3e-4)
+    assert rates.mi == pytest.approx(rates.gmi, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("bits", "statistics", "thresholds"),
+    [
+        (4, (1.800, 1.320, 1.960), (9.315, 10.161, 10.751)),
+        (6, (2.333, 1.381, 2.226), (14.391, 15.432, 16.149)),
+        (8, (2.647, 1.395, 2.292), (19.250, 20.490, 21.350)),
+    ],
+)
+def test_gray_qam_has_its_known_figures(bits, statistics, thresholds):
+    points = qam(bits)
+    assert (points.papr, points.moment(4), points.moment(6)) == pytest.approx(statistics, abs=1e-3)
+    assert [threshold_snr_db(points, rate) for rate in (3 / 4, 4 / 5, 5 / 6)] == pytest.approx(
+        thresholds, abs=0.01
+    )
+
+
+@pytest.mark.parametrize(("dummy_bits", "snr_db"), [(0.45, 18.82), (1, 18.13), (1.45, 17.37), (3, 14.97)])
+def test_unshaped_256qam_with_dummy_bits(dummy_bits, snr_db):
+    assert threshold_snr_db(qam(8), 0.75, dummy_bits) == pytest.approx(snr_db, abs=0.015)
+
+
+def test_quadrature_agrees_with_monte_carlo_on_an_arbitrary_constellation(rng):
+    constellation = Constellation.of(rng.normal(size=16) + 1j * rng.normal(size=16))
+    labels = rng.integers(0, 16, 200_000)
+    llrs = exact_llrs(constellation, add_noise(constellation.points[labels], 12, rng), 10**-1.2)
+    sampled = 1 - np.logaddexp(0, llrs * (2.0 * label_bits(4)[labels] - 1)).mean(axis=0) / np.log(2)
+    rates = information_rates(constellation, 12, 1.25)
+    assert rates.bit_mi == pytest.approx(sampled, abs=0.006)
+    assert rates.air == pytest.approx(sampled @ [1, 1, 0.75, 0], abs=0.01)
+    assert rates.gmi < rates.mi < np.log2(1 + 10**1.2)
+
+
+@pytest.mark.parametrize("bits", range(2, 13))
+def test_qam_is_distinct_mirrored_and_lossless_at_high_snr(bits):
+    points = qam(bits)
+    assert len(set(points.points)) == 1 << bits
+    assert find_mirror(points.points) == Mirror(0, 1)
+    assert information_rates(points, 200).gmi == pytest.approx(bits)
+
+
+@pytest.mark.parametrize("bits", [4, 6, 8])
+def test_neighbours_in_square_qam_differ_in_one_bit(bits):
+    points = qam(bits).points
+    distances = np.abs(points[:, None] - points)
+    pairs = np.argwhere(np.isclose(distances, distances[distances > 0].min()))
+    assert {int(a ^ b).bit_count() for a, b in pairs} == {1}
+
+
+def test_merged_points_keep_their_information():
+    narrow, wide = information_rates(qam(6), 14), information_rates(qam(6).widened(8), 14, 2)
+    assert wide.bit_mi == pytest.approx((*narrow.bit_mi, 0, 0))
+    assert (wide.air, wide.mi) == pytest.approx((narrow.gmi, narrow.mi))
+
+
+def test_shares_and_impossible_rates():
+    assert data_shares(4, 1.25).tolist() == [1, 1, 0.75, 0]
+    with pytest.raises(InputError, match="dummy_bits must be between 0 and 3 for 4-bit labels, not nan"):
+        data_shares(4, float("nan"))
+    with pytest.raises(InputError, match=r"cannot carry 3.000 bits a symbol .* it reaches 2.000"):
+        threshold_snr_db(qam(2).widened(4), 0.75)

@@ -1,0 +1,68 @@
+"""Designs and checks that several test files share."""
+
+from unittest import mock
+
+import numpy as np
+
+from mtom.design import Design
+from mtom.fec.codes import GROUP, Code
+from mtom.modem.build import build_modem
+from mtom_rtl.export import export_verilog
+from mtom_sim.simulator import simulate
+from mtom_sim.verify import plan_for
+
+# A DVB-like code of 3,600 bits, for speed. Its layers are irregular, and one block has three diagonals.
+TOY_CODE = Code(
+    "toy",
+    3600,
+    (
+        (0, 96, 544, 41, 1002, 1439),
+        (5, 310, 771),
+        (18, 623, 900),
+        (77, 402, 1211),
+        (256, 989, 1333),
+        (8, 131, 1094),
+    ),
+)
+
+
+def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, **keys):
+    """`code` may be a name or a Code."""
+    table = {"profile": list(profiles), "decoder": {"lanes": lanes, "iterations": iterations}, **keys}
+    if isinstance(code, str):
+        return build_modem(Design.parse({"code": code, **table}))
+    with mock.patch("mtom.modem.build.load_code", return_value=code):
+        return build_modem(Design.parse({"code": "dvbs2-short-3/4", **table}))
+
+
+def checks_by_definition(code):
+    """The bits of each parity check, straight from the standard's rule and not from the circulants."""
+    parity = code.n - code.k
+    checks = [[] for _ in range(parity)]
+    for row, addresses in enumerate(code.addresses):
+        for address in addresses:
+            for bit in range(GROUP):
+                checks[(address + bit * (parity // GROUP)) % parity].append(GROUP * row + bit)
+    for index, check in enumerate(checks):
+        check += [code.k + index - 1, code.k + index] if index else [code.k]
+    return checks
+
+
+def bpsk_llrs(codeword, snr_db, rng):
+    """`snr_db` is that of QPSK."""
+    variance = 10 ** (-snr_db / 10)
+    return 2 / variance * (1.0 - 2.0 * codeword + rng.normal(0, np.sqrt(variance), len(codeword)))
+
+
+def assert_block_equals_model(modem, block, simulator, seed=0):
+    plan = plan_for(modem, block, seed)
+    outcomes = simulate(export_verilog(modem, [block]), f"{modem.name}_{block}", plan, simulator)
+    assert [outcome.failure for outcome in outcomes if outcome.failure] == []
+    by_name = {outcome.scenario: outcome for outcome in outcomes}
+    expected = plan.scenarios[0].acts[0].outputs
+    assert by_name["back_to_back"].beats_checked == sum(
+        len(each.tdata) for port in expected.values() for each in port
+    )
+    assert by_name["stalls"].idle_clocks > 20
+    assert by_name["stalls"].stalled_clocks > 20
+    return outcomes
