@@ -34,8 +34,8 @@ iterations = 25
 # metric = "fxp-s17/11"       # inside the demapper
 # scale = "fxp-u16/5"         # the noise scale, 1/N0
 # llr = "fxp-s6/2"
-# message = "fxp-s6/2"        # from a check node
-# posterior = "fxp-s8/2"
+# message = "fxp-s6/2"        # from a check node; a bit longer for rates up to 2/3
+# posterior = "fxp-s8/2"      # two bits longer than message
 """
 
 

@@ -143,7 +143,7 @@ class DecoderLane(wiring.Component):
         difference = wire(m, f"{name}_difference", a - b)
         near = self._correction(wire(m, f"{name}_distance", Mux(difference[-1], b - a, difference)[: len(a)]))
         far = self._correction(wire(m, f"{name}_sum", a + b))
-        return (Mux(difference[-1], a, b) - (near - far))[: len(a)]
+        return (Mux(difference[-1], a, b) - Mux(a.all() | b.all(), 0, near - far))[: len(a)]
 
     def _correction(self, index: Value) -> Value:
         """Each bit of the table is a truth table, which ends where the correction has died away."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mtom.arrays import Bits
 from mtom.errors import InputError, require_choice, require_range
 from mtom.fec.codes import Code, load_code
-from mtom.fec.decoder import MOST_ITERATIONS, Decoder
+from mtom.fec.decoder import MOST_ITERATIONS, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import check_lanes
@@ -107,7 +107,7 @@ def decode_file(
         results = ((frame.message, frame.iterations, frame.converged) for frame in decoded)
     else:
         require_range("iterations", iterations, 1, MOST_ITERATIONS)
-        decoder = Decoder(schedule=plan_schedule(ldpc, lanes))
+        decoder = Decoder(schedule=plan_schedule(ldpc, lanes), formats=DecoderFormats.for_code(ldpc))
         words = map(decoder.formats.llr.quantise, llrs)
         if engine == "rtl":
             require_simulator(simulator)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TOY_CODE, checks_by_definition
 
 from mtom.errors import InputError
 from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import LANE_COUNTS, arrival_lanes, column_bits, split_layers
+from support import TOY_CODE, checks_by_definition
 
 # From GNU Radio's DVB-S2 encoder. The message is SHAKE-128 of the code's name.
 KNOWN = list(

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
-from support import TOY_CODE, modem_of
 
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.qam import qam
@@ -16,6 +15,7 @@ from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.exact_demapper import exact_llrs
 from mtom.modem.framing import Frame
 from mtom.modem.interleaver import Interleaver
+from support import TOY_CODE, modem_of
 
 NORMAL = load_code("dvbs2-normal-3/4")
 frames = st.builds(

@@ -3,7 +3,6 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import TOY_CODE
 
 from mtom.errors import InputError
 from mtom.fec.codes import CODE_NAMES, Circulant, load_code
@@ -11,6 +10,7 @@ from mtom.fec.lanes import LANE_COUNTS
 from mtom.fec.program import VERDICT_DELAY, WRITE_TO_READ, Program
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.schedule_file import load_schedule, schedule_json
+from support import TOY_CODE
 
 
 def assert_runs_like_one_layer_at_a_time(layers, program):

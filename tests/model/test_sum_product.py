@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from support import TOY_CODE, bpsk_llrs, checks_by_definition
 
 from mtom.errors import InputError
 from mtom.fec.codes import load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.sum_product import SumProductDecoder
+from support import TOY_CODE, bpsk_llrs, checks_by_definition
 
 
 def tanh_rule(code, llrs, iterations):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,8 +33,13 @@ class DecoderFormats:
     message: Format = Format(6, 2)
     posterior: Format = Format(8, 2)
 
+    @classmethod
+    def for_code(cls, code: Code) -> Self:
+        """The defaults. Low rates have long chains of parity bits, whose errors need larger messages."""
+        return cls() if code.rate > 2 / 3 else cls(message=Format(7, 2), posterior=Format(9, 2))
+
     def __post_init__(self) -> None:
-        for name, widest in (("llr", 10), ("message", 10), ("posterior", 14)):
+        for name, widest in (("llr", 10), ("message", 11), ("posterior", 14)):
             form: Format = getattr(self, name)
             if not form.signed:
                 raise InputError(f"the {name} format must be signed, not {form}")
@@ -42,6 +47,8 @@ class DecoderFormats:
             require_range(f"the {name} format's fraction", form.fraction, 0, 5)
             if form.fraction != self.llr.fraction:
                 raise InputError(f"the {name} format {form} must have the same fraction as llr, {self.llr}")
+        if self.message.largest * self.message.step < 1:
+            raise InputError(f"the message format {self.message} must reach an LLR of 1 or more")
         needed = max(self.message.bits + 2, self.llr.bits + 1)
         if self.posterior.bits < needed:
             raise InputError(
@@ -86,9 +93,13 @@ class Decoder:
         return form.quantise_table(np.log1p(np.exp(-form.step * np.arange(2 * form.largest + 1))))
 
     def box_plus(self, a: Integers, b: Integers) -> Integers:
-        """The magnitude of the LLR of the XOR of two bits, from the magnitudes of theirs."""
-        magnitude: Integers = np.minimum(a, b) - self.correction[np.abs(a - b)] + self.correction[a + b]
-        return magnitude
+        """The magnitude of the LLR of the XOR of two bits, from the magnitudes of theirs.
+
+        A saturated magnitude counts as certain. Otherwise a check full of sure inputs would answer with
+        less than the largest LLR, and could never overturn a few wrong ones: an error floor.
+        """
+        loss = self.correction[np.abs(a - b)] - self.correction[a + b]
+        return np.minimum(a, b) - np.where(np.maximum(a, b) == self.formats.message.largest, 0, loss)
 
     def check_messages(self, inputs: Integers) -> Integers:
         """The messages of one layer's checks. Both arrays have shape (edges, lanes).

@@ -58,7 +58,7 @@ def _build(design: Design, progress: Progress) -> Modem:
             check_group_order(code, orders[-1])
             given[index] = widened(given[index], section, frames[-1])
     with naming("formats"):
-        llr_formats = decoder_formats(design.formats)
+        llr_formats = decoder_formats(design.formats, code)
         demapper_formats(design.formats, bits, 1.0, llr_formats.llr)
     lanes, stored = design.decoder.lanes, design.decoder.schedule
     schedule = load_schedule(folder / stored, code, lanes) if stored else plan_schedule(code, lanes)

@@ -3,6 +3,7 @@
 import math
 
 from mtom.design import FormatsSection
+from mtom.fec.codes import Code
 from mtom.fec.decoder import DecoderFormats
 from mtom.fixed import Format
 from mtom.modem.demapper import DemapperFormats, narrowest_metric
@@ -13,12 +14,13 @@ def _given(text: str | None, default: Format) -> Format:
     return default if text is None else Format.parse(text)
 
 
-def decoder_formats(section: FormatsSection) -> DecoderFormats:
+def decoder_formats(section: FormatsSection, code: Code) -> DecoderFormats:
     """Those of the three that are left out follow the ones that are given."""
-    defaults = DecoderFormats()
-    fraction = _given(section.posterior, defaults.posterior).fraction
-    llr = _given(section.llr or section.message, Format(defaults.llr.bits, fraction))
-    message = _given(section.message, llr)
+    defaults = DecoderFormats.for_code(code)
+    fraction = _given(section.llr or section.message or section.posterior, defaults.llr).fraction
+    most_bits = _given(section.message, defaults.llr).bits
+    llr = _given(section.llr, Format(min(defaults.llr.bits, most_bits), fraction))
+    message = _given(section.message, Format(llr.bits + defaults.message.bits - defaults.llr.bits, fraction))
     posterior = _given(section.posterior, Format(max(message.bits + 2, llr.bits + 1), llr.fraction))
     return DecoderFormats(llr=llr, message=message, posterior=posterior)
 

@@ -1,0 +1,41 @@
+from pathlib import Path
+
+import pytest
+
+
+def test_gmi_of_qam(mtom):
+    result = mtom("gmi QAM256 --snr-db 19.25 --dummy-bits 1.5 --json").json
+    assert result["gmi"] == pytest.approx(6, abs=2e-3)
+    assert result["air"] == pytest.approx(sum(result["bit_mi"][:6]) + result["bit_mi"][6] / 2)
+    assert result["mi"] > result["gmi"]
+    assert [result[key] for key in ("papr", "moment4", "moment6")] == pytest.approx(
+        [2.647, 1.395, 2.292], abs=1e-3
+    )
+
+
+def test_shape_writes_what_gmi_reads(mtom):
+    shaped = mtom("shape --bits 5 --dummy-bits 0.4 --code-rate 4/5 -o points.csv --json").json
+    assert shaped["air"] == pytest.approx(0.8 * 4.6, abs=1e-4)
+    assert mtom(f"gmi points.csv --snr-db {shaped['snr_db']} --dummy-bits 0.4 --json").json == shaped
+    assert mtom(f"gmi qam32 --snr-db {shaped['snr_db']} --dummy-bits 0.4 --json").json["air"] < shaped["air"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("shape --bits 4 -o points.csv", "either a code rate or an SNR"),
+        ("shape --bits 4 --code-rate 3/0 -o points.csv", "such as 3/4 or 0.75, not '3/0'"),
+        ("shape --bits 40 --snr-db 9 -o points.csv", "bits must be between 2 and 12, not 40"),
+        ("shape --bits 4 --snr-db 9 -o points.csv/x.csv", "is a file, and a folder is needed"),
+        ("gmi qam5 --snr-db 9", "neither a file nor a built-in"),
+        ("gmi qam16 --snr-db inf", "the SNR in dB must be between"),
+        ("gmi qam16", "Missing option '--snr-db'"),
+        ("gmi points.csv --snr-db 9", "points.csv: holds no rows of numbers"),
+    ],
+)
+def test_bad_input_is_named_and_the_old_output_stays(mtom, line, message):
+    Path("points.csv").write_text("earlier")
+    run = mtom(f"{line} --json", 2)
+    assert message in run.err
+    assert run.out == ""
+    assert Path("points.csv").read_text() == "earlier"

@@ -1,0 +1,132 @@
+"""The exported Verilog of each block and both tops against the model, through the benches of `mtom verify`."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from mtom.constellation.files import save_constellation
+from mtom.constellation.points import Constellation, Mirror
+from mtom.constellation.qam import qam
+from mtom.fec.codes import CODE_NAMES
+from mtom_rtl.export import BLOCKS
+from mtom_sim.benches.decoder import cycles_per_iteration
+from support import TOY_CODE, assert_block_equals_model, modem_of
+
+
+@cache
+def toy_modem():
+    return modem_of(
+        {"constellation": "qam64", "dummy_bits": 1.45},
+        {"constellation": "qam64"},
+        {"constellation": ["qam32", "qam16"], "dummy_bits": 1.7, "time_sharing": True},
+        code=TOY_CODE,
+        iterations=5,
+    )
+
+
+@cache
+def irregular_modem():
+    return modem_of(
+        {"dummy_bits": 1.45}, {"constellation": "qam256"}, code="dvbs2-short-5/6", lanes=90, iterations=10
+    )
+
+
+def test_four_diagonals_at_360_lanes(verilator):
+    modem = modem_of(
+        {"constellation": "qam16"}, code="dvbs2-normal-5/6", lanes=360, iterations=10, message_bytes=5
+    )
+    outcomes = assert_block_equals_model(modem, "decoder", verilator)
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoder.schedule.program.cycles_per_iteration
+    assert_block_equals_model(modem, "encoder", verilator)
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_each_block(block, simulator):
+    assert_block_equals_model(toy_modem(), block, simulator)
+
+
+@pytest.mark.parametrize("top", ["tx", "rx"])
+def test_256_shaped_points_on_an_irregular_short_code(top, verilator):
+    assert irregular_modem().transmitter.is_gapless
+    assert_block_equals_model(irregular_modem(), top, verilator)
+
+
+@pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk"])
+def test_demapper_on_other_constellations_and_formats(kind, simulator, tmp_path, rng):
+    points, mirror, formats = {
+        "asymmetric": (
+            rng.normal(size=8) + 1j * rng.normal(size=8),
+            None,
+            {"point": "fxp-s6/3", "scale": "fxp-u9/2"},
+        ),
+        "signs last": (
+            qam(4).points.reshape([2] * 4).T.ravel(),
+            Mirror(3, 2),
+            {"sample": "fxp-s16/12", "llr": "fxp-s9/4"},
+        ),
+        "qpsk": (
+            qam(2).points,
+            Mirror(0, 1),
+            {"sample": "fxp-s4/2", "metric": "fxp-s20/3", "scale": "fxp-u4/0"},
+        ),
+    }[kind]
+    save_constellation(Constellation.of(points), tmp_path / "points.csv")
+    modem = modem_of(
+        {"constellation": str(tmp_path / "points.csv"), "snr_db": 10}, code=TOY_CODE, formats=formats
+    )
+    assert modem.receiver.demapper.mirror == mirror
+    assert_block_equals_model(modem, "demapper", simulator)
+
+
+@pytest.mark.parametrize("top", ["tx", "deinterleaver"])
+def test_runs_that_start_and_end_anywhere_in_a_word(top, verilator):
+    # 719 symbols leave 5 shared bits, and 720 none. The rest put the borders on many different lanes.
+    lengths = [719, 720, 721, 675, 676, 674, 899, 3599, 3600]
+    profiles = [
+        {"constellation": "qam64", "net_rate": TOY_CODE.k / symbols, "snr_db": 20} for symbols in lengths
+    ]
+    modem = modem_of(*profiles, code=TOY_CODE, message_bytes=3, scramble=False)
+    assert [profile.frame.symbols for profile in modem.profiles] == lengths
+    assert modem.transmitter.is_gapless
+    assert_block_equals_model(modem, top, verilator)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("block", BLOCKS)
+def test_each_block_on_an_irregular_short_code(block, simulator):
+    assert_block_equals_model(irregular_modem(), block, simulator)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(("index", "code"), list(enumerate(CODE_NAMES)))
+def test_every_code_through_encoder_and_decoder(index, code, verilator):
+    modem = modem_of({"constellation": "qam4"}, code=code, lanes=(45, 90, 180, 360)[index % 4], iterations=8)
+    assert_block_equals_model(modem, "encoder", verilator)
+    outcomes = assert_block_equals_model(modem, "decoder", verilator)
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoder.schedule.program.cycles_per_iteration
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("seed", range(11))
+def test_random_designs(seed, verilator):
+    rng, bits = np.random.default_rng(seed), seed + 2
+    llr_bits, fraction = int(rng.integers(4, 9)), int(rng.integers(0, 3))
+    profiles = [
+        {
+            "constellation": f"qam{1 << bits}",
+            "dummy_bits": float(rng.choice([0, 1, rng.uniform(0, bits - 1)])),
+            "group_order": rng.permutation(TOY_CODE.groups).tolist(),
+        }
+        for _ in range(rng.integers(1, 4))
+    ]
+    modem = modem_of(
+        *profiles,
+        code=TOY_CODE,
+        lanes=int(rng.choice([45, 90, 180])),
+        iterations=int(rng.integers(1, 12)),
+        message_bytes=int(rng.choice([1, 3, 5, 9, 15, 45])),
+        formats={"llr": f"fxp-s{llr_bits}/{fraction}", "message": f"fxp-s{rng.integers(4, 9)}/{fraction}"},
+    )
+    assert_block_equals_model(modem, "tx", verilator, seed)
+    assert_block_equals_model(modem, "rx", verilator, seed)

@@ -1,0 +1,80 @@
+import re
+import subprocess
+
+import pytest
+from amaranth.back import rtlil
+from amaranth.hdl import Module, Signal, signed
+from amaranth.sim import Simulator
+
+from mtom.errors import InputError
+from mtom.fixed import Format
+from mtom_rtl.export import BLOCKS, export_verilog
+from mtom_rtl.logic import saturate
+from mtom_rtl.transmitter import Transmitter
+from support import TOY_CODE, modem_of
+
+pytestmark = pytest.mark.xdist_group("export")
+
+
+@pytest.fixture(scope="module")
+def modem():
+    return modem_of({"constellation": "qam16", "dummy_bits": 0.3}, code=TOY_CODE, name="link")
+
+
+@pytest.fixture(scope="module")
+def verilog(modem):
+    return export_verilog(modem)
+
+
+def test_names_are_plain_and_start_with_the_designs(verilog):
+    assert set(verilog) == {f"link_{block}" for block in (*BLOCKS, "decoder_lane")}
+    text = "".join(verilog.values())
+    modules = re.findall(r"^module (\S+?)\(", text, re.MULTILINE)
+    assert len(modules) == len(set(modules)) > len(verilog)
+    assert all(name.startswith("link_") for name in modules)
+    assert not re.search(r"\\|\.py\b|/home|\(\* ", text)
+
+
+def test_only_roms_have_power_up_values_and_every_memory_reads_on_a_clock(verilog):
+    text = "".join(verilog.values())
+    assert set(re.findall(r"initial begin\n +(\w+)\[", text)) == {"edges", "starts", "lut", "steps"}
+    assert set(re.findall(r"^  reg .*?(\w+) = ", text, re.MULTILINE)) == {"simulation_start"}
+    memories = set(re.findall(r"^  reg \S+ (\w+) \[\d+:0\];", text, re.MULTILINE))
+    assert {"posteriors", "codewords", "sums"} < memories
+    assert not re.search(rf"^  assign .* = .*\b({'|'.join(memories)})\[", text, re.MULTILINE)
+
+
+def test_a_block_exports_alone_and_to_the_same_text(modem, verilog):
+    assert export_verilog(modem, ["dummy_mux"]) == {"link_dummy_mux": verilog["link_dummy_mux"]}
+    with pytest.raises(InputError, match="unknown block 'maper'; did you mean 'mapper'"):
+        export_verilog(modem, ["maper"])
+
+
+def test_two_cores_compile_together_as_verilog_2001(verilog, icarus, tmp_path):
+    other = export_verilog(modem_of({"constellation": "qam4"}, code=TOY_CODE, name="link_tx"), ["tx"])
+    for name, text in (verilog | other).items():
+        (tmp_path / f"{name}.v").write_text(text)
+    command = ["iverilog", "-g2001", "-Wall", "-Wno-timescale", "-o", "both", *map(str, tmp_path.glob("*.v"))]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_components_also_elaborate_inside_a_users_amaranth_design(modem):
+    assert "module \\top.encoder" in rtlil.convert(Transmitter(modem.transmitter))
+
+
+@pytest.mark.parametrize("width", [3, 4, 5, 7])
+def test_saturation_equals_the_models_for_every_word(width):
+    form, m, word, clipped = Format(4, 0), Module(), Signal(signed(width)), Signal(signed(4))
+    m.d.comb += clipped.eq(saturate(word, form))
+    words, results = range(-(1 << width - 1), 1 << width - 1), []
+
+    async def sweep(context):
+        for value in words:
+            context.set(word, value)
+            results.append(context.get(clipped))
+
+    simulator = Simulator(m)
+    simulator.add_testbench(sweep)
+    simulator.run()
+    assert results == form.saturate(list(words)).tolist()

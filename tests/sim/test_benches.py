@@ -1,0 +1,41 @@
+"""The stimulus really holds the cases that it is there for."""
+
+import numpy as np
+import pytest
+
+from mtom_sim.beats import fields_of, iq_of, status_of
+from mtom_sim.verify import plan_for
+from support import modem_of
+
+
+@pytest.fixture(scope="module")
+def modem():
+    return modem_of({"constellation": "qam64", "dummy_bits": 1.2}, {"constellation": "qam64"}, lanes=360)
+
+
+@pytest.mark.parametrize("block", ["decoder", "rx"])
+def test_frames_converge_early_late_and_never(modem, block):
+    scenarios = {scenario.name: scenario for scenario in plan_for(modem, block, 0).scenarios}
+    statuses = [status_of(frame) for frame in scenarios["back_to_back"].acts[0].outputs["m_axis"]]
+    assert len(statuses) >= 5
+    assert (25, False) in statuses
+    assert any(converged and iterations > 4 for iterations, converged in statuses)
+    assert any(converged and iterations < 4 for iterations, converged in statuses)
+    for act in scenarios["reset"].acts[:2]:
+        assert 0 < act.cut_after.beats < len((act.inputs | act.outputs)[act.cut_after.port][0].tdata)
+
+
+def test_full_scale_inputs_and_unsaturated_llrs(modem):
+    act = plan_for(modem, "demapper", 0).scenarios[0].acts[0]
+    assert {-32768, -256, -255, 0, 255, 32767} <= set(iq_of(act.inputs["s_axis"][0]).ravel())
+    llrs = fields_of(act.outputs["m_axis"][0], 6, 6)
+    assert set(llrs.ravel()) == set(range(64)) - {32}
+    assert np.mean((llrs != 31) & (llrs != 33)) > 0.3
+    assert {31, 32} == set(
+        fields_of(plan_for(modem, "decoder", 0).scenarios[0].acts[0].inputs["s_axis"][0], 6, 15).ravel()
+    )
+
+
+def test_a_seed_repeats_its_plan(modem):
+    assert plan_for(modem, "mapper", 3) == plan_for(modem, "mapper", 3)
+    assert plan_for(modem, "mapper", 3).scenarios != plan_for(modem, "mapper", 4).scenarios
