@@ -61,7 +61,8 @@ if __name__ == "__main__":
     for index in np.flatnonzero(fers[:-1] >= arguments.lowest_fer).tolist():
         frames, fer, ber = measure(decoder, snrs_db[index], arguments.errors)
         print(
-            f"{snrs_db[index]:.2f} dB, {frames} frames: FER {fer:.2e} ({offset_db(snrs_db, fers, index, fer):+.3f} dB), "
+            f"{snrs_db[index]:.2f} dB, {frames} frames: "
+            f"FER {fer:.2e} ({offset_db(snrs_db, fers, index, fer):+.3f} dB), "
             f"BER {ber:.2e} ({offset_db(snrs_db, bers, index, ber):+.3f} dB)",
             flush=True,
         )

@@ -1,5 +1,6 @@
 """Designs and checks that several test files share."""
 
+from functools import cache
 from unittest import mock
 
 import numpy as np
@@ -8,6 +9,7 @@ from mtom.design import Design
 from mtom.fec.codes import GROUP, Code
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
+from mtom_rtl.verilog import Library
 from mtom_sim.simulator import simulate
 from mtom_sim.verify import plan_for
 
@@ -54,9 +56,20 @@ def bpsk_llrs(codeword, snr_db, rng):
     return 2 / variance * (1.0 - 2.0 * codeword + rng.normal(0, np.sqrt(variance), len(codeword)))
 
 
+@cache
+def _library(modem):
+    return Library(modem.name)
+
+
+def _verilog(modem, block):
+    """Each block of a modem is exported once, however many tests and tops use it."""
+    with mock.patch("mtom_rtl.export.Library", return_value=_library(modem)):
+        return export_verilog(modem, [block])
+
+
 def assert_block_equals_model(modem, block, simulator, seed=0):
     plan = plan_for(modem, block, seed)
-    outcomes = simulate(export_verilog(modem, [block]), f"{modem.name}_{block}", plan, simulator)
+    outcomes = simulate(_verilog(modem, block), f"{modem.name}_{block}", plan, simulator)
     assert [outcome.failure for outcome in outcomes if outcome.failure] == []
     by_name = {outcome.scenario: outcome for outcome in outcomes}
     expected = plan.scenarios[0].acts[0].outputs

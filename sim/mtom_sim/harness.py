@@ -25,7 +25,7 @@ class BenchError(Exception):
     """The core did not do what the model does."""
 
 
-def _level(signal: Any, place: str) -> bool:
+def _level(signal: Any, place: object) -> bool:
     text = str(signal.value)
     if text not in ("0", "1"):
         raise BenchError(f"{place}: {signal._name} is {text}")
@@ -40,8 +40,7 @@ class Port:
         self.frame = self.beat = self.moved = 0
         self.frame_ends: list[int] = []
 
-    @property
-    def place(self) -> str:
+    def __str__(self) -> str:
         return f"{self.name} frame {self.frame} beat {self.beat}"
 
     @property
@@ -59,12 +58,11 @@ class Port:
 class InputPort(Port):
     def watch(self, outcome: Outcome) -> bool:
         """Whether a beat moves in this clock."""
-        if self.finished:
-            return False
+        ready = _level(self.bus.tready, self)
         if not self.bus.tvalid.value:
-            outcome.idle_clocks += self.driver.pause
+            outcome.idle_clocks += self.driver.pause and not self.finished
             return False
-        return _level(self.bus.tready, self.place)
+        return ready
 
 
 class OutputPort(Port):
@@ -72,12 +70,12 @@ class OutputPort(Port):
 
     def watch(self, outcome: Outcome) -> bool:
         """Whether a beat moves in this clock. A stalled beat is compared again, so it must hold still."""
-        if not _level(self.bus.tvalid, self.place):
+        if not _level(self.bus.tvalid, self):
             if self.offered:
-                raise BenchError(f"{self.place}: tvalid fell before tready")
+                raise BenchError(f"{self}: tvalid fell before tready")
             return False
         if self.finished:
-            raise BenchError(f"{self.place}: the RTL gives a beat, and the model has no more")
+            raise BenchError(f"{self}: the RTL gives a beat, and the model has no more")
         self._compare()
         self.offered = not self.bus.tready.value
         outcome.stalled_clocks += self.offered
@@ -92,7 +90,7 @@ class OutputPort(Port):
             unknown = text.strip("01")
             if unknown or int(text, 2) != wanted:
                 given = f"0b{text}" if unknown else hex(int(text, 2))
-                raise BenchError(f"{self.place}: {name} is {given} in the RTL and {hex(wanted)} in the model")
+                raise BenchError(f"{self}: {name} is {given} in the RTL and {hex(wanted)} in the model")
 
 
 def _pauses(rng: random.Random, ports: int) -> Iterator[bool]:
@@ -125,8 +123,8 @@ class Bench:
         self.dut.rst.value = 0
         Clock(self.dut.clk, 10, "ns").start(start_high=False)
         for number, act in enumerate(self.scenario.acts):
-            await self._reset()
             try:
+                await self._reset()
                 await self._play(act)
             except BenchError as error:
                 raise BenchError(f"after reset {number}, {error}" if number else str(error)) from None
@@ -137,8 +135,11 @@ class Bench:
         self.dut.rst.value = 1
         await RisingEdge(self.dut.clk)
         await FallingEdge(self.dut.clk)
-        for driver in self.drivers.values():
+        for name, driver in self.drivers.items():
+            _level(driver.bus.tvalid, f"{name} in reset")
             driver.clear()
+        for name, driver in self.drivers.items():
+            _level(driver.bus.tready, f"{name} in reset")
         self.dut.rst.value = 0
 
     async def _play(self, act: Act) -> None:
@@ -167,14 +168,14 @@ class Bench:
                     port.count_beat(clock)
                     last_move = clock
                 elif act.gapless and port.name == act.gapless.port and 0 < port.moved < act.gapless.beats:
-                    raise BenchError(f"{port.place}: no beat moved, and one is due every clock")
+                    raise BenchError(f"{port}: no beat moved, and one is due every clock")
             for name in pulses:
                 pulses[name] += _level(getattr(self.dut, name), f"clock {clock}")
             if act.cut_after and named[act.cut_after.port].moved >= act.cut_after.beats:
                 return
             if clock > max(last_move, act.clog_clocks) + self.scenario.patience:
                 stuck = ", ".join(
-                    f"{'tvalid' if port in outputs else 'tready'} of {port.place}"
+                    f"{'tvalid' if port in outputs else 'tready'} of {port}"
                     for port in ports
                     if not port.finished
                 )

@@ -13,12 +13,13 @@ pytestmark = pytest.mark.xdist_group("cores")
 
 DESIGN = """
 name = "small"
-code = "dvbs2-short-8/9"
-bits = 4
+code = "dvbs2-short-5/6"  # its checks have 16 to 19 bits
+bits = 6
 [[profile]]
-dummy_bits = 0.25
+dummy_bits = 0.6
 [decoder]
-lanes = 45
+lanes = 90
+iterations = 12
 """
 
 
@@ -52,14 +53,14 @@ def test_init_writes_a_design_and_never_replaces_one_unasked(mtom):
 
 def test_the_resolved_design_gives_the_same_bytes(mtom, core):
     result = mtom("generate core/design.toml -o again --json").json
-    assert result["profiles"][0]["symbols"] == 4320
+    assert result["profiles"][0]["symbols"] == 3000
     assert contents("again") == contents(core)
     assert "create_clock -name clk -period 10.000" in (core / "constraints/small.xdc").read_text()
     vectors = [
         len((core / f"vectors/{name}.hex").read_text().splitlines()) - 1
         for name in ("tx_in", "tx_out", "rx_in")
     ]
-    assert vectors == [1800, 4320, 4320]
+    assert vectors == [1665, 3000, 3000]
     messages = [
         [line[-2:] for line in (core / f"vectors/{name}.hex").read_text().splitlines()]
         for name in ("tx_in", "rx_out")
@@ -80,9 +81,9 @@ def test_generating_again_removes_only_its_own_unedited_files(mtom, core):
 
 
 def test_a_refused_run_changes_nothing(mtom, core):
-    Path("bad.toml").write_text(DESIGN.replace("0.25", "9"))
+    Path("bad.toml").write_text(DESIGN.replace("0.6", "9"))
     before = contents(".")
-    assert "dummy_bits must be between 0 and 3" in mtom("generate bad.toml -o core", 2).err
+    assert "dummy_bits must be between 0 and 5" in mtom("generate bad.toml -o core", 2).err
     assert "design.toml: was not written by mtom" in mtom("generate design.toml -o .", 2).err
     assert "is a file, and a folder is needed" in mtom("generate design.toml -o bad.toml", 2).err
     assert "none.toml: cannot be read" in mtom("generate none.toml -o core", 2).err
@@ -99,15 +100,18 @@ def test_a_manifest_cannot_point_outside_its_folder(mtom, core):
     assert "has format_version 9" in mtom("verify core", 2).err
 
 
-def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
-    result = mtom(f"verify core --block mapper --sim {simulator} --waves --json").json
-    assert (result["passed"], result["failed"]) == (3, 0)
-    (waves,) = (path for path in (core / "verify" / simulator).iterdir() if path.suffix in (".vcd", ".fst"))
-    assert waves.stat().st_size > 1000
+def test_both_tops_pass_on_an_irregular_short_code(mtom, core, verilator):
+    result = mtom("verify core --block tx --block rx --json").json
+    assert (result["passed"], result["failed"]) == (8, 0)
+    assert all(scenario["beats_checked"] > 3000 for scenario in result["scenarios"])
 
+
+def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
     path = core / "rtl/small_mapper.v"
     path.write_text(path.read_text().replace("lut[5] = 16'h", "lut[5] = 16'h1 ^ 16'h"))
-    run = mtom(f"verify core --block mapper --sim {simulator} --seed 5 --json", 1)
+    run = mtom(f"verify core --block mapper --sim {simulator} --seed 5 --waves --json", 1)
+    (waves,) = (path for path in (core / "verify" / simulator).iterdir() if path.suffix in (".vcd", ".fst"))
+    assert waves.stat().st_size > 1000
     assert run.json["failed"] == 3
     assert "mapper, back_to_back: m_axis frame 0 beat" in run.err
     assert f"mtom verify core --sim {simulator} --seed 5 --block mapper" in run.err
@@ -115,9 +119,9 @@ def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
 
 def test_loopback_returns_a_files_bytes_or_says_that_it_did_not(mtom, core, verilator):
     Path("in").write_bytes(text := b"Plain text is far from random. " * 100)
-    result = mtom("loopback core in out --snr-db 14 --plot points.png --json").json
+    result = mtom("loopback core in out --snr-db 18 --plot points.png --json").json
     assert Path("out").read_bytes() == text
-    assert (result["tx_beats"], result["rx_beats"], result["converged"]) == (2 * 4320, 2 * 1800, 2)
+    assert (result["tx_beats"], result["rx_beats"], result["converged"]) == (2 * 3000, 2 * 1665, 2)
     assert Path("points.png").read_bytes().startswith(b"\x89PNG")
     summary = mtom("loopback core in out --snr-db 8", 1).out
     wrong = np.unpackbits(np.frombuffer(text, np.uint8) ^ np.fromfile("out", np.uint8)).sum()

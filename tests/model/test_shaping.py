@@ -8,7 +8,18 @@ from mtom.errors import InputError
 from mtom.shaping.recipes import shape
 
 # The best single tables that an independent search found for m = 8 and R = 3/4: n_d, and SNR in dB.
-BEST_KNOWN = {0: 18.43, 0.25: 18.10, 0.45: 17.69, 0.75: 16.88, 1: 16.26, 1.45: 15.39, 1.55: 15.13, 2: 13.90, 2.45: 13.29, 3: 11.72}  # fmt: skip
+BEST_KNOWN = {
+    0: 18.43,
+    0.25: 18.10,
+    0.45: 17.69,
+    0.75: 16.88,
+    1: 16.26,
+    1.45: 15.39,
+    1.55: 15.13,
+    2: 13.90,
+    2.45: 13.29,
+    3: 11.72,
+}
 QUICK = (1.45, 2, 2.45, 3)
 
 

@@ -1,4 +1,4 @@
-"""The exported Verilog of each block and both tops against the model, through the benches of `mtom verify`."""
+"""The exported Verilog of each block and both tops against the model."""
 
 from functools import cache
 
@@ -32,6 +32,7 @@ def irregular_modem():
     )
 
 
+@pytest.mark.xdist_group("large")
 def test_four_diagonals_at_360_lanes(verilator):
     modem = modem_of(
         {"constellation": "qam16"}, code="dvbs2-normal-5/6", lanes=360, iterations=10, message_bytes=5
@@ -41,19 +42,21 @@ def test_four_diagonals_at_360_lanes(verilator):
     assert_block_equals_model(modem, "encoder", verilator)
 
 
+@pytest.mark.xdist_group("toy")
 @pytest.mark.parametrize("block", BLOCKS)
-def test_each_block(block, simulator):
-    assert_block_equals_model(toy_modem(), block, simulator)
+def test_each_block_under_icarus(block, icarus):
+    assert_block_equals_model(toy_modem(), block, icarus)
 
 
-@pytest.mark.parametrize("top", ["tx", "rx"])
-def test_256_shaped_points_on_an_irregular_short_code(top, verilator):
-    assert irregular_modem().transmitter.is_gapless
-    assert_block_equals_model(irregular_modem(), top, verilator)
+# Under Verilator the encoder and decoder run above, and the tops in the tests of `mtom verify`.
+@pytest.mark.xdist_group("toy")
+@pytest.mark.parametrize("block", [name for name in BLOCKS if name not in ("encoder", "decoder", "tx", "rx")])
+def test_each_block_under_verilator(block, verilator):
+    assert_block_equals_model(toy_modem(), block, verilator)
 
 
 @pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk"])
-def test_demapper_on_other_constellations_and_formats(kind, simulator, tmp_path, rng):
+def test_demapper_on_other_constellations_and_formats(kind, icarus, tmp_path, rng):
     points, mirror, formats = {
         "asymmetric": (
             rng.normal(size=8) + 1j * rng.normal(size=8),
@@ -76,7 +79,7 @@ def test_demapper_on_other_constellations_and_formats(kind, simulator, tmp_path,
         {"constellation": str(tmp_path / "points.csv"), "snr_db": 10}, code=TOY_CODE, formats=formats
     )
     assert modem.receiver.demapper.mirror == mirror
-    assert_block_equals_model(modem, "demapper", simulator)
+    assert_block_equals_model(modem, "demapper", icarus)
 
 
 @pytest.mark.parametrize("top", ["tx", "deinterleaver"])

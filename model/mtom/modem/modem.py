@@ -23,7 +23,7 @@ class Profile:
     snr_db: float  # where it is expected to run, which sets the default noise scale
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Modem:
     name: str
     clock_mhz: float
