@@ -178,7 +178,7 @@ class Design(_Section):
 
 def load_design(path: Path | str) -> Design:
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -19,6 +19,8 @@ def parse_number(text: str) -> complex | None:
     text = re.sub(r"\*?i(?=\)?$)", "j", text).replace("+-", "-")
     if "_" in text or text.strip("+-") == "j":  # Python takes both, but they are column names here
         return None
+    if text.startswith("(") and "j" not in text:  # Python reads 0.5 where a spreadsheet means −0.5
+        return None
     try:
         return complex(text)
     except ValueError:
@@ -70,7 +72,7 @@ def read_table(path: Path, most_rows: int) -> Table:
         for number, line in enumerate(text.split("\n"), start=1)
         if line.strip(' \t,;"')
     ]
-    body = [(number, line) for number, line in lines if line[0] not in "#%"]
+    body = [(number, line) for number, line in lines if line[0] not in "#%`"]
     if len(body) > most_rows + 20:
         raise InputError(f"{path}: has {len(body)} rows, and the limit is {most_rows}")
     if not body:

@@ -99,6 +99,7 @@ def test_a_saved_constellation_reads_back_to_the_last_bit(tmp_path):
     ("text", "message"),
     [
         ("", "holds no numbers"),
+        (TEXTS["header"].replace("-2.25", "(2.25)"), r"line 8, column 2: '\(2.25\)' is not a finite number"),
         ("label,i,q\n", "holds no rows of numbers"),
         (TEXTS["header"].replace("-2.25", "NaN"), "line 8, column 2: 'NaN' is not a finite number"),
         (TEXTS["no header"].replace("5,2.0,", "5,two,"), "line 1, column 2: 'two' is not a finite number"),
