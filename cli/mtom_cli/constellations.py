@@ -1,14 +1,13 @@
 """Commands that make and measure constellations."""
 
-from dataclasses import asdict
-from fractions import Fraction
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mtom.errors import InputError
-from mtom_cli.output import Json, Seed, progress, report
+from mtom_cli.output import Json, Labels, LinkFile, Seed, parse_code_rate, progress, report
 
 if TYPE_CHECKING:
     from mtom.constellation.points import Constellation
@@ -24,51 +23,83 @@ def shape(
         str | None, typer.Option(metavar="R", help="Need the least SNR for this rate: 3/4 or 0.75.")
     ] = None,
     snr_db: Annotated[float | None, typer.Option(help="Carry the most at this Es/N0.")] = None,
+    spans: Annotated[
+        int | None, typer.Option(metavar="N", help="Carry the most over this much fibre.")
+    ] = None,
+    link_file: LinkFile = None,
     recipe: Annotated[str, typer.Option(help="best or paper.")] = "best",
+    unconstrained: Annotated[
+        bool, typer.Option("--unconstrained", help="Drop the quadrant symmetry.")
+    ] = False,
+    swaps: Annotated[int, typer.Option(metavar="N", help="Also try this many changes of the labels.")] = 0,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Optimise a many-to-one constellation for AWGN."""
+    """Optimise a many-to-one constellation, for AWGN or for a fibre link."""
+    from mtom.channel.fibre import Fibre
+    from mtom.channel.link import load_link
     from mtom.constellation.files import save_constellation
     from mtom.constellation.rates import threshold_snr_db
     from mtom.shaping.recipes import shape
     from mtom.writing import check_writable
 
-    try:
-        rate = None if code_rate is None else float(Fraction(code_rate))
-    except (ValueError, ZeroDivisionError, OverflowError):
-        raise InputError(f"--code-rate takes a number such as 3/4 or 0.75, not {code_rate!r}") from None
-    check_writable(output)
-    constellation = shape(bits, dummy_bits, code_rate=rate, snr_db=snr_db, recipe=recipe, seed=seed)
+    if link_file is not None and spans is None:
+        raise InputError("--link needs --spans")
+    rate = None if code_rate is None else parse_code_rate(code_rate)
+    fibre = None if spans is None else Fibre(load_link(link_file), spans)
+    check_writable(output, inputs=filter(None, [link_file]))
+    constellation = shape(
+        bits,
+        dummy_bits,
+        code_rate=rate,
+        snr_db=snr_db,
+        fibre=fibre,
+        recipe=recipe,
+        symmetric=not unconstrained,
+        swaps=swaps,
+        seed=seed,
+    )
+    if fibre is not None:
+        snr_db = fibre.budget(constellation).snr_db
+        progress(f"the best launch power is {fibre.budget(constellation).power_dbm:.2f} dBm")
+    elif rate is not None:
+        snr_db = threshold_snr_db(constellation, rate, dummy_bits)
     save_constellation(constellation, output)
     progress(f"wrote {output}")
-    _describe(
-        constellation,
-        threshold_snr_db(constellation, rate, dummy_bits) if rate else snr_db or 0,
-        dummy_bits,
-        as_json,
-    )
+    _describe(constellation, snr_db or 0, dummy_bits, as_json)
 
 
 def gmi(
     constellation: Annotated[str, typer.Argument(help="A file, or qam4, qam8, ... qam4096.")],
     snr_db: Annotated[float, typer.Option(help="Es/N0.")],
     dummy_bits: DummyBits = 0,
-    labels: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The labels, if they are apart.")
+    labels: Labels = None,
+    time_share: Annotated[
+        str | None, typer.Option(metavar="C", help="A smaller constellation to alternate with, for the AIR.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Compute a constellation's information rates on AWGN."""
     from mtom.constellation.files import load_constellation
 
-    _describe(load_constellation(constellation, labels), snr_db, dummy_bits, as_json)
+    smaller = None if time_share is None else load_constellation(time_share)
+    _describe(load_constellation(constellation, labels), snr_db, dummy_bits, as_json, smaller)
 
 
-def _describe(constellation: "Constellation", snr_db: float, dummy_bits: float, as_json: bool) -> None:
-    from mtom.constellation.rates import information_rates
+def _describe(
+    constellation: "Constellation",
+    snr_db: float,
+    dummy_bits: float,
+    as_json: bool,
+    smaller: "Constellation | None" = None,
+) -> None:
+    from mtom.constellation.rates import information_rates, time_shared_air
 
     rates = information_rates(constellation, snr_db, dummy_bits)
+    if smaller is not None:
+        rates = replace(
+            rates, air=time_shared_air(constellation, smaller, constellation.bits - dummy_bits, snr_db)
+        )
     shape = {
         "papr": constellation.papr,
         "moment4": constellation.moment(4),

@@ -8,7 +8,7 @@ import typer
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
-from mtom_cli import coding, constellations, cores
+from mtom_cli import coding, constellations, cores, links, studies
 
 app = typer.Typer(
     help="A rate-adaptive, shaped-QAM modem: from a design file to verified Verilog.",
@@ -28,6 +28,9 @@ for command in (
     coding.ber,
     constellations.shape,
     constellations.gmi,
+    links.link,
+    links.fit,
+    studies.study,
     cores.doctor,
 ):
     app.command()(command)

@@ -3,13 +3,28 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from mtom.errors import InputError
+
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 Seed = Annotated[int, typer.Option(help="The seed of everything random.")]
 Simulator = Annotated[str, typer.Option("--sim", help="verilator or icarus.")]
+Labels = Annotated[Path | None, typer.Option(metavar="FILE", help="The labels, if they are apart.")]
+LinkFile = Annotated[
+    Path | None, typer.Option("--link", metavar="FILE", help="The paper's link if left out.")
+]
+
+
+def parse_code_rate(text: str) -> float:
+    try:
+        return float(Fraction(text))
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(f"--code-rate takes a number such as 3/4 or 0.75, not {text!r}") from None
 
 
 def progress(message: str) -> None:

@@ -1,32 +1,29 @@
 """The design file: its keys, their defaults, and their checks."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
 from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
-from mtom.errors import InputError, naming, suggest
+from mtom.channel.link import MOST_SPANS, Link
+from mtom.errors import InputError
 from mtom.fec.codes import load_code
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.fixed import Format
 from mtom.modem.framing import MOST_BITS, MOST_PROFILES
-from mtom.reading import read_text
+from mtom.toml_file import Section, read_toml
 
 FORMAT_VERSION = 1
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
@@ -40,22 +37,19 @@ _OneOrTwo = Annotated[
 ]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
+class _Section(Section):
     @classmethod
-    def _know_every_key(cls, table: Any) -> Any:
-        if not isinstance(table, Mapping):
-            return table
-        folded: dict[str, Any] = {}
-        for key, value in table.items():
-            if key.lower() not in cls.model_fields:
-                raise InputError(f"unknown key {key!r}; {_advice(key, cls)}")
-            if key.lower() in folded:
-                raise InputError(f"the key {key.lower()!r} is given twice")
-            folded[key.lower()] = value
-        return folded
+    def advice(cls, key: str) -> str:
+        homes: dict[str, type[Section]] = {
+            "above the first [section]": Design,
+            "under [[profile]]": ProfileSection,
+            "under [decoder]": DecoderSection,
+            "under [formats]": FormatsSection,
+            "under [link]": LinkSection,
+            "in a link file": Link,
+        }
+        home = next((place for place, other in homes.items() if key.lower() in other.model_fields), None)
+        return f"it belongs {home}" if home else super().advice(key)
 
 
 class ProfileSection(_Section):
@@ -65,6 +59,7 @@ class ProfileSection(_Section):
     labels: _OneOrTwo | None = None
     time_sharing: bool = False
     snr_db: float | None = Field(default=None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
+    spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
     group_order: list[int] | None = None
     lut: _OneOrTwo | None = None
 
@@ -99,6 +94,11 @@ class DecoderSection(_Section):
         return lanes
 
 
+class LinkSection(_Section):
+    file: str | None = None
+    spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
+
+
 class FormatsSection(_Section):
     point: _FormatText | None = None
     sample: _FormatText | None = None
@@ -122,6 +122,7 @@ class Design(_Section):
     profile: list[ProfileSection]
     decoder: DecoderSection = DecoderSection()
     formats: FormatsSection = FormatsSection()
+    link: LinkSection | None = None
 
     _path: Path = PrivateAttr(Path("design"))
 
@@ -133,14 +134,7 @@ class Design(_Section):
     @classmethod
     def parse(cls, table: Mapping[str, Any], path: Path = Path("design")) -> Self:
         """Check a design that is given as TOML's tables."""
-        with naming(path):
-            version = table.get("format_version", FORMAT_VERSION)
-            if version != FORMAT_VERSION:
-                raise InputError(f"has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
-            try:
-                design = cls.model_validate(table)
-            except ValidationError as error:
-                raise InputError("; ".join(map(_explain, error.errors()[:3]))) from error
+        design = cls.checked(table, path, FORMAT_VERSION)
         design._path = path
         return design
 
@@ -177,37 +171,4 @@ class Design(_Section):
 
 
 def load_design(path: Path | str) -> Design:
-    path = Path(path)
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        hint = "; write decimals with a point" if re.search(r"=\s*\d+,\d", line) else ""
-        raise InputError(
-            f"{path}: is not valid TOML: {error}{f': {line!r}' if line else ''}{hint}"
-        ) from error
-    return Design.parse(table, path)
-
-
-def _advice(key: str, section: type[_Section]) -> str:
-    homes: dict[str, type[_Section]] = {
-        "above the first [section]": Design,
-        "under [[profile]]": ProfileSection,
-        "under [decoder]": DecoderSection,
-        "under [formats]": FormatsSection,
-    }
-    home = next((place for place, other in homes.items() if key.lower() in other.model_fields), None)
-    return f"it belongs {home}" if home else suggest(key, section.model_fields)
-
-
-def _explain(fault: Any) -> str:
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
-    if fault["type"] == "missing":
-        return "at least one [[profile]] is needed" if key == "profile" else f"the key {key!r} is missing"
-    if fault["type"] == "value_error":
-        return f"{key}: {fault['ctx']['error']}".removeprefix(": ")
-    if fault["type"] == "model_type":
-        return f"{key} should be a section, not {str(fault['input'])[:60]!r}"
-    return f"{key} {fault['msg'].removeprefix('Input ')}, not {repr(fault['input'])[:60]}"
+    return Design.parse(read_toml(Path(path)), Path(path))

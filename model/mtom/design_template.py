@@ -27,6 +27,11 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25
 
+# To shape for a fibre link and not for AWGN:
+# [link]
+# spans = 12
+# file = "link.toml"          # the MTOM paper's link if left out
+
 # Word lengths, written as fxp-<signed or unsigned><bits>/<fraction bits>.
 [formats]
 # point = "fxp-s8/6"          # the mapper LUT

@@ -60,6 +60,22 @@ def error_rates(
     for snr_db in snrs_db:
         noise_power(snr_db)
     modem = build_modem(design, progress)
+    return modem_error_rates(
+        modem, snrs_db, frames=frames, engine=engine, seed=seed, profile=profile, progress=progress
+    )
+
+
+def modem_error_rates(
+    modem: Modem,
+    snrs_db: Sequence[float],
+    *,
+    frames: int,
+    engine: str,
+    seed: int = 0,
+    profile: int = 0,
+    progress: Progress = silent,
+) -> list[ErrorRate]:
+    """`error_rates`, for a modem that is already built and arguments that are known to be good."""
     link = _float_link(modem, profile) if engine == "float" else _model_link(modem, profile)
 
     def run_frame(snr_db: float, number: int) -> tuple[int, int, int]:

@@ -10,7 +10,7 @@ from mtom.modem.resolved import resolved_files
 from mtom.progress import Progress, silent
 from mtom_rtl.constraints import constraint_files
 from mtom_rtl.export import BLOCKS, check_blocks, export_verilog
-from mtom_sim.core_folder import DESIGN, check_replaceable, write_core
+from mtom_sim.output_folder import DESIGN, check_replaceable, write_folder
 from mtom_sim.vectors import vector_files
 
 
@@ -34,5 +34,9 @@ def generate(
     }
     if {"tx", "rx"} & set(blocks):
         files |= {f"vectors/{name}": text for name, text in vector_files(modem).items() if name[:2] in blocks}
-    write_core(folder, files, [block for block in BLOCKS if f"{modem.name}_{block}" in verilog])
+    write_folder(
+        folder,
+        {name: text.encode() for name, text in files.items()},
+        [block for block in BLOCKS if f"{modem.name}_{block}" in verilog],
+    )
     return modem

@@ -13,6 +13,7 @@ from mtom.errors import InputError, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.modem import Modem
 from mtom.progress import Progress, silent
+from mtom.reading import read_bytes
 from mtom.writing import check_folder
 from mtom_rtl.export import check_blocks
 from mtom_sim.benches import (
@@ -27,7 +28,7 @@ from mtom_sim.benches import (
     receiver,
     transmitter,
 )
-from mtom_sim.core_folder import DESIGN, read_manifest, read_verilog
+from mtom_sim.output_folder import DESIGN, read_manifest
 from mtom_sim.scenario import Outcome, Plan, Scenario
 from mtom_sim.simulator import simulate
 from mtom_sim.tools import require_simulator
@@ -47,6 +48,12 @@ _BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
 }
 
 
+def _read_verilog(folder: Path) -> dict[str, str]:
+    """The Verilog that is in the folder now, by the name of each file's top module."""
+    paths = [folder / name for name in read_manifest(folder).files if name.startswith("rtl/")]
+    return {path.stem: read_bytes(path, 1 << 30).decode(errors="replace") for path in paths}
+
+
 @dataclass(frozen=True)
 class Core:
     """A generated folder: the model that its resolved design describes, and the Verilog that is there now."""
@@ -59,7 +66,7 @@ class Core:
     def open(cls, folder: Path, blocks: Sequence[str] = ()) -> Self:
         """`blocks` are those that it must have. By default they are all that were generated."""
         check_blocks(blocks)
-        generated, verilog = read_manifest(folder).blocks, read_verilog(folder)
+        generated, verilog = read_manifest(folder).blocks(folder)
         modem = build_modem(load_design(folder / DESIGN))
         for block in blocks or generated or ["tx"]:
             if block not in _BENCHES or f"{modem.name}_{block}" not in verilog:

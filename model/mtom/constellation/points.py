@@ -30,6 +30,13 @@ def check_size(count: int) -> None:
         raise InputError(f"a constellation needs a power of two of points, 2 or more, not {count}")
 
 
+def without_idle_positions(points: Complexes, fewest_bits: int = 1) -> Complexes:
+    """The points with their labels cut short by the trailing positions that change nothing."""
+    while len(points) > 1 << fewest_bits and (points[0::2] == points[1::2]).all():
+        points = points[0::2]
+    return points
+
+
 class Mirror(NamedTuple):
     """The label positions, counted from 0, that are the signs of I and of Q."""
 

@@ -12,9 +12,16 @@ from scipy.spatial import KDTree
 
 from mtom.arrays import Complexes, Integers, Reals
 from mtom.channel.awgn import noise_power
-from mtom.constellation.points import Constellation, find_mirror, label_bits, quadrant_labels
+from mtom.constellation.points import (
+    Constellation,
+    find_mirror,
+    label_bits,
+    quadrant_labels,
+    without_idle_positions,
+)
 from mtom.errors import InputError
 
+CODE_GAP_DB = 1.0  # about what the real code and decoder need beyond an ideal code
 _NODES = 24
 _REACH = 8.0  # in √N0: a point farther off is mistaken for the sent one with a probability below 1e-8
 _CHUNK = 1 << 23  # elements in the largest array
@@ -88,10 +95,9 @@ def information_rates(constellation: Constellation, snr_db: float, dummy_bits: f
 
 def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
     bits = len(points).bit_length() - 1
-    idle = 0  # trailing positions that change nothing need no sums
-    while idle < bits - 1 and (points[0::2] == points[1::2]).all():
-        points, idle = points[0::2], idle + 1
-    sent = quadrant_labels(bits - idle, find_mirror(points))
+    points = without_idle_positions(points)
+    active = len(points).bit_length() - 1
+    sent = quadrant_labels(active, find_mirror(points))
     scaled = points / math.sqrt(n0)
     bit_mi, mi = np.zeros(bits), 0.0
     size = max(1, _CHUNK // (len(points) * _NODES * (bits + 1)))
@@ -99,9 +105,21 @@ def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
         chunk = sent[start : start + size]
         quadrature = Quadrature(points, chunk, n0, nodes=_NODES, reach=_REACH)
         chunk_bit_mi, chunk_mi = quadrature.information(scaled.real, scaled.imag)
-        bit_mi[: bits - idle] += chunk_bit_mi * len(chunk) / len(sent)
+        bit_mi[:active] += chunk_bit_mi * len(chunk) / len(sent)
         mi += float(chunk_mi) * len(chunk) / len(sent)
     return np.clip(bit_mi, 0, 1), min(max(mi, 0.0), bits)
+
+
+def time_shared_air(larger: Constellation, smaller: Constellation, data_bits: float, snr_db: float) -> float:
+    """The AIR of `data_bits` a symbol on average, from two tables that carry the whole numbers around it.
+
+    This is Eq. 7 of Yankov et al. With the same table twice it is the AIR with a shared position.
+    """
+    whole, share = int(data_bits // 1), data_bits % 1
+    if smaller.bits < whole:
+        raise InputError(f"the smaller table must carry {whole} bits, and its labels have {smaller.bits}")
+    bit_mi = {table: information_rates(table, snr_db).bit_mi for table in {larger, smaller}}
+    return share * sum(bit_mi[larger][: whole + 1]) + (1 - share) * sum(bit_mi[smaller][:whole])
 
 
 def shannon_snr_db(rate: float) -> float:

@@ -11,10 +11,12 @@ from mtom.fec.schedule import plan_schedule
 from mtom.fec.schedule_file import load_schedule
 from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
+    fibre_of,
     frame_of,
     luts_of,
     named_constellations,
     profile_of,
+    remarks,
     shaped_constellations,
     widened,
 )
@@ -48,10 +50,11 @@ def _build(design: Design, progress: Progress) -> Modem:
     )
 
     # Everything that can be refused comes before the shaping, which takes seconds.
-    frames, orders = [], []
+    frames, orders, fibres = [], [], []
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
             frames.append(frame_of(section, code, bits))
+            fibres.append(fibre_of(design, section))
             orders.append(
                 spread_group_order(code) if section.group_order is None else tuple(section.group_order)
             )
@@ -68,8 +71,10 @@ def _build(design: Design, progress: Progress) -> Modem:
         with naming(f"profile[{index}]"):
             if not given[index]:
                 progress(f"shaping {1 << bits} points for profile {index}")
-            tables = given[index] or shaped_constellations(section, frames[index])
-            profiles.append(profile_of(section, frames[index], tables))
+            tables = given[index] or shaped_constellations(section, frames[index], fibres[index])
+            profiles.append(profile_of(section, frames[index], tables, fibres[index]))
+            for remark in remarks(profiles[-1], on_fibre=fibres[index] is not None):
+                progress(f"note: profile {index} {remark}")
     peak = max(
         np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations
     )
@@ -77,7 +82,7 @@ def _build(design: Design, progress: Progress) -> Modem:
     luts = []
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
-            luts.append(luts_of(section, profiles[index], formats.point, folder))
+            luts.append(luts_of(section, profiles[index], formats.point, fibres[index], folder))
 
     message_bytes = design.message_bytes or (1 if bits <= 8 else 3)
     mapper = Mapper(point=formats.point, luts=tuple(luts))

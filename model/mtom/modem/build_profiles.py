@@ -1,25 +1,36 @@
 """The frame, constellations and LUTs of one [[profile]] section."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from mtom.arrays import Integers
+from mtom.channel.fibre import Fibre
+from mtom.channel.link import load_link
 from mtom.constellation.files import load_constellation, read_points
 from mtom.constellation.points import Constellation
-from mtom.constellation.rates import information_rates, solve_snr_db
-from mtom.design import ProfileSection
+from mtom.constellation.rates import (
+    CODE_GAP_DB,
+    data_shares,
+    information_rates,
+    solve_snr_db,
+    threshold_snr_db,
+    time_shared_air,
+)
+from mtom.design import Design, ProfileSection
 from mtom.errors import InputError
 from mtom.fec.codes import Code
 from mtom.fixed import Format
 from mtom.modem.framing import Frame
 from mtom.modem.mapper import quantise_points
 from mtom.modem.modem import Profile
+from mtom.shaping.goal import Goal
+from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
 
-_CODE_GAP_DB = 1.0  # about what the real code and decoder need beyond an ideal code
 _ROUNDING_SLACK = 0.01  # whole symbols leave a little less than 7 bits of data when n_d = 1 is asked for
 
 Tables = tuple[Constellation, ...]
@@ -57,45 +68,85 @@ def widened(tables: Tables, section: ProfileSection, frame: Frame) -> Tables:
     return tuple(table.widened(frame.bits) for table in tables)
 
 
-@cache
-def _shape(bits: int, dummy_bits: float, code_rate: float) -> Constellation:
-    return shape(bits, dummy_bits, code_rate=code_rate)
+def fibre_of(design: Design, section: ProfileSection) -> Fibre | None:
+    """The channel that a profile is shaped for, if the design names a link."""
+    if design.link is None:
+        if section.spans is not None:
+            raise InputError("spans needs a [link] section")
+        return None
+    spans = section.spans or design.link.spans
+    if spans is None:
+        raise InputError("a design with a [link] needs spans, there or in each profile")
+    return Fibre(
+        load_link(None if design.link.file is None else design.path.parent / design.link.file), spans
+    )
 
 
-def shaped_constellations(section: ProfileSection, frame: Frame) -> Tables:
+def _shaped_dummy_bits(section: ProfileSection, frame: Frame) -> tuple[float, ...]:
+    """For each of the profile's tables, the n_d that it is shaped for."""
     if section.time_sharing:
-        return tuple(
-            _shape(frame.bits, frame.bits - used, frame.code.rate) for used in _data_positions(section, frame)
-        )
+        return tuple(frame.bits - used for used in _data_positions(section, frame))
     whole = math.floor(frame.dummy_bits)
-    dummy_bits = whole if frame.dummy_bits - whole < _ROUNDING_SLACK else frame.dummy_bits
-    return (_shape(frame.bits, dummy_bits, frame.code.rate),)
+    return (whole if frame.dummy_bits - whole < _ROUNDING_SLACK else frame.dummy_bits,)
+
+
+@cache
+def _shape(bits: int, dummy_bits: float, code_rate: float, fibre: Fibre | None) -> Constellation:
+    return shape(bits, dummy_bits, fibre=fibre) if fibre else shape(bits, dummy_bits, code_rate=code_rate)
+
+
+def shaped_constellations(section: ProfileSection, frame: Frame, fibre: Fibre | None) -> Tables:
+    return tuple(
+        _shape(frame.bits, each, frame.code.rate, fibre) for each in _shaped_dummy_bits(section, frame)
+    )
 
 
 def threshold_db(frame: Frame, tables: Tables) -> float:
     """The SNR at which the AIR of a frame's data positions equals its net rate."""
-    share = frame.shared_bits / frame.symbols
-
-    def air(snr_db: float) -> float:
-        bit_mi = [information_rates(table, snr_db).bit_mi for table in tables]
-        with_shared, without = bit_mi[0][: frame.full_positions + 1], bit_mi[-1][: frame.full_positions]
-        return share * sum(with_shared) + (1 - share) * sum(without)
-
-    return solve_snr_db(air, frame.net_rate)
-
-
-def profile_of(section: ProfileSection, frame: Frame, tables: Tables) -> Profile:
-    snr_db = (
-        round(threshold_db(frame, tables) + _CODE_GAP_DB, 2) if section.snr_db is None else section.snr_db
+    data_bits = frame.code.n / frame.symbols
+    return solve_snr_db(
+        lambda snr_db: time_shared_air(tables[0], tables[-1], data_bits, snr_db), frame.net_rate
     )
+
+
+def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fibre | None) -> Profile:
+    if section.snr_db is not None:
+        snr_db = section.snr_db
+    elif fibre is not None:
+        snr_db = round(min(fibre.budget(table).snr_db for table in tables), 2)
+    else:
+        snr_db = round(threshold_db(frame, tables) + CODE_GAP_DB, 2)
     return Profile(frame=frame, constellations=tables, snr_db=snr_db)
 
 
-def luts_of(section: ProfileSection, profile: Profile, point: Format, folder: Path) -> tuple[Integers, ...]:
-    if section.lut is None:
-        return tuple(quantise_points(table, point) for table in profile.constellations)
-    stored = zip(section.lut, profile.constellations, strict=True)
-    return tuple(_stored_lut(folder / name, table, point) for name, table in stored)
+def remarks(profile: Profile, *, on_fibre: bool) -> Iterator[str]:
+    """What is allowed, but probably not meant."""
+    frame, tables = profile.frame, profile.constellations
+    if on_fibre and profile.snr_db < (needed_db := threshold_db(frame, tables) + CODE_GAP_DB):
+        yield f"needs about {needed_db:.2f} dB, and its link gives {profile.snr_db:.2f} dB"
+    bit_mi = information_rates(tables[0], profile.snr_db).bit_mi
+    used = frame.full_positions + (frame.shared_bits > 0)
+    if max(bit_mi[used:], default=0) > min(bit_mi[:used]) + 0.02:
+        yield "puts dummy bits on stronger label positions than some of its data; order them by reliability"
+
+
+def luts_of(
+    section: ProfileSection, profile: Profile, point: Format, fibre: Fibre | None, folder: Path
+) -> tuple[Integers, ...]:
+    """Stored LUTs as they are, named constellations rounded, and shaped ones refined on the LUT's grid."""
+    frame, tables = profile.frame, profile.constellations
+    if section.lut is not None:
+        return tuple(
+            _stored_lut(folder / name, table, point) for name, table in zip(section.lut, tables, strict=True)
+        )
+    luts = [quantise_points(table, point) for table in tables]
+    if section.constellation is None:
+        for index, dummy_bits in enumerate(_shaped_dummy_bits(section, frame)):
+            level_db = 0.0 if fibre else threshold_snr_db(tables[index], frame.code.rate, dummy_bits)
+            luts[index] = refine_lut(
+                luts[index], point, Goal(data_shares(frame.bits, dummy_bits), level_db, fibre)
+            )
+    return tuple(luts)
 
 
 def _stored_lut(path: Path, constellation: Constellation, point: Format) -> Integers:
@@ -106,7 +157,7 @@ def _stored_lut(path: Path, constellation: Constellation, point: Format) -> Inte
     # A stale LUT would otherwise pass for the constellation, or be read at the wrong scale.
     if (
         len(words) != len(constellation.points)
-        or np.mean(np.abs(words * point.step - constellation.points) ** 2) > point.step**2 + 1e-3
+        or np.mean(np.abs(words * point.step - constellation.points) ** 2) > 4 * point.step**2 + 1e-3
     ):
         raise InputError(
             f"{path}: is not this profile's constellation in {point}; remove the key 'lut' to make a new one"

@@ -1,15 +1,16 @@
-"""Gradient ascent of the AIR over one quadrant's points, with torch."""
+"""Gradient ascent of the AIR, with torch."""
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
-from mtom.arrays import Complexes, Reals
+from mtom.arrays import Complexes
 from mtom.channel.awgn import noise_power
 from mtom.constellation.rates import Quadrature
+from mtom.shaping.goal import Goal
 
 _REACH = 6.5  # in √N0; the points move a little between two searches for their neighbours
 
@@ -25,51 +26,59 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def mirrored(quadrant: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """I and Q of all four quadrants, at unit power, from coordinates of shape (points, 2)."""
-    i, q = (quadrant / quadrant.square().sum(1).mean().sqrt()).unbind(1)
-    return torch.cat([i, i, -i, -i]), torch.cat([q, -q, q, -q])
-
-
 def as_plane(points: Complexes) -> torch.Tensor:
     return torch.tensor(np.column_stack([points.real, points.imag]))
 
 
-def whole(quadrant: Complexes) -> Complexes:
-    i, q = mirrored(as_plane(quadrant))
-    points: Complexes = i.numpy() + 1j * q.numpy()
-    return points
+def expanded(plane: torch.Tensor, mirrored: bool) -> tuple[torch.Tensor, torch.Tensor]:
+    """I and Q of all points at unit power, from free coordinates of shape (points, 2)."""
+    i, q = (plane / plane.square().sum(1).mean().sqrt()).unbind(1)
+    return (torch.cat([i, i, -i, -i]), torch.cat([q, -q, q, -q])) if mirrored else (i, q)
 
 
 @dataclass(frozen=True)
-class Ascent:
-    quadrant: Complexes
-    air: float
-    air_per_db: float
+class Candidate:
+    """`free` is one quadrant if `mirrored`, and else every point. A higher `merit` is better."""
+
+    free: Complexes
+    mirrored: bool
+    goal: Goal
+    merit: float = -np.inf
+
+    @property
+    def points(self) -> Complexes:
+        i, q = expanded(as_plane(self.free), self.mirrored)
+        points: Complexes = i.numpy() + 1j * q.numpy()
+        return points
 
 
-def ascend(quadrant: Complexes, shares: Reals, snr_db: float, *, steps: int, nodes: int) -> Ascent:
-    """Up to `steps` steps of L-BFGS on Σ shares·I at one SNR."""
-    n0 = noise_power(snr_db)
-    sent = np.arange(len(quadrant))
-    quadrature = Quadrature(whole(quadrant), sent, n0, nodes=nodes, reach=_REACH, xp=torch)
-    weights = torch.tensor(shares)
-    plane = as_plane(quadrant).requires_grad_()
-    level_db = torch.tensor(snr_db, dtype=torch.float64, requires_grad=True)
+def ascend(candidate: Candidate, *, steps: int, nodes: int) -> Candidate:
+    """Up to `steps` steps of L-BFGS, with `nodes` quadrature nodes an axis."""
+    goal, points = candidate.goal, candidate.points
+    n0, sent = noise_power(goal.snr_db_of(points)), np.arange(len(candidate.free))
+    quadrature = Quadrature(points, sent, n0, nodes=nodes, reach=_REACH, xp=torch)
+    shares = torch.tensor(goal.shares)
+    plane = as_plane(points[sent]).requires_grad_()
+    more_db = torch.zeros((), dtype=torch.float64, requires_grad=True)
     optimiser = torch.optim.LBFGS(
         [plane], max_iter=steps, history_size=20, tolerance_change=1e-10, line_search_fn="strong_wolfe"
     )
 
     def loss() -> torch.Tensor:
-        plane.grad = level_db.grad = None
-        i, q = mirrored(plane)
-        gain = 10 ** (level_db / 20)
-        value: torch.Tensor = -weights @ quadrature.information(gain * i, gain * q)[0]
+        plane.grad = more_db.grad = None
+        i, q = expanded(plane, candidate.mirrored)
+        gain = 10 ** ((goal.snr_db(i, q, torch) + more_db) / 20)
+        value: torch.Tensor = -shares @ quadrature.information(gain * i, gain * q)[0]
         value.backward()
         return value.detach()
 
     optimiser.step(loss)
     air = -float(loss())
-    assert level_db.grad is not None
-    points = np.abs(plane.detach().numpy()) @ np.array([1, 1j])  # a sign bit of 0 means positive
-    return Ascent(points / np.sqrt(np.mean(np.abs(points) ** 2)), air, -float(level_db.grad))
+    reached = plane.detach().abs() if candidate.mirrored else plane.detach()  # a sign bit of 0 means positive
+    free = reached.numpy() @ np.array([1, 1j])
+    if goal.rate is None:
+        return replace(candidate, free=free, merit=air)
+    # One Newton step towards the SNR at which the AIR is the net rate.
+    assert more_db.grad is not None
+    level_db = goal.level_db + float(np.clip((goal.rate - air) / max(-float(more_db.grad), 1e-9), -3, 3))
+    return replace(candidate, free=free, goal=replace(goal, level_db=level_db), merit=-level_db)

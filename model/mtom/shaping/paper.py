@@ -1,53 +1,50 @@
 """The `paper` recipe: Algorithm 1 of Yankov et al., with the settings of their Section IV."""
 
-import math
+from dataclasses import replace
 
 import torch
 
-from mtom.channel.awgn import noise_power
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.qam import qam
-from mtom.constellation.rates import shannon_snr_db, threshold_snr_db
-from mtom.shaping.descent import as_plane, mirrored, one_thread
-from mtom.shaping.starts import gray_qam
+from mtom.constellation.rates import threshold_snr_db
+from mtom.shaping.descent import as_plane, expanded, one_thread
+from mtom.shaping.goal import Goal
 
 _SYMBOLS, _BATCH = 100_000, 500
 _LEARNING_RATE, _WEIGHT_DECAY = 1e-3, 1e-5
 _EPOCHS = 12  # the paper says only "until converged"
 
 
-def shape_paper(
-    bits: int, dummy_bits: float, *, code_rate: float | None, snr_db: float | None, seed: int
-) -> Constellation:
-    rounded = math.floor(dummy_bits + 0.5)
-    if snr_db is None:
-        assert code_rate is not None
-        snr_db = shannon_snr_db(code_rate * (bits - rounded)) + 0.7
+def shape_paper(goal: Goal, *, mirrored: bool, seed: int) -> Constellation:
+    """`goal` has a whole number of dummy bits."""
+    bits, used = len(goal.shares), int(goal.shares.sum())
     generator = torch.Generator().manual_seed(seed)
-    quadrant = as_plane(gray_qam(bits)).float().requires_grad_()
-    optimiser = torch.optim.Adam([quadrant], lr=_LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
-    data_bits = torch.tensor(label_bits(bits)[:, : bits - rounded], dtype=torch.float32)
     constellation = qam(bits)
+    plane = as_plane(constellation.points[: 1 << (bits - 2 * mirrored)]).float().requires_grad_()
+    optimiser = torch.optim.Adam([plane], lr=_LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
+    data_bits = torch.tensor(label_bits(bits)[:, :used], dtype=torch.float32)
     with one_thread():
         for epoch in range(_EPOCHS):
             for _ in range(_SYMBOLS // _BATCH):
                 optimiser.zero_grad()
-                _cross_entropy(quadrant, data_bits, noise_power(snr_db), generator).backward()
+                i, q = expanded(plane, mirrored)
+                n0 = 10 ** (-goal.snr_db(i, q, torch) / 10)
+                _cross_entropy(torch.stack([i, q], dim=1), data_bits, n0, generator).backward()
                 optimiser.step()
-            i, q = mirrored(quadrant.detach().double().abs())
+            reached = plane.detach().double()
+            i, q = expanded(reached.abs() if mirrored else reached, mirrored)
             constellation = Constellation.of(i.numpy() + 1j * q.numpy())
-            if code_rate is not None and epoch % 4 == 3:
-                snr_db = threshold_snr_db(constellation, code_rate, rounded)
+            if goal.rate is not None and epoch % 4 == 3:
+                goal = replace(goal, level_db=threshold_snr_db(constellation, goal.rate / used, bits - used))
     return constellation
 
 
 def _cross_entropy(
-    quadrant: torch.Tensor, data_bits: torch.Tensor, n0: float, generator: torch.Generator
+    points: torch.Tensor, data_bits: torch.Tensor, n0: torch.Tensor | float, generator: torch.Generator
 ) -> torch.Tensor:
     """The negative of the paper's Eq. 6, less its constant, on one sampled batch."""
-    points = torch.stack(mirrored(quadrant), dim=1)
     labels = torch.randint(len(points), (_BATCH,), generator=generator)
-    received = points[labels] + math.sqrt(n0 / 2) * torch.randn((_BATCH, 2), generator=generator)
+    received = points[labels] + (n0 / 2) ** 0.5 * torch.randn((_BATCH, 2), generator=generator)
     metrics = (2 * received @ points.T - points.square().sum(1)) / n0
     likelihoods = (metrics - metrics.detach().amax(1, keepdim=True)).clamp(min=-60).exp()
     ones, zeros = likelihoods @ data_bits, likelihoods @ (1 - data_bits)

@@ -1,11 +1,17 @@
 """The entry to the optimisers."""
 
+import math
+
 from mtom.channel.awgn import noise_power
+from mtom.channel.fibre import Fibre
 from mtom.constellation.points import Constellation
-from mtom.constellation.rates import check_dummy_bits
+from mtom.constellation.rates import check_dummy_bits, data_shares, shannon_snr_db
 from mtom.errors import InputError, require_choice, require_range, require_seed
+from mtom.shaping.goal import Goal
 
 RECIPES = ("best", "paper")
+MOST_SWAPS = 100_000
+_USUAL_GAP_DB = 0.7  # from Shannon's limit, as a first guess of the threshold
 
 
 def shape(
@@ -14,28 +20,43 @@ def shape(
     *,
     code_rate: float | None = None,
     snr_db: float | None = None,
+    fibre: Fibre | None = None,
     recipe: str = "best",
+    symmetric: bool = True,
+    swaps: int = 0,
     seed: int = 0,
 ) -> Constellation:
-    """Optimise 2**bits points for AWGN, with `dummy_bits` of each label carrying no data.
+    """Optimise 2**bits points, with `dummy_bits` of each label carrying no data.
 
-    Give `snr_db` to maximise the AIR there, or `code_rate` to minimise the SNR at which the AIR is
-    code_rate·(bits − dummy_bits). Only the `paper` recipe draws random numbers.
+    Give `snr_db` to maximise the AIR there on AWGN, `code_rate` to minimise the SNR at which the AIR is
+    code_rate·(bits − dummy_bits), or `fibre` to maximise the AIR on it together with the launch power.
+    Unless `symmetric` is false, the four quadrants mirror each other. `swaps` is the number of other
+    labellings that the `best` recipe tries.
     """
     require_range("bits", bits, 2, 12)
+    require_range("swaps", swaps, 0, MOST_SWAPS)
     require_seed(seed)
     require_choice("recipe", recipe, RECIPES)
     check_dummy_bits(bits, dummy_bits)
-    if (code_rate is None) == (snr_db is None):
-        raise InputError("give either a code rate or an SNR to shape for, and not both")
+    if [code_rate, snr_db, fibre].count(None) != 2:
+        raise InputError("give one of a code rate, an SNR and a number of spans to shape for")
+    if recipe == "paper":
+        if swaps:
+            raise InputError("the paper's recipe keeps its labels, so it takes no swaps")
+        dummy_bits = math.floor(dummy_bits + 0.5)
+    shares = data_shares(bits, dummy_bits)
     if code_rate is not None:
         require_range("the code rate", code_rate, 0.05, 0.99)
-    if snr_db is not None:
-        noise_power(snr_db)
+        rate = code_rate * (bits - dummy_bits)
+        goal = Goal(shares, shannon_snr_db(rate) + _USUAL_GAP_DB, rate=rate)
+    else:
+        goal = Goal(shares, snr_db or 0.0, fibre)
+        noise_power(goal.level_db)
+
     if recipe == "best":
         from mtom.shaping.best import shape_best
 
-        return shape_best(bits, dummy_bits, code_rate=code_rate, snr_db=snr_db)
+        return shape_best(goal, mirrored=symmetric, swaps=swaps, seed=seed)
     from mtom.shaping.paper import shape_paper
 
-    return shape_paper(bits, dummy_bits, code_rate=code_rate, snr_db=snr_db, seed=seed)
+    return shape_paper(goal, mirrored=symmetric, seed=seed)

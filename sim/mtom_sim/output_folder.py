@@ -1,4 +1,4 @@
-"""A generated core's folder: its manifest, and the rule that only mtom's own files are replaced."""
+"""A core's or a study's folder: its manifest, and the rule that only mtom's own files are replaced."""
 
 import hashlib
 import json
@@ -16,20 +16,22 @@ from mtom.writing import check_folder, replace_files
 
 FORMAT_VERSION = 1
 MANIFEST, DESIGN = "manifest.json", "design.toml"
+CORE = "core"
 _OWN_NAME = re.compile(r"(?:(?:rtl|tables|constraints|vectors)/)?\w+\.\w+")
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """`files` maps each path inside the folder to its SHA-256."""
+    """`files` maps each path inside the folder to its SHA-256. `kind` is CORE or a study's name."""
 
     format_version: int
     mtom_version: str
     blocks: list[str]
     files: dict[str, str]
+    kind: str = CORE
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path, kind: str = CORE) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(
@@ -43,6 +45,8 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{path}: is not a manifest that mtom wrote") from error
     if manifest is None:
         raise InputError(f"{path}: has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
+    if manifest.kind != kind:
+        raise InputError(f"{folder}: holds mtom's output for {manifest.kind!r}, and not for {kind!r}")
     for name in manifest.files:
         if not _OWN_NAME.fullmatch(name):
             raise InputError(f"{path}: lists {name!r}, which is not a file of a core")
@@ -53,13 +57,13 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _own_files(folder: Path) -> dict[str, str]:
-    return read_manifest(folder).files if (folder / MANIFEST).exists() else {}
+def _own_files(folder: Path, kind: str) -> dict[str, str]:
+    return read_manifest(folder, kind).files if (folder / MANIFEST).exists() else {}
 
 
-def check_replaceable(folder: Path, names: Iterable[str]) -> None:
+def check_replaceable(folder: Path, names: Iterable[str], kind: str = CORE) -> None:
     """Refuse a folder in which one of `names` is a file that mtom did not write."""
-    own = _own_files(folder)
+    own = _own_files(folder, kind)
     for name in names:
         path = folder / name
         check_folder(path.parent)
@@ -69,26 +73,22 @@ def check_replaceable(folder: Path, names: Iterable[str]) -> None:
             )
 
 
-def write_core(folder: Path, texts: Mapping[str, str], blocks: Iterable[str]) -> None:
-    """Replace the core in `folder`. An earlier core's other files go too, unless they have been edited."""
-    check_replaceable(folder, texts)
-    files = {name: text.encode() for name, text in sorted(texts.items())}
+def write_folder(
+    folder: Path, contents: Mapping[str, bytes], blocks: Iterable[str] = (), kind: str = CORE
+) -> None:
+    """Replace the output in `folder`. The earlier output's other files go too, unless they have been edited."""
+    check_replaceable(folder, contents, kind)
+    files = dict(sorted(contents.items()))
     stale = [
         name
-        for name, digest in _own_files(folder).items()
+        for name, digest in _own_files(folder, kind).items()
         if name not in files
         and (folder / name).is_file()
         and _digest(read_bytes(folder / name, 1 << 30)) == digest
     ]
     manifest = Manifest(
-        FORMAT_VERSION, __version__, list(blocks), {name: _digest(files[name]) for name in files}
+        FORMAT_VERSION, __version__, list(blocks), {name: _digest(files[name]) for name in files}, kind
     )
     replace_files(
         folder, {**files, MANIFEST: TypeAdapter(Manifest).dump_json(manifest, indent=2) + b"\n"}, stale
     )
-
-
-def read_verilog(folder: Path) -> dict[str, str]:
-    """The Verilog that is in the folder now, by the name of each file's top module."""
-    paths = [folder / name for name in read_manifest(folder).files if name.startswith("rtl/")]
-    return {path.stem: read_bytes(path, 1 << 30).decode(errors="replace") for path in paths}

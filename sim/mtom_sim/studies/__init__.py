@@ -1,0 +1,1 @@
+"""Reproductions of published results. Every figure is computed when the study runs."""

@@ -1,0 +1,54 @@
+"""What a study gives: claims, plots, and the numbers behind the plots."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from matplotlib.figure import Figure
+
+from mtom.progress import Progress
+
+
+@dataclass(frozen=True)
+class Claim:
+    claim: str
+    published: float
+    measured: float
+    tolerance: float
+    holds: bool
+
+
+@dataclass
+class Findings:
+    full: bool
+    progress: Progress
+    claims: list[Claim] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def about(self, claim: str, published: float, measured: float, tolerance: float) -> None:
+        """A claim that holds if the two figures are within `tolerance`."""
+        holds = bool(abs(measured - published) <= tolerance)
+        self.claims.append(Claim(claim, published, float(measured), tolerance, holds))
+
+    def at_least(self, claim: str, published: float, measured: float) -> None:
+        self.claims.append(
+            Claim(f"{claim}, at least", published, float(measured), 0, bool(measured >= published))
+        )
+
+    def at_most(self, claim: str, published: float, measured: float) -> None:
+        self.claims.append(
+            Claim(f"{claim}, at most", published, float(measured), 0, bool(measured <= published))
+        )
+
+    def plot(self, name: str, figure: Figure) -> None:
+        figure.savefig(image := io.BytesIO(), format="png", dpi=110)
+        self.files[f"{name}.png"] = image.getvalue()
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
+        self.files[f"{name}.csv"] = text.getvalue().encode()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")

@@ -1,0 +1,86 @@
+"""Operating points of the MTOM paper's systems, and the SNR that each needs."""
+
+import math
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from mtom.constellation.files import save_constellation
+from mtom.constellation.points import Constellation
+from mtom.constellation.qam import qam
+from mtom.constellation.rates import solve_snr_db, time_shared_air
+from mtom.design import Design
+from mtom.fec.codes import Code, load_code
+from mtom.modem.build import build_modem
+from mtom_sim.error_rates import modem_error_rates
+
+BITS = 8
+_ITERATIONS = 50  # the paper does not say
+_ERROR_FREE_BER = 1e-5
+_STEP_DB = 0.1
+
+gray_qam = cache(qam)
+
+
+def normal_code(rate: str) -> Code:
+    return load_code(f"dvbs2-normal-{rate}")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`data_bits` a symbol, on one table with a shared position, or on two by time sharing."""
+
+    tables: tuple[Constellation, ...]
+    data_bits: float
+    code: Code
+
+    @property
+    def net_rate(self) -> float:
+        return self.code.rate * self.data_bits
+
+    def air(self, snr_db: float) -> float:
+        return time_shared_air(self.tables[0], self.tables[-1], self.data_bits, snr_db)
+
+    def ideal_snr_db(self) -> float:
+        """Where the AIR reaches the net rate."""
+        return solve_snr_db(self.air, self.net_rate)
+
+    def decoded_snr_db(self, frames: int) -> float:
+        """The lowest SNR, in steps of 0.1 dB, at which `frames` frames have a BER below 1e-5 in float."""
+        snr_db = round(self.ideal_snr_db() + 0.5, 1)
+        with tempfile.TemporaryDirectory(prefix="mtom-") as folder:
+            paths = [Path(folder) / f"{index}.csv" for index in range(len(self.tables))]
+            for table, path in zip(self.tables, paths, strict=True):
+                save_constellation(table, path)
+            bits = max(table.bits for table in self.tables)
+            profile = {
+                "constellation": list(map(str, paths)),
+                "time_sharing": len(paths) > 1,
+                "dummy_bits": round(bits - self.data_bits, 6),
+                "snr_db": snr_db,
+            }
+            table_keys = {
+                "code": self.code.name,
+                "profile": [profile],
+                "decoder": {"iterations": _ITERATIONS},
+            }
+            modem = build_modem(Design.parse(table_keys))
+
+        def is_error_free(count: int) -> bool:
+            return modem_error_rates(modem, [snr_db], frames=count, engine="float")[0].ber < _ERROR_FREE_BER
+
+        while not (is_error_free(2) and is_error_free(frames)):
+            snr_db = round(snr_db + _STEP_DB, 1)
+        return snr_db
+
+
+def unshaped_hybrid(data_bits: float, code: Code) -> Scheme:
+    """Time sharing between the two Gray QAMs around `data_bits`."""
+    sizes = sorted({math.floor(data_bits), math.ceil(data_bits)}, reverse=True)
+    return Scheme(tuple(map(gray_qam, sizes)), data_bits, code)
+
+
+def unshaped_mtom(data_bits: float, code: Code) -> Scheme:
+    """Dummy bits on the smallest Gray QAM that holds `data_bits`."""
+    return Scheme((gray_qam(math.ceil(data_bits)),), data_bits, code)
