@@ -38,7 +38,7 @@ def shape(
     """Optimise a many-to-one constellation, for AWGN or for a fibre link."""
     from mtom.channel.fibre import Fibre
     from mtom.channel.link import load_link
-    from mtom.constellation.files import save_constellation
+    from mtom.constellation.files import check_csv_name, save_constellation
     from mtom.constellation.rates import threshold_snr_db
     from mtom.shaping.recipes import shape
     from mtom.writing import check_writable
@@ -47,6 +47,7 @@ def shape(
         raise InputError("--link needs --spans")
     rate = None if code_rate is None else parse_code_rate(code_rate)
     fibre = None if spans is None else Fibre(load_link(link_file), spans)
+    check_csv_name(output)
     check_writable(output, inputs=filter(None, [link_file]))
     constellation = shape(
         bits,

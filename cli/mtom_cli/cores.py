@@ -48,11 +48,6 @@ def generate(
         }
         for each in modem.profiles
     ]
-    if not modem.transmitter.is_gapless:
-        progress(
-            f"note: the encoder needs up to {modem.transmitter.encoder.most_clocks_per_frame} clocks a "
-            "frame, so the transmitter may pause between short frames; a larger message_bytes can help"
-        )
     rows = [
         (
             index,

@@ -69,9 +69,9 @@ class ProfileSection(_Section):
             raise InputError("give dummy_bits or net_rate, not both")
         for key in ("constellation", "labels", "lut"):
             entries = getattr(self, key)
-            if entries and self.time_sharing and len(entries) != 2:
+            if entries and self.time_sharing and len(entries) > 2:
                 raise InputError(
-                    f'time_sharing needs two entries in {key}, the larger first: ["qam128", "qam64"]'
+                    f'time_sharing takes two entries in {key}, the larger first: ["qam128", "qam64"]'
                 )
             if entries and not self.time_sharing and len(entries) != 1:
                 raise InputError(

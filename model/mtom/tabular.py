@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from mtom.errors import InputError
 from mtom.reading import read_text
 
 _DECIMAL_COMMAS_BETWEEN_SPACES = re.compile(r"[^,\s]+(,\d[^,\s]*)?( +[-+]?\d+(,\d[^,\s]*)?)+")
+_UNIT = re.compile(r"[(\[].*")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.])")  # MATLAB prints 1 + 2i
 
 
@@ -64,8 +66,13 @@ class Table:
         )
 
 
-def read_table(path: Path, most_rows: int) -> Table:
-    """Read a table, past any title, comments and blank rows."""
+def read_table(
+    path: Path, most_rows: int, known: Set[str] = frozenset(), is_whole: Callable[[int], bool] = bool
+) -> Table:
+    """Read a table, past any title, comments and blank rows.
+
+    `known` column names tell the header from other text, and `is_whole` says if a row count is plausible.
+    """
     text = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
     lines = [
         (number, _SPACED_SIGN.sub(r"\1", line.strip(" ")))
@@ -79,7 +86,7 @@ def read_table(path: Path, most_rows: int) -> Table:
         raise InputError(f"{path}: holds no numbers")
     delimiter = _delimiter([line for _, line in body[len(body) // 2 :]])
     rows = [Row(number, _split(path, number, line, delimiter)) for number, line in body]
-    first = next((index for index, row in enumerate(rows) if _is_data(row, rows[-1])), None)
+    first = _first_data_row(rows, known, is_whole)
     if first is None:
         raise InputError(f"{path}: holds no rows of numbers")
     data, width = rows[first:], len(rows[first].cells)
@@ -88,11 +95,26 @@ def read_table(path: Path, most_rows: int) -> Table:
             raise InputError(
                 f"{path}, line {row.line}: has {len(row.cells)} values, but line {data[0].line} has {width}"
             )
-    # numpy's savetxt writes the header as a comment.
-    above = [(number, line.lstrip("#% ")) for number, line in lines if number < data[0].line]
-    names = _split(path, *above[-1], delimiter) if above else ()
-    header = tuple(re.sub(r"[^a-z0-9]", "", name.lower()) for name in names) if len(names) == width else ()
-    return Table(path, header, tuple(data))
+    # A header may be a comment, as numpy's savetxt writes it, and may have units or notes below it.
+    above = [
+        _split(path, number, line.lstrip("#% "), delimiter) for number, line in lines if number < data[0].line
+    ]
+    headers = [_header(names, width, known) for names in above]
+    return Table(
+        path, max(reversed(headers), key=lambda names: len(known & set(names)), default=()), tuple(data)
+    )
+
+
+def _header(cells: tuple[str, ...], width: int, known: Set[str]) -> tuple[str, ...]:
+    if len(cells) not in (width, width - 1):  # pandas leaves its index without a name
+        return ()
+    # A unit in brackets is part of a name such as snr_db, and no part of one such as i.
+    spellings = (
+        [re.sub(r"[^a-z0-9]", "", text) for text in (cell, _UNIT.sub("", cell))]
+        for cell in map(str.lower, cells)
+    )
+    names = (bare if bare in known else whole for whole, bare in spellings)
+    return ("",) * (width - len(cells)) + tuple(names)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -116,9 +138,16 @@ def _split(path: Path, number: int, line: str, delimiter: str) -> tuple[str, ...
     return tuple(cells[filled[0] : filled[-1] + 1]) if filled else ()
 
 
-def _is_data(row: Row, last: Row) -> bool:
-    """Whether this is the first row of numbers. One bad cell must not make it pass for a title."""
-    numeric = [parse_number(cell) is not None for cell in row.cells]
-    if len(numeric) == len(last.cells):
-        return any(numeric)
-    return len(numeric) > 1 and all(numeric)
+def _first_data_row(rows: list[Row], known: Set[str], is_whole: Callable[[int], bool]) -> int | None:
+    """A title may hold numbers, and a row of data one bad cell, which must not make it pass for a title."""
+    width = len(rows[-1].cells)
+    named = [
+        index for index, row in enumerate(rows[:20]) if len(known & set(_header(row.cells, width, known))) > 1
+    ]
+    for index in range(named[-1] + 1 if named else 0, len(rows)):
+        numeric = [parse_number(cell) is not None for cell in rows[index].cells]
+        if numeric and all(numeric) and (len(numeric) > 1 or width == 1):
+            return index
+        if len(numeric) == width and any(numeric) and is_whole(len(rows) - index):
+            return index
+    return None

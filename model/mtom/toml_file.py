@@ -37,7 +37,9 @@ class Section(BaseModel):
     @classmethod
     def checked(cls, table: Mapping[str, Any], path: Path, format_version: int) -> Self:
         with naming(path):
-            version = table.get("format_version", format_version)
+            version = {key.lower(): value for key, value in table.items()}.get(
+                "format_version", format_version
+            )
             if version != format_version:
                 raise InputError(f"has format_version {version!r}, and this mtom reads {format_version}")
             try:

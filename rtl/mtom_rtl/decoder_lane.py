@@ -130,7 +130,8 @@ class DecoderLane(wiring.Component):
         total = _add(self.add_pending.extrinsic, new_magnitude, new_negative)
         total = wire(m, "total", total[: len(self.add_pending.extrinsic)].as_signed())
         posterior = Mux(self.add_load, self.add_llr, saturate(total, self._formats.posterior))
-        unsettled = register("add_check_failed", check_failed) | (total[-1] != self.add_pending.was_negative)
+        changed = (total[-1] != self.add_pending.was_negative) | (total == 0)
+        unsettled = register("add_check_failed", check_failed) | changed
         m.d.comb += [
             self.send_summary.eq(summary),
             self.add_negative.eq(new_negative),

@@ -15,6 +15,7 @@ from mtom_rtl.pipeline import Pipeline, Staged
 from mtom_rtl.skid import buffered_output
 from mtom_rtl.streams import IQ, PROFILE_SCALE_SHARED, beats, llr_words
 
+_POINTS_PER_ROM = 16  # tools limit the width of a memory
 _Rivals = tuple[Staged, Staged]  # the best metric with a bit 0, and with it 1
 
 
@@ -96,8 +97,12 @@ class Demapper(wiring.Component):
         coordinate = signed(self._formats.point.bits)
         energy_bits = max(1, max(map(max, energies)).bit_length())
         point = data.StructLayout({"i": coordinate, "q": coordinate, "half_energy": energy_bits})
-        row = read_rom(m, "points", data.ArrayLayout(point, len(self._labels)), tables, table, enable)
-        return [(each.i, each.q, each.half_energy) for each in row]
+        constants = []
+        for start in range(0, len(self._labels), _POINTS_PER_ROM):
+            words = [points[start : start + _POINTS_PER_ROM] for points in tables]
+            row = read_rom(m, f"points{start}", data.ArrayLayout(point, len(words[0])), words, table, enable)
+            constants += [(each.i, each.q, each.half_energy) for each in row]
+        return constants
 
     def _metrics(
         self,

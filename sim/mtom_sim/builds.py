@@ -10,6 +10,7 @@ import shutil
 import sys
 import time
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -45,11 +46,16 @@ def cache_folder() -> Path:
 
 
 def _needed(sources: Mapping[str, str], top: str) -> dict[str, str]:
-    """`top` and the files that it instantiates, so that a change elsewhere leaves its build valid."""
-    needed = {top: sources[top]}
-    for name in sorted(sources):
-        if name != top and re.search(rf"^(?!//).*\b{name}\s", sources[top], re.MULTILINE):
-            needed |= _needed({other: text for other, text in sources.items() if other != top}, name)
+    """The files of `top` and of all inside it, so that a change elsewhere leaves its build valid."""
+    words = {name: re.findall(r"[A-Za-z_]\w*", re.sub(r"//.*", "", text)) for name, text in sources.items()}
+    file_of = {
+        word: name for name in sorted(sources) for last, word in pairwise(words[name]) if last == "module"
+    }
+    needed, wanted = {}, [file_of.get(top, top)]
+    while wanted:
+        if (name := wanted.pop()) not in needed:
+            needed[name] = sources[name]
+            wanted += sorted({file_of[word] for word in words[name] if word in file_of})
     return needed
 
 
@@ -65,7 +71,11 @@ def build_model(tool: Tool, sources: Mapping[str, str], top: str, waves: bool, l
     builds = cache_folder() / "builds"
     folder = builds / f"mtom-{_digest(toolchain, top, sorted(sources.items()))}"
     with FileLock(folder.with_suffix(".lock")):
-        if not (folder / "built").exists():
+        product = folder / ("sim.vvp" if tool.name == "icarus" else top)
+        # The key cannot see into files that the Verilog names itself.
+        if not ((folder / "built").exists() and product.exists()) or any(
+            "`include" in text for text in sources.values()
+        ):
             _forget_old_builds(builds)
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()

@@ -108,6 +108,8 @@ def decode_file(
     else:
         require_range("iterations", iterations, 1, MOST_ITERATIONS)
         decoder = Decoder(schedule=plan_schedule(ldpc, lanes), formats=DecoderFormats.for_code(ldpc))
+        if np.count_nonzero(decoder.formats.llr.quantise(llrs[0])) < np.count_nonzero(llrs[0]) / 4:
+            progress(f"note: most LLRs round to 0 in {decoder.formats.llr}; are they scaled by the noise?")
         words = map(decoder.formats.llr.quantise, llrs)
         if engine == "rtl":
             require_simulator(simulator)

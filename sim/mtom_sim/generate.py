@@ -38,5 +38,6 @@ def generate(
         folder,
         {name: text.encode() for name, text in files.items()},
         [block for block in BLOCKS if f"{modem.name}_{block}" in verilog],
+        progress=progress,
     )
     return modem

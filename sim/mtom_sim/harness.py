@@ -61,6 +61,9 @@ class InputPort(Port):
         ready = _level(self.bus.tready, self)
         if not self.bus.tvalid.value:
             outcome.idle_clocks += self.driver.pause and not self.finished
+            if self.driver.pause:  # only tvalid may matter now
+                for signal in (getattr(self.bus, name) for name in _SIGNALS):
+                    signal.value = random.getrandbits(len(signal))
             return False
         return ready
 

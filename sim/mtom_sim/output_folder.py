@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
 from mtom import __version__
 from mtom.errors import InputError
+from mtom.progress import Progress, silent
 from mtom.reading import read_bytes, read_text
 from mtom.writing import check_folder, replace_files
 
@@ -68,27 +71,39 @@ def check_replaceable(folder: Path, names: Iterable[str], kind: str = CORE) -> N
         path = folder / name
         check_folder(path.parent)
         if path.is_dir() or ((path.exists() or path.is_symlink()) and name not in own):
-            raise InputError(
-                f"{path}: was not written by mtom and would be replaced; move it, or choose another folder"
-            )
+            raise InputError(f"{path}: was not written by mtom and would be replaced; choose another folder")
 
 
 def write_folder(
-    folder: Path, contents: Mapping[str, bytes], blocks: Iterable[str] = (), kind: str = CORE
+    folder: Path,
+    contents: Mapping[str, bytes],
+    blocks: Iterable[str] = (),
+    kind: str = CORE,
+    progress: Progress = silent,
 ) -> None:
-    """Replace the output in `folder`. The earlier output's other files go too, unless they have been edited."""
+    """Replace the output in `folder`. An earlier file that has been edited is kept, under another name."""
     check_replaceable(folder, contents, kind)
-    files = dict(sorted(contents.items()))
-    stale = [
-        name
-        for name, digest in _own_files(folder, kind).items()
-        if name not in files
-        and (folder / name).is_file()
-        and _digest(read_bytes(folder / name, 1 << 30)) == digest
-    ]
+    files, own = dict(sorted(contents.items())), _own_files(folder, kind)
+    earlier = {name: read_bytes(folder / name, 1 << 30) for name in own if (folder / name).is_file()}
+    kept = {}
+    for name, content in earlier.items():
+        if _digest(content) != own[name] and content != files.get(name):
+            copy = next(
+                each
+                for number in count(1)
+                if not os.path.lexists(folder / (each := f"{name}.edited{number}"))
+            )
+            kept[copy] = content
+    stale = [name for name in earlier if name not in files]
     manifest = Manifest(
         FORMAT_VERSION, __version__, list(blocks), {name: _digest(files[name]) for name in files}, kind
     )
     replace_files(
-        folder, {**files, MANIFEST: TypeAdapter(Manifest).dump_json(manifest, indent=2) + b"\n"}, stale
+        folder,
+        {**kept, **files, MANIFEST: TypeAdapter(Manifest).dump_json(manifest, indent=2) + b"\n"},
+        stale,
     )
+    for copy in kept:
+        progress(f"note: an edited file is kept as {folder / copy}")
+    if stale:
+        progress(f"note: removed the earlier output's {', '.join(stale)}")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from mtom.errors import MismatchError
+from mtom.errors import MismatchError, ToolError
 from mtom_sim.builds import build_model
 from mtom_sim.cocotb_job import first_error, run_job
 from mtom_sim.scenario import Outcome, Plan, Scenario
@@ -23,7 +23,7 @@ def simulate(
     keep: Path | None = None,
     waves: bool = False,
 ) -> list[Outcome]:
-    """Play `plan` on the module `top`. `sources` holds the text of each file by the name of its top module.
+    """Play `plan` on the module `top`. `sources` holds the text of each file by its stem.
 
     The log, and the waveform if `waves`, go to `keep` with their suffixes. Verilog that does not compile
     fails every scenario.
@@ -34,6 +34,8 @@ def simulate(
         build = build_model(tool, sources, top, waves, log)
         outcomes = [] if build is None else _run(tool, build, top, plan, waves, work, log)
         trouble = "does not compile" if build is None else "the simulator stopped"
+        if build is not None and "cocotb.regression" not in log.read_text(errors="replace"):
+            raise ToolError(f"{simulator} did not start: {first_error(log)}; its build is in {build}")
         played = {outcome.scenario: outcome for outcome in outcomes}
         cause = first_error(log)
         if keep is not None:

@@ -49,8 +49,8 @@ _BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
 
 
 def _read_verilog(folder: Path) -> dict[str, str]:
-    """The Verilog that is in the folder now, by the name of each file's top module."""
-    paths = [folder / name for name in read_manifest(folder).files if name.startswith("rtl/")]
+    """All the Verilog that is in the folder now, a user's own files included, by stem."""
+    paths = sorted((folder / "rtl").glob("*.v"))
     return {path.stem: read_bytes(path, 1 << 30).decode(errors="replace") for path in paths}
 
 
@@ -66,11 +66,11 @@ class Core:
     def open(cls, folder: Path, blocks: Sequence[str] = ()) -> Self:
         """`blocks` are those that it must have. By default they are all that were generated."""
         check_blocks(blocks)
-        generated, verilog = read_manifest(folder).blocks(folder)
+        generated, verilog = read_manifest(folder).blocks, _read_verilog(folder)
         modem = build_modem(load_design(folder / DESIGN))
         for block in blocks or generated or ["tx"]:
             if block not in _BENCHES or f"{modem.name}_{block}" not in verilog:
-                raise InputError(f"{folder}: was generated without rtl/{modem.name}_{block}.v")
+                raise InputError(f"{folder}: has no rtl/{modem.name}_{block}.v")
         return cls(modem, verilog, tuple(blocks or generated))
 
 

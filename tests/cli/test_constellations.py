@@ -13,6 +13,12 @@ def test_gmi_of_qam(mtom):
     )
 
 
+def test_time_sharing_is_the_weighted_mean_of_two_rates(mtom):
+    larger, smaller = (mtom(f"gmi {name} --snr-db 16 --json").json["gmi"] for name in ("qam128", "qam64"))
+    shared = mtom("gmi qam128 --time-share qam64 --dummy-bits 0.75 --snr-db 16 --json").json
+    assert shared["air"] == pytest.approx(0.25 * larger + 0.75 * smaller)
+
+
 def test_shape_writes_what_gmi_reads(mtom):
     shaped = mtom("shape --bits 5 --dummy-bits 0.4 --code-rate 4/5 -o points.csv --json").json
     assert shaped["air"] == pytest.approx(0.8 * 4.6, abs=1e-4)
@@ -23,7 +29,7 @@ def test_shape_writes_what_gmi_reads(mtom):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("shape --bits 4 -o points.csv", "either a code rate or an SNR"),
+        ("shape --bits 4 -o points.csv", "give one of a code rate"),
         ("shape --bits 4 --code-rate 3/0 -o points.csv", "such as 3/4 or 0.75, not '3/0'"),
         ("shape --bits 40 --snr-db 9 -o points.csv", "bits must be between 2 and 12, not 40"),
         ("shape --bits 4 --snr-db 9 -o points.csv/x.csv", "is a file, and a folder is needed"),

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -68,16 +69,17 @@ def test_the_resolved_design_gives_the_same_bytes(mtom, core):
     assert messages[0] == messages[1]
 
 
-def test_generating_again_removes_only_its_own_unedited_files(mtom, core):
+def test_generating_again_loses_no_file_that_a_user_wrote_or_edited(mtom, core):
     (core / "rtl/mine.v").write_text("mine")
     (core / "rtl/small_encoder.v").write_text("edited")
     mtom("generate design.toml -o core --block mapper")
     assert sorted(path.name for path in (core / "rtl").iterdir()) == [
         "mine.v",
-        "small_encoder.v",
+        "small_encoder.v.edited1",
         "small_mapper.v",
     ]
-    assert "generated without rtl/small_tx.v" in mtom("verify core --block tx", 2).err
+    assert (core / "rtl/small_encoder.v.edited1").read_text() == "edited"
+    assert "has no rtl/small_tx.v" in mtom("verify core --block tx", 2).err
 
 
 def test_a_refused_run_changes_nothing(mtom, core):
@@ -115,6 +117,18 @@ def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
     assert run.json["failed"] == 3
     assert "mapper, back_to_back: m_axis frame 0 beat" in run.err
     assert f"mtom verify core --sim {simulator} --seed 5 --block mapper" in run.err
+
+
+def test_verify_sees_a_users_own_modules_and_included_files(mtom, core, icarus):
+    path, header = core / "rtl/small_mapper.v", Path("word.vh").absolute()
+    top, inner = path.read_text().split("endmodule\n", 1)
+    (core / "rtl/my_cell.v").write_text(inner)
+    (word,) = re.findall(r"lut\[5\] = .*;", top)
+    path.write_text(top.replace(word, f'\n`include "{header}"\n') + "endmodule\n")
+    header.write_text(word)
+    assert mtom("verify core --block mapper --sim icarus --json").json["passed"] == 3
+    header.write_text("lut[5] = 0;")
+    assert mtom("verify core --block mapper --sim icarus --json", 1).json["failed"] == 3
 
 
 def test_loopback_returns_a_files_bytes_or_says_that_it_did_not(mtom, core, verilator):

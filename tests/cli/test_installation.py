@@ -42,7 +42,10 @@ def test_an_installed_package_works_away_from_the_checkout(source, tmp_path, ver
     pip = sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index"
     run(*pip, "--target", packages, package)
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    options = {"cwd": tmp_path, "env": {**os.environ, "MTOM_CACHE": str(tmp_path / "cache")}}
+    options = {
+        "cwd": tmp_path,
+        "env": {**os.environ, "PYTHONPATH": "", "MTOM_CACHE": str(tmp_path / "cache")},
+    }
     python = environment / "bin/python"
     assert str(packages) in run(python, "-c", "import mtom_rtl; print(mtom_rtl.__file__)", **options).stdout
 

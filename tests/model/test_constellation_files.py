@@ -37,6 +37,12 @@ TEXTS = {
     "spaces and commas": rows("{n} {i} {q}").replace(".", ","),
     "quoted commas": rows('{n},"{i}","{q}"').replace(".", ","),
     "title and blanks": "My points, 2024\n\nLABEL,I,Q\n" + rows("{n}, {i}, {q},\n,,"),
+    "units": "label,Q (V),I (V)\n" + rows("{n},{q},{i}"),
+    "pandas": ",q,i\n" + rows("{n},{q},{i}"),
+    "pandas with labels": ",label,i,q\n" + rows("9,{n},{i},{q}"),
+    "a row of units": "q,i\nV,V\n# measured\n" + rows("{q},{i}", range(8)),
+    "a number in the title": "Shaped QAM, 8, rev B\n" + rows("{n},{i},{q}"),
+    "a number in the title, and a header": "8 QAM\ni q\n" + rows("{i} {q}", range(8)),
     "minus signs": rows("{n},{i},{q}").replace("-", "\N{MINUS SIGN}"),
 }
 
@@ -99,6 +105,8 @@ def test_a_saved_constellation_reads_back_to_the_last_bit(tmp_path):
     ("text", "message"),
     [
         ("", "holds no numbers"),
+        ("label,Magnitude (V),Phase (deg)\n" + rows("{n},{i},{q}"), "points must be given as i and q"),
+        ("label,a,b\n" + rows("{n},{i},{q}"), "cannot tell I and Q"),
         (TEXTS["header"].replace("-2.25", "(2.25)"), r"line 8, column 2: '\(2.25\)' is not a finite number"),
         ("label,i,q\n", "holds no rows of numbers"),
         (TEXTS["header"].replace("-2.25", "NaN"), "line 8, column 2: 'NaN' is not a finite number"),
@@ -135,6 +143,8 @@ def test_bad_arrays_are_named_and_nothing_is_unpickled(tmp_path):
     np.save(tmp_path / "nan.npy", np.where(PLANE == 4, np.nan, PLANE))
     np.save(tmp_path / "wide.npy", np.ones((16, 4)))
     scipy.io.savemat(tmp_path / "bits.mat", {"X": PLANE, "L": 2 * label_bits(3)})
+    scipy.io.savemat(tmp_path / "three.mat", {"X": np.column_stack([PLANE, ORDER]), "L": label_bits(3)})
+    np.savez(tmp_path / "other.npz", points=POINTS, mapping=ORDER)
     (tmp_path / "cut.mat").write_bytes((tmp_path / "bits.mat").read_bytes()[:200])
     for name, message in {
         "a.npy": "is not a whole .npy array",
@@ -142,6 +152,8 @@ def test_bad_arrays_are_named_and_nothing_is_unpickled(tmp_path):
         "nan.npy": "row 8: the point .* is not finite",
         "wide.npy": r"shape \(16, 4\)",
         "bits.mat": "row 2: 2 is not a bit",
+        "three.mat": "must have 2 columns and not 3",
+        "other.npz": "cannot tell whether 'mapping' holds the labels",
         "cut.mat": "is not a whole .mat file",
     }.items():
         with pytest.raises(InputError, match=f"{name}.*{message}"):

@@ -12,6 +12,7 @@ from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import LANE_COUNTS
 from mtom.fec.schedule import plan_schedule
+from mtom.fec.sum_product import SumProductDecoder
 from mtom.fixed import Format
 from support import TOY_CODE, bpsk_llrs
 
@@ -116,6 +117,12 @@ def test_no_code_has_a_floor_with_the_default_formats(name, rng):
         snr_db, codeword = threshold_snr_db(qam(2), code.rate) + margin_db, codeword_of(code, rng)
         results = [decoder.decode(formats.llr.quantise(bpsk_llrs(codeword, snr_db, rng))) for _ in range(100)]
         assert all(result.converged and (result.codeword == codeword).all() for result in results)
+
+
+def test_silence_does_not_converge():
+    decoder, silence = decoder_of(TOY_CODE, iterations=3), np.zeros(TOY_CODE.n, np.int64)
+    for each in (decoder, FastDecoder(decoder), SumProductDecoder(TOY_CODE, 3)):
+        assert each.decode(silence)[2:] == (3, False)
 
 
 def test_a_clean_word_takes_one_iteration_and_positive_means_zero(rng):

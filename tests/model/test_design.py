@@ -67,7 +67,14 @@ def test_windows_files_read_the_same(design_file, encoding):
         ),
         (CODE + QAM + "dummy_bits = 1\nnet_rate = 2", "give dummy_bits or net_rate, not both"),
         (CODE + QAM + "net_rate = 3.6", r"net_rate must be between 0.888889 and 3.55556"),
-        (CODE + QAM + "time_sharing = true", "time_sharing needs two entries"),
+        (
+            CODE + '[[profile]]\nconstellation = ["qam16", "qam8"]',
+            "takes one entry, or two with time_sharing",
+        ),
+        (CODE + "FORMAT_VERSION = 7\n" + QAM, "has format_version 7"),
+        (CODE + QAM + "spans = 3", r"spans needs a \[link\] section"),
+        (CODE + QAM + "[link]", "needs spans"),
+        (CODE + QAM + "[link]\nspan_km = 80", "it belongs in a link file"),
         (CODE + QAM + "group_order = [0, 1]", "each of 0 … 44 once for dvbs2-short-8/9; 2 is missing"),
         (CODE + "bits = 6\n" + QAM, "qam16 has 4-bit labels, but the design has bits = 6, .* data on 6"),
         (CODE + "bits = 13\n" + QAM, "bits should be less than or equal to 12, not 13"),
@@ -91,6 +98,26 @@ def test_windows_files_read_the_same(design_file, encoding):
 def test_a_bad_design_names_the_file_and_the_cause(design_file, text, message):
     with pytest.raises(InputError, match=f"design.toml: .*{message}"):
         build_modem(load_design(design_file(text)))
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("", None),
+        ("snr_db = 9", "will hardly decode at its SNR of 9.00 dB"),
+        ("[link]\nspans = 40", "will hardly decode"),
+        ('[formats]\nscale = "fxp-u8/5"', "the scale format fxp-u8/5 cannot hold"),
+        (
+            '[formats]\nsample = "fxp-s8/7"\npoint = "fxp-s8/6"\nmetric = "fxp-s20/11"',
+            "the sample format fxp-s8/7 clips",
+        ),
+        ('[formats]\npoint = "fxp-s4/2"', "bits a symbol to the point format fxp-s4/2"),
+    ],
+)
+def test_a_design_that_cannot_work_gets_a_note(design_file, text, remark):
+    notes = []
+    build_modem(load_design(design_file(CODE + QAM.replace("qam16", "qam64") + text)), notes.append)
+    assert any(remark in note for note in notes) if remark else notes == []
 
 
 def test_the_resolved_design_rebuilds_itself_exactly(design_file, tmp_path):

@@ -158,3 +158,9 @@ def test_an_unknown_profile_or_a_partial_frame_is_refused():
         InputError, match=r"takes integer samples of shape \(4050, 2\), not int64 \(4049, 2\)"
     ):
         modem.receiver.receive(np.zeros((4049, 2), np.int64))
+    with pytest.raises(InputError, match="message bit 0 is 2"):
+        modem.transmitter.transmit(np.full(modem.code.k, 2))
+    with pytest.raises(
+        InputError, match=r"the noise scale is a word of fxp-u16/5, or one a symbol; not 25\.1"
+    ):
+        modem.receiver.receive(np.zeros((4050, 2), np.int64), scale=25.1)

@@ -1,11 +1,26 @@
+import itertools
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from mtom.constellation.points import Mirror, find_mirror
+from mtom.constellation.points import Constellation, Mirror, find_mirror
 from mtom.constellation.qam import qam
-from mtom.constellation.rates import information_rates, threshold_snr_db
+from mtom.constellation.rates import (
+    data_shares,
+    information_rates,
+    solve_snr_db,
+    threshold_snr_db,
+    time_shared_air,
+)
 from mtom.errors import InputError
+from mtom.fixed import Format
+from mtom.modem.mapper import quantise_points
+from mtom.shaping.goal import Goal
+from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
+from mtom.shaping.swaps import relabelled
 
 # The best single tables that an independent search found for m = 8 and R = 3/4: n_d, and SNR in dB.
 BEST_KNOWN = {
@@ -48,6 +63,57 @@ def test_never_loses_to_qam_and_repeats_exactly(bits, dummy_bits, snr_db):
     assert (shape(bits, dummy_bits, snr_db=snr_db).points == shaped.points).all()
 
 
+@pytest.mark.parametrize(
+    ("bits", "code_rate", "snr_db"),
+    [(6, 0.8, 15.003), pytest.param(8, 0.8, 19.745, marks=pytest.mark.regress)],
+)
+def test_matches_the_best_published_constellations(bits, code_rate, snr_db):
+    assert threshold_snr_db(shape(bits, code_rate=code_rate), code_rate) <= snr_db + 0.01
+
+
+def test_label_swaps_and_the_unconstrained_search_never_lose():
+    plain, swapped, free = (
+        information_rates(shape(4, snr_db=7, **options), 7).gmi
+        for options in ({}, {"swaps": 15}, {"symmetric": False})
+    )
+    assert min(swapped, free) >= plain - 1e-4
+    # The best eight points are not symmetric about both axes.
+    mirrored, free = (
+        information_rates(shape(3, snr_db=12, symmetric=each), 12).gmi for each in (True, False)
+    )
+    assert free > mirrored + 0.002
+
+
+@given(st.integers(0, 6), st.integers(0, 999))
+def test_a_relabelling_keeps_the_points(bits, seed):
+    points = np.arange(1 << bits) * (1 + 0.3j)
+    assert sorted(relabelled(points, np.random.default_rng(seed)).real) == sorted(points.real)
+
+
+def test_the_refined_lut_beats_rounding_and_no_single_step_improves_it():
+    point, shaped = Format(5, 3), shape(6, 0.5, snr_db=14)
+
+    def air(lut):
+        return information_rates(Constellation.of(lut @ [1, 1j]), 14, 0.5).air
+
+    rounded = quantise_points(shaped, point)
+    refined = refine_lut(rounded, point, Goal(data_shares(6, 0.5), 14))
+    assert air(refined) > air(rounded) + 0.002
+    assert find_mirror(refined @ [1, 1j]) == Mirror(0, 1)
+    for index, axis, step in itertools.product(range(16), range(2), (1, -1)):
+        moved = refined.copy()
+        moved[index::16, axis] += step * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])[:, axis]
+        assert air(moved) < air(refined) + 3e-4
+
+
+def test_time_sharing_reaches_its_known_threshold():
+    larger, smaller = shape(8, 2, code_rate=0.75), shape(8, 3, code_rate=0.75)
+    assert (
+        solve_snr_db(lambda snr_db: time_shared_air(larger, smaller, 5.55, snr_db), 0.75 * 5.55)
+        <= 13.01 + 0.01
+    )
+
+
 def test_the_papers_recipe_merges_points_and_gives_its_air():
     shaped = shape(8, 2, snr_db=15, recipe="paper")
     rates = information_rates(shaped, 15, 2)
@@ -58,8 +124,8 @@ def test_the_papers_recipe_merges_points_and_gives_its_air():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, "either a code rate or an SNR"),
-        ({"code_rate": 0.75, "snr_db": 10}, "and not both"),
+        ({}, "give one of a code rate, an SNR"),
+        ({"code_rate": 0.75, "snr_db": 10}, "give one of"),
         ({"code_rate": 1.0}, "the code rate must be between"),
         ({"snr_db": float("nan")}, "the SNR in dB must be between"),
         ({"snr_db": 10, "recipe": "bset"}, "did you mean 'best'"),

@@ -1,5 +1,6 @@
 """The exported Verilog of each block and both tops against the model."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -9,8 +10,10 @@ from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation, Mirror
 from mtom.constellation.qam import qam
 from mtom.fec.codes import CODE_NAMES
-from mtom_rtl.export import BLOCKS
+from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
+from mtom_sim.simulator import simulate
+from mtom_sim.verify import plan_for
 from support import TOY_CODE, assert_block_equals_model, modem_of
 
 
@@ -93,6 +96,28 @@ def test_runs_that_start_and_end_anywhere_in_a_word(top, verilator):
     assert [profile.frame.symbols for profile in modem.profiles] == lengths
     assert modem.transmitter.is_gapless
     assert_block_equals_model(modem, top, verilator)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("top", ["tx", "rx"])
+def test_no_read_that_matters_meets_a_write(top, verilator):
+    def spoil(module):
+        for enable, ram, address in re.findall(r"if \((.*)\)\n +(\w+)\[(.*)\] <= ", module[0]):
+            spoiled.append(ram)
+            read = rf"<= ({ram}\[(.*)\]);"
+            module = [re.sub(read, rf"<= {enable} && (\2) == ({address}) ? ~\1 : \1;", module[0])]
+        return module[0]
+
+    spoiled, modem = [], toy_modem()
+    sources = {
+        name: re.sub(r"(?s)\nmodule .*?\nendmodule", spoil, text)
+        for name, text in export_verilog(modem, [top]).items()
+    }
+    assert "codewords" in spoiled
+    assert "? ~codewords[" in "".join(sources.values())
+    assert [
+        each.failure for each in simulate(sources, f"modem_{top}", plan_for(modem, top, 0), verilator)
+    ] == [""] * 4
 
 
 @pytest.mark.regress

@@ -5,7 +5,7 @@ import pytest
 
 from mtom_sim.beats import fields_of, iq_of, status_of
 from mtom_sim.verify import plan_for
-from support import modem_of
+from support import TOY_CODE, modem_of
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +34,13 @@ def test_full_scale_inputs_and_unsaturated_llrs(modem):
     assert {31, 32} == set(
         fields_of(plan_for(modem, "decoder", 0).scenarios[0].acts[0].inputs["s_axis"][0], 6, 15).ravel()
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_profile_gets_bits_that_show_a_wrong_permutation(seed):
+    modem = modem_of(*[{"constellation": "qam4", "snr_db": 9}] * 5, code=TOY_CODE)
+    frames = plan_for(modem, "interleaver", seed).scenarios[0].acts[0].inputs["s_axis"]
+    assert {frame.tuser[0] for frame in frames if len(set(frame.tdata)) > 1} == set(range(5))
 
 
 def test_a_seed_repeats_its_plan(modem):

@@ -65,6 +65,12 @@ def test_a_mismatch_names_block_frame_beat_both_values_and_seed(simulator):
             {"gapless": Count("m_axis", 20)},
             "beat 9: no beat moved",
         ),
+        (
+            "m_axis_tvalid <= s_axis_tvalid;",
+            "m_axis_tvalid <= s_axis_tvalid || s_axis_tlast;",
+            {"jitter": True},
+            "tdata is",
+        ),
         ("endmodule", "", {}, "does not compile: .*error"),
     ],
 )

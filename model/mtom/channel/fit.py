@@ -46,9 +46,7 @@ class Fit:
 
     @property
     def remarks(self) -> list[str]:
-        remarks = [
-            f"Largest error {self.largest_error_db:.3f} dB, rms error {self.rms_error_db:.3f} dB."
-        ]
+        remarks = [f"Largest error {self.largest_error_db:.3f} dB, rms error {self.rms_error_db:.3f} dB."]
         if self.inseparable:
             remarks.append(
                 f"The data cannot separate {', '.join(self.inseparable)}: "

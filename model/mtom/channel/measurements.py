@@ -25,7 +25,7 @@ class Measurements:
 
 def load_measurements(path: Path, link: Link) -> Measurements:
     """A table with the columns distance_km, power_dbm and snr_db. `link` gives the span length."""
-    table = read_table(path, MOST_MEASUREMENTS)
+    table = read_table(path, MOST_MEASUREMENTS, {"distancekm", "powerdbm", "snrdb"})
 
     def column(name: str, low: float, high: float) -> Reals:
         key = name.replace("_", "")

@@ -46,8 +46,10 @@ def read_array_constellation(path: Path) -> tuple[Complexes, Integers | None]:
     for row in np.flatnonzero(~np.isfinite(points)):
         raise InputError(f"{path}, row {row + 1}: the point {columns[row].tolist()} is not finite")
     label_name = _find(arrays, _LABEL_NAMES)
+    if label_name is not None and columns.shape[1] == 3:
+        raise InputError(f"{path}: has labels in {label_name!r}, so its points must have 2 columns and not 3")
     if label_name is None and columns.shape[1] < 3:
-        if _bit_matrices(arrays, len(points)):
+        if any(len(points) in other.shape for other in arrays.values()):
             raise InputError(
                 f"{path}: cannot tell whether {_names(arrays)} holds the labels; name them 'Lbin'"
             )

@@ -66,10 +66,14 @@ def constellation_csv(constellation: Constellation) -> str:
     return points_csv(constellation.points.real.tolist(), constellation.points.imag.tolist())
 
 
-def save_constellation(constellation: Constellation, path: Path) -> None:
-    """Write CSV with the header `label,i,q`."""
+def check_csv_name(path: Path) -> None:
     if path.suffix.lower() in ARRAY_SUFFIXES:
         raise InputError(
             f"{path}: constellations are written as CSV, so its name cannot end in {path.suffix}"
         )
+
+
+def save_constellation(constellation: Constellation, path: Path) -> None:
+    """Write CSV with the header `label,i,q`."""
+    check_csv_name(path)
     write_text(path, constellation_csv(constellation))

@@ -69,7 +69,7 @@ class Quadrature:
         self._xp = xp
         self._sent, self._near, self._offsets = xp.asarray(sent), xp.asarray(near), xp.asarray(offsets)
         self._weights = xp.asarray(np.outer(weights, weights).reshape(-1) / math.pi)
-        self._terms = xp.asarray(np.concatenate([agrees, np.ones((len(sent), 1, most))], axis=1))
+        self._terms = xp.asarray(np.concatenate([agrees, np.ones((len(sent), 1, most), bool)], axis=1))
 
     def information(self, i: Any, q: Any) -> tuple[Any, Any]:
         """The information of each position, and of the symbol, for coordinates in units of √N0."""
@@ -86,6 +86,12 @@ class Quadrature:
         return self._xp.exp(-self._xp.clip(distance * distance, None, 300))  # no slow subnormal products
 
 
+def in_chunks(sent: Integers, points: int, nodes: int) -> list[Integers]:
+    """Split the sent labels so that no array of a `Quadrature` is large, even if all points are near."""
+    size = max(1, _CHUNK // (points * nodes * points.bit_length()))
+    return [sent[start : start + size] for start in range(0, len(sent), size)]
+
+
 def information_rates(constellation: Constellation, snr_db: float, dummy_bits: float = 0) -> Rates:
     """GMI, AIR and MI of equally likely labels at Es/N0 = `snr_db`."""
     shares = data_shares(constellation.bits, dummy_bits)
@@ -100,9 +106,7 @@ def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
     sent = quadrant_labels(active, find_mirror(points))
     scaled = points / math.sqrt(n0)
     bit_mi, mi = np.zeros(bits), 0.0
-    size = max(1, _CHUNK // (len(points) * _NODES * (bits + 1)))
-    for start in range(0, len(sent), size):
-        chunk = sent[start : start + size]
+    for chunk in in_chunks(sent, len(points), _NODES):
         quadrature = Quadrature(points, chunk, n0, nodes=_NODES, reach=_REACH)
         chunk_bit_mi, chunk_mi = quadrature.information(scaled.real, scaled.imag)
         bit_mi[:active] += chunk_bit_mi * len(chunk) / len(sent)

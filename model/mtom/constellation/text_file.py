@@ -10,15 +10,29 @@ from mtom.constellation.points import MOST_POINTS, check_size
 from mtom.errors import InputError, naming
 from mtom.tabular import Table, read_table
 
-_I_NAMES = {"i", "re", "real", "x", "inphase"}
-_Q_NAMES = {"q", "im", "imag", "imaginary", "y", "quadrature"}
+_I_NAMES = {"i", "re", "real", "realpart", "x", "x1", "inphase"}
+_Q_NAMES = {"q", "im", "imag", "imaginary", "imagpart", "y", "x2", "quadrature"}
 _LABEL_NAMES = {"label", "labels", "labeling", "labelling", "bits", "bitstring", "l", "lbin"}
-_POLAR_NAMES = {"phase", "angle", "theta", "phi", "radius", "magnitude"}
+_POLAR_NAMES = {
+    "phase",
+    "angle",
+    "theta",
+    "phi",
+    "deg",
+    "degrees",
+    "rad",
+    "radians",
+    "radius",
+    "magnitude",
+    "mag",
+    "r",
+}
+_KNOWN_NAMES = _I_NAMES | _Q_NAMES | _LABEL_NAMES | _POLAR_NAMES
 
 
 def read_text_constellation(path: Path) -> tuple[Complexes, Integers | None]:
     """The points in the file's order, and their labels if it has any."""
-    table = read_table(path, MOST_POINTS)
+    table = read_table(path, MOST_POINTS, _KNOWN_NAMES, lambda rows: rows.bit_count() == 1)
     count = len(table.rows)
     with naming(path):
         check_size(count)
@@ -60,6 +74,10 @@ def _unnamed_coordinates(table: Table) -> list[int]:
     ]
     if len(is_complex) == 1:
         return is_complex
+    if len(_LABEL_NAMES.intersection(table.header)) == 1 and len(numeric) > 1:
+        raise InputError(
+            f"{table.path}: cannot tell I and Q from the columns {', '.join(table.header)}; name them i and q"
+        )
     if len(numeric) == 2:
         if table.width == 2 and _looks_like_labels(table, 0):
             raise InputError(f"{table.path}: column 1 could be labels or I; name the columns label, i and q")

@@ -62,7 +62,8 @@ class Decoder:
     """A layered decoder with a two-output min* check node and early stop.
 
     It stops after the first iteration in which every check holds and no bit changes its sign. The word
-    has then stood still while all checks saw it, so it is a codeword.
+    has then stood still while all checks saw it, so it is a codeword. No bit may be an erasure either, or
+    silence would pass for the codeword of zeros.
     """
 
     schedule: Schedule
@@ -130,7 +131,7 @@ class Decoder:
         return self.result(posteriors < 0, done, settled)
 
     def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> bool:
-        """Update `posteriors` and `messages` in place. True if a check failed or a sign changed."""
+        """Update `posteriors` and `messages` in place. True if a check failed, or a bit changed or is 0."""
         columns, shifts, lacks_first_edge = (np.array(field) for field in zip(*layer, strict=True))
         seen = (np.arange(self.lanes) - shifts[:, None]) % self.lanes
         beliefs = posteriors[columns[:, None], seen]
@@ -145,7 +146,7 @@ class Decoder:
         for column, bits, change in zip(columns, seen, new_messages - messages, strict=True):
             before = posteriors[column, bits]
             posteriors[column, bits] = after = self.formats.posterior.saturate(before + change)
-            unsettled |= bool(((before < 0) != (after < 0)).any())
+            unsettled |= bool((((before < 0) != (after < 0)) | (after == 0)).any())
         messages[:] = new_messages
         return unsettled
 

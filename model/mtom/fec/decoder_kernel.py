@@ -77,7 +77,7 @@ def _add(posteriors: _Words, changes: _Words, largest: int) -> bool:
     flips = np.int16(0)
     for lane in range(len(posteriors)):
         after = max(min(np.int16(posteriors[lane] + changes[lane]), np.int16(largest)), np.int16(-largest))
-        flips |= posteriors[lane] ^ after
+        flips |= (posteriors[lane] ^ after) | np.int16(-(after == 0))
         posteriors[lane] = after
     return bool(flips < 0)
 

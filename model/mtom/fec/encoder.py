@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mtom.arrays import Bits
 from mtom.errors import InputError
@@ -39,10 +40,18 @@ class Encoder:
         groups = sum(max(SLICES * len(row) + 1, gathering) for row in self.code.addresses)
         return groups + SLICES * (self.code.parity_groups + 1) + 1
 
+    def checked(self, message: ArrayLike) -> Bits:
+        """One frame's message as bits."""
+        bits = np.asarray(message)
+        if bits.shape != (self.code.k,):
+            raise InputError(f"{self.code.name} takes {self.code.k} bits a frame, not shape {bits.shape}")
+        if (wrong := (bits != 0) & (bits != 1)).any():
+            raise InputError(f"message bit {wrong.argmax()} is {bits[wrong.argmax()]}, and not 0 or 1")
+        return bits.astype(np.uint8, copy=False)
+
     def encode(self, message: Bits) -> Bits:
         """Turn k message bits into n codeword bits, in standard order."""
-        if message.shape != (self.code.k,):
-            raise InputError(f"{self.code.name} takes {self.code.k} bits a frame, not shape {message.shape}")
+        message = self.checked(message)
         groups = message.reshape(-1, GROUP)
         doubled = np.concatenate([groups, groups], axis=1)  # a slice of this is a rotation
         sums = np.zeros((self.code.parity_groups, GROUP), np.uint8)

@@ -16,7 +16,7 @@ _SUREST = 1 - 1e-12
 
 
 class SumProductDecoder:
-    """Decodes in the natural layer order, and stops when the word satisfies every check.
+    """Decodes in the natural layer order, and stops when the word satisfies every check, with no erasure.
 
     It works on likelihood ratios, e^LLR, where the exact check rule needs no tanh or logarithm.
     """
@@ -82,7 +82,7 @@ def _iterate(
                 if lacks_first_edge[edge]:
                     change[0] = 1
                 _scale(ratios[columns[edge]], change, shifts[edge])
-        if _satisfied(ratios, starts, columns, shifts, lacks_first_edge):
+        if _satisfied(ratios, starts, columns, shifts, lacks_first_edge) and (ratios != 1).all():
             return iteration, True
     return limit, False
 

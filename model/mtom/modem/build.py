@@ -16,7 +16,6 @@ from mtom.modem.build_profiles import (
     luts_of,
     named_constellations,
     profile_of,
-    remarks,
     shaped_constellations,
     widened,
 )
@@ -28,6 +27,7 @@ from mtom.modem.interleaver import Interleaver, check_group_order, spread_group_
 from mtom.modem.mapper import Mapper
 from mtom.modem.modem import Modem
 from mtom.modem.receiver import Receiver
+from mtom.modem.remarks import remarks
 from mtom.modem.scrambler import Scrambler
 from mtom.modem.transmitter import Transmitter
 from mtom.progress import Progress, silent
@@ -38,7 +38,10 @@ _DEFAULT_BITS = 8
 def build_modem(design: Design, progress: Progress = silent) -> Modem:
     """Build the bit-accurate modem of a design. Profiles without a constellation are shaped first."""
     with naming(design.path):
-        return _build(design, progress)
+        modem = _build(design, progress)
+        for remark in remarks(modem):
+            progress(f"note: {remark}")
+    return modem
 
 
 def _build(design: Design, progress: Progress) -> Modem:
@@ -73,8 +76,6 @@ def _build(design: Design, progress: Progress) -> Modem:
                 progress(f"shaping {1 << bits} points for profile {index}")
             tables = given[index] or shaped_constellations(section, frames[index], fibres[index])
             profiles.append(profile_of(section, frames[index], tables, fibres[index]))
-            for remark in remarks(profiles[-1], on_fibre=fibres[index] is not None):
-                progress(f"note: profile {index} {remark}")
     peak = max(
         np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations
     )

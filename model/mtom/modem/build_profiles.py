@@ -1,7 +1,6 @@
 """The frame, constellations and LUTs of one [[profile]] section."""
 
 import math
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -15,7 +14,6 @@ from mtom.constellation.points import Constellation
 from mtom.constellation.rates import (
     CODE_GAP_DB,
     data_shares,
-    information_rates,
     solve_snr_db,
     threshold_snr_db,
     time_shared_air,
@@ -44,10 +42,11 @@ def frame_of(section: ProfileSection, code: Code, bits: int) -> Frame:
 
 def named_constellations(section: ProfileSection, folder: Path) -> Tables:
     labels = [Path(name) if name else None for name in section.labels or ("", "")]
-    return tuple(
-        load_constellation(name, labels[index], folder=folder)
-        for index, name in enumerate(section.constellation or ())
-    )
+    names = section.constellation or []
+    if len(labels) < len(names):
+        raise InputError("labels needs an entry for each constellation, which may be empty")
+    tables = tuple(load_constellation(name, labels[index], folder=folder) for index, name in enumerate(names))
+    return tables * 2 if section.time_sharing and len(tables) == 1 else tables
 
 
 def _data_positions(section: ProfileSection, frame: Frame) -> tuple[int, ...]:
@@ -119,23 +118,14 @@ def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fib
     return Profile(frame=frame, constellations=tables, snr_db=snr_db)
 
 
-def remarks(profile: Profile, *, on_fibre: bool) -> Iterator[str]:
-    """What is allowed, but probably not meant."""
-    frame, tables = profile.frame, profile.constellations
-    if on_fibre and profile.snr_db < (needed_db := threshold_db(frame, tables) + CODE_GAP_DB):
-        yield f"needs about {needed_db:.2f} dB, and its link gives {profile.snr_db:.2f} dB"
-    bit_mi = information_rates(tables[0], profile.snr_db).bit_mi
-    used = frame.full_positions + (frame.shared_bits > 0)
-    if max(bit_mi[used:], default=0) > min(bit_mi[:used]) + 0.02:
-        yield "puts dummy bits on stronger label positions than some of its data; order them by reliability"
-
-
 def luts_of(
     section: ProfileSection, profile: Profile, point: Format, fibre: Fibre | None, folder: Path
 ) -> tuple[Integers, ...]:
     """Stored LUTs as they are, named constellations rounded, and shaped ones refined on the LUT's grid."""
     frame, tables = profile.frame, profile.constellations
     if section.lut is not None:
+        if len(section.lut) != len(tables):
+            raise InputError(f"lut needs an entry for each of the profile's {len(tables)} tables")
         return tuple(
             _stored_lut(folder / name, table, point) for name, table in zip(section.lut, tables, strict=True)
         )

@@ -28,7 +28,10 @@ def quantise_points(constellation: Constellation, point: Format) -> Integers:
     peak = float(np.abs(plane).max())
     if peak > (point.largest + 1) * point.step:
         raise InputError(f"the point format {point} cannot hold the constellation's peak of {peak:.3f}")
-    return point.quantise_table(plane)
+    lut = point.quantise_table(plane)
+    if (lut == lut[0]).all():
+        raise InputError(f"the point format {point} is so coarse that all points coincide")
+    return lut
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

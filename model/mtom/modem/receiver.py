@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mtom.arrays import Integers
 from mtom.errors import InputError, require_range
 from mtom.fec.decoder import Decoded, Decoder
@@ -32,6 +34,11 @@ class Receiver:
             raise InputError(
                 f"profile {profile} takes integer samples of shape ({frame.symbols}, 2), "
                 f"not {samples.dtype} {samples.shape}"
+            )
+        words = np.asarray(scale)
+        if words.dtype.kind not in "iu" or words.shape not in ((), (frame.symbols,)) or words.min() < 0:
+            raise InputError(
+                f"the noise scale is a word of {self.demapper.formats.scale}, or one a symbol; not {scale}"
             )
         llrs = self.demapper.demap(samples, profile, frame.shared_is_data, scale)
         return self.deinterleaver.deinterleave(self.dummy_removal.remove(llrs, profile), profile)

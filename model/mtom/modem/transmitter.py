@@ -36,6 +36,7 @@ class Transmitter:
     def labels(self, message: Bits, profile: int = 0) -> Integers:
         """The labels of one frame of k message bits."""
         require_range("the profile", profile, 0, len(self.frames) - 1)
+        message = self.encoder.checked(message)
         codeword = self.encoder.encode(self.scrambler.scramble(message))
         runs = self.interleaver.interleave(codeword, profile)
         return self.dummy_mux.labels(runs, profile)

@@ -9,7 +9,7 @@ import torch
 
 from mtom.arrays import Complexes
 from mtom.channel.awgn import noise_power
-from mtom.constellation.rates import Quadrature
+from mtom.constellation.rates import Quadrature, in_chunks
 from mtom.shaping.goal import Goal
 
 _REACH = 6.5  # in √N0; the points move a little between two searches for their neighbours
@@ -56,7 +56,10 @@ def ascend(candidate: Candidate, *, steps: int, nodes: int) -> Candidate:
     """Up to `steps` steps of L-BFGS, with `nodes` quadrature nodes an axis."""
     goal, points = candidate.goal, candidate.points
     n0, sent = noise_power(goal.snr_db_of(points)), np.arange(len(candidate.free))
-    quadrature = Quadrature(points, sent, n0, nodes=nodes, reach=_REACH, xp=torch)
+    parts = [
+        (len(chunk) / len(sent), Quadrature(points, chunk, n0, nodes=nodes, reach=_REACH, xp=torch))
+        for chunk in in_chunks(sent, len(points), nodes)
+    ]
     shares = torch.tensor(goal.shares)
     plane = as_plane(points[sent]).requires_grad_()
     more_db = torch.zeros((), dtype=torch.float64, requires_grad=True)
@@ -66,11 +69,14 @@ def ascend(candidate: Candidate, *, steps: int, nodes: int) -> Candidate:
 
     def loss() -> torch.Tensor:
         plane.grad = more_db.grad = None
-        i, q = expanded(plane, candidate.mirrored)
-        gain = 10 ** ((goal.snr_db(i, q, torch) + more_db) / 20)
-        value: torch.Tensor = -shares @ quadrature.information(gain * i, gain * q)[0]
-        value.backward()
-        return value.detach()
+        total = torch.zeros((), dtype=torch.float64)
+        for weight, quadrature in parts:
+            i, q = expanded(plane, candidate.mirrored)
+            gain = 10 ** ((goal.snr_db(i, q, torch) + more_db) / 20)
+            value = -weight * shares @ quadrature.information(gain * i, gain * q)[0]
+            value.backward()
+            total += value.detach()
+        return total
 
     optimiser.step(loss)
     air = -float(loss())

@@ -23,6 +23,8 @@ def refine_lut(lut: Integers, point: Format, goal: Goal) -> Integers:
     words = without_idle_positions(lut @ np.array([1, 1j]), fewest_bits=2)
     mirrored = find_mirror(words) == (0, 1)
     free = words[: len(words) // 4].copy() if mirrored else words.copy()
+    if len(free) * len(words) > _WORK // 64:  # too few trials to matter, on a grid that is fine anyway
+        return lut
     lowest = 0 if mirrored else point.smallest
 
     def all_words() -> Complexes:

@@ -39,17 +39,18 @@ def beats_on(port: str, frames: Sequence[Exchange]) -> int:
     return sum(len(packet.tdata) for frame in frames for packet in (frame.inputs | frame.outputs)[port])
 
 
-def profile_sequence(modem: Modem, rng: np.random.Generator) -> list[int]:
-    """Five frames or more, with every profile among them."""
+def profile_sequence(modem: Modem, rng: np.random.Generator, fewest: int = FEWEST_FRAMES) -> list[int]:
+    """`fewest` frames or more, with every profile among them."""
     count = len(modem.profiles)
-    profiles: list[int] = rng.permutation(np.arange(max(FEWEST_FRAMES, count)) % count).tolist()
+    profiles: list[int] = rng.permutation(np.arange(max(fewest, count)) % count).tolist()
     return profiles
 
 
-def bit_pattern(frame: int, length: int, rng: np.random.Generator) -> Bits:
-    """Random bits, but all ones in the second frame of five, and all zeros in the fourth."""
-    constant = {1: 1, 3: 0}.get(frame)
-    return rng.integers(0, 2, length, np.uint8) if constant is None else np.full(length, constant, np.uint8)
+def bit_frames(modem: Modem, length: int, rng: np.random.Generator) -> list[tuple[int, Bits]]:
+    """Profiles with their bits. Constant bits hide any permutation, so every profile gets random ones too."""
+    profiles = profile_sequence(modem, rng, FEWEST_FRAMES - 2)
+    frames = [(profile, rng.integers(0, 2, length, np.uint8)) for profile in profiles]
+    return frames + [(int(rng.choice(profiles)), np.full(length, bit, np.uint8)) for bit in (1, 0)]
 
 
 def random_words(form: Format, shape: int | tuple[int, ...], rng: np.random.Generator) -> Integers:

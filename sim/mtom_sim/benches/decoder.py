@@ -54,7 +54,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         (damaged, 6),  # saturated posteriors meet sure errors and erasures
         (random_words(form, code.n, rng), 2),
         (noisy(threshold_db + 1.8), 0),
-        (np.zeros(code.n, np.int64), 0),
+        (np.zeros(code.n, np.int64), 2),  # silence must not converge
         (noisy(threshold_db - 0.5), 0),  # cannot decode, so it runs to the design's limit
         (full_scale(rng.choice([1, -1], code.n)), 1),
     ]

@@ -5,14 +5,13 @@ import numpy as np
 from mtom.fec.codes import SLICE
 from mtom.modem.modem import Modem
 from mtom_sim.beats import codeword_packet, run_packets
-from mtom_sim.benches.common import Exchange, bit_pattern, profile_sequence, standard_scenarios
+from mtom_sim.benches.common import Exchange, bit_frames, standard_scenarios
 from mtom_sim.scenario import Scenario
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     frames = []
-    for frame, profile in enumerate(profile_sequence(modem, rng)):
-        word = bit_pattern(frame, modem.code.n, rng)
+    for profile, word in bit_frames(modem, modem.code.n, rng):
         runs = modem.transmitter.interleaver.interleave(word, profile)
         frames.append(
             Exchange(

@@ -8,9 +8,8 @@ from mtom_sim.beats import iq_packet, message_of, message_packet
 from mtom_sim.benches.common import (
     Exchange,
     all_beats,
-    bit_pattern,
+    bit_frames,
     exchange,
-    profile_sequence,
     standard_scenarios,
 )
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
@@ -29,10 +28,9 @@ def patience(modem: Modem) -> int:
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    encoder, profiles = modem.transmitter.encoder, profile_sequence(modem, rng)
+    encoder = modem.transmitter.encoder
     frames = [
-        transmission(modem, bit_pattern(frame, modem.code.k, rng), profile)
-        for frame, profile in enumerate(profiles)
+        transmission(modem, message, profile) for profile, message in bit_frames(modem, modem.code.k, rng)
     ]
 
     def respond(beats: Packet) -> Packet:

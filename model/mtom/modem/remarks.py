@@ -1,0 +1,54 @@
+"""What a design may do, but probably does not mean to."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mtom.channel.awgn import LOWEST_SNR_DB, noise_power
+from mtom.constellation.points import Constellation
+from mtom.constellation.rates import information_rates, time_shared_air
+from mtom.modem.modem import Modem
+
+_NOTICEABLE_BITS = 0.02
+_LEAST_GAP_DB = 0.7  # no real code here comes closer to an ideal one
+
+
+def remarks(modem: Modem) -> Iterator[str]:
+    encoder = modem.transmitter.encoder
+    if not modem.transmitter.is_gapless:
+        yield (
+            f"the encoder needs up to {encoder.most_clocks_per_frame} clocks a frame with message_bytes = "
+            f"{encoder.message_bytes}, so the transmitter may pause between its shortest frames"
+        )
+    if modem.receiver.demapper.mirror is None:
+        yield (
+            "the tables are not all mirror images about both axes, with the same two sign positions "
+            "and 0 for positive, so the demapper has four times the multipliers"
+        )
+    for index in range(len(modem.profiles)):
+        yield from (f"profile {index} {remark}" for remark in _profile_remarks(modem, index))
+
+
+def _profile_remarks(modem: Modem, index: int) -> Iterator[str]:
+    profile, demapper = modem.profiles[index], modem.receiver.demapper
+    frame, tables, formats = profile.frame, profile.constellations, demapper.formats
+    data_bits, luts = frame.code.n / frame.symbols, demapper.mapper.luts[index]
+
+    def air(tables: tuple[Constellation, ...], snr_db: float) -> float:
+        return time_shared_air(tables[0], tables[-1], data_bits, snr_db)
+
+    if air(tables, max(profile.snr_db - _LEAST_GAP_DB, LOWEST_SNR_DB)) < frame.net_rate:
+        yield f"will hardly decode at its SNR of {profile.snr_db:.2f} dB"
+    bit_mi = information_rates(tables[0], profile.snr_db).bit_mi
+    used = frame.full_positions + (frame.shared_bits > 0)
+    if max(bit_mi[used:], default=0) > min(bit_mi[:used]) + _NOTICEABLE_BITS:
+        yield "puts dummy bits on stronger label positions than some of its data"
+
+    rounded = tuple(Constellation.of(lut @ np.array([1, 1j])) for lut in luts)
+    if (lost := air(tables, profile.snr_db) - air(rounded, profile.snr_db)) > _NOTICEABLE_BITS:
+        yield f"loses {lost:.2f} bits a symbol to the point format {formats.point}"
+    if (peak := np.abs(luts).max() * formats.point.step) > formats.sample.largest * formats.sample.step:
+        yield f"has points out to {peak:.2f}, which the sample format {formats.sample} clips"
+    wanted = 1 / noise_power(profile.snr_db)
+    if not 0.8 < demapper.default_scales[index] * formats.scale.step / wanted < 1.25:
+        yield f"needs a noise scale of {wanted:.4g}, which the scale format {formats.scale} cannot hold"
