@@ -26,6 +26,7 @@ lint: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/decoder_cycles.py
 	$(BIN)/python benchmarks/waterfall.py examples/modem.toml
+	$(BIN)/python benchmarks/shaping.py
 
 install: $(INSTALLED)
 

@@ -57,7 +57,15 @@ class Quadrature:
     """
 
     def __init__(
-        self, points: Complexes, sent: Integers, n0: float, *, nodes: int, reach: float, xp: ModuleType = np
+        self,
+        points: Complexes,
+        sent: Integers,
+        n0: float,
+        *,
+        nodes: int,
+        reach: float,
+        xp: ModuleType = np,
+        dtype: type = np.float64,
     ) -> None:
         plane = np.column_stack([points.real, points.imag])
         tree = KDTree(plane)
@@ -67,8 +75,13 @@ class Quadrature:
         agrees = (bits[near] == bits[sent, None]).transpose(0, 2, 1)
         offsets, weights = np.polynomial.hermite.hermgauss(nodes)
         self._xp = xp
-        self._sent, self._near, self._offsets = xp.asarray(sent), xp.asarray(near), xp.asarray(offsets)
-        self._weights = xp.asarray(np.outer(weights, weights).reshape(-1) / math.pi)
+        self._sent, self._near, self._offsets = (
+            xp.asarray(sent),
+            xp.asarray(near),
+            xp.asarray(offsets.astype(dtype)),
+        )
+        self._weights = xp.asarray((np.outer(weights, weights).reshape(-1) / math.pi).astype(dtype))
+        self._largest_exponent = -0.45 * math.log(np.finfo(dtype).tiny)  # no slow subnormal products
         self._terms = xp.asarray(np.concatenate([agrees, np.ones((len(sent), 1, most), bool)], axis=1))
 
     def information(self, i: Any, q: Any) -> tuple[Any, Any]:
@@ -83,7 +96,7 @@ class Quadrature:
 
     def _likelihoods(self, axis: Any) -> Any:
         distance = (axis[self._sent, None] - axis[self._near])[:, None, :] + self._offsets[:, None]
-        return self._xp.exp(-self._xp.clip(distance * distance, None, 300))  # no slow subnormal products
+        return self._xp.exp(-self._xp.clip(distance * distance, None, self._largest_exponent))
 
 
 def in_chunks(sent: Integers, points: int, nodes: int) -> list[Integers]:

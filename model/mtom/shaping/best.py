@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mtom.arrays import Complexes
-from mtom.channel.awgn import LOWEST_SNR_DB
+from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates
 from mtom.shaping.descent import Candidate, ascend, one_thread
@@ -13,9 +13,9 @@ from mtom.shaping.goal import Goal
 from mtom.shaping.starts import starts
 from mtom.shaping.swaps import relabelled
 
-_ROUGH_NODES, _FINE_NODES = 8, 12
 _FINALISTS = 3
-_WARMING_DB = 2.0
+# By the label length of the distinct points: warmings in dB, and label swaps. Larger ones get less.
+_EFFORT = {5: ((2.0, 4.0), 20), 6: ((2.0, 4.0, -2.0), 20), 7: ((2.0, 4.0), 0)}
 
 
 def shape_best(goal: Goal, *, mirrored: bool, swaps: int, seed: int) -> Constellation:
@@ -24,23 +24,40 @@ def shape_best(goal: Goal, *, mirrored: bool, swaps: int, seed: int) -> Constell
     goal = replace(goal, shares=goal.shares[: max(2, np.count_nonzero(goal.shares))])
     rng = np.random.default_rng(seed)
     with one_thread():
-        layouts = starts(len(goal.shares), last_is_shared=goal.shares[-1] < 1)
-        field = [Candidate(layout, True, goal) for layout in layouts]
-        field += [_warmed(candidate, rng) for candidate in field]
-        field = _ranked([_settle(candidate, 25) for candidate in field])
-        field = _ranked([_settle(candidate, 40) for candidate in field[:_FINALISTS]])
-        for trial in range(swaps):
+        warmings_db, usual_swaps = _EFFORT.get(len(goal.shares), ((2.0,), 0))
+        field = _first_heat(goal, warmings_db, rng)[: 2 * _FINALISTS]
+        field = _ranked([ascend(candidate, steps=25) for candidate in field])
+        field = _ranked([_settle(candidate, 35) for candidate in field[:_FINALISTS]])
+        for trial in range(usual_swaps + swaps):
             field[trial % len(field)] = _try_other_labels(field[trial % len(field)], rng)
-        best = _settle(_ranked(field)[0], 40, _FINE_NODES)
+        best = _settle(_ranked(field)[0], 40, fine=True)
         if not mirrored:
             best = _ranked([best, _without_symmetry(field, swaps, rng)])[0]
     shaped = Constellation.of(best.points)
     return _by_reliability(shaped, best.goal.snr_db_of(shaped.points), 2 * best.mirrored).widened(bits)
 
 
-def _settle(candidate: Candidate, steps: int, nodes: int = _ROUGH_NODES) -> Candidate:
+def _first_heat(goal: Goal, warmings_db: tuple[float, ...], rng: np.random.Generator) -> list[Candidate]:
+    """Every start after a short ascent, the best first."""
+    bits, last_is_shared = len(goal.shares), goal.shares[-1] < 1
+    layouts = [Candidate(layout, True, goal) for layout in starts(bits, last_is_shared=last_is_shared)]
+    field = layouts + [_warmed(layout, warming_db, rng) for layout in layouts for warming_db in warmings_db]
+    if bits > 2 and last_is_shared:
+        # The best layouts of one bit less, with each point split in two.
+        fewer = _on_awgn(replace(layouts[0], goal=replace(goal, shares=goal.shares[:-1])), 1.0)
+        for parent in _first_heat(fewer, warmings_db, rng)[:2]:
+            field.append(Candidate(_shaken(np.repeat(parent.free, 2), 0.01, rng), True, goal))
+    return _ranked([ascend(candidate, steps=30) for candidate in field])
+
+
+def _on_awgn(candidate: Candidate, less_db: float) -> Goal:
+    snr_db = candidate.goal.snr_db_of(candidate.points) - less_db
+    return Goal(candidate.goal.shares, float(np.clip(snr_db, LOWEST_SNR_DB, HIGHEST_SNR_DB)))
+
+
+def _settle(candidate: Candidate, steps: int, *, fine: bool = False) -> Candidate:
     """Two rounds, between which the neighbours, and perhaps the SNR, are found anew."""
-    return ascend(ascend(candidate, steps=steps, nodes=nodes), steps=steps, nodes=nodes)
+    return ascend(ascend(candidate, steps=steps, fine=fine), steps=steps, fine=fine)
 
 
 def _shaken(points: Complexes, spread: float, rng: np.random.Generator) -> Complexes:
@@ -49,12 +66,10 @@ def _shaken(points: Complexes, spread: float, rng: np.random.Generator) -> Compl
     return shaken
 
 
-def _warmed(candidate: Candidate, rng: np.random.Generator) -> Candidate:
+def _warmed(candidate: Candidate, warming_db: float, rng: np.random.Generator) -> Candidate:
     """In more noise, points slip past each other, and so reach layouts that they otherwise could not."""
-    noisier = Goal(
-        candidate.goal.shares, max(candidate.goal.snr_db_of(candidate.points) - _WARMING_DB, LOWEST_SNR_DB)
-    )
-    warm = ascend(Candidate(_shaken(candidate.free, 0.003, rng), True, noisier), steps=30, nodes=_ROUGH_NODES)
+    noisier = _on_awgn(candidate, warming_db)
+    warm = ascend(Candidate(_shaken(candidate.free, 0.003, rng), True, noisier), steps=30)
     return replace(candidate, free=warm.free)
 
 
@@ -63,7 +78,7 @@ def _ranked(field: list[Candidate]) -> list[Candidate]:
 
 
 def _try_other_labels(candidate: Candidate, rng: np.random.Generator) -> Candidate:
-    trial = ascend(replace(candidate, free=relabelled(candidate.free, rng)), steps=30, nodes=_ROUGH_NODES)
+    trial = ascend(replace(candidate, free=relabelled(candidate.free, rng)), steps=30)
     if trial.merit > candidate.merit - 0.005:  # near enough to be worth finishing
         trial = _settle(trial, 40)
     return _ranked([candidate, trial])[0]
@@ -74,7 +89,7 @@ def _without_symmetry(field: list[Candidate], swaps: int, rng: np.random.Generat
     best = _ranked([_settle(candidate, 60) for candidate in freed])[0]
     for _ in range(swaps):
         best = _try_other_labels(best, rng)
-    return _settle(best, 60, _FINE_NODES)
+    return _settle(best, 60, fine=True)
 
 
 def _by_reliability(constellation: Constellation, snr_db: float, signs: int) -> Constellation:

@@ -12,8 +12,6 @@ from mtom.channel.awgn import noise_power
 from mtom.constellation.rates import Quadrature, in_chunks
 from mtom.shaping.goal import Goal
 
-_REACH = 6.5  # in √N0; the points move a little between two searches for their neighbours
-
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
@@ -52,15 +50,21 @@ class Candidate:
         return points
 
 
-def ascend(candidate: Candidate, *, steps: int, nodes: int) -> Candidate:
-    """Up to `steps` steps of L-BFGS, with `nodes` quadrature nodes an axis."""
+def ascend(candidate: Candidate, *, steps: int, fine: bool = False) -> Candidate:
+    """Up to `steps` steps of L-BFGS. Unless `fine`, the sums are rough and in single precision."""
+    nodes, reach, dtype, precision = (
+        (12, 6.5, np.float64, torch.float64) if fine else (8, 5.5, np.float32, torch.float32)
+    )
     goal, points = candidate.goal, candidate.points
     n0, sent = noise_power(goal.snr_db_of(points)), np.arange(len(candidate.free))
     parts = [
-        (len(chunk) / len(sent), Quadrature(points, chunk, n0, nodes=nodes, reach=_REACH, xp=torch))
+        (
+            len(chunk) / len(sent),
+            Quadrature(points, chunk, n0, nodes=nodes, reach=reach, xp=torch, dtype=dtype),
+        )
         for chunk in in_chunks(sent, len(points), nodes)
     ]
-    shares = torch.tensor(goal.shares)
+    shares = torch.tensor(goal.shares, dtype=precision)
     plane = as_plane(points[sent]).requires_grad_()
     more_db = torch.zeros((), dtype=torch.float64, requires_grad=True)
     optimiser = torch.optim.LBFGS(
@@ -73,7 +77,11 @@ def ascend(candidate: Candidate, *, steps: int, nodes: int) -> Candidate:
         for weight, quadrature in parts:
             i, q = expanded(plane, candidate.mirrored)
             gain = 10 ** ((goal.snr_db(i, q, torch) + more_db) / 20)
-            value = -weight * shares @ quadrature.information(gain * i, gain * q)[0]
+            value = (
+                -weight
+                * shares
+                @ quadrature.information((gain * i).to(precision), (gain * q).to(precision))[0]
+            )
             value.backward()
             total += value.detach()
         return total

@@ -30,7 +30,7 @@ def shape(
 
     Give `snr_db` to maximise the AIR there on AWGN, `code_rate` to minimise the SNR at which the AIR is
     code_rate·(bits − dummy_bits), or `fibre` to maximise the AIR on it together with the launch power.
-    Unless `symmetric` is false, the four quadrants mirror each other. `swaps` is the number of other
+    Unless `symmetric` is false, the four quadrants mirror each other. `swaps` is the number of further
     labellings that the `best` recipe tries.
     """
     require_range("bits", bits, 2, 12)

@@ -1,23 +1,29 @@
 """Yankov et al.'s many-to-one shaping on AWGN: their Figs. 2, 4 and 5."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates, shannon_snr_db
 from mtom.fec.codes import Code
-from mtom.shaping.recipes import shape
 from mtom_sim.studies.findings import Findings, new_figure
 from mtom_sim.studies.schemes import BITS, Scheme, normal_code, unshaped_hybrid, unshaped_mtom
+from mtom_sim.studies.shaping_pool import Request, shape_all
 
 _RATES = ("3/4", "4/5", "5/6")
 _DATA_BITS = (np.arange(20, 33) / 4).tolist()
 _DECODED_DATA_BITS = _DATA_BITS[::2]
-_DECODED_FRAMES = 100
+_DECODED_FRAMES = 60
 _SNR_GRID_DB = 0.6  # the paper's sweep
+
+_SYSTEMS = (
+    "unshaped MTOM",
+    "unshaped time sharing",
+    "MTOM, paper's recipe",
+    "MTOM, best recipe",
+    "shaped time sharing",
+)
 
 _Curves = dict[tuple[str, str], dict[float, float]]  # the SNR by code rate, system and data bits
 
@@ -54,12 +60,14 @@ def _rate_steps(findings: Findings) -> None:
 def _constellations(findings: Findings) -> None:
     figure = new_figure(12, 6.6)
     panels = figure.subplots(2, 4, sharex=True, sharey=True, subplot_kw={"aspect": "equal"})
-    for column, (dummy_bits, snr_db, papr) in enumerate(
-        ((3, 13, 2.05), (2, 15, 2.24), (1, 17, 2.63), (0, 19, 3.03))
-    ):
-        findings.progress(f"Fig. 4: n_d = {dummy_bits}")
+    published = ((3, 13, 2.05), (2, 15, 2.24), (1, 17, 2.63), (0, 19, 3.03))
+    findings.progress("Fig. 4")
+    tables = shape_all(
+        Request(row[0], recipe, snr_db=row[1]) for row in published for recipe in ("paper", "best")
+    )
+    for column, (dummy_bits, snr_db, papr) in enumerate(published):
         for axes, recipe in zip(panels[:, column], ("paper", "best"), strict=True):
-            shaped = shape(BITS, dummy_bits, snr_db=snr_db, recipe=recipe)
+            shaped = tables[Request(dummy_bits, recipe, snr_db=snr_db)]
             rates = information_rates(shaped, snr_db, dummy_bits)
             axes.scatter(shaped.points.real, shaped.points.imag, s=8)
             axes.set_title(f"{recipe}, $n_d$ = {dummy_bits}, {snr_db} dB: AIR {rates.air:.3f}", fontsize=10)
@@ -72,42 +80,45 @@ def _constellations(findings: Findings) -> None:
     findings.plot("fig4_constellations", figure)
 
 
-@cache
-def _shaped(dummy_bits: float, code_rate: float, recipe: str) -> Constellation:
-    return shape(BITS, dummy_bits, code_rate=code_rate, recipe=recipe)
+def _requests(data_bits: float, code: Code) -> list[list[Request]]:
+    """The tables of each shaped system."""
+    dummy_bits = BITS - data_bits
+    around = sorted({math.floor(dummy_bits), math.ceil(dummy_bits)})
+    return [
+        [Request(math.floor(dummy_bits + 0.5), "paper", code.rate)],
+        [Request(dummy_bits, "best", code.rate)],
+        [Request(whole, "best", code.rate) for whole in around],
+    ]
 
 
-def _shaped_hybrid(data_bits: float, code: Code) -> Scheme:
-    sizes = sorted({math.floor(data_bits), math.ceil(data_bits)}, reverse=True)
-    return Scheme(tuple(_shaped(BITS - size, code.rate, "best") for size in sizes), data_bits, code)
-
-
-_SYSTEMS: dict[str, Callable[[float, Code], Scheme]] = {
-    "unshaped MTOM": unshaped_mtom,
-    "unshaped time sharing": unshaped_hybrid,
-    "MTOM, paper's recipe": lambda data_bits, code: Scheme(
-        (_shaped(math.floor(BITS - data_bits + 0.5), code.rate, "paper"),), data_bits, code
-    ),
-    "MTOM, best recipe": lambda data_bits, code: Scheme(
-        (_shaped(BITS - data_bits, code.rate, "best"),), data_bits, code
-    ),
-    "shaped time sharing": _shaped_hybrid,
-}
+def _schemes(code: Code) -> dict[str, dict[float, Scheme]]:
+    tables = shape_all(
+        request for each in _DATA_BITS for system in _requests(each, code) for request in system
+    )
+    schemes: dict[str, dict[float, Scheme]] = {system: {} for system in _SYSTEMS}
+    for each in _DATA_BITS:
+        shaped = (
+            Scheme(tuple(tables[request] for request in system), each, code)
+            for system in _requests(each, code)
+        )
+        for system, scheme in zip(
+            _SYSTEMS, (unshaped_mtom(each, code), unshaped_hybrid(each, code), *shaped), strict=True
+        ):
+            schemes[system][each] = scheme
+    return schemes
 
 
 def _snr_against_rate(findings: Findings) -> None:
-    ideal: _Curves = {}
+    schemes = {}
+    for rate in _RATES:
+        findings.progress(f"Fig. 5: shaping for R = {rate}")
+        schemes |= {(rate, system): curve for system, curve in _schemes(normal_code(rate)).items()}
+    ideal = {key: {each: curve[each].ideal_snr_db() for each in _DATA_BITS} for key, curve in schemes.items()}
     decoded: _Curves = {}
     decode = cache(lambda scheme: scheme.decoded_snr_db(_DECODED_FRAMES))  # systems coincide at whole n_d
-    for rate in _RATES:
-        for system, build in _SYSTEMS.items():
-            findings.progress(f"Fig. 5: R = {rate}, {system}")
-            schemes = {data_bits: build(data_bits, normal_code(rate)) for data_bits in _DATA_BITS}
-            ideal[rate, system] = {data_bits: scheme.ideal_snr_db() for data_bits, scheme in schemes.items()}
-            if findings.full:
-                decoded[rate, system] = {
-                    data_bits: decode(schemes[data_bits]) for data_bits in _DECODED_DATA_BITS
-                }
+    for key, curve in schemes.items() if findings.full else ():
+        findings.progress(f"Fig. 5: decoding R = {key[0]}, {key[1]}")
+        decoded[key] = {each: decode(curve[each]) for each in _DECODED_DATA_BITS}
 
     def gains(rate: str, worse: str, better: str) -> list[float]:
         return [ideal[rate, worse][each] - ideal[rate, better][each] for each in _DATA_BITS]

@@ -13,6 +13,7 @@ from mtom.fec.codes import CODE_NAMES, Code, load_code
 from mtom.shaping.recipes import shape
 from mtom_sim.studies.findings import Findings, new_figure
 from mtom_sim.studies.schemes import BITS, Scheme, gray_qam, normal_code, unshaped_mtom
+from mtom_sim.studies.shaping_pool import Request, shape_all
 
 _TABLE_I = {
     6: ((0.92, 0.84, 0.68, 0.92, 0.84, 0.68), 4.89),
@@ -89,11 +90,15 @@ def _reach_spans(link: Link, points: Constellation, needed_db: float) -> float:
     return float(np.interp(-needed_db, -snrs_db, spans, left=0))
 
 
-def _shaped_for_its_reach(link: Link, data_bits: float, code: Code, gap_db: float) -> Scheme:
-    """Shaped for the link at about the distance that it will reach. Unshaped MTOM gives the estimate."""
-    plain = unshaped_mtom(data_bits, code)
-    spans = _reach_spans(link, plain.tables[0], plain.ideal_snr_db() + gap_db - 0.5)
-    return Scheme((shape(BITS, BITS - data_bits, fibre=Fibre(link, max(1, round(spans)))),), data_bits, code)
+def _shaped_for_their_reach(link: Link, data_bits: list[float], code: Code, gap_db: float) -> list[Scheme]:
+    """Each shaped for the link at about the distance that it will reach. Unshaped MTOM gives the estimate."""
+    requests = []
+    for each in data_bits:
+        plain = unshaped_mtom(each, code)
+        spans = _reach_spans(link, plain.tables[0], plain.ideal_snr_db() + gap_db - 0.5)
+        requests.append(Request(BITS - each, fibre=Fibre(link, max(1, round(spans)))))
+    tables = shape_all(requests)
+    return [Scheme((tables[request],), each, code) for request, each in zip(requests, data_bits, strict=True)]
 
 
 def _ideal_reach(findings: Findings) -> None:
@@ -105,7 +110,7 @@ def _ideal_reach(findings: Findings) -> None:
         ]
         for bits in range(5, 9)
     }
-    systems["shaped"] = [_shaped_for_its_reach(link, each, code, 0) for each in _DATA_BITS]
+    systems["shaped"] = _shaped_for_their_reach(link, _DATA_BITS, code, 0)
     reach = {
         name: {each.data_bits: _reach_spans(link, each.tables[0], each.ideal_snr_db()) for each in schemes}
         for name, schemes in systems.items()
@@ -182,8 +187,8 @@ def _testbed(findings: Findings) -> None:
         ),
     }
     findings.progress("the testbed: shaped MTOM")
-    steps = np.arange(50, 76) / 10
-    shaped = [_shaped_for_its_reach(_TESTBED, each, code, 0.8) for each in steps.tolist()]
+    steps = np.arange(40, 65) / 8
+    shaped = _shaped_for_their_reach(_TESTBED, steps.tolist(), code, 0.8)
     rates["shaped MTOM, R = 3/4"] = best_rates(shaped)
 
     for scheme, measured_km in zip(fixed, _MEASURED_REACH_KM.values(), strict=True):
