@@ -109,7 +109,7 @@ def _schemes(code: Code) -> dict[str, dict[float, Scheme]]:
 
 
 def _snr_against_rate(findings: Findings) -> None:
-    schemes = {}
+    schemes: dict[tuple[str, str], dict[float, Scheme]] = {}
     for rate in _RATES:
         findings.progress(f"Fig. 5: shaping for R = {rate}")
         schemes |= {(rate, system): curve for system, curve in _schemes(normal_code(rate)).items()}
