@@ -118,6 +118,7 @@ def test_the_rate_that_closes_decodes_in_a_design_that_names_the_link(tmp_path, 
     ("text", "message"),
     [
         ("noise_figure = 5", "did you mean 'noise_figure_db'"),
+        ("", "sets no key"),
         ("spacing_ghz = 25", "overlap"),
         ("span_km = -1", "span_km should be greater than or equal to 1, not -1"),
         ("format_version = 3", "has format_version 3"),

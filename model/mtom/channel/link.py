@@ -45,7 +45,11 @@ class Link(Section):
 
 def load_link(path: Path | None = None) -> Link:
     """The link in a TOML file, or the default one."""
-    return Link() if path is None else Link.checked(read_toml(path), path, FORMAT_VERSION)
+    if path is None:
+        return Link()
+    if not (table := read_toml(path)):
+        raise InputError(f"{path}: sets no key of a link")
+    return Link.checked(table, path, FORMAT_VERSION)
 
 
 def link_toml(link: Link) -> str:

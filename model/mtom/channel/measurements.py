@@ -31,7 +31,7 @@ def load_measurements(path: Path, link: Link) -> Measurements:
         key = name.replace("_", "")
         if table.header.count(key) != 1:
             raise InputError(
-                f"{path}: needs one column named {name}; its header is distance_km, power_dbm, snr_db"
+                f"{path}: needs one column named {name}; a header reads distance_km, power_dbm, snr_db"
             )
         index = table.header.index(key)
         values = np.array(table.numbers(index))
