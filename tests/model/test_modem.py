@@ -7,14 +7,15 @@ from scipy.special import logsumexp
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.qam import qam
 from mtom.errors import InputError
-from mtom.fec.codes import load_code
+from mtom.fec.codes import CODE_NAMES, load_code
+from mtom.fec.sum_product import SumProductDecoder
 from mtom.fixed import Format
 from mtom.modem.deinterleaver import Deinterleaver
 from mtom.modem.dummy_mux import DummyMux
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.exact_demapper import exact_llrs
 from mtom.modem.framing import Frame
-from mtom.modem.interleaver import Interleaver
+from mtom.modem.interleaver import Interleaver, spread_group_order
 from support import TOY_CODE, modem_of
 
 NORMAL = load_code("dvbs2-normal-3/4")
@@ -58,6 +59,17 @@ def test_every_bit_comes_back_through_the_labels(frame, order):
     runs = DummyRemoval(frames=(frame,), llr=Format(6, 2)).remove(label_bits(frame.bits)[labels], 0)
     assert (Deinterleaver(interleaver=interleaver, llr=Format(6, 2)).deinterleave(runs, 0) == word).all()
     assert sorted(np.concatenate(interleaver.interleave(np.arange(TOY_CODE.n), 0))) == list(range(TOY_CODE.n))
+
+
+@pytest.mark.parametrize("name", CODE_NAMES)
+def test_the_default_order_survives_a_wholly_erased_shared_position(name):
+    code = load_code(name)
+    erased_groups = (
+        code.parity_groups * 3 // 5
+    )  # at rate 5/6, a position shared half and half after five full ones
+    llrs = np.full(code.n, 9.0)
+    llrs[code.grouped_order[list(spread_group_order(code)[-erased_groups:])]] = 0
+    assert SumProductDecoder(code, 50).decode(llrs).converged
 
 
 def test_dummy_bits_are_balanced():

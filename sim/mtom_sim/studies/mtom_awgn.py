@@ -145,9 +145,12 @@ def _snr_against_rate(findings: Findings) -> None:
             findings.about(
                 f"Fig. 5: mean penalty of the LDPC code at R = {rate}, dB",
                 1,
-                float(np.mean(gaps)),
+                float(np.mean([gap for gap in gaps if gap < math.inf])),
                 _SNR_GRID_DB / 2,
             )
+    if findings.full:
+        floors = sum(snr_db == math.inf for curve in decoded.values() for snr_db in curve.values())
+        findings.at_most("Fig. 5: operating points with an error floor", 0, floors)
     _draw(findings, {"ideal code": ideal} | ({"LDPC, BER below 1e-5": decoded} if findings.full else {}))
 
 

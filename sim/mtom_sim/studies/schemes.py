@@ -19,6 +19,7 @@ BITS = 8
 _ITERATIONS = 50  # the paper does not say
 _ERROR_FREE_BER = 1e-5
 _STEP_DB = 0.1
+_MOST_GAP_DB = 3.0
 
 gray_qam = cache(qam)
 
@@ -47,7 +48,10 @@ class Scheme:
         return solve_snr_db(self.air, self.net_rate)
 
     def decoded_snr_db(self, frames: int) -> float:
-        """The lowest SNR, in steps of 0.1 dB, at which `frames` frames have a BER below 1e-5 in float."""
+        """The lowest SNR, in steps of 0.1 dB, at which `frames` frames have a BER below 1e-5 in float.
+
+        It is infinite if there is an error floor above that.
+        """
         snr_db = round(self.ideal_snr_db() + 0.5, 1)
         with tempfile.TemporaryDirectory(prefix="mtom-") as folder:
             paths = [Path(folder) / f"{index}.csv" for index in range(len(self.tables))]
@@ -70,7 +74,10 @@ class Scheme:
         def is_error_free(count: int) -> bool:
             return modem_error_rates(modem, [snr_db], frames=count, engine="float")[0].ber < _ERROR_FREE_BER
 
+        limit_db = snr_db + _MOST_GAP_DB
         while not (is_error_free(2) and is_error_free(frames)):
+            if snr_db > limit_db:
+                return math.inf
             snr_db = round(snr_db + _STEP_DB, 1)
         return snr_db
 
