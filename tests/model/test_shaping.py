@@ -91,7 +91,7 @@ def test_a_relabelling_keeps_the_points(bits, seed):
 
 
 def test_the_refined_lut_beats_rounding_and_no_single_step_improves_it():
-    point, shaped = Format(5, 3), shape(6, 0.5, snr_db=14)
+    point, shaped = Format(5, 3), qam(6)  # a fixed start: a shaped table may round to an optimum already
 
     def air(lut):
         return information_rates(Constellation.of(lut @ [1, 1j]), 14, 0.5).air
