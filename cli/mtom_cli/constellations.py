@@ -99,7 +99,7 @@ def _describe(
     rates = information_rates(constellation, snr_db, dummy_bits)
     if smaller is not None:
         rates = replace(
-            rates, air=time_shared_air(constellation, smaller, constellation.bits - dummy_bits, snr_db)
+            rates, air=time_shared_air([constellation, smaller], constellation.bits - dummy_bits, snr_db)
         )
     shape = {
         "papr": constellation.papr,

@@ -17,6 +17,7 @@ from typing import Any
 from filelock import FileLock
 
 from mtom.errors import ToolError
+from mtom_rtl.framer import FRAME_ERRORS
 from mtom_sim.cocotb_job import first_error, run_job
 from mtom_sim.tools import Tool, find_tools, verilator_wheel
 
@@ -24,7 +25,7 @@ _KEEP_BUILDS_DAYS = 14
 _SMALL_DESIGN_BYTES = 500_000  # below this, one C++ file compiles sooner than many
 # Registers and memories start at random, so a missing reset shows. Only the ports are public, for speed.
 _VERILATOR_FLAGS = ["--no-public-flat-rw", "--x-initial", "unique", "-Wno-fatal", "-Wno-lint", "-Wno-style"]
-_PUBLIC_PORTS = ("clk", "rst", "s_axis_*", "m_axis_*", "*_tlast", "unknown_profile")
+_PUBLIC_PORTS = ("clk", "rst", "s_axis_*", "m_axis_*", *FRAME_ERRORS)
 _ICARUS_WAVES = 'module waves; initial begin $dumpfile("waves.fst"); $dumpvars(0, {top}); end endmodule\n'
 
 

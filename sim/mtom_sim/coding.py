@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mtom.arrays import Bits
 from mtom.errors import InputError, require_choice, require_range
 from mtom.fec.codes import Code, load_code
-from mtom.fec.decoder import MOST_ITERATIONS, Decoder, DecoderFormats
+from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import check_lanes
@@ -22,7 +22,6 @@ from mtom.progress import Progress, silent
 from mtom.reading import map_array
 from mtom.writing import check_writable, replacing
 from mtom_sim.rtl_engine import decode_in_rtl, encode_in_rtl
-from mtom_sim.tools import require_simulator
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,6 @@ def encode_file(
     encoder = Encoder(code=load_code(code))
     check_writable(target, inputs=[source])
     messages = _messages(source, encoder.code)
-    if engine == "rtl":
-        require_simulator(simulator)
     codewords = (
         encode_in_rtl(encoder, messages, simulator, progress)
         if engine == "rtl"
@@ -101,10 +98,9 @@ def decode_file(
     ldpc = load_code(code)
     check_writable(target, inputs=[source])
     llrs = _llrs(source, ldpc)
-    results: Iterator[tuple[Bits, int, bool]]
+    results: Iterator[Decoded]
     if engine == "float":
-        decoded = map(SumProductDecoder(ldpc, iterations).decode, llrs)
-        results = ((frame.message, frame.iterations, frame.converged) for frame in decoded)
+        results = map(SumProductDecoder(ldpc, iterations).decode, llrs)
     else:
         require_range("iterations", iterations, 1, MOST_ITERATIONS)
         decoder = Decoder(schedule=plan_schedule(ldpc, lanes), formats=DecoderFormats.for_code(ldpc))
@@ -112,17 +108,15 @@ def decode_file(
             progress(f"note: most LLRs round to 0 in {decoder.formats.llr}; are they scaled by the noise?")
         words = map(decoder.formats.llr.quantise, llrs)
         if engine == "rtl":
-            require_simulator(simulator)
             results = decode_in_rtl(decoder, words, iterations, simulator, progress)
         else:
-            decoded = map(partial(FastDecoder(decoder).decode, iterations=iterations), words)
-            results = ((frame.message, frame.iterations, frame.converged) for frame in decoded)
+            results = map(partial(FastDecoder(decoder).decode, iterations=iterations), words)
     counts, failed = [], []
     with replacing(target) as file:
-        for index, (message, count, converged) in enumerate(results):
-            file.write(np.packbits(message).tobytes())
-            counts.append(count)
-            failed += [] if converged else [index]
+        for index, frame in enumerate(results):
+            file.write(np.packbits(frame.message).tobytes())
+            counts.append(frame.iterations)
+            failed += [] if frame.converged else [index]
     return DecodedFile(len(counts), len(counts) - len(failed), counts, failed)
 
 

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from amaranth.lib import wiring
 
 from mtom.arrays import Bits, Integers
-from mtom.fec.decoder import Decoder
+from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.encoder import Encoder
 from mtom.progress import Progress
 from mtom_rtl import decoder as decoder_rtl
@@ -18,6 +18,7 @@ from mtom_sim.benches.decoder import clocks_to_decode, decoding
 from mtom_sim.benches.encoder import encoding
 from mtom_sim.scenario import Packet, Scenario
 from mtom_sim.simulator import record
+from mtom_sim.tools import require_simulator
 
 _BATCH = 32  # frames for one run of the simulator
 
@@ -32,14 +33,15 @@ def encode_in_rtl(
 
 def decode_in_rtl(
     decoder: Decoder, llrs: Iterator[Integers], limit: int, simulator: str, progress: Progress
-) -> Iterator[tuple[Bits, int, bool]]:
-    """Each frame's message, its iterations, and whether it converged."""
+) -> Iterator[Decoded]:
+    """The hardware gives only the message, so the codeword of each result ends there."""
     frames = (decoding(decoder, words, limit=limit) for words in llrs)
     patience = clocks_to_decode(decoder, limit)
     for beats in _stream(
         "decoder", lambda: decoder_rtl.Decoder(decoder), frames, patience, simulator, progress
     ):
-        yield message_of(beats, decoder.message_bytes), *status_of(beats)
+        message = message_of(beats, decoder.message_bytes)
+        yield Decoded(message, message, *status_of(beats))
 
 
 def _stream(
@@ -50,6 +52,7 @@ def _stream(
     simulator: str,
     progress: Progress,
 ) -> Iterator[Packet]:
+    require_simulator(simulator)
     frames = chain([next(frames)], frames)  # bad input shows before the export
     progress(f"building the {block} for {simulator}")
     library = Library("engine")

@@ -48,8 +48,9 @@ def test_decode_counts_a_failed_frame_and_goes_on(mtom, messages, engine):
 
 def test_the_rtl_engines_give_the_models_files(mtom, messages, verilator):
     for command in (f"{ENCODE} messages", f"{DECODE} --lanes 45 --iterations 7 llrs.npy"):
-        results = [mtom(f"{command} {engine} --engine {engine} --json").json for engine in ("model", "rtl")]
-        assert results[0] == results[1]
+        model, rtl = (mtom(f"{command} {engine} --engine {engine} --json") for engine in ("model", "rtl"))
+        assert model.json == rtl.json
+        assert "for verilator" in rtl.err
         assert Path("model").read_bytes() == Path("rtl").read_bytes()
 
 

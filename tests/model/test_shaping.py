@@ -10,9 +10,8 @@ from mtom.constellation.qam import qam
 from mtom.constellation.rates import (
     data_shares,
     information_rates,
-    solve_snr_db,
     threshold_snr_db,
-    time_shared_air,
+    time_shared_threshold_db,
 )
 from mtom.errors import InputError
 from mtom.fixed import Format
@@ -108,10 +107,7 @@ def test_the_refined_lut_beats_rounding_and_no_single_step_improves_it():
 
 def test_time_sharing_reaches_its_known_threshold():
     larger, smaller = shape(8, 2, code_rate=0.75), shape(8, 3, code_rate=0.75)
-    assert (
-        solve_snr_db(lambda snr_db: time_shared_air(larger, smaller, 5.55, snr_db), 0.75 * 5.55)
-        <= 13.01 + 0.01
-    )
+    assert time_shared_threshold_db([larger, smaller], 5.55, 0.75) <= 13.01 + 0.01
 
 
 def test_the_papers_recipe_merges_points_and_gives_its_air():

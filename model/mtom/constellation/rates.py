@@ -1,7 +1,7 @@
 """Information rates on AWGN, by Gauss-Hermite quadrature."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -127,11 +127,12 @@ def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
     return np.clip(bit_mi, 0, 1), min(max(mi, 0.0), bits)
 
 
-def time_shared_air(larger: Constellation, smaller: Constellation, data_bits: float, snr_db: float) -> float:
+def time_shared_air(tables: Sequence[Constellation], data_bits: float, snr_db: float) -> float:
     """The AIR of `data_bits` a symbol on average, from two tables that carry the whole numbers around it.
 
-    This is Eq. 7 of Yankov et al. With the same table twice it is the AIR with a shared position.
+    This is Eq. 7 of Yankov et al. The larger comes first. With one table it is the AIR with a shared position.
     """
+    larger, smaller = tables[0], tables[-1]
     whole, share = int(data_bits // 1), data_bits % 1
     if smaller.bits < whole:
         raise InputError(f"the smaller table must carry {whole} bits, and its labels have {smaller.bits}")
@@ -156,10 +157,12 @@ def solve_snr_db(air_at: Callable[[float], float], rate: float) -> float:
     )
 
 
+def time_shared_threshold_db(tables: Sequence[Constellation], data_bits: float, code_rate: float) -> float:
+    """The SNR at which `time_shared_air` equals the net rate: what an ideal code would need."""
+    return solve_snr_db(lambda snr_db: time_shared_air(tables, data_bits, snr_db), code_rate * data_bits)
+
+
 def threshold_snr_db(constellation: Constellation, code_rate: float, dummy_bits: float = 0) -> float:
-    """The SNR at which the AIR equals the net rate, R·(m − n_d): what an ideal code would need."""
+    """The SNR at which one table's AIR equals the net rate, R·(m − n_d)."""
     check_dummy_bits(constellation.bits, dummy_bits)
-    return solve_snr_db(
-        lambda snr_db: information_rates(constellation, snr_db, dummy_bits).air,
-        code_rate * (constellation.bits - dummy_bits),
-    )
+    return time_shared_threshold_db([constellation], constellation.bits - dummy_bits, code_rate)

@@ -13,6 +13,7 @@ from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
     fibre_of,
     frame_of,
+    link_of,
     luts_of,
     named_constellations,
     profile_of,
@@ -53,11 +54,11 @@ def _build(design: Design, progress: Progress) -> Modem:
     )
 
     # Everything that can be refused comes before the shaping, which takes seconds.
-    frames, orders, fibres = [], [], []
+    frames, orders, fibres, link = [], [], [], link_of(design)
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
             frames.append(frame_of(section, code, bits))
-            fibres.append(fibre_of(design, section))
+            fibres.append(fibre_of(design, link, section))
             orders.append(
                 spread_group_order(code) if section.group_order is None else tuple(section.group_order)
             )

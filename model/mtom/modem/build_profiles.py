@@ -8,15 +8,14 @@ import numpy as np
 
 from mtom.arrays import Integers
 from mtom.channel.fibre import Fibre
-from mtom.channel.link import load_link
+from mtom.channel.link import Link, load_link
 from mtom.constellation.files import load_constellation, read_points
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import (
     CODE_GAP_DB,
     data_shares,
-    solve_snr_db,
     threshold_snr_db,
-    time_shared_air,
+    time_shared_threshold_db,
 )
 from mtom.design import Design, ProfileSection
 from mtom.errors import InputError
@@ -51,8 +50,7 @@ def named_constellations(section: ProfileSection, folder: Path) -> Tables:
 
 def _data_positions(section: ProfileSection, frame: Frame) -> tuple[int, ...]:
     """For each of the profile's tables, the label positions that carry data in its symbols."""
-    most = frame.full_positions + (frame.shared_bits > 0)
-    return (most, frame.full_positions) if section.time_sharing else (most,)
+    return (frame.data_positions, frame.full_positions) if section.time_sharing else (frame.data_positions,)
 
 
 def widened(tables: Tables, section: ProfileSection, frame: Frame) -> Tables:
@@ -67,18 +65,22 @@ def widened(tables: Tables, section: ProfileSection, frame: Frame) -> Tables:
     return tuple(table.widened(frame.bits) for table in tables)
 
 
-def fibre_of(design: Design, section: ProfileSection) -> Fibre | None:
-    """The channel that a profile is shaped for, if the design names a link."""
+def link_of(design: Design) -> Link | None:
     if design.link is None:
+        return None
+    return load_link(None if design.link.file is None else design.path.parent / design.link.file)
+
+
+def fibre_of(design: Design, link: Link | None, section: ProfileSection) -> Fibre | None:
+    """The channel that a profile is shaped for, if the design names a link."""
+    if design.link is None or link is None:
         if section.spans is not None:
             raise InputError("spans needs a [link] section")
         return None
     spans = section.spans or design.link.spans
     if spans is None:
         raise InputError("a design with a [link] needs spans, there or in each profile")
-    return Fibre(
-        load_link(None if design.link.file is None else design.path.parent / design.link.file), spans
-    )
+    return Fibre(link, spans)
 
 
 def _shaped_dummy_bits(section: ProfileSection, frame: Frame) -> tuple[float, ...]:
@@ -100,21 +102,13 @@ def shaped_constellations(section: ProfileSection, frame: Frame, fibre: Fibre | 
     )
 
 
-def threshold_db(frame: Frame, tables: Tables) -> float:
-    """The SNR at which the AIR of a frame's data positions equals its net rate."""
-    data_bits = frame.code.n / frame.symbols
-    return solve_snr_db(
-        lambda snr_db: time_shared_air(tables[0], tables[-1], data_bits, snr_db), frame.net_rate
-    )
-
-
 def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fibre | None) -> Profile:
     if section.snr_db is not None:
         snr_db = section.snr_db
     elif fibre is not None:
         snr_db = round(min(fibre.budget(table).snr_db for table in tables), 2)
     else:
-        snr_db = round(threshold_db(frame, tables) + CODE_GAP_DB, 2)
+        snr_db = round(time_shared_threshold_db(tables, frame.data_bits, frame.code.rate) + CODE_GAP_DB, 2)
     return Profile(frame=frame, constellations=tables, snr_db=snr_db)
 
 

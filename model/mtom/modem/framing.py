@@ -53,8 +53,12 @@ class Frame:
         return cls(code=code, bits=bits, symbols=symbols)
 
     @property
+    def data_bits(self) -> float:
+        return self.code.n / self.symbols
+
+    @property
     def dummy_bits(self) -> float:
-        return self.bits - self.code.n / self.symbols
+        return self.bits - self.data_bits
 
     @property
     def net_rate(self) -> float:
@@ -68,6 +72,11 @@ class Frame:
     @property
     def shared_bits(self) -> int:
         return self.code.n % self.symbols
+
+    @property
+    def data_positions(self) -> int:
+        """The full ones and the shared one."""
+        return self.full_positions + (self.shared_bits > 0)
 
     @cached_property
     def shared_is_data(self) -> Flags:

@@ -32,15 +32,15 @@ def remarks(modem: Modem) -> Iterator[str]:
 def _profile_remarks(modem: Modem, index: int) -> Iterator[str]:
     profile, demapper = modem.profiles[index], modem.receiver.demapper
     frame, tables, formats = profile.frame, profile.constellations, demapper.formats
-    data_bits, luts = frame.code.n / frame.symbols, demapper.mapper.luts[index]
+    luts = demapper.mapper.luts[index]
 
     def air(tables: tuple[Constellation, ...], snr_db: float) -> float:
-        return time_shared_air(tables[0], tables[-1], data_bits, snr_db)
+        return time_shared_air(tables, frame.data_bits, snr_db)
 
     if air(tables, max(profile.snr_db - _LEAST_GAP_DB, LOWEST_SNR_DB)) < frame.net_rate:
         yield f"will hardly decode at its SNR of {profile.snr_db:.2f} dB"
     bit_mi = information_rates(tables[0], profile.snr_db).bit_mi
-    used = frame.full_positions + (frame.shared_bits > 0)
+    used = frame.data_positions
     if max(bit_mi[used:], default=0) > min(bit_mi[:used]) + _NOTICEABLE_BITS:
         yield "puts dummy bits on stronger label positions than some of its data"
 

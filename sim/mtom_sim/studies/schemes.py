@@ -9,7 +9,7 @@ from pathlib import Path
 from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
-from mtom.constellation.rates import solve_snr_db, time_shared_air
+from mtom.constellation.rates import time_shared_threshold_db
 from mtom.design import Design
 from mtom.fec.codes import Code, load_code
 from mtom.modem.build import build_modem
@@ -40,12 +40,9 @@ class Scheme:
     def net_rate(self) -> float:
         return self.code.rate * self.data_bits
 
-    def air(self, snr_db: float) -> float:
-        return time_shared_air(self.tables[0], self.tables[-1], self.data_bits, snr_db)
-
     def ideal_snr_db(self) -> float:
         """Where the AIR reaches the net rate."""
-        return solve_snr_db(self.air, self.net_rate)
+        return time_shared_threshold_db(self.tables, self.data_bits, self.code.rate)
 
     def decoded_snr_db(self, frames: int) -> float:
         """The lowest SNR, in steps of 0.1 dB, at which `frames` frames have a BER below 1e-5 in float.
