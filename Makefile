@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 # The file that `make demo` sends.
 FILE ?= docs/constellation.png
+# An outside decoder for `make bench` to run beside ours: see docs/results.md.
+PEER ?=
 
 .PHONY: demo test lint regress bench install clean
 
@@ -10,6 +12,7 @@ demo: $(INSTALLED)
 	$(BIN)/mtom generate examples/modem.toml -o build/demo/core
 	$(BIN)/mtom loopback build/demo/core "$(FILE)" "build/demo/received$(suffix $(FILE))" \
 		--snr-db 16.8 --plot build/demo/constellation.png
+	$(BIN)/mtom quantize build/demo/core/design.toml -o build/demo/quantize --quick
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
@@ -24,9 +27,13 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[bench]'
+	$(BIN)/python benchmarks/speed.py $(if $(PEER),--peer "$(PEER)")
 	$(BIN)/python benchmarks/decoder_cycles.py
-	$(BIN)/python benchmarks/waterfall.py examples/modem.toml
 	$(BIN)/python benchmarks/shaping.py
+	$(BIN)/python benchmarks/area.py
+	$(BIN)/python benchmarks/losses.py
+	$(BIN)/python benchmarks/losses.py --floor-bits 1e9 3/4:0,1.45 4/5:1.45 5/6:1.45
 
 install: $(INSTALLED)
 

@@ -28,9 +28,13 @@ TOY_CODE = Code(
 )
 
 
-def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, **keys):
+def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, check_rule="min-star", **keys):
     """`code` may be a name or a Code."""
-    table = {"profile": list(profiles), "decoder": {"lanes": lanes, "iterations": iterations}, **keys}
+    table = {
+        "profile": list(profiles),
+        "decoder": {"lanes": lanes, "iterations": iterations, "check_rule": check_rule},
+        **keys,
+    }
     if isinstance(code, str):
         return build_modem(Design.parse({"code": code, **table}))
     with mock.patch("mtom.modem.build.load_code", return_value=code):

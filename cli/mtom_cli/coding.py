@@ -1,4 +1,4 @@
-"""Commands that run the code, alone or in the whole chain."""
+"""Commands that run the code alone."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mtom.errors import InputError
-from mtom_cli.output import Json, Seed, Simulator, progress, report, table
+from mtom_cli.output import Json, Simulator, progress, report
 
 CodeName = Annotated[str, typer.Option("--code", metavar="NAME", help="Such as dvbs2-normal-3/4.")]
 
@@ -55,47 +54,3 @@ def decode(
     report(
         as_json, asdict(result), [f"Decoded {result.frames} frames to {target}; {result.converged} converged"]
     )
-
-
-def ber(
-    design: Annotated[Path, typer.Argument(help="The design file.")],
-    snr_db: Annotated[str, typer.Option(metavar="A[,B...]", help="Es/N0 of each point.")],
-    frames: Annotated[int, typer.Option(help="Frames at each point.")] = 100,
-    engine: Annotated[str, typer.Option(help="float or model.")] = "model",
-    seed: Seed = 0,
-    profile: Annotated[int, typer.Option(help="The profile's index.")] = 0,
-    as_json: Json = False,
-) -> None:
-    """Measure the error rates of the whole chain on AWGN."""
-    from mtom.design import load_design
-    from mtom_sim.error_rates import error_rates
-
-    try:
-        snrs_db = [float(word) for word in snr_db.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--snr-db takes numbers between commas, such as 16.2,16.4; not {snr_db!r}"
-        ) from None
-    points = error_rates(
-        load_design(design),
-        snrs_db,
-        frames=frames,
-        engine=engine,
-        seed=seed,
-        profile=profile,
-        progress=progress,
-    )
-    rows = [
-        (
-            f"{each.snr_db:g}",
-            each.frames,
-            each.frame_errors,
-            each.bit_errors,
-            f"{each.fer:.3g}",
-            f"{each.ber:.3g}",
-            f"{each.mean_iterations:.1f}",
-        )
-        for each in points
-    ]
-    header = ("SNR dB", "frames", "frame errors", "bit errors", "FER", "BER", "iterations")
-    report(as_json, [asdict(each) for each in points], table(header, rows))

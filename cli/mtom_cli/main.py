@@ -8,7 +8,7 @@ import typer
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
-from mtom_cli import coding, constellations, cores, links, studies
+from mtom_cli import coding, constellations, cores, error_rates, links, studies
 
 app = typer.Typer(
     help="A rate-adaptive, shaped-QAM modem: from a design file to verified Verilog.",
@@ -25,7 +25,9 @@ for command in (
     cores.loopback,
     coding.encode,
     coding.decode,
-    coding.ber,
+    error_rates.ber,
+    error_rates.quantize,
+    error_rates.replay,
     constellations.shape,
     constellations.gmi,
     links.link,

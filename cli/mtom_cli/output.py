@@ -27,6 +27,13 @@ def parse_code_rate(text: str) -> float:
         raise InputError(f"--code-rate takes a number such as 3/4 or 0.75, not {text!r}") from None
 
 
+def parse_numbers(option: str, text: str, example: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers between commas, such as {example}; not {text!r}") from None
+
+
 def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 

@@ -6,5 +6,6 @@ from numpy.typing import NDArray
 Bits = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
+Indices = NDArray[np.uint32]  # unsigned, so that a kernel need not look for negative ones
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

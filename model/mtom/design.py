@@ -16,7 +16,8 @@ from pydantic import (
 
 from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom.channel.link import MOST_SPANS, Link
-from mtom.errors import InputError
+from mtom.errors import InputError, require_choice
+from mtom.fec.check_node import CHECK_RULES, MIN_STAR
 from mtom.fec.codes import load_code
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
@@ -26,6 +27,7 @@ from mtom.modem.framing import MOST_BITS, MOST_PROFILES
 from mtom.toml_file import Section, read_toml
 
 FORMAT_VERSION = 1
+DESIGNED, SPREAD = ORDER_NAMES = ("designed", "spread")
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST_NAME = 40
 
@@ -35,6 +37,18 @@ _OneOrTwo = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     Field(min_length=1),
 ]
+
+
+def _group_order(value: Any) -> str | list[int]:
+    if isinstance(value, str):
+        require_choice("group order", value.lower(), ORDER_NAMES)
+        return value.lower()
+    if not isinstance(value, list) or any(type(group) is not int for group in value):
+        raise InputError(f"should be a list of whole numbers, or one of {ORDER_NAMES}; not {str(value)[:60]}")
+    return value
+
+
+_GroupOrder = Annotated[str | list[int], BeforeValidator(_group_order)]
 
 
 class _Section(Section):
@@ -60,7 +74,7 @@ class ProfileSection(_Section):
     time_sharing: bool = False
     snr_db: float | None = Field(default=None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
-    group_order: list[int] | None = None
+    group_order: _GroupOrder = DESIGNED
     lut: _OneOrTwo | None = None
 
     @model_validator(mode="after")
@@ -85,7 +99,14 @@ class ProfileSection(_Section):
 class DecoderSection(_Section):
     lanes: int = 360
     iterations: int = Field(default=25, ge=1, le=MOST_ITERATIONS)
+    check_rule: str = MIN_STAR
     schedule: str | None = None
+
+    @field_validator("check_rule")
+    @classmethod
+    def _known_rule(cls, rule: str) -> str:
+        require_choice("check rule", rule.lower(), CHECK_RULES)
+        return rule.lower()
 
     @field_validator("lanes")
     @classmethod

@@ -21,11 +21,13 @@ bits = 8                      # label length m, from 2 to 12
 dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # constellation = "qam256"    # a built-in name or a file; shaped for this profile if left out
 # time_sharing = true         # alternate two tables, shaped or named: constellation = ["qam128", "qam64"]
+# group_order = "spread"      # the interleaver; "designed" for this profile if left out
 # snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
 
 [decoder]
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25
+# check_rule = "min-star"     # or "offset-min-sum", which is smaller and needs more SNR
 
 # To shape for a fibre link and not for AWGN:
 # [link]
@@ -35,7 +37,7 @@ iterations = 25
 # Word lengths, written as fxp-<signed or unsigned><bits>/<fraction bits>.
 [formats]
 # point = "fxp-s8/6"          # the mapper LUT
-# sample = "fxp-s9/6"         # the receiver's input
+# sample = "fxp-s10/7"        # the receiver's input
 # metric = "fxp-s17/11"       # inside the demapper
 # scale = "fxp-u16/5"         # the noise scale, 1/N0
 # llr = "fxp-s6/2"

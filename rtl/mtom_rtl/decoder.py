@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from mtom.fec import decoder as model
 from mtom.fec.codes import SLICE
 from mtom_rtl import decoder_stages as stages
-from mtom_rtl.decoder_lane import DecoderLane, pending_layout, summary_layout
+from mtom_rtl.decoder_lane import CHOICE, INPUT, DecoderLane, pending_layout, summary_layout
 from mtom_rtl.decoder_loader import DecoderLoader
 from mtom_rtl.decoder_sequencer import DecoderSequencer, pending_slots
 from mtom_rtl.decoder_unloader import DecoderUnloader
@@ -60,9 +60,9 @@ class Decoder(wiring.Component):
 
         lane_outputs = {
             "clip_pending": by_lane("clip_pending", pending_layout(decoder)),
-            "clip_negative": by_lane("clip_negative", 1),
+            "compare_input": by_lane("compare_input", INPUT),
             "send_summary": by_lane("send_summary", summary_layout(decoder)),
-            "add_negative": by_lane("add_negative", 1),
+            "add_choice": by_lane("add_choice", CHOICE),
             "write_posterior": by_lane("write_posterior", signed(decoder.formats.posterior.bits)),
             "write_unsettled": by_lane("write_unsettled", 1),
         }
@@ -91,12 +91,16 @@ class Decoder(wiring.Component):
                 write["layer"].at(stages.FINISH),
                 ends_layer.at(stages.FINISH),
             )
-            signs = lane_ram("signs", "add_negative", schedule.circulants, write["edge"].at(stages.ADD), adds)
+            choices = lane_ram(
+                "choices", "add_choice", schedule.circulants, write["edge"].at(stages.ADD), adds
+            )
 
             # Kept from an edge's read to its write. A second read of a column leaves the check's input alone.
             slots, slot = pending_slots(decoder), read["slot"].at(stages.CLIP)
             pending = lane_ram("pending", "clip_pending", slots, slot, reads.at(stages.CLIP))
-            input_signs = lane_ram("input_signs", "clip_negative", slots, slot, checks.at(stages.CLIP))
+            inputs = lane_ram(
+                "inputs", "compare_input", slots, read["slot"].at(stages.COMPARE), checks.at(stages.COMPARE)
+            )
             target_layout = data.StructLayout({"column": range(schedule.columns), "shift": range(lanes)})
             targets = Ram(m, "targets", target_layout, slots)
             targets.write(
@@ -137,11 +141,9 @@ class Decoder(wiring.Component):
 
             lane_inputs = {
                 "recall_summary": summaries.read(read["layer"].at(before_recall), reads.at(before_recall)),
-                "recall_negative": signs.read(read["edge"].at(before_recall), reads.at(before_recall)),
+                "recall_choice": choices.read(read["edge"].at(before_recall), reads.at(before_recall)),
                 "subtract_posterior": beliefs,
-                "send_input_negative": input_signs.read(
-                    write["slot"].at(stages.SEND - 1), writes.at(stages.SEND - 1)
-                ),
+                "send_input": inputs.read(write["slot"].at(stages.SEND - 1), writes.at(stages.SEND - 1)),
                 "add_pending": pending.read(write["slot"].at(stages.SEND), writes.at(stages.SEND)),
                 "add_llr": loader.llrs,
             }
@@ -152,7 +154,6 @@ class Decoder(wiring.Component):
                 for count in (0, 1)
             }
             to_all_lanes = {
-                "recall_place": read["place"].at(stages.RECALL),
                 "recall_nothing": read["first_iteration"].at(stages.RECALL),
                 "clip_absent": 0,
                 "compare_valid": checks.at(stages.COMPARE),

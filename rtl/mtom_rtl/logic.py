@@ -24,13 +24,15 @@ def lookup(index: Value, entries: Iterable[int]) -> Value:
     return Array(Const(entry, shape) for entry in entries)[index[: index_bits(len(entries))]].as_value()
 
 
-def saturate(value: Value, form: Format) -> Value:
-    """Clip a signed value symmetrically to a signed format."""
+def saturate(value: Value, form: Format, always: Value | None = None) -> Value:
+    """Clip a signed value symmetrically to a signed format. With `always`, any value goes to its limit."""
     shape = signed(form.bits)
-    if len(value) < form.bits:
+    if len(value) < form.bits and always is None:
         return value
     negative, guard, low = value[-1], value[form.bits - 1 : -1], value[: form.bits - 1]
     fits = Mux(negative, guard.all() & low.any(), ~guard.any())
+    if always is not None:
+        fits &= ~always
     limit = Mux(negative, Const(form.smallest, shape), Const(form.largest, shape))
     return Mux(fits, value[: form.bits].as_signed(), limit)
 

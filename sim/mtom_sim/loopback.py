@@ -15,7 +15,7 @@ from mtom_sim.beats import iq_of, message_of, status_of
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.benches.framer import NO_FAULTS
-from mtom_sim.plots import plot_constellation
+from mtom_sim.plots import constellation_figure, png
 from mtom_sim.scenario import Outcome, Scenario
 from mtom_sim.simulator import record
 from mtom_sim.tools import require_simulator
@@ -86,9 +86,9 @@ def loop_back(
     with replacing(target) as file:
         file.write(np.packbits(received).tobytes())
     if plot is not None:
-        plot_constellation(
-            modem.profiles[profile], samples[0].astype(np.float64) * formats.sample.step, snr_db, plot
-        )
+        plane = samples[0].astype(np.float64) * formats.sample.step
+        with replacing(plot) as file:
+            file.write(png(constellation_figure(modem.profiles[profile], plane, snr_db)))
     iterations, converged = zip(*map(status_of, frames), strict=True)
     errors = int(np.count_nonzero(received != sent))
     return Loopback(

@@ -1,13 +1,13 @@
-"""Pictures of a constellation."""
+"""Figures, and pictures of a constellation."""
 
-from pathlib import Path
+import io
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from mtom.arrays import Reals
 from mtom.constellation.points import Constellation
 from mtom.modem.modem import Profile
-from mtom.writing import replacing
 
 _SKETCH_ROWS, _SKETCH_COLUMNS = 21, 45  # about square, in a terminal's tall cells
 
@@ -22,12 +22,19 @@ def constellation_sketch(constellation: Constellation) -> list[str]:
     return [(" " * 10 + "".join(row)).rstrip() for row in grid]
 
 
-def plot_constellation(profile: Profile, received: Reals, snr_db: float, path: Path) -> None:
-    """Write a PNG of the profile's points, over received samples of shape (symbols, 2)."""
-    from matplotlib.figure import Figure
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
 
+
+def png(figure: Figure) -> bytes:
+    figure.savefig(image := io.BytesIO(), format="png", dpi=110)
+    return image.getvalue()
+
+
+def constellation_figure(profile: Profile, received: Reals, snr_db: float) -> Figure:
+    """The profile's points, over received samples of shape (symbols, 2)."""
     frame = profile.frame
-    figure = Figure(figsize=(5.2, 5.6), layout="constrained")
+    figure = new_figure(5.2, 5.6)
     axes = figure.add_subplot(aspect="equal", xlabel="I", ylabel="Q")
     axes.scatter(
         received[:, 0],
@@ -46,5 +53,4 @@ def plot_constellation(profile: Profile, received: Reals, snr_db: float, path: P
     legend = figure.legend(loc="outside lower center", ncols=2, frameon=False)
     for handle in filter(None, legend.legend_handles):
         handle.set_alpha(1)
-    with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=100)
+    return figure

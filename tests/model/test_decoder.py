@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
 from mtom.errors import InputError
+from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.fec.decoder import Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
@@ -27,37 +28,19 @@ def codeword_of(code, rng):
     return Encoder(code=code).encode(rng.integers(0, 2, code.k, np.uint8))
 
 
-@pytest.mark.parametrize(
-    ("bits", "fraction"), [(3, 0), (3, 1), (5, 1), (5, 3), (6, 2), (8, 4), (10, 0), (10, 5)]
-)
-def test_box_plus_is_within_a_step_of_the_tanh_rule(bits, fraction):
-    decoder = decoder_of(TOY_CODE, bits=bits, fraction=fraction)
-    a, b = np.meshgrid(*[np.arange(decoder.formats.message.largest + 1)] * 2)
-    step = 2.0**-fraction
-    exact = (np.logaddexp(0, (a + b) * step) - np.logaddexp(a * step, b * step)) / step
-    result = decoder.box_plus(a, b)
-    assert np.abs(result - exact)[:-1, :-1].max() <= 1
-    assert (result[-1] == a[-1]).all()  # a saturated input is certain
-    assert (result >= 0).all()  # the hardware has no clamp
-    assert (result <= np.minimum(a, b)).all()
-
-
-def test_check_messages_by_hand():
-    # 3.0 ⊞ 5.0 = 2.87, and with 1.0 it is 0.88. In quarters each correction rounds first: 12 − 1, and 4 − 1.
-    decoder = decoder_of(TOY_CODE)
-    assert decoder.check_messages(np.array([[12], [-4], [20]])).ravel().tolist() == [-3, 11, -3]
-
-
 @given(
     st.sampled_from(LANE_COUNTS),
-    st.integers(4, 10),
-    st.integers(0, 2),
+    st.integers(3, 10),
+    st.integers(0, 5),
+    st.sampled_from(CHECK_RULES),
     st.floats(-2, 14),
     st.integers(0, 999),
 )
-def test_kernel_equals_the_plain_model_and_converged_means_codeword(lanes, bits, fraction, snr_db, seed):
+def test_kernel_equals_the_plain_model_and_converged_means_codeword(
+    lanes, bits, fraction, rule, snr_db, seed
+):
     rng = np.random.default_rng(seed)
-    decoder = decoder_of(TOY_CODE, lanes, bits, fraction, iterations=8)
+    decoder = decoder_of(TOY_CODE, lanes, bits, min(fraction, bits - 2), check_rule=rule, iterations=8)
     llrs = decoder.formats.llr.quantise(bpsk_llrs(codeword_of(TOY_CODE, rng), snr_db, rng))
     plain, fast = decoder.decode(llrs), FastDecoder(decoder).decode(llrs)
     assert (plain.codeword == fast.codeword).all()
@@ -105,6 +88,24 @@ def test_sure_neighbours_overturn_two_badly_wrong_parity_bits(rate):
     result = FastDecoder(decoder_of(code)).decode(llrs)
     assert result.converged
     assert not result.codeword.any()
+
+
+def test_two_certain_checks_outweigh_a_run_that_is_wrong_by_more_than_two_largest_words():
+    code = load_code("dvbs2-normal-3/4")
+    llrs = np.full(code.n, 31)
+    llrs[-1000:-996] = -17
+    result = FastDecoder(decoder_of(code)).decode(llrs)
+    assert result.converged
+    assert not result.codeword.any()
+
+
+def test_saturated_posteriors_hold_while_a_stubborn_run_keeps_the_decoder_going(rng):
+    code = load_code("dvbs2-normal-3/4")
+    llrs = Format(6, 2).quantise(bpsk_llrs(np.zeros(code.n), 4.4, rng))
+    llrs[-1000:-980] = -31
+    result = FastDecoder(decoder_of(code)).decode(llrs, 200)
+    assert not result.converged
+    assert np.count_nonzero(result.codeword) < 40
 
 
 @pytest.mark.regress

@@ -15,7 +15,8 @@ from mtom.modem.dummy_mux import DummyMux
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.exact_demapper import exact_llrs
 from mtom.modem.framing import Frame
-from mtom.modem.interleaver import Interleaver, spread_group_order
+from mtom.modem.group_order import spread_group_order
+from mtom.modem.interleaver import Interleaver
 from support import TOY_CODE, modem_of
 
 NORMAL = load_code("dvbs2-normal-3/4")
@@ -62,7 +63,7 @@ def test_every_bit_comes_back_through_the_labels(frame, order):
 
 
 @pytest.mark.parametrize("name", CODE_NAMES)
-def test_the_default_order_survives_a_wholly_erased_shared_position(name):
+def test_the_spread_order_survives_a_wholly_erased_shared_position(name):
     code = load_code(name)
     erased_groups = (
         code.parity_groups * 3 // 5

@@ -16,6 +16,7 @@ from mtom.constellation.rates import (
 from mtom.errors import InputError
 from mtom.fixed import Format
 from mtom.modem.mapper import quantise_points
+from mtom.shaping.descent import Candidate, ascend
 from mtom.shaping.goal import Goal
 from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
@@ -68,6 +69,19 @@ def test_never_loses_to_qam_and_repeats_exactly(bits, dummy_bits, snr_db):
 )
 def test_matches_the_best_published_constellations(bits, code_rate, snr_db):
     assert threshold_snr_db(shape(bits, code_rate=code_rate), code_rate) <= snr_db + 0.01
+
+
+def test_32_points_at_a_high_rate_match_a_search_from_random_starts():
+    assert threshold_snr_db(shape(5, code_rate=0.9), 0.9) < 14.792 + 0.01
+
+
+def test_a_merit_is_the_true_air_even_after_a_long_way(rng):
+    goal = Goal(np.ones(5), 18)
+    for layout in np.abs(rng.normal(size=(8, 16))).view(complex):
+        reached = ascend(Candidate(layout, True, goal), steps=30)
+        assert reached.merit == pytest.approx(
+            information_rates(Constellation.of(reached.points), 18).gmi, abs=0.01
+        )
 
 
 def test_label_swaps_and_the_unconstrained_search_never_lose():

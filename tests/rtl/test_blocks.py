@@ -9,6 +9,7 @@ import pytest
 from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation, Mirror
 from mtom.constellation.qam import qam
+from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES
 from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
@@ -56,6 +57,14 @@ def test_each_block_under_icarus(block, icarus):
 @pytest.mark.parametrize("block", [name for name in BLOCKS if name not in ("encoder", "decoder", "tx", "rx")])
 def test_each_block_under_verilator(block, verilator):
     assert_block_equals_model(toy_modem(), block, verilator)
+
+
+def test_the_min_sum_decoder_with_short_words(icarus):
+    formats = {"llr": "fxp-s5/1"}
+    modem = modem_of(
+        {"constellation": "qam4"}, code=TOY_CODE, iterations=5, check_rule="offset-min-sum", formats=formats
+    )
+    assert_block_equals_model(modem, "decoder", icarus)
 
 
 @pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk"])
@@ -153,6 +162,7 @@ def test_random_designs(seed, verilator):
         code=TOY_CODE,
         lanes=int(rng.choice([45, 90, 180])),
         iterations=int(rng.integers(1, 12)),
+        check_rule=CHECK_RULES[seed % 3 == 1],
         message_bytes=int(rng.choice([1, 3, 5, 9, 15, 45])),
         formats={"llr": f"fxp-s{llr_bits}/{fraction}", "message": f"fxp-s{rng.integers(4, 9)}/{fraction}"},
     )

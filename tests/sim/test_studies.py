@@ -3,8 +3,8 @@ import json
 import pytest
 
 from mtom.errors import InputError
+from mtom_sim.plots import new_figure
 from mtom_sim.studies import runner
-from mtom_sim.studies.findings import new_figure
 from mtom_sim.studies.schemes import normal_code, unshaped_hybrid, unshaped_mtom
 
 

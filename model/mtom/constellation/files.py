@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mtom.array_files import ARRAY_SUFFIXES
 from mtom.arrays import Complexes, Integers
-from mtom.constellation.array_file import ARRAY_SUFFIXES, read_array_constellation, read_array_labels
+from mtom.constellation.array_file import read_array_constellation, read_array_labels
 from mtom.constellation.labels import labels_from_columns
 from mtom.constellation.points import MOST_POINTS, Constellation
 from mtom.constellation.qam import QAM_BITS, qam

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
-from mtom.arrays import Complexes, Integers, Reals
+from mtom.arrays import Bits, Complexes, Integers, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import (
     Constellation,
@@ -127,10 +127,16 @@ def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
     return np.clip(bit_mi, 0, 1), min(max(mi, 0.0), bits)
 
 
+def llr_information(llrs: Reals, bits: Bits) -> Reals:
+    """Along the last axis, the information about `bits` in LLRs that are taken at their word."""
+    information: Reals = 1 - np.logaddexp(0, np.where(bits, llrs, -llrs)).mean(axis=-1) / math.log(2)
+    return information
+
+
 def time_shared_air(tables: Sequence[Constellation], data_bits: float, snr_db: float) -> float:
     """The AIR of `data_bits` a symbol on average, from two tables that carry the whole numbers around it.
 
-    This is Eq. 7 of Yankov et al. The larger comes first. With one table it is the AIR with a shared position.
+    This is Eq. 7 of Yankov et al. The larger comes first. One table alone has a shared position.
     """
     larger, smaller = tables[0], tables[-1]
     whole, share = int(data_bits // 1), data_bits % 1

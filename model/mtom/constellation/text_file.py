@@ -10,8 +10,8 @@ from mtom.constellation.points import MOST_POINTS, check_size
 from mtom.errors import InputError, naming
 from mtom.tabular import Table, read_table
 
-_I_NAMES = {"i", "re", "real", "realpart", "x", "x1", "inphase"}
-_Q_NAMES = {"q", "im", "imag", "imaginary", "imagpart", "y", "x2", "quadrature"}
+I_NAMES = {"i", "re", "real", "realpart", "x", "x1", "inphase"}
+Q_NAMES = {"q", "im", "imag", "imaginary", "imagpart", "y", "x2", "quadrature"}
 _LABEL_NAMES = {"label", "labels", "labeling", "labelling", "bits", "bitstring", "l", "lbin"}
 _POLAR_NAMES = {
     "phase",
@@ -27,7 +27,7 @@ _POLAR_NAMES = {
     "mag",
     "r",
 }
-_KNOWN_NAMES = _I_NAMES | _Q_NAMES | _LABEL_NAMES | _POLAR_NAMES
+_KNOWN_NAMES = I_NAMES | Q_NAMES | _LABEL_NAMES | _POLAR_NAMES
 
 
 def read_text_constellation(path: Path) -> tuple[Complexes, Integers | None]:
@@ -57,8 +57,8 @@ def read_text_constellation(path: Path) -> tuple[Complexes, Integers | None]:
 def _named_coordinates(table: Table) -> list[int]:
     if polar := _POLAR_NAMES.intersection(table.header):
         raise InputError(f"{table.path}: has a column '{min(polar)}', but points must be given as i and q")
-    i = [column for column, name in enumerate(table.header) if name in _I_NAMES]
-    q = [column for column, name in enumerate(table.header) if name in _Q_NAMES]
+    i = [column for column, name in enumerate(table.header) if name in I_NAMES]
+    q = [column for column, name in enumerate(table.header) if name in Q_NAMES]
     if (len(i) > 1 and q) or len(q) > 1:
         raise InputError(f"{table.path}: more than one column could be I or Q; name them label, i and q")
     return i + q if i and q else []

@@ -22,6 +22,12 @@ CODE_NAMES = (
     *(f"dvbs2-normal-{rate}" for rate in (*_RATES, "9/10")),
     *(f"dvbs2-short-{rate}" for rate in _RATES),
 )
+_FEWER_BCH_ERRORS = {
+    "dvbs2-normal-2/3": 10,
+    "dvbs2-normal-5/6": 10,
+    "dvbs2-normal-8/9": 8,
+    "dvbs2-normal-9/10": 8,
+}
 
 
 class Circulant(NamedTuple):
@@ -55,6 +61,11 @@ class Code:
     @property
     def rate(self) -> float:
         return self.k / self.n
+
+    @property
+    def bch_errors(self) -> int:
+        """The errors that the standard's outer BCH code corrects in a frame (its Tables 5a and 5b)."""
+        return _FEWER_BCH_ERRORS.get(self.name, 12)
 
     @property
     def groups(self) -> int:

@@ -1,13 +1,15 @@
 """The bit-accurate layered decoder. `mtom_rtl.decoder_lane` has the same stages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from mtom.arrays import Bits, Flags, Integers
+from mtom.arrays import Bits, Integers
 from mtom.errors import InputError, require_range
+from mtom.fec.check_node import MIN_STAR, CheckNode
 from mtom.fec.codes import Code, Layer
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import column_bits
@@ -25,6 +27,20 @@ class Decoded(NamedTuple):
     codeword: Bits
     iterations: int
     converged: bool
+
+
+class State(NamedTuple):
+    """`posteriors` has shape (columns, lanes), and each layer's `messages` (edges, lanes)."""
+
+    posteriors: Integers
+    messages: list[Integers]
+    iterations: int
+    settled: bool
+
+
+def shortest_posterior(llr: Format, message: Format) -> int:
+    """In bits."""
+    return max(message.bits + 2, llr.bits + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +65,7 @@ class DecoderFormats:
                 raise InputError(f"the {name} format {form} must have the same fraction as llr, {self.llr}")
         if self.message.largest * self.message.step < 1:
             raise InputError(f"the message format {self.message} must reach an LLR of 1 or more")
-        needed = max(self.message.bits + 2, self.llr.bits + 1)
+        needed = shortest_posterior(self.llr, self.message)
         if self.posterior.bits < needed:
             raise InputError(
                 f"the posterior format {self.posterior} needs {needed} bits or more (two more than message, "
@@ -59,7 +75,7 @@ class DecoderFormats:
 
 @dataclass(frozen=True, kw_only=True)
 class Decoder:
-    """A layered decoder with a two-output min* check node and early stop.
+    """A layered decoder with early stop.
 
     It stops after the first iteration in which every check holds and no bit changes its sign. The word
     has then stood still while all checks saw it, so it is a codeword. No bit may be an erasure either, or
@@ -68,6 +84,7 @@ class Decoder:
 
     schedule: Schedule
     formats: DecoderFormats = DecoderFormats()
+    check_rule: str = MIN_STAR
     iterations: int = 25
     message_bytes: int = 1
 
@@ -88,47 +105,27 @@ class Decoder:
         return column_bits(self.code, self.lanes)
 
     @cached_property
-    def correction(self) -> Integers:
-        """ln(1 + e^−x) in message steps, for every sum of two magnitudes."""
-        form = self.formats.message
-        return form.quantise_table(np.log1p(np.exp(-form.step * np.arange(2 * form.largest + 1))))
-
-    def box_plus(self, a: Integers, b: Integers) -> Integers:
-        """The magnitude of the LLR of the XOR of two bits, from the magnitudes of theirs.
-
-        A saturated magnitude counts as certain. Otherwise a check full of sure inputs would answer with
-        less than the largest LLR, and could never overturn a few wrong ones: an error floor.
-        """
-        loss = self.correction[np.abs(a - b)] - self.correction[a + b]
-        return np.minimum(a, b) - np.where(np.maximum(a, b) == self.formats.message.largest, 0, loss)
-
-    def check_messages(self, inputs: Integers) -> Integers:
-        """The messages of one layer's checks. Both arrays have shape (edges, lanes).
-
-        The weakest input gets the box-plus of the rest, and every other input gets that of all.
-        """
-        magnitudes = np.minimum(np.abs(inputs), self.formats.message.largest)
-        weakest = rest = magnitudes[0]
-        for place in range(1, len(inputs)):
-            stronger = np.maximum(weakest, magnitudes[place])
-            weakest = np.minimum(weakest, magnitudes[place])
-            rest = stronger if place == 1 else self.box_plus(rest, stronger)
-        is_weakest = np.arange(len(inputs))[:, None] == magnitudes.argmin(axis=0)
-        outputs = np.where(is_weakest, rest, self.box_plus(weakest, rest))
-        negative = inputs < 0
-        return np.where(negative ^ np.logical_xor.reduce(negative), -outputs, outputs)
+    def check_node(self) -> CheckNode:
+        return CheckNode(self.formats.message, self.check_rule)
 
     def decode(self, llrs: Integers, iterations: int | None = None) -> Decoded:
         """Decode n LLR words in standard order. `iterations` overrides the limit for this frame."""
+        *_, state = self.iterate(llrs, iterations)
+        codeword = np.empty(self.code.n, np.uint8)
+        codeword[self.column_bits] = state.posteriors < 0
+        return Decoded(codeword[: self.code.k], codeword, state.iterations, state.settled)
+
+    def iterate(self, llrs: Integers, iterations: int | None = None) -> Iterator[State]:
+        """The state after each iteration. Its arrays go on changing."""
         limit = self.checked_limit(llrs, iterations)
         posteriors = llrs[self.column_bits].astype(np.int64)
         messages = [np.zeros((len(layer), self.lanes), np.int64) for layer in self.schedule.layers]
-        done, settled = 0, False
-        while done < limit and not settled:
+        for done in range(1, limit + 1):
             layers = zip(self.schedule.layers, messages, strict=True)
             unsettled_layers = sum(self._update_layer(posteriors, *layer) for layer in layers)
-            done, settled = done + 1, unsettled_layers == 0
-        return self.result(posteriors < 0, done, settled)
+            yield State(posteriors, messages, done, unsettled_layers == 0)
+            if not unsettled_layers:
+                return
 
     def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> bool:
         """Update `posteriors` and `messages` in place. True if a check failed, or a bit changed or is 0."""
@@ -139,12 +136,14 @@ class Decoder:
         beliefs[lacks_first_edge, 0] = self.formats.message.largest
         unsettled = bool(np.logical_xor.reduce(beliefs < 0).any())
 
-        new_messages = self.check_messages(beliefs - messages)
+        new_messages = self.check_node.messages(beliefs - messages)
         new_messages[lacks_first_edge, 0] = 0
 
         # Edge by edge, since two diagonals of one block update the same bits.
         for column, bits, change in zip(columns, seen, new_messages - messages, strict=True):
             before = posteriors[column, bits]
+            # A saturated posterior has lost count of its messages. Taking one back could flip a sure bit.
+            change = np.where(np.abs(before) == self.formats.posterior.largest, 0, change)
             posteriors[column, bits] = after = self.formats.posterior.saturate(before + change)
             unsettled |= bool((((before < 0) != (after < 0)) | (after == 0)).any())
         messages[:] = new_messages
@@ -162,9 +161,3 @@ class Decoder:
         limit = self.iterations if iterations is None else iterations
         require_range("iterations", limit, 1, MOST_ITERATIONS)
         return limit
-
-    def result(self, decisions: Flags, iterations: int, converged: bool) -> Decoded:
-        """Put decisions of shape (columns, lanes) back in standard order."""
-        codeword = np.empty(self.code.n, np.uint8)
-        codeword[self.column_bits] = decisions
-        return Decoded(codeword[: self.code.k], codeword, iterations, converged)

@@ -1,118 +1,196 @@
 """The bit-accurate decoder as a Numba kernel, for error-rate runs. Tests hold it equal to the plain one."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from mtom.arrays import Flags, Integers
+from mtom.arrays import Bits
+from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoded, Decoder
-from mtom.fec.edge_table import EdgeTable
-
-_Words = NDArray[np.int16]
+from mtom.fec.ring_layout import RingLayout, decisions, fill_rings
+from mtom.simd import (
+    VECTOR_BYTES,
+    Vector,
+    add_saturated,
+    aligned_zeros,
+    any_of,
+    byte_table,
+    filled,
+    held,
+    load,
+    look_up,
+    magnitude_of,
+    maximum,
+    minimum,
+    store,
+    subtract_saturated,
+    unsigned_below,
+    unsigned_maximum,
+    unsigned_minimum,
+    where,
+    width_of,
+)
 
 
 class FastDecoder:
     """Gives the results of `decoder.decode`, sooner."""
 
     def __init__(self, decoder: Decoder) -> None:
-        self._decoder = decoder
-        self._edges = EdgeTable.of(decoder.schedule.layers)
-        magnitudes = np.arange(decoder.formats.message.largest + 1)
-        self._box_plus = decoder.box_plus(magnitudes[:, None], magnitudes).astype(np.int16)
+        self._decoder, check = decoder, decoder.check_node
+        self._word = np.dtype(np.int8 if decoder.formats.posterior.bits <= 8 else np.int16)
+        self._layout = RingLayout.of(
+            decoder.schedule.layers, decoder.column_bits, VECTOR_BYTES // self._word.itemsize
+        )
+        corrections = map(byte_table, (check.combine_correction, check.finish_correction))
+        self._combine: Any
+        self._finish: Any
+        self._combine, self._finish = corrections if check.rule == MIN_STAR else (None, None)
+        self._constants = (
+            check.offset,
+            check.message.largest,
+            check.certain,
+            decoder.formats.posterior.largest,
+        )
 
-    def decode(self, llrs: Integers, iterations: int | None = None) -> Decoded:
-        decoder = self._decoder
-        limit = decoder.checked_limit(llrs, iterations)
-        posteriors = np.ascontiguousarray(llrs[decoder.column_bits], np.int16)
-        largest = decoder.formats.posterior.largest
-        done, settled = _iterate(posteriors, *self._edges, self._box_plus, largest, limit)
-        return decoder.result(posteriors < 0, done, settled)
+    def decode(self, llrs: NDArray[Any], iterations: int | None = None) -> Decoded:
+        limit = self._decoder.checked_limit(llrs, iterations)
+        codeword, done, converged = _decode(
+            llrs.astype(self._word), self._layout, self._combine, self._finish, *self._constants, limit
+        )
+        return Decoded(codeword[: self._decoder.code.k], codeword, done, converged)
+
+
+@njit(inline="always")
+def _box_plus(a: Vector, b: Vector, correction: Any, largest: int) -> Vector:
+    low, high = minimum(a, b), maximum(a, b)
+    return where(
+        high == largest, low, low - look_up(correction, high - low) + look_up(correction, high + low)
+    )
+
+
+@njit(inline="always")
+def _message(magnitude: Vector, sign: Vector, offset: int, largest: int, certain: int) -> Vector:
+    magnitude = where(magnitude == largest, certain, maximum(magnitude - offset, 0))
+    return where(sign < 0, 0 - magnitude, magnitude)
+
+
+@njit(inline="always")
+def _updated(before: Vector, change: Vector, largest: int) -> Vector:
+    """A posterior that reaches the limit never moves again, so it need not be cut back to it."""
+    return where(unsigned_below(magnitude_of(before), largest), add_saturated(before, change), before)
+
+
+@njit(inline="always")
+def _is_unsettled(before: Vector, after: Vector) -> Any:
+    return any_of((before ^ after < 0) | (after == 0))
 
 
 @njit(cache=True, nogil=True)
-def _iterate(
-    posteriors: _Words,
-    starts: Integers,
-    columns: Integers,
-    shifts: Integers,
-    lacks_first_edge: Flags,
-    box_plus: _Words,
+def _decode(
+    llrs: NDArray[Any],
+    layout: RingLayout,
+    combine_correction: Any,
+    finish_correction: Any,
+    offset: int,
+    largest: int,
+    certain: int,
     largest_posterior: int,
     limit: int,
-) -> tuple[int, bool]:
-    lanes = posteriors.shape[1]
-    messages = np.zeros((len(columns), lanes), np.int16)
-    beliefs = np.empty((np.diff(starts).max(), lanes), np.int16)
-    changes = np.empty_like(beliefs)
-    for iteration in range(1, limit + 1):
-        unsettled = False
+) -> tuple[Bits, int, bool]:
+    """Without corrections the rule is min-sum. Numba compiles each case apart.
+
+    It is one function, since a call would count references to each array that it passed.
+    """
+    lanes, starts, reads, rereads, writes, late_starts, late_edges, late_writes = layout[:8]
+    lacking, spare, homes = layout[8:]
+    width, vectors = width_of(llrs), rereads.shape[1]
+    span = vectors * width
+    columns = fill_rings(llrs, homes, lanes, span + width)
+    messages = aligned_zeros(llrs, len(reads) * width)
+    beliefs = aligned_zeros(llrs, np.diff(starts).max() * span)
+    held_back = aligned_zeros(llrs, np.diff(late_starts).max() * span)
+    summaries, absent = aligned_zeros(llrs, 3 * span), aligned_zeros(llrs, span)
+    absent[::lanes] = -1
+    if combine_correction is not None:
+        combine, finish = held(combine_correction), held(finish_correction)
+
+    done, settled = 0, False
+    while done < limit and not settled:
+        done, settled = done + 1, True
         for layer in range(len(starts) - 1):
-            first, end = starts[layer], starts[layer + 1]
-            for edge in range(first, end):
-                column, shift, belief = posteriors[columns[edge]], shifts[edge], beliefs[edge - first]
-                _copy(belief[shift:], column[: lanes - shift])
-                _copy(belief[:shift], column[lanes - shift :])
-                if lacks_first_edge[edge]:
-                    belief[0] = len(box_plus) - 1
-            unsettled |= _update_checks(beliefs, messages[first:end], changes, box_plus)
-            for edge in range(first, end):
-                column, shift, change = posteriors[columns[edge]], shifts[edge], changes[edge - first]
-                if lacks_first_edge[edge]:
-                    messages[edge, 0] = change[0] = 0
-                unsettled |= _add(column[: lanes - shift], change[shift:], largest_posterior)
-                unsettled |= _add(column[lanes - shift :], change[:shift], largest_posterior)
-        if not unsettled:
-            return iteration, True
-    return limit, False
+            first, edges = starts[layer], starts[layer + 1] - starts[layer]
+            if first <= lacking < first + edges:
+                for vector in range(vectors):
+                    belief = load(columns, rereads[lacking, vector])
+                    store(
+                        columns,
+                        spare + vector * width,
+                        where(load(absent, vector * width) < 0, largest, belief),
+                    )
 
+            # Read the layer.
+            for vector in range(vectors):
+                weakest = rest = filled(llrs, largest)
+                syndrome = sign = filled(llrs, 0)
+                for slot in range(vector * edges, (vector + 1) * edges):
+                    belief = load(columns, reads[np.uint64(first * vectors + slot)])
+                    store(beliefs, slot * width, belief)
+                    extrinsic = subtract_saturated(belief, load(messages, first * span + slot * width))
+                    syndrome, sign = syndrome ^ belief, sign ^ extrinsic
+                    stronger = unsigned_maximum(magnitude_of(extrinsic), weakest)
+                    weakest = unsigned_minimum(magnitude_of(extrinsic), weakest)
+                    if combine_correction is None:
+                        rest = unsigned_minimum(rest, stronger)
+                    else:
+                        rest = _box_plus(rest, unsigned_minimum(stronger, largest), combine, largest)
+                settled &= not any_of(syndrome < 0)
+                overall = weakest
+                if combine_correction is not None:
+                    overall = _box_plus(rest, weakest, finish, largest)
+                store(summaries, 3 * vector * width, weakest)
+                store(summaries, (3 * vector + 1) * width, _message(rest, sign, offset, largest, certain))
+                store(summaries, (3 * vector + 2) * width, _message(overall, sign, offset, largest, certain))
 
-@njit(cache=True, nogil=True)
-def _copy(target: _Words, source: _Words) -> None:
-    for lane in range(len(target)):  # slice assignment does not vectorise
-        target[lane] = source[lane]
+            # Send its messages, and write it. This loop has no branch: a late circulant writes to the spare.
+            first_late, lates = late_starts[layer], late_starts[layer + 1] - late_starts[layer]
+            for index in range(lates):
+                for vector in range(vectors):
+                    at = first * span + (vector * edges + late_edges[first_late + index] - first) * width
+                    store(held_back, index * span + vector * width, load(messages, at))
+            for vector in range(vectors):
+                weakest = load(summaries, 3 * vector * width)
+                to_weakest = load(summaries, (3 * vector + 1) * width)
+                to_others = load(summaries, (3 * vector + 2) * width)
+                for place in range(edges):
+                    at = (vector * edges + place) * width
+                    belief, old = load(beliefs, at), load(messages, first * span + at)
+                    extrinsic = subtract_saturated(belief, old)
+                    new = where(magnitude_of(extrinsic) == weakest, to_weakest, to_others)
+                    new = where(extrinsic < 0, 0 - new, new)
+                    store(messages, first * span + at, new)
+                    after = _updated(belief, new - old, largest_posterior)
+                    store(columns, writes[np.uint64(first + place)] + vector * width, after)
+            for place in range(edges):
+                column = writes[np.uint64(first + place)]
+                store(columns, column + lanes, load(columns, column))  # close the ring
+                for vector in range(vectors if settled and column != spare else 0):
+                    before = load(beliefs, (vector * edges + place) * width)
+                    settled &= not _is_unsettled(before, load(columns, column + vector * width))
 
-
-@njit(cache=True, nogil=True)
-def _add(posteriors: _Words, changes: _Words, largest: int) -> bool:
-    flips = np.int16(0)
-    for lane in range(len(posteriors)):
-        after = max(min(np.int16(posteriors[lane] + changes[lane]), np.int16(largest)), np.int16(-largest))
-        flips |= (posteriors[lane] ^ after) | np.int16(-(after == 0))
-        posteriors[lane] = after
-    return bool(flips < 0)
-
-
-@njit(cache=True, nogil=True)
-def _update_checks(beliefs: _Words, messages: _Words, changes: _Words, box_plus: _Words) -> bool:
-    edges, lanes = messages.shape
-    largest = np.int16(len(box_plus) - 1)
-    weakest = np.full(lanes, largest, np.int16)
-    weakest_place, syndrome, sign = np.zeros((3, lanes), np.int16)
-    stronger, rest, overall = np.empty((3, lanes), np.int16)
-    for place in range(edges):
-        belief, message = beliefs[place], messages[place]
-        for lane in range(lanes):
-            syndrome[lane] ^= belief[lane]
-            belief[lane] -= message[lane]
-            sign[lane] ^= belief[lane]
-        for lane in range(lanes):
-            magnitude = min(np.int16(abs(belief[lane])), largest)
-            weakest_place[lane] = np.int16(place) if magnitude < weakest[lane] else weakest_place[lane]
-            stronger[lane] = max(magnitude, weakest[lane])
-            weakest[lane] = min(magnitude, weakest[lane])
-        if place == 1:
-            _copy(rest, stronger)
-        elif place > 1:
-            for lane in range(lanes):
-                rest[lane] = box_plus[np.uint16(rest[lane]), np.uint16(stronger[lane])]
-    for lane in range(lanes):
-        overall[lane] = box_plus[np.uint16(weakest[lane]), np.uint16(rest[lane])]
-    for place in range(edges):
-        belief, message, change = beliefs[place], messages[place], changes[place]
-        for lane in range(lanes):
-            to_weakest, to_others = rest[lane], overall[lane]
-            magnitude = to_weakest if weakest_place[lane] == np.int16(place) else to_others
-            new = np.int16(-magnitude) if (sign[lane] ^ belief[lane]) < 0 else magnitude
-            change[lane] = new - message[lane]
-            message[lane] = new
-    return bool(syndrome.min() < 0)
+            for index in range(lates):
+                edge, column = late_edges[first_late + index], late_writes[first_late + index]
+                for vector in range(vectors):
+                    at = first * span + (vector * edges + edge - first) * width
+                    if edge == lacking:
+                        store(messages, at, where(load(absent, vector * width) < 0, 0, load(messages, at)))
+                    change = load(messages, at) - load(held_back, index * span + vector * width)
+                    before = load(columns, rereads[edge, vector])
+                    after = _updated(before, change, largest_posterior)
+                    settled &= not _is_unsettled(before, after)
+                    store(beliefs, vector * width, after)
+                for vector in range(vectors):
+                    store(columns, column + vector * width, load(beliefs, vector * width))
+                store(columns, column + lanes, load(columns, column))
+    return decisions(columns, homes, lanes, span + width), done, settled

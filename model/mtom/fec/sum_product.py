@@ -8,11 +8,13 @@ from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fec.decoder import Decoded
 from mtom.fec.edge_table import EdgeTable
+from mtom.simd import aligned_zeros, filled, load, store, width_of
 
 MOST_FLOAT_ITERATIONS = 10_000
 # With messages below ln(2e12) = 28 and at most 13 of them on a bit, no ratio can overflow a double.
 _LARGEST_LLR = 200.0
 _SUREST = 1 - 1e-12
+_CERTAIN = 1e100
 
 
 class SumProductDecoder:
@@ -52,39 +54,46 @@ def _iterate(
     ratios: Reals, starts: Integers, columns: Integers, shifts: Integers, lacks_first_edge: Flags, limit: int
 ) -> tuple[int, bool]:
     lanes = ratios.shape[1]
-    messages = np.ones((len(columns), lanes))
-    biases = np.empty((np.diff(starts).max(), lanes))  # tanh(LLR / 2) of each input
-    before = np.empty_like(biases)  # the product of the biases before this one
-    product, change = np.empty((2, lanes))
+    messages = aligned_zeros(ratios, len(columns) * lanes)  # as biases: tanh(LLR / 2)
+    rows = aligned_zeros(ratios, np.diff(starts).max() * lanes).reshape(-1, lanes)
+    scratch = aligned_zeros(ratios, 2 * len(rows) * width_of(ratios))
     for iteration in range(1, limit + 1):
         for layer in range(len(starts) - 1):
             first, end = starts[layer], starts[layer + 1]
-            product[:] = 1
             for edge in range(first, end):
-                bias, earlier, message = biases[edge - first], before[edge - first], messages[edge]
-                _gather(bias, ratios[columns[edge]], shifts[edge])
-                for lane in range(lanes):
-                    bias[lane] = (bias[lane] - message[lane]) / (bias[lane] + message[lane])
+                _gather(rows[edge - first], ratios[columns[edge]], shifts[edge])
                 if lacks_first_edge[edge]:
-                    bias[0] = 1
-                for lane in range(lanes):
-                    earlier[lane] = product[lane]
-                    product[lane] *= bias[lane]
-            product[:] = _SUREST
-            for edge in range(end - 1, first - 1, -1):
-                bias, earlier, message = biases[edge - first], before[edge - first], messages[edge]
-                for lane in range(lanes):
-                    others = earlier[lane] * product[lane]
-                    product[lane] *= bias[lane]
-                    new = (1 + others) / (1 - others)
-                    change[lane] = new / message[lane]
-                    message[lane] = new
+                    rows[edge - first, 0] = _CERTAIN
+            _update_checks(rows[: end - first], messages[first * lanes :], scratch)
+            for edge in range(first, end):
                 if lacks_first_edge[edge]:
-                    change[0] = 1
-                _scale(ratios[columns[edge]], change, shifts[edge])
+                    rows[edge - first, 0] = 1
+                _scale(ratios[columns[edge]], rows[edge - first], shifts[edge])
         if _satisfied(ratios, starts, columns, shifts, lacks_first_edge) and (ratios != 1).all():
             return iteration, True
     return limit, False
+
+
+@njit(cache=True, nogil=True)
+def _update_checks(rows: Reals, messages: Reals, scratch: Reals) -> None:
+    """Replace each ratio in `rows`, of shape (edges, lanes), with the factor by which it changes."""
+    (edges, lanes), width = rows.shape, width_of(rows)
+    for lane in range(0, lanes, width):
+        product = filled(rows, 1)
+        for edge in range(edges):
+            old = load(messages, lane * edges + edge * width)
+            for_zero, for_one = load(rows, edge * lanes + lane) * (1 - old), 1 + old
+            bias = (for_zero - for_one) / (for_zero + for_one)
+            store(scratch, 2 * edge * width, product)
+            store(scratch, (2 * edge + 1) * width, bias)
+            product = product * bias
+        product = filled(rows, _SUREST)
+        for edge in range(edges - 1, -1, -1):
+            at = lane * edges + edge * width
+            old, new = load(messages, at), load(scratch, 2 * edge * width) * product
+            product = product * load(scratch, (2 * edge + 1) * width)
+            store(rows, edge * lanes + lane, (1 + new) * (1 - old) / ((1 - new) * (1 + old)))
+            store(messages, at, new)
 
 
 @njit(cache=True, nogil=True)

@@ -5,14 +5,14 @@ import numpy as np
 from mtom.design import Design
 from mtom.errors import naming
 from mtom.fec.codes import load_code
-from mtom.fec.decoder import Decoder
-from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.schedule_file import load_schedule
+from mtom.modem.assembly import Parts
 from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
     fibre_of,
     frame_of,
+    group_order_of,
     link_of,
     luts_of,
     named_constellations,
@@ -20,17 +20,9 @@ from mtom.modem.build_profiles import (
     shaped_constellations,
     widened,
 )
-from mtom.modem.deinterleaver import Deinterleaver
-from mtom.modem.demapper import Demapper
-from mtom.modem.dummy_mux import DummyMux
-from mtom.modem.dummy_removal import DummyRemoval
-from mtom.modem.interleaver import Interleaver, check_group_order, spread_group_order
-from mtom.modem.mapper import Mapper
+from mtom.modem.interleaver import check_group_order
 from mtom.modem.modem import Modem
-from mtom.modem.receiver import Receiver
 from mtom.modem.remarks import remarks
-from mtom.modem.scrambler import Scrambler
-from mtom.modem.transmitter import Transmitter
 from mtom.progress import Progress, silent
 
 _DEFAULT_BITS = 8
@@ -54,15 +46,13 @@ def _build(design: Design, progress: Progress) -> Modem:
     )
 
     # Everything that can be refused comes before the shaping, which takes seconds.
-    frames, orders, fibres, link = [], [], [], link_of(design)
+    frames, fibres, link = [], [], link_of(design)
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
             frames.append(frame_of(section, code, bits))
             fibres.append(fibre_of(design, link, section))
-            orders.append(
-                spread_group_order(code) if section.group_order is None else tuple(section.group_order)
-            )
-            check_group_order(code, orders[-1])
+            if not isinstance(section.group_order, str):
+                check_group_order(code, tuple(section.group_order))
             given[index] = widened(given[index], section, frames[-1])
     with naming("formats"):
         llr_formats = decoder_formats(design.formats, code)
@@ -86,31 +76,12 @@ def _build(design: Design, progress: Progress) -> Modem:
         with naming(f"profile[{index}]"):
             luts.append(luts_of(section, profiles[index], formats.point, fibres[index], folder))
 
-    message_bytes = design.message_bytes or (1 if bits <= 8 else 3)
-    mapper = Mapper(point=formats.point, luts=tuple(luts))
-    interleaver = Interleaver(frames=tuple(frames), group_orders=tuple(orders))
-    scales = tuple(formats.scale_word(profile.snr_db) for profile in profiles)
-    return Modem(
-        name=design.name,
-        clock_mhz=design.clock_mhz,
+    return Parts(
         profiles=tuple(profiles),
-        transmitter=Transmitter(
-            scrambler=Scrambler(enabled=design.scramble),
-            encoder=Encoder(code=code, message_bytes=message_bytes),
-            interleaver=interleaver,
-            dummy_mux=DummyMux(frames=tuple(frames)),
-            mapper=mapper,
-        ),
-        receiver=Receiver(
-            scrambler=Scrambler(enabled=design.scramble),
-            demapper=Demapper(mapper=mapper, formats=formats, default_scales=scales),
-            dummy_removal=DummyRemoval(frames=tuple(frames), llr=formats.llr),
-            deinterleaver=Deinterleaver(interleaver=interleaver, llr=formats.llr),
-            decoder=Decoder(
-                schedule=schedule,
-                formats=llr_formats,
-                iterations=design.decoder.iterations,
-                message_bytes=message_bytes,
-            ),
-        ),
-    )
+        luts=tuple(luts),
+        group_orders=tuple(map(group_order_of, design.profile, profiles)),
+        schedule=schedule,
+        check_rule=design.decoder.check_rule,
+        decoder_formats=llr_formats,
+        demapper_formats=formats,
+    ).assemble(design)

@@ -4,7 +4,7 @@ import math
 
 from mtom.design import FormatsSection
 from mtom.fec.codes import Code
-from mtom.fec.decoder import DecoderFormats
+from mtom.fec.decoder import DecoderFormats, shortest_posterior
 from mtom.fixed import Format
 from mtom.modem.demapper import DemapperFormats, narrowest_metric
 from mtom.modem.mapper import PORT_BITS
@@ -21,7 +21,7 @@ def decoder_formats(section: FormatsSection, code: Code) -> DecoderFormats:
     most_bits = _given(section.message, defaults.llr).bits
     llr = _given(section.llr, Format(min(defaults.llr.bits, most_bits), fraction))
     message = _given(section.message, Format(llr.bits + defaults.message.bits - defaults.llr.bits, fraction))
-    posterior = _given(section.posterior, Format(max(message.bits + 2, llr.bits + 1), llr.fraction))
+    posterior = _given(section.posterior, Format(shortest_posterior(llr, message), llr.fraction))
     return DecoderFormats(llr=llr, message=message, posterior=posterior)
 
 
@@ -30,8 +30,10 @@ def demapper_formats(section: FormatsSection, bits: int, peak: float, llr: Forma
     fraction = max(6, (bits + 1) // 2 + 2)
     whole_bits = max(1, math.ceil(math.log2(peak)))
     point = _given(section.point, Format(1 + whole_bits + fraction, fraction))
-    # One more whole bit, for the noise on the outer points.
-    sample = _given(section.sample, Format(min(point.bits + 1, PORT_BITS), point.fraction))
+    # One more whole bit, for the noise on the outer points. Rounding the samples adds noise, and rounding
+    # the points does not, so there is one more fraction bit too.
+    spare = min(2, max(0, PORT_BITS - point.bits))
+    sample = _given(section.sample, Format(point.bits + spare, point.fraction + spare // 2))
     metric_fraction = min(point.fraction + sample.fraction, max(bits, 8) + 3)
     return DemapperFormats(
         point=point,

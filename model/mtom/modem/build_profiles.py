@@ -17,11 +17,12 @@ from mtom.constellation.rates import (
     threshold_snr_db,
     time_shared_threshold_db,
 )
-from mtom.design import Design, ProfileSection
+from mtom.design import SPREAD, Design, ProfileSection
 from mtom.errors import InputError
 from mtom.fec.codes import Code
 from mtom.fixed import Format
 from mtom.modem.framing import Frame
+from mtom.modem.group_order import designed_group_order, spread_group_order
 from mtom.modem.mapper import quantise_points
 from mtom.modem.modem import Profile
 from mtom.shaping.goal import Goal
@@ -110,6 +111,14 @@ def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fib
     else:
         snr_db = round(time_shared_threshold_db(tables, frame.data_bits, frame.code.rate) + CODE_GAP_DB, 2)
     return Profile(frame=frame, constellations=tables, snr_db=snr_db)
+
+
+def group_order_of(section: ProfileSection, profile: Profile) -> tuple[int, ...]:
+    if not isinstance(section.group_order, str):
+        return tuple(section.group_order)
+    if section.group_order == SPREAD:
+        return spread_group_order(profile.frame.code)
+    return designed_group_order(profile.frame, profile.constellations)
 
 
 def luts_of(

@@ -66,7 +66,7 @@ class DemapperFormats:
 
     def scale_word(self, snr_db: float) -> int:
         """The noise scale, 1/N0, at an SNR. It is never 0, which on the ports means the default."""
-        return max(1, int(self.scale.quantise_table(min(1 / noise_power(snr_db), 2.0**PORT_BITS))))
+        return max(1, min(round(1 / noise_power(snr_db) / self.scale.step), self.scale.largest))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,8 +1,7 @@
 """The interleaver: groups of 360 bits change places, and each label position takes one run of the result."""
 
-import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -14,33 +13,6 @@ from mtom.fec.codes import Code
 from mtom.modem.framing import Frame
 
 Value = TypeVar("Value", bound=np.generic)
-
-
-@cache
-def spread_group_order(code: Code) -> tuple[int, ...]:
-    """A golden-ratio stride through the groups, which gives each position its share of every degree.
-
-    The last groups meet the shared position, which may be wholly erased. So the last sixth of the order
-    passes over groups that the decoder could not recover along with the later ones.
-    """
-    golden = (math.sqrt(5) - 1) / 2
-    stride = sorted(range(code.groups), key=lambda group: (group + 1) * golden % 1)
-    tail: list[int] = []
-    for group in reversed(stride):
-        if len(tail) < code.groups // 6 and _can_recover(code, {*tail, group}):
-            tail.insert(0, group)
-    return (*(group for group in stride if group not in tail), *tail)
-
-
-def _can_recover(code: Code, erased: set[int]) -> bool:
-    """Whether the checks can fill in these groups, each from a layer that lacks nothing else."""
-    while erased:
-        unknowns = ([edge.column for edge in layer if edge.column in erased] for layer in code.layers)
-        recovered = {columns[0] for columns in unknowns if len(columns) == 1}
-        if not recovered:
-            return False
-        erased = erased - recovered
-    return True
 
 
 def check_group_order(code: Code, order: tuple[int, ...]) -> None:

@@ -35,6 +35,13 @@ class Modem:
     def code(self) -> Code:
         return self.transmitter.encoder.code
 
+    def lut_power(self, profile: int) -> float:
+        """The mean power of the profile's symbols, which rounding moves a little away from 1."""
+        mapper = self.transmitter.mapper
+        tables = mapper.table_of(profile, self.profiles[profile].frame.shared_is_data)
+        powers = np.square(mapper.tables * mapper.point.step).sum(axis=-1).mean(axis=-1)
+        return float(powers[tables].mean())
+
     def awgn_samples(
         self, words: Integers, profile: int, snr_db: float, rng: np.random.Generator
     ) -> Integers:
@@ -42,11 +49,8 @@ class Modem:
 
         The SNR counts the power that the LUT really has.
         """
-        mapper = self.transmitter.mapper
-        tables = mapper.table_of(profile, self.profiles[profile].frame.shared_is_data)
-        powers = np.square(mapper.tables * mapper.point.step).sum(axis=-1).mean(axis=-1)
-        symbols = (words * mapper.point.step).view(np.complex128)[:, 0]
-        noisy = add_noise(symbols, snr_db, rng, power=float(powers[tables].mean()))
+        symbols = (words * self.transmitter.mapper.point.step).view(np.complex128)[:, 0]
+        noisy = add_noise(symbols, snr_db, rng, power=self.lut_power(profile))
         return self.receiver.demapper.formats.sample.quantise(noisy.view(np.float64).reshape(-1, 2))
 
     def float_symbols(self, labels: Integers, profile: int) -> Complexes:

@@ -47,7 +47,12 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "scramble": design.scramble,
         "message_bytes": decoder.message_bytes,
         "clock_mhz": modem.clock_mhz,
-        "decoder": {"lanes": decoder.lanes, "iterations": decoder.iterations, "schedule": _SCHEDULE},
+        "decoder": {
+            "lanes": decoder.lanes,
+            "iterations": decoder.iterations,
+            "check_rule": decoder.check_rule,
+            "schedule": _SCHEDULE,
+        },
         "formats": {key: str(formats[key]) for key in FormatsSection.model_fields},
         "profile": profiles,
     }

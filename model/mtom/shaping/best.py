@@ -10,7 +10,7 @@ from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates
 from mtom.shaping.descent import Candidate, ascend, one_thread
 from mtom.shaping.goal import Goal
-from mtom.shaping.starts import starts
+from mtom.shaping.starts import near_gray_crosses, starts
 from mtom.shaping.swaps import relabelled
 
 _FINALISTS = 3
@@ -47,7 +47,11 @@ def _first_heat(goal: Goal, warmings_db: tuple[float, ...], rng: np.random.Gener
         fewer = _on_awgn(replace(layouts[0], goal=replace(goal, shares=goal.shares[:-1])), 1.0)
         for parent in _first_heat(fewer, warmings_db, rng)[:2]:
             field.append(Candidate(_shaken(np.repeat(parent.free, 2), 0.01, rng), True, goal))
-    return _ranked([ascend(candidate, steps=30) for candidate in field])
+    field = _ranked([ascend(candidate, steps=30) for candidate in field])
+    if bits == 5:  # the crosses are optima only where noise is low, so the SNR is found better first
+        field = _ranked([ascend(candidate, steps=10) for candidate in field[: 2 * _FINALISTS]])
+        field += [ascend(replace(field[0], free=layout), steps=30) for layout in near_gray_crosses()]
+    return _ranked(field)
 
 
 def _on_awgn(candidate: Candidate, less_db: float) -> Goal:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -57,13 +58,13 @@ def ascend(candidate: Candidate, *, steps: int, fine: bool = False) -> Candidate
     )
     goal, points = candidate.goal, candidate.points
     n0, sent = noise_power(goal.snr_db_of(points)), np.arange(len(candidate.free))
-    parts = [
-        (
-            len(chunk) / len(sent),
-            Quadrature(points, chunk, n0, nodes=nodes, reach=reach, xp=torch, dtype=dtype),
-        )
-        for chunk in in_chunks(sent, len(points), nodes)
-    ]
+
+    def weighted_sums(around: Complexes) -> list[tuple[float, Quadrature]]:
+        options: dict[str, Any] = {"nodes": nodes, "reach": reach, "xp": torch, "dtype": dtype}
+        chunks = in_chunks(sent, len(around), nodes)
+        return [(len(chunk) / len(sent), Quadrature(around, chunk, n0, **options)) for chunk in chunks]
+
+    parts = weighted_sums(points)
     shares = torch.tensor(goal.shares, dtype=precision)
     plane = as_plane(points[sent]).requires_grad_()
     more_db = torch.zeros((), dtype=torch.float64, requires_grad=True)
@@ -87,9 +88,12 @@ def ascend(candidate: Candidate, *, steps: int, fine: bool = False) -> Candidate
         return total
 
     optimiser.step(loss)
+    if candidate.mirrored:
+        plane.data.abs_()  # a sign bit of 0 means positive
+    free = plane.detach().numpy() @ np.array([1, 1j])
+    # A point that went far has new neighbours, and would seem to have none.
+    parts = weighted_sums(replace(candidate, free=free).points)
     air = -float(loss())
-    reached = plane.detach().abs() if candidate.mirrored else plane.detach()  # a sign bit of 0 means positive
-    free = reached.numpy() @ np.array([1, 1j])
     if goal.rate is None:
         return replace(candidate, free=free, merit=air)
     # One Newton step towards the SNR at which the AIR is the net rate.

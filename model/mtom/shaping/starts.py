@@ -1,6 +1,7 @@
 """Starting points for the optimiser. Each is one quadrant, in label order. No start wins everywhere."""
 
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -21,6 +22,18 @@ def gray_apsk(bits: int, ring_positions: list[int]) -> Complexes:
     phase = (gray_rank(labels_of(phase_bits)) + 0.5) / (1 << phase_bits.shape[1])
     points: Complexes = np.sqrt(-np.log1p(-quantile)) * np.exp(0.5j * np.pi * phase)
     return points
+
+
+def near_gray_crosses() -> list[Complexes]:
+    """Cross 32QAM has no Gray labelling. These are the distinct ones that come nearest."""
+    points, rows = gray_qam(5), label_bits(3)
+    distances = np.abs(points[:, None] - points)
+    are_neighbours = np.isclose(distances, distances[distances > 0].min())
+    labellings = np.array([(0, *rest) for rest in permutations(range(1, len(points)))])
+    hamming = (rows[:, None] != rows).sum(axis=-1)[labellings[:, :, None], labellings[:, None, :]]
+    distinct = np.unique(hamming, axis=0, return_index=True)[1]
+    penalties = (hamming[distinct] * are_neighbours).sum(axis=(1, 2))
+    return [points[np.argsort(labellings[index])] for index in distinct[penalties == penalties.min()]]
 
 
 def starts(bits: int, *, last_is_shared: bool) -> Iterator[Complexes]:

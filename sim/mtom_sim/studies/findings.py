@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from matplotlib.figure import Figure
 
 from mtom.progress import Progress
+from mtom_sim.plots import png
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,8 @@ class Findings:
         )
 
     def plot(self, name: str, figure: Figure) -> None:
-        figure.savefig(image := io.BytesIO(), format="png", dpi=110)
-        self.files[f"{name}.png"] = image.getvalue()
+        self.files[f"{name}.png"] = png(figure)
 
     def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
         self.files[f"{name}.csv"] = text.getvalue().encode()
-
-
-def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")

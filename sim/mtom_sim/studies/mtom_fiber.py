@@ -11,7 +11,8 @@ from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates
 from mtom.fec.codes import CODE_NAMES, Code, load_code
 from mtom.shaping.recipes import shape
-from mtom_sim.studies.findings import Findings, new_figure
+from mtom_sim.plots import new_figure
+from mtom_sim.studies.findings import Findings
 from mtom_sim.studies.schemes import BITS, Scheme, gray_qam, normal_code, unshaped_mtom
 from mtom_sim.studies.shaping_pool import Request, shape_all
 

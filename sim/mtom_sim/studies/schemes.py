@@ -10,10 +10,12 @@ from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import time_shared_threshold_db
-from mtom.design import Design
+from mtom.design import SPREAD, Design
 from mtom.fec.codes import Code, load_code
 from mtom.modem.build import build_modem
-from mtom_sim.error_rates import modem_error_rates
+from mtom.modem.fast_chains import Stage
+from mtom_sim.montecarlo.engine import open_engine
+from mtom_sim.montecarlo.link import Link
 
 BITS = 8
 _ITERATIONS = 50  # the paper does not say
@@ -60,6 +62,7 @@ class Scheme:
                 "time_sharing": len(paths) > 1,
                 "dummy_bits": round(bits - self.data_bits, 6),
                 "snr_db": snr_db,
+                "group_order": SPREAD,  # the nearest to the paper's random interleaver
             }
             table_keys = {
                 "code": self.code.name,
@@ -68,14 +71,17 @@ class Scheme:
             }
             modem = build_modem(Design.parse(table_keys))
 
-        def is_error_free(count: int) -> bool:
-            return modem_error_rates(modem, [snr_db], frames=count, engine="float")[0].ber < _ERROR_FREE_BER
-
-        limit_db = snr_db + _MOST_GAP_DB
-        while not (is_error_free(2) and is_error_free(frames)):
-            if snr_db > limit_db:
-                return math.inf
-            snr_db = round(snr_db + _STEP_DB, 1)
+        allowed = _ERROR_FREE_BER * frames * self.code.k
+        link, limit_db = Link(modem, 0, Stage.FLOAT, 0), snr_db + _MOST_GAP_DB
+        with open_engine() as engine:
+            # A short run is enough to refuse most SNRs, and the long one goes on from it.
+            while any(
+                engine.error_rate(link, snr_db, count).bit_errors >= allowed
+                for count in (2, min(12, frames), frames)
+            ):
+                if snr_db > limit_db:
+                    return math.inf
+                snr_db = round(snr_db + _STEP_DB, 1)
         return snr_db
 
 

@@ -1,0 +1,70 @@
+"""The default modem's loss against float, and its errors far above the threshold."""
+
+import argparse
+import math
+
+import numpy as np
+
+from mtom.design import SPREAD, Design
+from mtom.modem.build import build_modem
+from mtom.modem.fast_chains import Stage
+from mtom_sim.montecarlo.engine import open_engine
+from mtom_sim.quantisation.estimate import centre_db, loss_between
+from mtom_sim.quantisation.meter import Meter
+from mtom_sim.quantisation.waterfall import deep_loss, measure_waterfall
+
+POINTS = ["3/4:0,0.45,1,1.45,1.55,2,2.45,3", "4/5:0,1.45,3", "5/6:0,1.45,3"]
+SIDES = (Stage.FLOAT, Stage.DECODER)
+
+
+def design_of(rate: str, dummy_bits: float, **profile: str) -> Design:
+    return Design.parse({"code": f"dvbs2-normal-{rate}", "profile": [{"dummy_bits": dummy_bits, **profile}]})
+
+
+def losses(meter: Meter, spread: Design, tail_frames: int) -> str:
+    bit_true_db = meter.thresholds_db(Stage.DECODER, meter.float_db + 0.08)
+    spread_db = meter.thresholds_db(Stage.DECODER, bit_true_db + 0.25, build_modem(spread))
+    sides = zip(SIDES, (meter.float_db, bit_true_db), strict=True)
+    tails = [measure_waterfall(meter, stage, centre_db(each), 1, tail_frames) for stage, each in sides]
+    return (
+        f"FER 0.5 at {centre_db(meter.float_db):.2f} and {centre_db(bit_true_db):.2f} dB, "
+        f"loss {loss_between(meter.float_db, bit_true_db)}; "
+        f"BER 1e-5 at {tails[1].deep_snr_db(np.arange(tail_frames)):.2f} dB, loss {deep_loss(*tails)}; "
+        f"the designed order gains {loss_between(bit_true_db, spread_db)}"
+    )
+
+
+def floors(meter: Meter, bits: float) -> str:
+    """Both sides run at the same SNR, above the bit-true threshold."""
+    frames, threshold_db = (
+        math.ceil(bits / meter.modem.code.k),
+        centre_db(meter.thresholds_db(Stage.DECODER, meter.float_db)),
+    )
+    lines = [f"{frames} frames"]
+    for margin_db in (0.5, 10):
+        for name, stage in zip(("float", "bit-true"), SIDES, strict=True):
+            rate = meter.engine.error_rate(meter.link(stage), round(threshold_db + margin_db, 2), frames)
+            lines.append(
+                f"{name} at {rate.snr_db} dB: {rate.bit_errors} wrong bits in {rate.frame_errors} frames, "
+                f"{rate.beyond_bch} beyond BCH, {rate.unconverged} unconverged"
+            )
+    return "\n    ".join(lines)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("points", nargs="*", default=POINTS, metavar="RATE:ND[,ND...]")
+    parser.add_argument("--frames", type=int, default=128, help="for the thresholds")
+    parser.add_argument("--tail-frames", type=int, default=12_000, help="for a BER of 1e-5")
+    parser.add_argument("--floor-bits", type=float, help="count the errors in this many message bits instead")
+    arguments = parser.parse_args()
+    with open_engine() as engine:
+        for rate, numbers in (point.split(":") for point in arguments.points):
+            for dummy_bits in map(float, numbers.split(",")):
+                meter = Meter(engine, build_modem(design_of(rate, dummy_bits)), 0, 0, arguments.frames)
+                text = (
+                    floors(meter, arguments.floor_bits)
+                    if arguments.floor_bits
+                    else losses(meter, design_of(rate, dummy_bits, group_order=SPREAD), arguments.tail_frames)
+                )
+                print(f"R = {rate}, n_d = {dummy_bits:g}: {text}", flush=True)

@@ -1,0 +1,180 @@
+"""Commands that count errors: on AWGN, stage by stage against float, and on captured symbols."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mtom_cli.output import Json, Seed, parse_numbers, progress, report, table
+
+if TYPE_CHECKING:
+    from mtom_sim.montecarlo.tally import ErrorRate
+
+DesignFile = Annotated[Path, typer.Argument(help="The design file.")]
+Engine = Annotated[str, typer.Option(help="float or model.")]
+Profile = Annotated[int, typer.Option(help="The profile's index.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+_RATE_HEADER = ("frames", "wrong", "beyond BCH", "bit errors", "FER (95%)", "BER (95%)", "iterations")
+
+
+def _rate_cells(rate: "ErrorRate") -> tuple[object, ...]:
+    shares = (
+        f"{share:.3g} ({low:.2g} to {high:.2g})"
+        for share, (low, high) in ((rate.fer, rate.fer_interval), (rate.ber, rate.ber_interval))
+    )
+    return (
+        rate.frames,
+        rate.frame_errors,
+        rate.beyond_bch,
+        rate.bit_errors,
+        *shares,
+        f"{rate.mean_iterations:.1f}",
+    )
+
+
+def ber(
+    design: DesignFile,
+    snr_db: Annotated[str, typer.Option(metavar="A[,B...]", help="Es/N0 of each point.")],
+    frames: Annotated[
+        int | None, typer.Option(metavar="N", help="The most at each point: 100, or 100,000 with --errors.")
+    ] = None,
+    errors: Annotated[
+        int | None, typer.Option(metavar="N", help="End a point after this many wrong frames.")
+    ] = None,
+    engine: Engine = "model",
+    seed: Seed = 0,
+    profile: Profile = 0,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and go on from them.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Measure the error rates of the whole chain on AWGN."""
+    from mtom.design import load_design
+    from mtom_sim.error_rates import error_rates
+
+    snrs_db = parse_numbers("--snr-db", snr_db, "16.2,16.4")
+    points = error_rates(
+        load_design(design),
+        snrs_db,
+        frames=frames,
+        errors=errors,
+        engine=engine,
+        seed=seed,
+        profile=profile,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    rows = [(f"{each.snr_db:g}", *_rate_cells(each)) for each in points]
+    report(as_json, [asdict(each) for each in points], table(("SNR dB", *_RATE_HEADER), rows))
+
+
+def quantize(
+    design: DesignFile,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The report's folder.")],
+    budget_db: Annotated[
+        float | None, typer.Option(metavar="D", help="Find the cheapest word lengths that lose at most this.")
+    ] = None,
+    profile: Annotated[int | None, typer.Option(help="Only this profile.")] = None,
+    frames: Annotated[
+        int | None, typer.Option(metavar="N", help="For each loss: 64, or 16 with --quick.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Few frames, and short waterfalls.")] = False,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Measure what each stage's word lengths cost against float, and write an HTML report."""
+    from mtom.design import load_design
+    from mtom_sim.output_folder import DESIGN
+    from mtom_sim.quantisation.run import REPORT, quantize
+
+    result = quantize(
+        load_design(design),
+        output,
+        budget_db=budget_db,
+        profile=profile,
+        frames=frames,
+        quick=quick,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    lines = []
+    for each in result.profiles:
+        rows = [(stage.stage, stage.formats, stage.loss) for stage in each.stages]
+        rows.append(("total at FER 0.5", "", each.total))
+        if each.deep_loss is not None:
+            rows.append(("total at BER 1e-5", "", each.deep_loss))
+        lines += [
+            f"Profile {each.profile}: half the frames decode at {each.float_snr_db:.2f} dB in float",
+            *table(("stage", "formats", "loss in dB (95%)"), rows),
+            *table(
+                ("signal", "format", "saturated"),
+                [(signal.signal, signal.format, f"{signal.saturated:.2%}") for signal in each.probe.signals],
+            ),
+        ]
+    if (search := result.search) is not None:
+        formats = ", ".join(f"{signal} {form}" for signal, form in search.formats.items())
+        verdict = (
+            f"Cheapest within {search.budget_db:g} dB"
+            if search.met
+            else "Nothing met the budget. The least loss"
+        )
+        lines += [
+            f"{verdict}: {formats}",
+            f"It loses {search.loss} dB, with {search.area.gates / result.area.gates - 1:+.0%} area"
+            + (f", and is in {output / DESIGN}" if search.met else ""),
+        ]
+    report(as_json, result.summary(), [*lines, f"The report is {output / REPORT}"])
+    if search is not None and not search.met:
+        raise typer.Exit(1)
+
+
+def replay(
+    design: DesignFile,
+    sent: Annotated[Path, typer.Option(metavar="FILE", help="Symbols: .npy, .npz, .mat, CSV or SigMF.")],
+    received: Annotated[Path, typer.Option(metavar="FILE", help="The same after the link, one sample each.")],
+    code: Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the design's code.")] = None,
+    dummy_bits: Annotated[float | None, typer.Option(metavar="ND", help="Instead of the profile's.")] = None,
+    engine: Engine = "model",
+    profile: Profile = 0,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Give the SNR, GMI and decoded error rate of captured symbols, whatever bits they carried."""
+    from mtom.design import load_design
+    from mtom_sim.replay import replay
+
+    result = replay(
+        load_design(design),
+        sent,
+        received,
+        code=code,
+        dummy_bits=dummy_bits,
+        engine=engine,
+        profile=profile,
+        seed=seed,
+        progress=progress,
+    )
+    fields = asdict(result)
+    report(
+        as_json,
+        fields.pop("errors") | fields,
+        [
+            f"{result.symbols} symbols: SNR {result.errors.snr_db:.2f} dB, "
+            f"GMI {result.gmi:.4f}, AIR {result.air:.4f}",
+            f"{result.code} with n_d = {result.dummy_bits:.4f} carries {result.net_rate:.4f} bits a symbol; "
+            f"BER before decoding {result.pre_fec_ber:.3g}",
+            *table(_RATE_HEADER, [_rate_cells(result.errors)]),
+        ],
+    )

@@ -1,0 +1,105 @@
+"""Captured symbols in array files, text or SigMF."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtom.array_files import ARRAY_SUFFIXES, array_names, find_array, load_arrays
+from mtom.arrays import Complexes
+from mtom.constellation.text_file import I_NAMES, Q_NAMES
+from mtom.errors import InputError
+from mtom.tabular import read_table
+
+MOST_SYMBOLS, MOST_TEXT_ROWS, MOST_CHANNELS = 1 << 24, 1 << 20, 16
+SENT_NAMES = ("sent", "tx", "x", "txsymbols", "tx_symbols", "symbols")
+RECEIVED_NAMES = ("received", "rx", "y", "rxsymbols", "rx_symbols", "symbols")
+_SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
+
+
+def load_capture(path: Path, names: Sequence[str]) -> Complexes:
+    """Symbols of shape (channels, symbols), such as two polarisations. `names` pick one of several arrays."""
+    suffix = path.suffix.lower()
+    if suffix in ARRAY_SUFFIXES:
+        array = _from_arrays(path, names)
+    elif suffix in _SIGMF_SUFFIXES:
+        array = _from_sigmf(path)
+    else:
+        array = _from_text(path)
+    symbols = _as_channels(path, array)
+    for channel, index in np.argwhere(~np.isfinite(symbols))[:1]:
+        raise InputError(f"{path}: symbol {index} of channel {channel} is {symbols[channel, index]}")
+    for channel in np.flatnonzero((symbols == symbols[:, :1]).all(axis=1)):
+        raise InputError(f"{path}: every symbol of channel {channel} is {symbols[channel, 0]}")
+    return symbols
+
+
+def _as_channels(path: Path, array: NDArray[Any]) -> Complexes:
+    if array.dtype.kind not in "ifc":
+        raise InputError(f"{path}: the symbols must be signed or complex numbers, not {array.dtype}")
+    rows = np.atleast_2d(array.squeeze())
+    rows = rows.T if rows.shape[0] > rows.shape[-1] else rows
+    is_complex = rows.dtype.kind == "c"
+    channels = len(rows) if is_complex else len(rows) / 2
+    if rows.ndim != 2 or not rows.size or channels % 1 or channels > MOST_CHANNELS:
+        raise InputError(
+            f"{path}: has {array.dtype} of shape {array.shape}; give complex symbols, or a column each for I "
+            f"and Q, for up to {MOST_CHANNELS} channels"
+        )
+    _check_count(path, int(channels) * rows.shape[1])
+    if is_complex:
+        return np.ascontiguousarray(rows, np.complex128)
+    symbols = rows[0::2].astype(np.complex128)
+    symbols.imag = rows[1::2]
+    return symbols
+
+
+def _check_count(path: Path, count: int) -> None:
+    if count > MOST_SYMBOLS:
+        raise InputError(f"{path}: has {count} symbols, and the limit is {MOST_SYMBOLS}")
+
+
+def _from_arrays(path: Path, names: Sequence[str]) -> NDArray[Any]:
+    arrays = load_arrays(path, 32 * MOST_SYMBOLS)
+    long = {
+        name: array for name, array in arrays.items() if array.size > 1 and array.dtype.kind in "ifc"
+    } or arrays
+    name = find_array(long, names) or (next(iter(long)) if len(long) == 1 else None)
+    if name is None:
+        raise InputError(f"{path}: cannot tell which of {array_names(long)} to take; name it '{names[0]}'")
+    return long[name]
+
+
+def _from_sigmf(path: Path) -> NDArray[Any]:
+    import sigmf
+
+    if not path.is_file():
+        raise InputError(f"{path}: cannot be read: no such file")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "Data source does not contain an integer number")
+            recording = sigmf.fromfile(path)
+        _check_count(path, recording.sample_count * recording.num_channels)
+        samples: NDArray[Any] = recording.read_samples()
+    except InputError:
+        raise
+    except Exception as error:  # the library fails on damaged recordings in many ways
+        raise InputError(f"{path}: is not a whole SigMF recording ({error})") from error
+    return samples
+
+
+def _from_text(path: Path) -> NDArray[Any]:
+    table = read_table(path, MOST_TEXT_ROWS, I_NAMES | Q_NAMES)
+    values: Complexes = np.array([table.numbers(column) for column in range(table.width)])
+    i, q = (
+        [column for column, name in enumerate(table.header) if name in names] for names in (I_NAMES, Q_NAMES)
+    )
+    if values.imag.any():
+        return values[np.flatnonzero(values.imag.any(axis=1))]
+    if len(i) == len(q) > 0:
+        return values.real.take(np.ravel([i, q], order="F"), axis=0)
+    has_index = table.width % 2 == 1 and (np.diff(values.real[0]) > 0).all()
+    return values.real[int(has_index) :]

@@ -1,0 +1,156 @@
+"""Both chains on the Numba kernels, with quantisation switched on one stage at a time."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from mtom.arrays import Bits, Indices, Integers, Reals
+from mtom.channel.awgn import noise_power
+from mtom.constellation.points import label_bits
+from mtom.fec.decoder import Decoded
+from mtom.fec.decoder_kernel import FastDecoder
+from mtom.fec.encoder_kernel import FastEncoder
+from mtom.fec.sum_product import SumProductDecoder
+from mtom.modem.demapper_kernel import FastDemapper, FastExactDemapper
+from mtom.modem.modem import Modem
+
+
+class Stage(IntEnum):
+    """How far the hardware's arithmetic reaches. Each stage includes those before, and the rest is float."""
+
+    FLOAT = 0
+    LUT = 1
+    SAMPLES = 2
+    MAX_LOG = 3
+    LLR = 4
+    DECODER = 5
+
+
+ENGINES = {"float": Stage.FLOAT, "model": Stage.DECODER}
+
+
+def _slots(modem: Modem, profile: int) -> Indices:
+    """For each bit of a codeword, its place in an array of shape (positions, symbols)."""
+    frame, receiver = modem.profiles[profile].frame, modem.receiver
+    places = np.arange(frame.bits * frame.symbols, dtype=np.uint32).reshape(frame.bits, -1).T
+    return receiver.deinterleaver.deinterleave(receiver.dummy_removal.remove(places, profile), profile)
+
+
+def stage_points(modem: Modem, profile: int, stage: Stage) -> NDArray[np.complex128]:
+    """Shape (tables, labels): the profile's points, which from `Stage.LUT` on are the LUT's."""
+    if stage == Stage.FLOAT:
+        return np.array([table.points for table in modem.profiles[profile].constellations])
+    mapper = modem.transmitter.mapper
+    points: NDArray[np.complex128] = np.array(mapper.luts[profile]) @ np.array([1, 1j]) * mapper.point.step
+    return points
+
+
+class FastTransmitter:
+    """Gives the labels of `modem.transmitter`, and their symbols with noise."""
+
+    def __init__(self, modem: Modem, profile: int, stage: Stage) -> None:
+        transmitter, frame = modem.transmitter, modem.profiles[profile].frame
+        self._scrambler, self._encoder = transmitter.scrambler, FastEncoder(transmitter.encoder)
+        no_data = [np.zeros(len(run), np.uint8) for run in frame.runs]
+        self._dummies = label_bits(frame.bits)[transmitter.dummy_mux.labels(no_data, profile)].T.copy()
+        self._slots = _slots(modem, profile)
+        points = stage_points(modem, profile, stage)
+        self._plane = points.view(np.float64).reshape(-1, 2)
+        self._tables = np.where(frame.shared_is_data, 0, (len(points) - 1) << frame.bits).astype(np.uint32)
+        self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
+
+    def labels(self, message: Bits) -> Indices:
+        return _labels(self._encoder.encode(self._scrambler.scramble(message)), self._slots, self._dummies)
+
+    def received(self, labels: Indices, noise: Reals, snr_db: float) -> Reals:
+        """I and Q, of shape (2, symbols). `noise` is standard normal, of shape (symbols, 2)."""
+        deviation = np.sqrt(self.power * noise_power(snr_db) / 2)
+        return _noisy(self._plane, labels + self._tables, noise, deviation)
+
+
+class FastReceiver:
+    """At `Stage.DECODER` it gives the results of `modem.receiver`. It is told the true SNR."""
+
+    def __init__(self, modem: Modem, profile: int, stage: Stage) -> None:
+        receiver, points = modem.receiver, stage_points(modem, profile, stage)
+        self._stage, self._formats = stage, receiver.demapper.formats
+        self._shared_is_data, self._slots = (
+            modem.profiles[profile].frame.shared_is_data,
+            _slots(modem, profile),
+        )
+        self._power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
+        self._exact = list(map(FastExactDemapper, points))
+        tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
+        self._max_log = [FastDemapper(receiver.demapper, table) for table in tables]
+        self._decoder = (
+            FastDecoder(receiver.decoder)
+            if stage == Stage.DECODER
+            else SumProductDecoder(modem.code, receiver.decoder.iterations)
+        )
+
+    def demap(self, received: Reals, snr_db: float) -> NDArray[Any]:
+        """One frame's LLRs, of shape (positions, symbols). They are words from `Stage.LLR` on."""
+        stage, formats = self._stage, self._formats
+        llrs: list[NDArray[Any]]
+        if stage >= Stage.SAMPLES:
+            words = _quantised(received, 1 / formats.sample.step, formats.sample.largest)
+        if stage <= Stage.SAMPLES:
+            samples = words.astype(np.float64) * formats.sample.step if stage == Stage.SAMPLES else received
+            llrs = [table.demap(samples, self._power * noise_power(snr_db)) for table in self._exact]
+        elif stage == Stage.MAX_LOG:
+            factor = 2 * formats.metric.step * formats.scale.step * formats.scale_word(snr_db)
+            llrs = [factor * table.differences(words) for table in self._max_log]
+        else:
+            llrs = [table.demap(words, formats.scale_word(snr_db)) for table in self._max_log]
+        return llrs[0] if len(llrs) == 1 else np.where(self._shared_is_data, *llrs)
+
+    def deinterleave(self, by_position: NDArray[Any]) -> NDArray[Any]:
+        """The data bits' entries, in the codeword's standard order."""
+        return _gathered(by_position.ravel(), self._slots)
+
+    def decode(self, llrs: NDArray[Any]) -> Decoded:
+        """The message is still scrambled."""
+        return self._decoder.decode(llrs * self._formats.llr.step if self._stage == Stage.LLR else llrs)
+
+
+@njit(cache=True, nogil=True)
+def _labels(codeword: Bits, slots: Indices, dummies: Bits) -> Indices:
+    bits = dummies.copy()
+    flat = bits.ravel()
+    for index in range(len(codeword)):
+        flat[slots[index]] = codeword[index]
+    labels = np.zeros(bits.shape[1], np.uint32)
+    for position in range(len(bits)):
+        row = bits[position]
+        for symbol in range(len(labels)):
+            labels[symbol] += labels[symbol] + row[symbol]
+    return labels
+
+
+@njit(cache=True, nogil=True)
+def _gathered(values: NDArray[Any], slots: Indices) -> NDArray[Any]:
+    gathered = np.empty(len(slots), values.dtype)
+    for index in range(len(slots)):
+        gathered[index] = values[slots[index]]
+    return gathered
+
+
+@njit(cache=True, nogil=True)
+def _noisy(plane: Reals, points: Indices, noise: Reals, deviation: float) -> Reals:
+    received = np.empty((2, len(points)))
+    for symbol in range(len(points)):
+        for axis in range(2):
+            received[axis, symbol] = plane[points[symbol], axis] + deviation * noise[symbol, axis]
+    return received
+
+
+@njit(cache=True, nogil=True)
+def _quantised(values: Reals, steps_per_unit: float, largest: int) -> Integers:
+    words = np.empty(values.shape, np.int64)
+    source, target = values.ravel(), words.ravel()
+    for index in range(len(source)):
+        target[index] = np.rint(min(max(source[index] * steps_per_unit, -largest), largest))
+    return words

@@ -1,0 +1,84 @@
+"""A Dask cluster as a pool of workers. Dask runs a lost worker's batches again, and they give the same."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from mtom import __version__
+from mtom.errors import InputError, ToolError
+from mtom.progress import Progress
+from mtom_sim.montecarlo.link import Chain, Job, Link, Task
+
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 5
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str, progress: Progress) -> None:
+        self._client, self._address, self._progress = client, address, progress
+        self._size, self._counted_at = 0, -float("inf")
+
+    def size(self) -> int:
+        """Workers may come and go."""
+        if time.monotonic() > self._counted_at + _POLL_SECONDS:
+            with self._named_failures():
+                self._size, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+            if not self._size:
+                self._progress(f"waiting for a worker to join {self._address}")
+        return max(1, self._size)
+
+    def prepare(self, link: Link) -> Any:
+        # A task and not scattered data, so that the scheduler can make it again if its worker dies.
+        with self._named_failures():
+            return self._client.submit(_chain_of, link, __version__, key=f"chain-{secrets.token_hex(8)}")
+
+    def submit(self, chain: Any, job: Job[Any], tasks: list[Task]) -> Any:
+        with self._named_failures():
+            return self._client.submit(Chain.run_batch, chain, job, tasks, pure=False)
+
+    def wait(self, pending: Any) -> Any:
+        while True:
+            with self._named_failures():
+                try:
+                    return pending.result(_POLL_SECONDS)
+                except TimeoutError:
+                    self.size()
+
+    @contextmanager
+    def _named_failures(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except (OSError, CancelledError, KilledWorker, RuntimeError, ImportError) as error:
+            raise ToolError(
+                f"the cluster at {self._address} failed: {error or type(error).__name__}"
+            ) from error
+
+
+def _chain_of(link: Link, version: str) -> Chain:
+    if version != __version__:
+        raise ToolError(f"a worker has mtom {__version__}, and this is {version}")
+    return Chain(link)
+
+
+@contextmanager
+def open_cluster(address: str, progress: Progress) -> Iterator[_Cluster]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ToolError("--scheduler needs Dask; install mtom with its extra 'cluster'") from error
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("the scheduler's address is empty; write it like tcp://host:8786")
+    try:
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except ValueError as error:
+        raise InputError(
+            f"{address!r} is not a scheduler's address, such as tcp://host:8786: {error}"
+        ) from error
+    except OSError as error:
+        raise ToolError(f"no Dask scheduler answers at {address}") from error
+    with client:
+        yield _Cluster(client, address, progress)

@@ -1,0 +1,123 @@
+"""Single frames through the whole chain, on AWGN."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from mtom import __version__
+from mtom.arrays import Bits, Indices, Reals
+from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
+from mtom.modem.modem import Modem
+
+SEARCH_RANGE_DB = 12.0
+_FIRST_STEP_DB, _RESOLUTION_DB = 0.016, 0.005
+
+Result = TypeVar("Result")
+Task = tuple[int, float]  # a frame's number, and an SNR in dB
+Job = Callable[["Chain", int, float], Result]
+
+
+class Trial(NamedTuple):
+    """One frame, at no SNR yet."""
+
+    message: Bits
+    labels: Indices
+    noise: Reals
+
+
+class Outcome(NamedTuple):
+    bit_errors: int
+    iterations: int
+    converged: bool
+
+
+class Chain:
+    """A link that is ready to run. Threads may share it."""
+
+    def __init__(self, link: "Link") -> None:
+        self._link = link
+        self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
+        self.receiver = FastReceiver(link.modem, link.profile, link.stage)
+
+    def trial(self, number: int) -> Trial:
+        """The message and the noise depend only on the seed and the frame's number."""
+        modem, rng = self._link.modem, np.random.default_rng([self._link.seed, number])
+        message = np.unpackbits(np.frombuffer(rng.bytes(modem.code.k // 8), np.uint8))
+        noise = rng.standard_normal((modem.profiles[self._link.profile].frame.symbols, 2))
+        return Trial(message, self.transmitter.labels(message), noise)
+
+    def run(self, trial: Trial, snr_db: float) -> Outcome:
+        receiver = self.receiver
+        llrs = receiver.demap(self.transmitter.received(trial.labels, trial.noise, snr_db), snr_db)
+        decoded = self._link.modem.receiver.descrambled(receiver.decode(receiver.deinterleave(llrs)))
+        return Outcome(int(np.count_nonzero(decoded.message != trial.message)), *decoded[2:])
+
+    def outcome(self, number: int, snr_db: float) -> Outcome:
+        return self.run(self.trial(number), snr_db)
+
+    def threshold_db(self, number: int, guess_db: float) -> list[float]:
+        """The SNR above which this frame's message is right, or nothing if that is far above the guess."""
+        trial = self.trial(number)
+        found_db = _crossing(lambda snr_db: self.run(trial, snr_db).bit_errors == 0, guess_db)
+        return [found_db] if found_db < np.inf else []
+
+    def error_curve(self, number: int, start_db: float, *, step_db: float, steps: int) -> list[float]:
+        """The frame's bit errors at each step of SNR, until it has none."""
+        trial = self.trial(number)
+        return list(
+            takewhile(bool, (self.run(trial, start_db + step * step_db).bit_errors for step in range(steps)))
+        )
+
+    def run_batch(self, job: Job[Result], tasks: list[Task]) -> list[Result]:
+        return [job(self, *task) for task in tasks]
+
+
+def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
+    here_db, step_db = guess_db, -_FIRST_STEP_DB if is_right(guess_db) else _FIRST_STEP_DB
+    while is_right(here_db + step_db) == (step_db < 0):
+        here_db, step_db = here_db + step_db, 2 * step_db
+        if abs(here_db - guess_db) > SEARCH_RANGE_DB:
+            return np.inf if step_db > 0 else here_db
+    low_db, high_db = sorted((here_db, here_db + step_db))
+    while high_db - low_db > _RESOLUTION_DB:
+        middle_db = (low_db + high_db) / 2
+        low_db, high_db = (low_db, middle_db) if is_right(middle_db) else (middle_db, high_db)
+    return (low_db + high_db) / 2
+
+
+@dataclass(frozen=True)
+class Link:
+    """One profile of a modem, with the hardware's arithmetic up to `stage`, and the seed of its frames."""
+
+    modem: Modem
+    profile: int
+    stage: Stage
+    seed: int
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything that decides a frame's outcome."""
+        receiver, frame = self.modem.receiver, self.modem.profiles[self.profile].frame
+        decoder = receiver.decoder
+        facts = [
+            (
+                __version__,
+                int(self.stage),
+                self.seed,
+                frame.code.addresses,
+                frame.symbols,
+                receiver.scrambler,
+            ),
+            (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
+            stage_points(self.modem, self.profile, self.stage).tolist(),
+            receiver.demapper.formats if self.stage > Stage.LUT else None,
+            (decoder.formats, decoder.check_rule, decoder.schedule.layers)
+            if self.stage == Stage.DECODER
+            else None,
+        ]
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:20]

@@ -1,0 +1,1 @@
+"""What word lengths cost against float, in dB and in area."""

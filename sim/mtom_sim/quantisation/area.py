@@ -1,0 +1,64 @@
+"""An estimate of the area that word lengths decide, quick enough to search with.
+
+The logic's coefficients are fitted to Yosys's generic CMOS netlists, and `benchmarks/area.py` checks them.
+Control logic, the encoder and the interleaver are left out, since no word length changes them.
+"""
+
+from dataclasses import dataclass
+
+from mtom.constellation.points import quadrant_labels
+from mtom.fec.check_node import MIN_STAR
+from mtom.fec.decoder import Decoder
+from mtom.modem.demapper import Demapper
+from mtom.modem.modem import Modem
+from mtom_rtl.decoder_lane import CHOICE, INPUT, pending_layout, summary_layout
+from mtom_rtl.decoder_sequencer import pending_slots
+
+GATES_PER_MEMORY_BIT = 0.25  # SRAM with its periphery
+_FLIP_FLOP, _MUX = 4, 3
+
+
+@dataclass(frozen=True)
+class Area:
+    """Gates are two-input NANDs. `gates` is the sum, with the memory."""
+
+    memory_bits: int
+    logic_gates: int
+    gates: int
+
+
+def estimate_area(modem: Modem) -> Area:
+    decoder, mapper = modem.receiver.decoder, modem.transmitter.mapper
+    rotator = decoder.formats.posterior.bits * (_MUX * (decoder.lanes - 1).bit_length() + 3 * _FLIP_FLOP)
+    logic = round(decoder.lanes * (lane_gates(decoder) + rotator) + demapper_gates(modem.receiver.demapper))
+    memory = decoder_memory_bits(decoder) + 2 * modem.code.n * decoder.formats.llr.bits
+    memory += mapper.tables.size * mapper.point.bits
+    return Area(memory, logic, logic + round(GATES_PER_MEMORY_BIT * memory))
+
+
+def decoder_memory_bits(decoder: Decoder) -> int:
+    """Of the memories that have a word for each lane."""
+    schedule = decoder.schedule
+    bits: int = decoder.lanes * (
+        2 * schedule.columns * decoder.formats.posterior.bits
+        + len(schedule.layers) * summary_layout(decoder).size
+        + schedule.circulants * CHOICE.size
+        + pending_slots(decoder) * (pending_layout(decoder).size + INPUT.size)
+    )
+    return bits
+
+
+def lane_gates(decoder: Decoder) -> float:
+    per_message_bit = 230 if decoder.check_rule == MIN_STAR else 150
+    return per_message_bit * (decoder.formats.message.bits - 1) + 70 * decoder.formats.posterior.bits
+
+
+def demapper_gates(demapper: Demapper) -> float:
+    formats, mapper = demapper.formats, demapper.mapper
+    points = len(quadrant_labels(mapper.bits, demapper.mirror))
+    product_bits = formats.point.bits * formats.sample.bits
+    images = 3 if demapper.mirror else 1
+    return (
+        points * (10 * product_bits + 30 * images * formats.metric.bits)
+        + 12 * mapper.bits * formats.metric.bits * formats.scale.bits
+    )

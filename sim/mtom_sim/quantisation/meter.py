@@ -1,0 +1,87 @@
+"""Thresholds of one profile's frames, for any variant of a modem and any stage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import iqr
+
+from mtom.arrays import Reals
+from mtom.constellation.rates import CODE_GAP_DB, time_shared_threshold_db
+from mtom.errors import InputError
+from mtom.modem.fast_chains import Stage
+from mtom.modem.modem import Modem
+from mtom_sim.montecarlo.engine import Engine
+from mtom_sim.montecarlo.link import SEARCH_RANGE_DB, Link
+from mtom_sim.quantisation.estimate import Loss, centre_db, loss_between
+
+LARGEST_LOSS_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Meter:
+    """Measures on `frames` frames, from number `first`. `modem` gives the float reference."""
+
+    engine: Engine
+    modem: Modem
+    profile: int
+    seed: int
+    frames: int
+    first: int = 0
+
+    def link(self, stage: Stage, modem: Modem | None = None) -> Link:
+        return Link(modem or self.modem, self.profile, stage, self.seed)
+
+    @cached_property
+    def float_db(self) -> Reals:
+        profile = self.modem.profiles[self.profile]
+        frame = profile.frame
+        guess_db = round(
+            time_shared_threshold_db(profile.constellations, frame.data_bits, frame.code.rate), 2
+        )
+        guesses_db = np.full(self.frames, guess_db + CODE_GAP_DB / 2)
+        found_db = self.engine.thresholds_db(self.link(Stage.FLOAT), guesses_db, self.first)
+        if np.isinf(found_db).mean() > 0.2:
+            raise InputError(
+                f"profile {self.profile} does not decode even in float, {SEARCH_RANGE_DB:g} dB above "
+                "its ideal threshold; check its group_order and the iteration limit"
+            )
+        return np.minimum(found_db, guess_db + SEARCH_RANGE_DB)
+
+    @cached_property
+    def spread_db(self) -> float:
+        """The standard deviation of the frames' thresholds, which sets the waterfall's width."""
+        return max(float(iqr(self.float_db, scale="normal")), 0.03)
+
+    def thresholds_db(self, stage: Stage, near_db: Reals, modem: Modem | None = None) -> Reals:
+        """A frame that never decodes counts as `LARGEST_LOSS_DB` above float."""
+        found_db = self.engine.thresholds_db(self.link(stage, modem), near_db, self.first)
+        return np.minimum(found_db, self.float_db + LARGEST_LOSS_DB)
+
+    @cached_property
+    def stages_db(self) -> list[Reals]:
+        """The thresholds at each stage, in order."""
+        found = [self.float_db]
+        for stage in list(Stage)[1:]:
+            found.append(self.thresholds_db(stage, found[-1]))
+        return found
+
+    def loss(self, modem: Modem) -> Loss:
+        """Of a variant's whole bit-true chain."""
+        if modem is self.modem:
+            return loss_between(self.float_db, self.stages_db[-1])
+        return loss_between(self.float_db, self.thresholds_db(Stage.DECODER, self.float_db + 0.1, modem))
+
+    def has_floor(self, modem: Modem, loss_db: float, frames: int) -> bool:
+        """Whether a variant has clearly more wrong frames than float, past the waterfall or far above it."""
+        float_db = centre_db(self.float_db)
+        for margin_db in (max(0.5, 7 * self.spread_db), 10):
+            reference = self.engine.error_rate(self.link(Stage.FLOAT), round(float_db + margin_db, 2), frames)
+            too_many = 2 * reference.frame_errors + 2
+            snr_db = round(float_db + loss_db + margin_db, 2)
+            if (
+                self.engine.error_rate(self.link(Stage.DECODER, modem), snr_db, frames, too_many).frame_errors
+                == too_many
+            ):
+                return True
+        return False

@@ -1,0 +1,101 @@
+"""Variants of a modem that differ in their word lengths."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from mtom.arrays import Integers
+from mtom.design import Design
+from mtom.errors import InputError
+from mtom.fec.decoder import DecoderFormats, shortest_posterior
+from mtom.fixed import Format
+from mtom.modem.assembly import Parts
+from mtom.modem.build_profiles import fibre_of, link_of, luts_of
+from mtom.modem.demapper import DemapperFormats, narrowest_metric
+from mtom.modem.modem import Modem
+
+
+def formats_of(modem: Modem) -> dict[str, Format]:
+    """By the keys of [formats], in the order of the signal's path."""
+    return vars(modem.receiver.demapper.formats) | vars(modem.receiver.decoder.formats)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WordLengths:
+    """Bits before the point, with the sign, and after it. The scale and the points' range stay."""
+
+    point_fraction: int
+    sample_whole: int
+    sample_fraction: int
+    metric_fraction: int
+    llr_whole: int
+    message_whole: int
+    llr_fraction: int  # of messages and posteriors too
+    posterior_spare: int  # beyond the least that the other two allow
+
+    @classmethod
+    def of(cls, modem: Modem) -> Self:
+        point, sample, metric, _, llr, message, posterior = formats_of(modem).values()
+        return cls(
+            point_fraction=point.fraction,
+            sample_whole=sample.bits - sample.fraction,
+            sample_fraction=sample.fraction,
+            metric_fraction=metric.fraction,
+            llr_whole=llr.bits - llr.fraction,
+            message_whole=message.bits - message.fraction,
+            llr_fraction=llr.fraction,
+            posterior_spare=posterior.bits - shortest_posterior(llr, message),
+        )
+
+    def moved(self, field: str, bits: int) -> Self:
+        return replace(self, **{field: getattr(self, field) + bits})
+
+
+class Variants:
+    def __init__(self, design: Design, modem: Modem) -> None:
+        self._design, self._parts = design, Parts.of(modem)
+        self._luts = {self._parts.demapper_formats.point: self._parts.luts}
+
+    def with_check_rule(self, rule: str) -> Modem:
+        return replace(self._parts, check_rule=rule).assemble(self._design)
+
+    def build(self, lengths: WordLengths) -> Modem | None:
+        """None if the formats break a rule."""
+        if min(vars(lengths).values()) < 0:
+            return None
+        own = self._parts.demapper_formats
+        point = Format(own.point.bits - own.point.fraction + lengths.point_fraction, lengths.point_fraction)
+        sample = Format(lengths.sample_whole + lengths.sample_fraction, lengths.sample_fraction)
+        metric = narrowest_metric(
+            point, sample, min(lengths.metric_fraction, point.fraction + sample.fraction)
+        )
+        fraction = lengths.llr_fraction
+        llr, message = (
+            Format(whole + fraction, fraction) for whole in (lengths.llr_whole, lengths.message_whole)
+        )
+        posterior = Format(shortest_posterior(llr, message) + lengths.posterior_spare, fraction)
+        try:
+            return replace(
+                self._parts,
+                decoder_formats=DecoderFormats(llr=llr, message=message, posterior=posterior),
+                demapper_formats=DemapperFormats(
+                    point=point, sample=sample, metric=metric, scale=own.scale, llr=llr
+                ),
+                luts=self._luts_in(point),
+            ).assemble(self._design)
+        except InputError:
+            return None
+
+    def _luts_in(self, point: Format) -> tuple[tuple[Integers, ...], ...]:
+        if point not in self._luts:
+            design, link = self._design, link_of(self._design)
+            self._luts[point] = tuple(
+                luts_of(
+                    section.model_copy(update={"lut": None}),
+                    profile,
+                    point,
+                    fibre_of(design, link, section),
+                    design.path.parent,
+                )
+                for section, profile in zip(design.profile, self._parts.profiles, strict=True)
+            )
+        return self._luts[point]

@@ -1,0 +1,164 @@
+"""Decoding captured symbols as if they had carried codewords: Section VI-C of Yankov et al."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mtom.arrays import Complexes, Flags, Integers
+from mtom.channel.awgn import HIGHEST_SNR_DB
+from mtom.channel.capture import equalised, sent_labels
+from mtom.channel.capture_file import RECEIVED_NAMES, SENT_NAMES, load_capture
+from mtom.constellation.points import label_bits
+from mtom.constellation.rates import data_shares, llr_information
+from mtom.design import DESIGNED, Design
+from mtom.errors import InputError, naming, require_choice, require_range, require_seed
+from mtom.fec.codes import load_code
+from mtom.fec.encoder_kernel import FastEncoder
+from mtom.fec.schedule import plan_schedule
+from mtom.modem.assembly import Parts
+from mtom.modem.build import build_modem
+from mtom.modem.build_formats import decoder_formats
+from mtom.modem.build_profiles import group_order_of
+from mtom.modem.fast_chains import ENGINES, FastReceiver, Stage, stage_points
+from mtom.modem.framing import Frame
+from mtom.modem.modem import Modem
+from mtom.progress import Progress, silent
+from mtom_sim.montecarlo.link import Outcome
+from mtom_sim.montecarlo.tally import ErrorRate, Tally
+
+
+@dataclass(frozen=True)
+class Replay:
+    """All figures are over the whole frames, which hold `symbols` symbols. The SNR is in `errors`."""
+
+    code: str
+    dummy_bits: float
+    net_rate: float
+    symbols: int
+    gmi: float
+    air: float
+    bit_mi: list[float]
+    pre_fec_ber: float
+    errors: ErrorRate
+
+
+def replay(
+    design: Design,
+    sent: Path,
+    received: Path,
+    *,
+    code: str | None = None,
+    dummy_bits: float | None = None,
+    engine: str = "model",
+    profile: int = 0,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Replay:
+    """The captures may carry any bits on the profile's points. `code` and `dummy_bits` replace its own.
+
+    The sent bits are taken to scramble a codeword. The paper's is all zeros. Here it is random, since a tie
+    counts as a 0, and erasures would otherwise pass for right.
+    """
+    require_choice("engine", engine, ENGINES)
+    require_range("the profile", profile, 0, len(design.profile) - 1)
+    require_seed(seed)
+    if code is not None:
+        load_code(code)
+    symbols, samples = load_capture(sent, SENT_NAMES), load_capture(received, RECEIVED_NAMES)
+    if symbols.shape != samples.shape:
+        sizes = [f"{len(each)} × {each.shape[1]}" for each in (symbols, samples)]
+        raise InputError(
+            f"{sent} has {sizes[0]} symbols and {received} has {sizes[1]}; they must match one to one"
+        )
+    modem = _variant(design, profile, code, dummy_bits, progress)
+    frame, rng = modem.profiles[0].frame, np.random.default_rng(seed)
+    frames, spare = divmod(symbols.shape[1], frame.symbols)
+    if not frames:
+        raise InputError(f"{sent}: has {spare} symbols a channel, and one frame takes {frame.symbols}")
+    if spare:
+        progress(f"note: the last {spare} symbols are less than a frame, and are left out")
+
+    exact, receiver = FastReceiver(modem, 0, Stage.FLOAT), FastReceiver(modem, 0, ENGINES[engine])
+    encoder, bit_rows = FastEncoder(modem.transmitter.encoder), label_bits(frame.bits)
+    tally, noise_powers, information, raw_errors = Tally(), [], np.zeros(frame.bits), 0
+    shared_is_data = np.tile(frame.shared_is_data, frames)
+    for channel_symbols, channel_samples in zip(symbols, samples, strict=True):
+        with naming(sent):
+            labels, points = _labels(modem, channel_symbols[: len(shared_is_data)], shared_is_data, rng)
+        with naming(received):
+            scaled, noise_power = equalised(points, channel_samples[: len(shared_is_data)])
+        noise_powers.append(noise_power)
+        snr_db = _snr_db(noise_power)
+        for frame_labels, frame_samples in zip(
+            labels.reshape(frames, -1), scaled.reshape(frames, -1), strict=True
+        ):
+            plane, bits = np.array([frame_samples.real, frame_samples.imag]), bit_rows[frame_labels].T
+            information += llr_information(exact.demap(plane, snr_db), bits)
+            llrs, data = receiver.deinterleave(receiver.demap(plane, snr_db)), receiver.deinterleave(bits)
+            codeword = encoder.encode(rng.integers(0, 2, frame.code.k, np.uint8))
+            llrs = np.where(data == codeword, llrs, -llrs)
+            raw_errors += int(np.count_nonzero((llrs < 0) != codeword))
+            decoded = receiver.decode(llrs)
+            errors = int(np.count_nonzero(decoded.message != codeword[: frame.code.k]))
+            tally.add(Outcome(errors, *decoded[2:]), frame.code.bch_errors)
+    bit_mi = information / tally.frames
+    shares = data_shares(frame.bits, frame.dummy_bits)
+    if len(modem.profiles[0].constellations) > 1:  # the smaller table's symbols have already thinned its mean
+        shares = np.ceil(shares)
+    return Replay(
+        code=frame.code.name,
+        dummy_bits=frame.dummy_bits,
+        net_rate=frame.net_rate,
+        symbols=tally.frames * frame.symbols,
+        gmi=float(bit_mi.sum()),
+        air=float(shares @ bit_mi),
+        bit_mi=bit_mi.tolist(),
+        pre_fec_ber=raw_errors / (tally.frames * frame.code.n),
+        errors=tally.rate(_snr_db(float(np.mean(noise_powers))), frame.code.k),
+    )
+
+
+def _snr_db(noise_power: float) -> float:
+    return min(float(-10 * np.log10(noise_power)), HIGHEST_SNR_DB)
+
+
+def _variant(
+    design: Design, profile: int, code: str | None, dummy_bits: float | None, progress: Progress
+) -> Modem:
+    """A modem with this one profile, whose tables stay as they were sent."""
+    section, parts = design.profile[profile], Parts.of(build_modem(design, progress))
+    chosen, order = parts.profiles[profile], parts.group_orders[profile]
+    ldpc, bits = chosen.frame.code if code is None else load_code(code), chosen.frame.bits
+    frame = chosen.frame
+    if dummy_bits is not None:
+        frame = Frame.for_dummy_bits(ldpc, bits, dummy_bits)
+    elif ldpc != frame.code:
+        frame = Frame.for_dummy_bits(ldpc, bits, section.dummy_bits or round(frame.dummy_bits, 6))
+    if section.time_sharing and (frame.code.n, frame.symbols) != (chosen.frame.code.n, chosen.frame.symbols):
+        raise InputError(
+            "with time sharing, the capture fixes n_d and the frame's length, so neither can change"
+        )
+    if ldpc != chosen.frame.code:
+        formats = decoder_formats(design.formats, ldpc)
+        parts = replace(parts, schedule=plan_schedule(ldpc, design.decoder.lanes), decoder_formats=formats)
+    if frame != chosen.frame:
+        chosen = replace(chosen, frame=frame)
+        kind = section.group_order if isinstance(section.group_order, str) else DESIGNED
+        order = group_order_of(section.model_copy(update={"group_order": kind}), chosen)
+    return replace(parts, profiles=(chosen,), luts=(parts.luts[profile],), group_orders=(order,)).assemble(
+        design
+    )
+
+
+def _labels(
+    modem: Modem, symbols: Complexes, shared_is_data: Flags, rng: np.random.Generator
+) -> tuple[Integers, Complexes]:
+    """The labels, and their points. With time sharing the capture must start on a frame's first symbol."""
+    versions = [stage_points(modem, 0, stage) for stage in (Stage.FLOAT, Stage.LUT)]
+    tables = np.where(shared_is_data, 0, len(versions[0]) - 1)
+    labels, points = np.empty(len(symbols), np.int64), np.empty_like(symbols)
+    for table in np.unique(tables):
+        served = tables == table
+        labels[served], points[served] = sent_labels(symbols[served], [each[table] for each in versions], rng)
+    return labels, points
