@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import timeit
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,9 @@ from mtom.fec.decoder import Decoder
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.schedule import plan_schedule
 from mtom.modem.build import build_modem
-from mtom.modem.demapper_kernel import FastDemapper, FastExactDemapper
+from mtom.modem.demapper import DEMAPPER_RULES
+from mtom.modem.demapper_kernel import FastDemapper
+from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
 from mtom_sim.montecarlo.link import Chain, Link
@@ -38,11 +41,12 @@ def per_second(work: Callable[[], object], amount: float, seconds: float = 0.05)
 def compare(unit: str, scale: float, ours: dict[str, Speed], peer: Speed | None) -> None:
     rounds = [({name: speed() for name, speed in ours.items()}, peer and peer()) for _ in range(ROUNDS)]
     for name in ours:
-        line = f"{name}: {statistics.median(speeds[name] for speeds, _ in rounds) / scale:.3g} {unit}"
-        if ratios := [speeds[name] / theirs for speeds, theirs in rounds if theirs]:
-            line += (
-                f", {statistics.median(ratios):.3g} times the peer ({min(ratios):.3g} to {max(ratios):.3g})"
-            )
+        best = max(speeds[name] for speeds, _ in rounds)
+        line = f"{name}: {best / scale:.3g} {unit}"
+        if peer is not None:
+            ratio = best / max(theirs for _, theirs in rounds)
+            typical = statistics.median(speeds[name] / theirs for speeds, theirs in rounds)
+            line += f", {ratio:.3g} times the peer's best; the median ratio in a round is {typical:.3g}"
         print(line, flush=True)
 
 
@@ -92,13 +96,16 @@ def demappers(modem: Modem) -> None:
     received = add_noise(rng.choice(points, 8100), snr_db, rng)
     plane, n0 = np.array([received.real, received.imag]), noise_power(snr_db)
     exact = partial(FastExactDemapper(points).demap, plane, n0)
-    max_log = partial(
-        FastDemapper(modem.receiver.demapper, 0).demap,
-        formats.sample.quantise(plane),
-        formats.scale_word(snr_db),
-    )
-    for name, demap, method in (("exact", exact, "app"), ("max-log", max_log, "maxlog")):
-        ours = {f"{name} demapper, 256 points": partial(per_second, demap, len(received))}
+    words = formats.sample.quantise(plane), formats.scale_word(snr_db)
+    bit_true = {
+        rule: partial(FastDemapper(replace(modem.receiver.demapper, rule=rule), 0).demap, *words)
+        for rule in DEMAPPER_RULES
+    }
+    for method, kinds in (("app", {"exact": exact}), ("maxlog", bit_true)):
+        ours = {
+            f"{name} demapper, 256 points": partial(per_second, demap, len(received))
+            for name, demap in kinds.items()
+        }
         compare("M symbols/s", 1e6, dict(ours), sionna(method, points, received, n0))
 
 

@@ -74,7 +74,8 @@ def _verilog(modem, block):
 def assert_block_equals_model(modem, block, simulator, seed=0):
     plan = plan_for(modem, block, seed)
     outcomes = simulate(_verilog(modem, block), f"{modem.name}_{block}", plan, simulator)
-    assert [outcome.failure for outcome in outcomes if outcome.failure] == []
+    failures = [outcome.failure for outcome in outcomes if outcome.failure]
+    assert failures == [], failures
     by_name = {outcome.scenario: outcome for outcome in outcomes}
     expected = plan.scenarios[0].acts[0].outputs
     assert by_name["back_to_back"].beats_checked == sum(

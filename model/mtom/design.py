@@ -23,6 +23,7 @@ from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.fixed import Format
+from mtom.modem.demapper import DEMAPPER_RULES, MAX_STAR
 from mtom.modem.framing import MOST_BITS, MOST_PROFILES
 from mtom.toml_file import Section, read_toml
 
@@ -37,6 +38,14 @@ _OneOrTwo = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     Field(min_length=1),
 ]
+
+
+def _one_of(kind: str, known: tuple[str, ...]) -> AfterValidator:
+    def checked(word: str) -> str:
+        require_choice(kind, word.lower(), known)
+        return word.lower()
+
+    return AfterValidator(checked)
 
 
 def _group_order(value: Any) -> str | list[int]:
@@ -57,6 +66,7 @@ class _Section(Section):
         homes: dict[str, type[Section]] = {
             "above the first [section]": Design,
             "under [[profile]]": ProfileSection,
+            "under [demapper]": DemapperSection,
             "under [decoder]": DecoderSection,
             "under [formats]": FormatsSection,
             "under [link]": LinkSection,
@@ -99,20 +109,18 @@ class ProfileSection(_Section):
 class DecoderSection(_Section):
     lanes: int = 360
     iterations: int = Field(default=25, ge=1, le=MOST_ITERATIONS)
-    check_rule: str = MIN_STAR
+    check_rule: Annotated[str, _one_of("check rule", CHECK_RULES)] = MIN_STAR
     schedule: str | None = None
-
-    @field_validator("check_rule")
-    @classmethod
-    def _known_rule(cls, rule: str) -> str:
-        require_choice("check rule", rule.lower(), CHECK_RULES)
-        return rule.lower()
 
     @field_validator("lanes")
     @classmethod
     def _known_lanes(cls, lanes: int) -> int:
         check_lanes(lanes)
         return lanes
+
+
+class DemapperSection(_Section):
+    rule: Annotated[str, _one_of("demapper rule", DEMAPPER_RULES)] = MAX_STAR
 
 
 class LinkSection(_Section):
@@ -141,6 +149,7 @@ class Design(_Section):
     message_bytes: int | None = None
     clock_mhz: float = Field(default=100.0, ge=1, le=5000)
     profile: list[ProfileSection]
+    demapper: DemapperSection = DemapperSection()
     decoder: DecoderSection = DecoderSection()
     formats: FormatsSection = FormatsSection()
     link: LinkSection | None = None

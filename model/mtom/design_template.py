@@ -24,6 +24,9 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # group_order = "spread"      # the interleaver; "designed" for this profile if left out
 # snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
 
+[demapper]
+# rule = "max-star"           # or "max-log", which is smaller and needs more SNR
+
 [decoder]
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25

@@ -162,7 +162,6 @@ for _symbol, _operation in {
 }.items():
     _overload(_symbol, _operation)
 
-minimum = _binary(_llvm("smin"))
 maximum = _binary(_llvm("smax"), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 add_saturated = _binary(_llvm("sadd.sat"))
 subtract_saturated = _binary(_llvm("ssub.sat"))
@@ -280,3 +279,11 @@ def aligned_zeros(like: NDArray[Any], size: int) -> NDArray[Any]:
     room = np.zeros(size + VECTOR_BYTES, like.dtype)
     start = -np.int64(room.ctypes.data) % VECTOR_BYTES // like.itemsize
     return room[start : start + size]
+
+
+def padded(rows: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """The rows, filled up with zeros to whole vectors."""
+    count = rows.shape[1]
+    whole = np.zeros((len(rows), count + -count % VECTOR_BYTES), dtype)
+    whole[:, :count] = rows
+    return whole

@@ -1,14 +1,14 @@
-"""The max-log demapper. `mtom.modem.demapper` has the same stages."""
+"""The demapper. `mtom.modem.demapper` has the same stages."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
-from amaranth.hdl import Const, Module, Mux, Value, signed
+from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from mtom.constellation.points import quadrant_labels
 from mtom.modem import demapper as model
-from mtom_rtl.logic import lookup, saturate
+from mtom_rtl.logic import lookup, saturate, wire
 from mtom_rtl.mapper import table_of
 from mtom_rtl.memories import read_rom
 from mtom_rtl.pipeline import Pipeline, Staged
@@ -16,7 +16,6 @@ from mtom_rtl.skid import buffered_output
 from mtom_rtl.streams import IQ, PROFILE_SCALE_SHARED, beats, llr_words
 
 _POINTS_PER_ROM = 16  # tools limit the width of a memory
-_Rivals = tuple[Staged, Staged]  # the best metric with a bit 0, and with it 1
 
 
 class Demapper(wiring.Component):
@@ -29,14 +28,13 @@ class Demapper(wiring.Component):
     def __init__(self, demapper: model.Demapper) -> None:
         self._demapper, self._formats = demapper, demapper.formats
         bits = demapper.mapper.bits
-        self._labels = quadrant_labels(bits, demapper.mirror)
         super().__init__(
             {"i": In(beats(IQ, PROFILE_SCALE_SHARED)), "o": Out(beats(llr_words(self._formats.llr, bits)))}
         )
 
     @property
     def latency(self) -> int:
-        return self._demapper.mapper.bits + (7 if self._demapper.mirror else 8)
+        return self._demapper.active_bits + (7 if self._demapper.mirror else 8)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -49,11 +47,24 @@ class Demapper(wiring.Component):
             table = pipeline.carry("table", table_of(demapper.mapper, beat.user))
             constants = self._constants(m, table.at(1), output.ready)
 
+            knee = (
+                pipeline.register("knee", self._knee(m, scale.value), 1)
+                if any(demapper.knees.values())
+                else None
+            )
+
             if demapper.mirror is None:
-                metrics = self._metrics(pipeline, i.at(2), q.at(2), constants, {"metric": (1, 1)})
-                rivals = _rivals(pipeline, metrics["metric"], "bits")
-            else:
-                rivals = self._folded_rivals(pipeline, i, q, constants)
+                metrics = self._metrics(pipeline, i.at(2), q.at(2), constants)
+            else:  # saturation is symmetric, so a magnitude fits in one bit less
+                across = pipeline.register("magnitude_i", abs(i.value)[:-1], 1).value
+                up = pipeline.register("magnitude_q", abs(q.value)[:-1], 1).value
+                metrics = self._metrics(pipeline, across, up, constants)
+            for one, other, name in demapper.tournament.matches:
+                stage = metrics[one].stage
+                pair = metrics[one].value, metrics[other].at(stage)
+                better = _better(m, f"s{stage}_{name}", *pair, None if knee is None else knee.at(stage))
+                metrics.append(pipeline.register(name, better[: formats.metric.bits].as_signed(), stage))
+            rivals = [(metrics[zero], metrics[one]) for zero, one in demapper.tournament.rivals]
 
             stage = max(metric.stage for pair in rivals for metric in pair)
             negated = {}
@@ -86,19 +97,18 @@ class Demapper(wiring.Component):
 
     def _constants(self, m: Module, table: Value, enable: Value) -> Sequence[Sequence[Value]]:
         """I, Q and half the energy of each point, a clock after `table`."""
-        points = self._demapper.mapper.tables[:, self._labels].tolist()
-        energies = self._demapper.half_energies[:, self._labels].tolist()
+        fields = "i", "q", "half_energy"
         tables = [
-            [{"i": i, "q": q, "half_energy": energy} for (i, q), energy in zip(*rows, strict=True)]
-            for rows in zip(points, energies, strict=True)
+            [dict(zip(fields, point, strict=True)) for point in rows]
+            for rows in self._demapper.constants.tolist()
         ]
         if len(tables) == 1:
             return [[Const(word) for word in point.values()] for point in tables[0]]
         coordinate = signed(self._formats.point.bits)
-        energy_bits = max(1, max(map(max, energies)).bit_length())
+        energy_bits = max(1, int(self._demapper.constants[..., 2].max()).bit_length())
         point = data.StructLayout({"i": coordinate, "q": coordinate, "half_energy": energy_bits})
         constants = []
-        for start in range(0, len(self._labels), _POINTS_PER_ROM):
+        for start in range(0, len(tables[0]), _POINTS_PER_ROM):
             words = [points[start : start + _POINTS_PER_ROM] for points in tables]
             row = read_rom(m, f"points{start}", data.ArrayLayout(point, len(words[0])), words, table, enable)
             constants += [(each.i, each.q, each.half_energy) for each in row]
@@ -110,12 +120,12 @@ class Demapper(wiring.Component):
         i: Value,
         q: Value,
         constants: Sequence[Sequence[Value]],
-        images: dict[str, tuple[int, int]],
-    ) -> dict[str, list[Staged]]:
-        """From stage 2, the metric of every point in each of `images`, which are signs for I and Q."""
+    ) -> list[Staged]:
+        """From stage 2, the tournament's entrants."""
+        images = self._demapper.tournament.images
         shift, width = self._formats.metric_shift, self._formats.metric.bits
         metrics: dict[str, list[Staged]] = {name: [] for name in images}
-        for label, (point_i, point_q, half_energy) in zip(self._labels, constants, strict=True):
+        for label, (point_i, point_q, half_energy) in enumerate(constants):
             along_i = pipeline.register(f"product_i{label}", i * point_i, 2).value
             along_q = pipeline.register(f"product_q{label}", q * point_q, 2).value
             if not isinstance(half_energy, Const):
@@ -125,24 +135,18 @@ class Demapper(wiring.Component):
                 exact = with_q[sign_q] + along_i if sign_i > 0 else with_q[sign_q] - along_i
                 metric = exact.shift_right(shift)[:width].as_signed()
                 metrics[name].append(pipeline.register(f"{name}{label}", metric, 3))
-        return metrics
+        return [metric for image in metrics.values() for metric in image]
 
-    def _folded_rivals(
-        self, pipeline: Pipeline, i: Staged, q: Staged, constants: Sequence[Sequence[Value]]
-    ) -> list[_Rivals]:
-        mirror = self._demapper.mirror
-        assert mirror is not None
-        # Saturation is symmetric, so a magnitude fits in one bit less.
-        across = pipeline.register("magnitude_i", abs(i.value)[:-1], 1).value
-        up = pipeline.register("magnitude_q", abs(q.value)[:-1], 1).value
-        metrics = self._metrics(
-            pipeline, across, up, constants, {"near": (1, 1), "far_i": (-1, 1), "far_q": (1, -1)}
-        )
-        rivals = _rivals(pipeline, metrics["near"], "bits")
-        nearest = _best(pipeline, rivals[0] if rivals else metrics["near"], "nearest")
-        for position, name in sorted([(mirror.i, "far_i"), (mirror.q, "far_q")]):
-            rivals.insert(position, (nearest, _best(pipeline, metrics[name], f"best_{name}")))
-        return rivals
+    def _knee(self, m: Module, scale: Value) -> Value:
+        knees = self._demapper.knees
+        knee = Signal(max(knees.values()).bit_length())
+        with m.Switch(scale):
+            for low, high in pairwise([*knees, self._formats.scale.largest + 1]):
+                if knees[low] and low < 1 << len(scale):
+                    free = (high - low).bit_length() - 1
+                    with m.Case(f"{low >> free:0{len(scale) - free}b}" + "-" * free):
+                        m.d.comb += knee.eq(knees[low])
+        return knee
 
     def _llr(self, pipeline: Pipeline, difference: Staged, scale: Staged, position: int) -> Staged:
         shift, stage = self._formats.llr_shift, difference.stage
@@ -154,25 +158,14 @@ class Demapper(wiring.Component):
         return pipeline.register(f"llr{position}", saturate(rounded, self._formats.llr), stage + 2)
 
 
-def _best(pipeline: Pipeline, metrics: Sequence[Staged], name: str) -> Staged:
-    """The largest of a power of two of metrics, one level of comparisons a stage."""
-    while len(metrics) > 1:
-        pairs = enumerate(zip(metrics[0::2], metrics[1::2], strict=True))
-        metrics = [
-            pipeline.register(f"{name}_{index}", Mux(a.value > b.value, a.value, b.value), a.stage)
-            for index, (a, b) in pairs
-        ]
-    return metrics[0]
-
-
-def _rivals(pipeline: Pipeline, metrics: Sequence[Staged], name: str) -> list[_Rivals]:
-    """The rivals of each label position. Row and column maxima let the positions share comparators."""
-    if len(metrics) <= 2:
-        return [(metrics[0], metrics[1])] if len(metrics) == 2 else []
-    width = 1 << len(metrics).bit_length() // 2
-    starts = range(0, len(metrics), width)
-    rows = [
-        _best(pipeline, metrics[start : start + width], f"{name}_row{start // width}") for start in starts
-    ]
-    columns = [_best(pipeline, metrics[start::width], f"{name}_column{start}") for start in range(width)]
-    return _rivals(pipeline, rows, f"{name}_high") + _rivals(pipeline, columns, f"{name}_low")
+def _better(m: Module, name: str, one: Value, other: Value, knee: Value | None) -> Value:
+    """The larger metric, with its gain if the two are within `knee`."""
+    if knee is None:
+        return Mux(one > other, one, other)
+    difference = Signal(signed(max(len(one), len(other), len(knee)) + 1), name=f"{name}_difference")
+    m.d.comb += difference.eq(one - other)
+    other_wins, low = difference[-1], difference[: len(knee) + 1].as_signed()
+    is_small = difference[len(knee) :].all() | ~difference[len(knee) :].any()
+    closeness = wire(m, f"{name}_closeness", knee + Mux(other_wins, low, -low))
+    gain = Mux(is_small & ~closeness[-1], closeness[model.SLOPE_SHIFT : len(knee)], 0)
+    return Mux(other_wins, other, one) + gain

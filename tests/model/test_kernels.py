@@ -9,17 +9,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import chisquare, norm
 
 from mtom.channel.awgn import add_noise
+from mtom.channel.noise_kernel import standard_normal
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
 from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fixed import Format
-from mtom.modem.demapper import Demapper, DemapperFormats, narrowest_metric
-from mtom.modem.demapper_kernel import FastDemapper, FastExactDemapper
+from mtom.modem.demapper import DEMAPPER_RULES, Demapper, DemapperFormats, narrowest_metric
+from mtom.modem.demapper_kernel import FastDemapper
 from mtom.modem.exact_demapper import exact_llrs
+from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage
 from mtom.modem.mapper import Mapper
 from support import TOY_CODE, modem_of
@@ -46,6 +49,14 @@ def test_encoder(name, rng):
     assert (FastEncoder(encoder).encode(message) == encoder.encode(message)).all()
 
 
+def test_noise_is_normal_out_to_its_tails():
+    bits, borders = np.random.SFC64(0), np.r_[-np.inf, -4.6, np.arange(-4.2, 4.3, 0.1), 4.6, np.inf]
+    counts = sum(np.histogram(standard_normal(bits, 10**6), borders)[0] for _ in range(20))
+    assert chisquare(counts, 2e7 * np.diff(norm.cdf(borders))).pvalue > 0.01
+    noise = standard_normal(bits, 10**6)
+    assert abs(noise[1:] @ noise[:-1]) < 3000
+
+
 @given(constellations(), st.integers(1, 150), st.floats(-10, 45), st.integers(0, 999))
 def test_exact_demapper(constellation, count, snr_db, seed):
     rng, n0 = np.random.default_rng(seed), 10 ** (-snr_db / 10)
@@ -62,15 +73,24 @@ def test_exact_demapper_is_finite_at_any_snr():
     assert (np.packbits(llrs < 0, axis=0)[0] == np.arange(256)).all()
 
 
-@given(constellations(), st.integers(5, 16), st.integers(4, 16), st.integers(0, 5), st.integers(1, 65535))
-def test_max_log_demapper(constellation, point_bits, sample_bits, dropped, scale):
+@given(
+    constellations(),
+    st.integers(5, 16),
+    st.integers(4, 16),
+    st.integers(0, 5),
+    st.integers(1, 65535),
+    st.sampled_from(DEMAPPER_RULES),
+)
+def test_bit_true_demapper(constellation, point_bits, sample_bits, dropped, scale, rule):
     point, sample = Format(point_bits, point_bits - 3), Format(sample_bits, sample_bits - 3)
     metric = narrowest_metric(point, sample, max(0, point.fraction + sample.fraction - dropped))
     formats = DemapperFormats(
         point=point, sample=sample, metric=metric, scale=Format(16, 9, False), llr=Format(8, 2)
     )
     lut = point.quantise(constellation.points.view(float).reshape(-1, 2))
-    demapper = Demapper(mapper=Mapper(point=point, luts=((lut,),)), formats=formats, default_scales=(1,))
+    demapper = Demapper(
+        mapper=Mapper(point=point, luts=((lut,),)), formats=formats, default_scales=(1,), rule=rule
+    )
     samples = sample.quantise(np.random.default_rng(scale).normal(0, 2, (99, 2)))
     plain = demapper.demap(samples, 0, np.zeros(99, bool), scale)
     assert (plain == FastDemapper(demapper, 0).demap(samples.T, scale).T).all()
@@ -100,7 +120,7 @@ def test_whole_chains(profile, rng):
     exact = modem.float_llrs(add_noise(symbols, snr_db, np.random.default_rng(5)), profile, snr_db)
     np.testing.assert_allclose(fast_llrs(Stage.FLOAT), exact, atol=1e-8)
     # The stages between differ from their neighbours by their own rounding, and by no more.
-    assert np.abs(np.clip(4 * fast_llrs(Stage.MAX_LOG), -31, 31) - plain).max() <= 0.5
+    assert np.abs(np.clip(4 * fast_llrs(Stage.METRICS), -31, 31) - plain).max() <= 0.5
     assert 0 < np.std(fast_llrs(Stage.LUT) - exact) < 0.2
     assert 0 < np.std(fast_llrs(Stage.SAMPLES) - fast_llrs(Stage.LUT)) < 0.1
 

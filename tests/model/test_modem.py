@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
+from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.qam import qam
 from mtom.errors import InputError
@@ -115,8 +116,10 @@ def test_exact_llrs_by_brute_force_and_at_any_snr(rng):
 @pytest.mark.parametrize(
     "formats", [{}, {"point": "fxp-s12/10", "sample": "fxp-s10/7", "metric": "fxp-s24/17", "llr": "fxp-s8/3"}]
 )
-def test_the_demapper_is_max_log_within_its_rounding(formats, rng):
-    demapper = modem_of({"constellation": "qam128"}, formats=formats).receiver.demapper
+def test_the_max_log_rule_is_max_log_within_its_rounding(formats, rng):
+    demapper = modem_of(
+        {"constellation": "qam128"}, formats=formats, demapper={"rule": "max-log"}
+    ).receiver.demapper
     words = demapper.formats
     samples = words.sample.quantise(rng.normal(0, 1.2, (2000, 2)))
     scales = rng.integers(1, 2000, 2000)
@@ -130,6 +133,36 @@ def test_the_demapper_is_max_log_within_its_rounding(formats, rng):
     llrs = demapper.demap(samples, 0, np.zeros(2000, bool), scales)
     assert (np.abs(llrs - exact) <= 0.5 + 4 * words.metric.step * scale / words.llr.step).all()
     assert 0.1 < np.mean(np.abs(llrs) < words.llr.largest) < 0.9
+
+
+@pytest.mark.parametrize(("bits", "snr_db"), [(4, 4), (6, 12), (8, 17)])
+def test_the_max_star_rule_is_far_nearer_to_the_exact_llrs(bits, snr_db, rng):
+    misses = {}
+    for rule in ("max-log", "max-star"):
+        demapper = modem_of(
+            {"constellation": f"qam{1 << bits}", "snr_db": snr_db},
+            code=TOY_CODE,
+            formats={"llr": "fxp-s10/5"},
+            demapper={"rule": rule},
+        ).receiver.demapper
+        points = demapper.tables[0] @ [1, 1j] * demapper.formats.point.step
+        samples = demapper.formats.sample.quantise(rng.normal(0, 0.7, (2000, 2)))
+        exact = exact_llrs(
+            Constellation(points), samples @ [1, 1j] * demapper.formats.sample.step, 10 ** (-snr_db / 10)
+        )
+        llrs = demapper.demap(samples, 0, np.zeros(2000, bool)) / 32
+        misses[rule] = np.sqrt(np.mean((llrs - exact)[np.abs(exact) < 4] ** 2))
+    assert misses["max-star"] < 0.65 * misses["max-log"]
+
+
+def test_without_noise_even_nearly_merged_points_are_told_apart(tmp_path):
+    points = np.repeat(qam(4).points, 2) * np.tile([1, 1.08], 16)
+    save_constellation(Constellation.of(points), tmp_path / "pairs.csv")
+    demapper = modem_of(
+        {"constellation": str(tmp_path / "pairs.csv"), "snr_db": 8}, code=TOY_CODE
+    ).receiver.demapper
+    llrs = demapper.demap(2 * demapper.tables[0], 0, np.zeros(32, bool), demapper.formats.scale_word(60))
+    assert ((llrs < 0) == label_bits(5)).all()
 
 
 def test_at_its_own_snr_few_llrs_saturate_and_a_scale_of_zero_is_the_default(rng):

@@ -11,6 +11,7 @@ from mtom.constellation.points import Constellation, Mirror
 from mtom.constellation.qam import qam
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES
+from mtom.modem.demapper import DEMAPPER_RULES
 from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
 from mtom_sim.simulator import simulate
@@ -67,7 +68,7 @@ def test_the_min_sum_decoder_with_short_words(icarus):
     assert_block_equals_model(modem, "decoder", icarus)
 
 
-@pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk"])
+@pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk", "merged max-log"])
 def test_demapper_on_other_constellations_and_formats(kind, icarus, tmp_path, rng):
     points, mirror, formats = {
         "asymmetric": (
@@ -80,6 +81,7 @@ def test_demapper_on_other_constellations_and_formats(kind, icarus, tmp_path, rn
             Mirror(3, 2),
             {"sample": "fxp-s16/12", "llr": "fxp-s9/4"},
         ),
+        "merged max-log": (qam(4).widened(5).points, Mirror(0, 1), {}),
         "qpsk": (
             qam(2).points,
             Mirror(0, 1),
@@ -88,7 +90,10 @@ def test_demapper_on_other_constellations_and_formats(kind, icarus, tmp_path, rn
     }[kind]
     save_constellation(Constellation.of(points), tmp_path / "points.csv")
     modem = modem_of(
-        {"constellation": str(tmp_path / "points.csv"), "snr_db": 10}, code=TOY_CODE, formats=formats
+        {"constellation": str(tmp_path / "points.csv"), "snr_db": 10},
+        code=TOY_CODE,
+        formats=formats,
+        demapper={"rule": "max-log" if "max-log" in kind else "max-star"},
     )
     assert modem.receiver.demapper.mirror == mirror
     assert_block_equals_model(modem, "demapper", icarus)
@@ -162,6 +167,7 @@ def test_random_designs(seed, verilator):
         code=TOY_CODE,
         lanes=int(rng.choice([45, 90, 180])),
         iterations=int(rng.integers(1, 12)),
+        demapper={"rule": DEMAPPER_RULES[seed % 4 == 2]},
         check_rule=CHECK_RULES[seed % 3 == 1],
         message_bytes=int(rng.choice([1, 3, 5, 9, 15, 45])),
         formats={"llr": f"fxp-s{llr_bits}/{fraction}", "message": f"fxp-s{rng.integers(4, 9)}/{fraction}"},

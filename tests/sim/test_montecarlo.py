@@ -97,7 +97,7 @@ def test_the_bit_interval_covers_bursts_of_errors(fer, rng):
         covered += low <= fer * 0.02 <= high
         widths.append((high - low) / (fer * 0.02))
     assert covered >= 0.93 * 300
-    assert np.median(widths) < 8 / np.sqrt(200 * fer)
+    assert np.median(widths) < 6 / np.sqrt(200 * fer) + 10 / (200 * fer)  # it tends to 3.92·√(2 / bursts)
 
 
 def test_memory_does_not_grow_with_the_frames():

@@ -23,7 +23,6 @@ from mtom.simd import (
     look_up,
     magnitude_of,
     maximum,
-    minimum,
     store,
     subtract_saturated,
     unsigned_below,
@@ -64,10 +63,10 @@ class FastDecoder:
 
 @njit(inline="always")
 def _box_plus(a: Vector, b: Vector, correction: Any, largest: int) -> Vector:
-    low, high = minimum(a, b), maximum(a, b)
-    return where(
-        high == largest, low, low - look_up(correction, high - low) + look_up(correction, high + low)
-    )
+    """One of the two may be past `largest`."""
+    low, high = unsigned_minimum(a, b), unsigned_maximum(a, b)
+    loss = look_up(correction, high - low) - look_up(correction, high + low)
+    return where(unsigned_below(high, largest), low - loss, low)
 
 
 @njit(inline="always")
@@ -144,7 +143,7 @@ def _decode(
                     if combine_correction is None:
                         rest = unsigned_minimum(rest, stronger)
                     else:
-                        rest = _box_plus(rest, unsigned_minimum(stronger, largest), combine, largest)
+                        rest = _box_plus(rest, stronger, combine, largest)
                 settled &= not any_of(syndrome < 0)
                 overall = weakest
                 if combine_correction is not None:

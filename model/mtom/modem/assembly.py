@@ -28,6 +28,7 @@ class Parts:
     luts: tuple[tuple[Integers, ...], ...]
     group_orders: tuple[tuple[int, ...], ...]
     schedule: Schedule
+    demapper_rule: str
     check_rule: str
     decoder_formats: DecoderFormats
     demapper_formats: DemapperFormats
@@ -40,6 +41,7 @@ class Parts:
             luts=modem.transmitter.mapper.luts,
             group_orders=modem.transmitter.interleaver.group_orders,
             schedule=decoder.schedule,
+            demapper_rule=modem.receiver.demapper.rule,
             check_rule=decoder.check_rule,
             decoder_formats=decoder.formats,
             demapper_formats=modem.receiver.demapper.formats,
@@ -65,7 +67,9 @@ class Parts:
             ),
             receiver=Receiver(
                 scrambler=Scrambler(enabled=design.scramble),
-                demapper=Demapper(mapper=mapper, formats=formats, default_scales=scales),
+                demapper=Demapper(
+                    mapper=mapper, formats=formats, default_scales=scales, rule=self.demapper_rule
+                ),
                 dummy_removal=DummyRemoval(frames=frames, llr=formats.llr),
                 deinterleaver=Deinterleaver(interleaver=interleaver, llr=formats.llr),
                 decoder=Decoder(

@@ -81,6 +81,7 @@ def _build(design: Design, progress: Progress) -> Modem:
         luts=tuple(luts),
         group_orders=tuple(map(group_order_of, design.profile, profiles)),
         schedule=schedule,
+        demapper_rule=design.demapper.rule,
         check_rule=design.decoder.check_rule,
         decoder_formats=llr_formats,
         demapper_formats=formats,

@@ -1,4 +1,4 @@
-"""The max-log demapper's LLR datapath. `mtom_rtl.demapper` has the same stages."""
+"""The demapper's LLR datapath. `mtom_rtl.demapper` has the same stages."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,18 +7,26 @@ import numpy as np
 
 from mtom.arrays import Flags, Integers
 from mtom.channel.awgn import noise_power
-from mtom.constellation.points import Mirror, find_mirror
-from mtom.errors import InputError
+from mtom.constellation.points import Mirror, find_mirror, quadrant_labels, without_idle_positions
+from mtom.errors import InputError, require_choice
 from mtom.fixed import Format, shift_rounded
+from mtom.modem.framing import MOST_BITS
 from mtom.modem.mapper import PORT_BITS, Mapper, check_iq_format
+from mtom.modem.tournament import Tournament
 
-_CHUNK = 1 << 18  # metrics at a time
+MAX_STAR, MAX_LOG = DEMAPPER_RULES = ("max-star", "max-log")
+# ln(1 + e^−x) is taken as (2.25 − x) / 4, or 0. That wins back nine tenths of what max-log loses.
+_KNEE_LLR, SLOPE_SHIFT = 2.25, 2
+_LARGEST_KNEE = 0.5  # as a metric, which an SNR below 3.5 dB would pass
+_CHUNK = 1 << 21  # metrics at a time
+_AXES = np.array([1, 1j])
 
 
 def narrowest_metric(point: Format, sample: Format, fraction: int) -> Format:
     """The shortest format with this fraction in which no LUT and no sample can overflow a metric."""
     peak_point, peak_sample = point.largest * point.step, sample.largest * sample.step
-    bound = int((2 * peak_point * peak_sample + peak_point**2) * 2**fraction) + 2
+    gains = MOST_BITS * _LARGEST_KNEE / 2**SLOPE_SHIFT
+    bound = int((2 * peak_point * peak_sample + peak_point**2 + gains) * 2**fraction) + 2
     return Format(bound.bit_length() + 1, fraction)
 
 
@@ -73,26 +81,64 @@ class DemapperFormats:
 class Demapper:
     """LLR = 2/N0 · (the best metric with the bit 0 − the best with it 1), where a point x has the
     metric Re(y·x*) − |x|²/2. `default_scales` holds each profile's 1/N0, for frames that bring none.
+
+    With the max-star rule, the better of two close metrics gains a little, as in the logarithm of a sum.
     """
 
     mapper: Mapper
     formats: DemapperFormats
     default_scales: tuple[int, ...]
+    rule: str = MAX_STAR
+
+    def __post_init__(self) -> None:
+        require_choice("demapper rule", self.rule, DEMAPPER_RULES)
 
     @cached_property
-    def half_energies(self) -> Integers:
-        """Shape (tables, labels): |x|²/2, with the fraction of a product."""
-        point = self.formats.point
-        form = Format(
-            2 * point.bits + self.formats.sample.fraction, self.formats.product_fraction, signed=False
-        )
-        return form.quantise_table(np.square(self.mapper.tables * point.step).sum(axis=-1) / 2)
+    def tables(self) -> Integers:
+        """The mapper's, without the last label positions if they move no point. Their LLRs are 0."""
+        count = max(len(without_idle_positions(table @ _AXES, fewest_bits=2)) for table in self.mapper.tables)
+        return self.mapper.tables[:, :: self.mapper.tables.shape[1] // count]
+
+    @property
+    def active_bits(self) -> int:
+        return len(self.tables[0]).bit_length() - 1
 
     @cached_property
     def mirror(self) -> Mirror | None:
         """The sign positions, if all tables share them. The hardware then needs only one quadrant."""
-        mirrors = {find_mirror(table @ np.array([1, 1j])) for table in self.mapper.tables}
+        mirrors = {find_mirror(table @ _AXES) for table in self.tables}
         return mirrors.pop() if len(mirrors) == 1 else None
+
+    @cached_property
+    def constants(self) -> Integers:
+        """Shape (tables, points, 3): I, Q and |x|²/2 of the points that have a metric."""
+        point, points = self.formats.point, self.tables[:, quadrant_labels(self.active_bits, self.mirror)]
+        form = Format(
+            2 * point.bits + self.formats.sample.fraction, self.formats.product_fraction, signed=False
+        )
+        return np.dstack([points, form.quantise_table(np.square(points * point.step).sum(axis=-1) / 2)])
+
+    @cached_property
+    def tournament(self) -> Tournament:
+        return Tournament.of(self.active_bits, self.mirror)
+
+    @cached_property
+    def knees(self) -> dict[int, int]:
+        """The distance within which two metrics are close, by the lowest scale word of each range.
+
+        It is proportional to N0, and the three leading bits of the scale give that well enough.
+        """
+        scale, metric = self.formats.scale, self.formats.metric
+        lows = sorted({lead << shift >> 2 for lead in range(4, 8) for shift in range(scale.bits)})
+        middles = (np.add(lows, [*lows[1:], scale.largest + 1]) - 1) / 2 * scale.step
+        form = Format(max(metric.fraction - 1, 1), metric.fraction, signed=False)  # below _LARGEST_KNEE
+        knees = form.quantise_table(_KNEE_LLR / 2 / middles) * (self.rule == MAX_STAR and metric.fraction > 2)
+        return dict(zip(lows, knees.tolist(), strict=True))
+
+    def knee(self, scales: Integers | int) -> Integers:
+        lows, knees = np.array(list(self.knees.items())).T
+        found: Integers = knees[np.searchsorted(lows, scales, side="right") - 1]
+        return found
 
     def demap(
         self, samples: Integers, profile: int, shared_is_data: Flags, scale: Integers | int = 0
@@ -106,24 +152,31 @@ class Demapper:
             np.equal(scale, 0), self.default_scales[profile], self.formats.scale.saturate(scale)
         )
         tables = self.mapper.table_of(profile, shared_is_data)
-        differences = np.empty((len(samples), self.mapper.bits), np.int64)
-        size = _CHUNK >> self.mapper.bits
+        knees = np.broadcast_to(self.knee(scales), len(samples))
+        differences = np.zeros((len(samples), self.mapper.bits), np.int64)
+        size = _CHUNK // self.tournament.entrants
         for table in np.unique(tables):
             served = np.flatnonzero(tables == table)
             for start in range(0, len(served), size):
                 chunk = served[start : start + size]
-                differences[chunk] = self._differences(samples[chunk], table)
+                differences[chunk, : self.active_bits] = self._differences(
+                    samples[chunk], table, knees[chunk]
+                )
         scaled = differences * scales[..., None]
         return self.formats.llr.saturate(shift_rounded(scaled, self.formats.llr_shift))
 
-    def _differences(self, samples: Integers, table: int) -> Integers:
-        points = self.mapper.tables[table]
-        products = np.outer(points[:, 0], samples[:, 0]) + np.outer(points[:, 1], samples[:, 1])
-        # Truncation lowers both sides of a difference alike.
-        metrics = (products - self.half_energies[table, :, None]) >> self.formats.metric_shift
-        differences = []
-        while len(metrics) > 1:
-            zeros, ones = np.split(metrics, 2)  # by the leading position of what is left of the label
-            differences.append(zeros.max(axis=0) - ones.max(axis=0))
-            metrics = np.maximum(zeros, ones)
-        return np.column_stack(differences)
+    def _differences(self, samples: Integers, table: int, knees: Integers) -> Integers:
+        i, q = (np.abs(samples) if self.mirror else samples).T
+        point_i, point_q, half_energies = self.constants[table].T[..., None]
+        metrics = []
+        for sign_i, sign_q in self.tournament.images.values():
+            # Truncation lowers both sides of a difference alike.
+            exact = sign_i * i * point_i + sign_q * q * point_q - half_energies
+            metrics += list(exact >> self.formats.metric_shift)
+        for one, other, _ in self.tournament.matches:
+            closeness = np.maximum(knees - np.abs(metrics[one] - metrics[other]), 0)
+            metrics.append(np.maximum(metrics[one], metrics[other]) + (closeness >> SLOPE_SHIFT))
+        differences = np.column_stack([metrics[zero] - metrics[one] for zero, one in self.tournament.rivals])
+        for axis, position in enumerate(self.mirror or ()):
+            differences[samples[:, axis] < 0, position] *= -1
+        return differences

@@ -14,7 +14,8 @@ from mtom.fec.decoder import Decoded
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.sum_product import SumProductDecoder
-from mtom.modem.demapper_kernel import FastDemapper, FastExactDemapper
+from mtom.modem.demapper_kernel import FastDemapper
+from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.modem import Modem
 
 
@@ -24,7 +25,7 @@ class Stage(IntEnum):
     FLOAT = 0
     LUT = 1
     SAMPLES = 2
-    MAX_LOG = 3
+    METRICS = 3
     LLR = 4
     DECODER = 5
 
@@ -84,7 +85,7 @@ class FastReceiver:
         self._power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
         self._exact = list(map(FastExactDemapper, points))
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
-        self._max_log = [FastDemapper(receiver.demapper, table) for table in tables]
+        self._demappers = [FastDemapper(receiver.demapper, table) for table in tables]
         self._decoder = (
             FastDecoder(receiver.decoder)
             if stage == Stage.DECODER
@@ -94,17 +95,18 @@ class FastReceiver:
     def demap(self, received: Reals, snr_db: float) -> NDArray[Any]:
         """One frame's LLRs, of shape (positions, symbols). They are words from `Stage.LLR` on."""
         stage, formats = self._stage, self._formats
+        scale = formats.scale_word(snr_db)
         llrs: list[NDArray[Any]]
         if stage >= Stage.SAMPLES:
             words = _quantised(received, 1 / formats.sample.step, formats.sample.largest)
         if stage <= Stage.SAMPLES:
             samples = words.astype(np.float64) * formats.sample.step if stage == Stage.SAMPLES else received
             llrs = [table.demap(samples, self._power * noise_power(snr_db)) for table in self._exact]
-        elif stage == Stage.MAX_LOG:
-            factor = 2 * formats.metric.step * formats.scale.step * formats.scale_word(snr_db)
-            llrs = [factor * table.differences(words) for table in self._max_log]
+        elif stage == Stage.METRICS:
+            factor = 2 * formats.metric.step * formats.scale.step * scale
+            llrs = [factor * table.differences(words, scale) for table in self._demappers]
         else:
-            llrs = [table.demap(words, formats.scale_word(snr_db)) for table in self._max_log]
+            llrs = [table.demap(words, scale) for table in self._demappers]
         return llrs[0] if len(llrs) == 1 else np.where(self._shared_is_data, *llrs)
 
     def deinterleave(self, by_position: NDArray[Any]) -> NDArray[Any]:

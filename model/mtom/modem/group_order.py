@@ -16,7 +16,7 @@ from mtom.constellation.rates import time_shared_threshold_db
 from mtom.fec.codes import GROUP, Code
 from mtom.fec.edge_table import EdgeTable
 from mtom.fec.exit import dual_table, llr_histogram, residues, transfer_tables
-from mtom.modem.demapper_kernel import FastExactDemapper
+from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.framing import Frame
 
 # The order must not depend on the receiver's settings. These stand for 25 iterations, less the last few that

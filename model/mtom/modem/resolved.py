@@ -47,6 +47,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "scramble": design.scramble,
         "message_bytes": decoder.message_bytes,
         "clock_mhz": modem.clock_mhz,
+        "demapper": {"rule": modem.receiver.demapper.rule},
         "decoder": {
             "lanes": decoder.lanes,
             "iterations": decoder.iterations,

@@ -11,6 +11,7 @@ import numpy as np
 
 from mtom import __version__
 from mtom.arrays import Bits, Indices, Reals
+from mtom.channel.noise_kernel import standard_normal
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
 
@@ -46,9 +47,13 @@ class Chain:
 
     def trial(self, number: int) -> Trial:
         """The message and the noise depend only on the seed and the frame's number."""
-        modem, rng = self._link.modem, np.random.default_rng([self._link.seed, number])
-        message = np.unpackbits(np.frombuffer(rng.bytes(modem.code.k // 8), np.uint8))
-        noise = rng.standard_normal((modem.profiles[self._link.profile].frame.symbols, 2))
+        frame, bits = (
+            self._link.modem.profiles[self._link.profile].frame,
+            np.random.SFC64(np.random.SeedSequence(self._link.seed, spawn_key=[number])),
+        )
+        words = bits.random_raw(frame.code.k // 64 + 1)
+        message = np.unpackbits(words.astype("<u8").view(np.uint8), count=frame.code.k)
+        noise = standard_normal(bits, 2 * frame.symbols).reshape(-1, 2)
         return Trial(message, self.transmitter.labels(message), noise)
 
     def run(self, trial: Trial, snr_db: float) -> Outcome:
@@ -103,7 +108,7 @@ class Link:
     def fingerprint(self) -> str:
         """A digest of everything that decides a frame's outcome."""
         receiver, frame = self.modem.receiver, self.modem.profiles[self.profile].frame
-        decoder = receiver.decoder
+        demapper, decoder = receiver.demapper, receiver.decoder
         facts = [
             (
                 __version__,
@@ -115,7 +120,9 @@ class Link:
             ),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
-            receiver.demapper.formats if self.stage > Stage.LUT else None,
+            (demapper.formats, demapper.rule, demapper.active_bits, demapper.mirror)
+            if self.stage > Stage.LUT
+            else None,
             (decoder.formats, decoder.check_rule, decoder.schedule.layers)
             if self.stage == Stage.DECODER
             else None,

@@ -83,8 +83,8 @@ class Tally:
     def _bit_error_interval(self, message_bits: int) -> tuple[float, float]:
         """Bit errors come in bursts, a frame's worth at once. This is Fay and Feuer's interval for such sums.
 
-        Its upper end allows for one more burst. That is the largest so far, and more if few were seen, or half a
-        frame if none were.
+        Its upper end allows for one more burst. That is the largest so far, and more if few were seen,
+        or half a frame if none were.
         """
         total, seen = self.bit_errors, self.frame_errors
         burst = self.most_bit_errors * (1 + 4 / seen) if seen else message_bits / 2

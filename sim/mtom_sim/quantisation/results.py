@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 _STAGES = {
     Stage.LUT: ("LUT", ("point",)),
     Stage.SAMPLES: ("input samples", ("sample",)),
-    Stage.MAX_LOG: ("LLR approximation", ("metric", "scale")),
+    Stage.METRICS: ("LLR approximation", ("metric", "scale")),
     Stage.LLR: ("LLR width", ("llr",)),
     Stage.DECODER: ("decoder", ("message", "posterior")),
 }

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
-from mtom.fec.check_node import CHECK_RULES
 from mtom.modem.modem import Modem
 from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area, estimate_area
@@ -66,17 +65,14 @@ def _has_floor(meters: Sequence[Meter], modem: Modem) -> bool:
 
 
 def options(meters: Sequence[Meter], variants: Variants, progress: Progress) -> Iterator[Option]:
-    """The design itself, each signal with a bit fewer and a bit more, and the other check rule."""
+    """The design itself, each signal with a bit fewer and a bit more, and the other rules."""
     modem = meters[0].modem
     lengths, changes = WordLengths.of(modem), {"as designed": modem}
     for (field, name), bits in product(_BITS.items(), (-1, 1)):
         variant = variants.build(lengths.moved(field, bits))
         if variant is not None and _texts(variant) != _texts(modem):
             changes[f"one {'more' if bits > 0 else 'fewer'} {name}"] = variant
-    for rule in CHECK_RULES:
-        if rule != modem.receiver.decoder.check_rule:
-            changes[f"check_rule = {rule}"] = variants.with_check_rule(rule)
-    for change, variant in changes.items():
+    for change, variant in (changes | variants.other_rules()).items():
         progress(f"trying {change}")
         area = estimate_area(variant)
         has_floor = _has_floor(meters, variant) if area.gates <= estimate_area(modem).gates else None

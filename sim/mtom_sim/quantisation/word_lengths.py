@@ -6,11 +6,12 @@ from typing import Self
 from mtom.arrays import Integers
 from mtom.design import Design
 from mtom.errors import InputError
+from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
 from mtom.fixed import Format
 from mtom.modem.assembly import Parts
 from mtom.modem.build_profiles import fibre_of, link_of, luts_of
-from mtom.modem.demapper import DemapperFormats, narrowest_metric
+from mtom.modem.demapper import DEMAPPER_RULES, DemapperFormats, narrowest_metric
 from mtom.modem.modem import Modem
 
 
@@ -55,8 +56,20 @@ class Variants:
         self._design, self._parts = design, Parts.of(modem)
         self._luts = {self._parts.demapper_formats.point: self._parts.luts}
 
-    def with_check_rule(self, rule: str) -> Modem:
-        return replace(self._parts, check_rule=rule).assemble(self._design)
+    def other_rules(self) -> dict[str, Modem]:
+        """By the line of the design file that chooses each."""
+        parts = self._parts
+        others = {
+            f'rule = "{rule}"': replace(parts, demapper_rule=rule)
+            for rule in DEMAPPER_RULES
+            if rule != parts.demapper_rule
+        }
+        others |= {
+            f'check_rule = "{rule}"': replace(parts, check_rule=rule)
+            for rule in CHECK_RULES
+            if rule != parts.check_rule
+        }
+        return {line: each.assemble(self._design) for line, each in others.items()}
 
     def build(self, lengths: WordLengths) -> Modem | None:
         """None if the formats break a rule."""
