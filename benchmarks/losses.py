@@ -55,7 +55,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("points", nargs="*", default=POINTS, metavar="RATE:ND[,ND...]")
     parser.add_argument("--frames", type=int, default=128, help="for the thresholds")
-    parser.add_argument("--tail-frames", type=int, default=12_000, help="for a BER of 1e-5")
+    parser.add_argument("--tail-frames", type=int, default=8000, help="for a BER of 1e-5")
     parser.add_argument("--floor-bits", type=float, help="count the errors in this many message bits instead")
     arguments = parser.parse_args()
     with open_engine() as engine:

@@ -109,7 +109,9 @@ def test_whole_chains(profile, rng):
 
     def fast_llrs(stage):
         transmitter, receiver = FastTransmitter(modem, profile, stage), FastReceiver(modem, profile, stage)
-        received = transmitter.received(transmitter.labels(message), noise, snr_db)
+        received = transmitter.received(
+            transmitter.labels(modem.transmitter.scrambler.scramble(message)), noise, snr_db
+        )
         return receiver.deinterleave(receiver.demap(received, snr_db))
 
     words = modem.transmitter.transmit(message, profile)

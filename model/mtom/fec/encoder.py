@@ -45,7 +45,8 @@ class Encoder:
         bits = np.asarray(message)
         if bits.shape != (self.code.k,):
             raise InputError(f"{self.code.name} takes {self.code.k} bits a frame, not shape {bits.shape}")
-        if (wrong := (bits != 0) & (bits != 1)).any():
+        is_plain = bits.dtype == np.uint8 and bits.max() <= 1  # a quicker test, for the usual case
+        if not is_plain and (wrong := (bits != 0) & (bits != 1)).any():
             raise InputError(f"message bit {wrong.argmax()} is {bits[wrong.argmax()]}, and not 0 or 1")
         return bits.astype(np.uint8, copy=False)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mtom.arrays import Indices, Integers
 from mtom.modem.demapper import SLOPE_SHIFT, Demapper
+from mtom.modem.tournament import Tournament
 from mtom.simd import (
     VECTOR_BYTES,
     aligned_zeros,
@@ -31,9 +32,7 @@ class FastDemapper:
         fits = formats.metric.bits + formats.metric_shift < 32
         self._constants = demapper.constants[table].astype(np.int32 if fits else np.int64)
         width = VECTOR_BYTES // self._constants.itemsize
-        self._matches = width * np.array([match[:2] for match in tournament.matches], np.uint32).reshape(
-            -1, 2
-        )
+        self._matches = width * _by_round(tournament)
         self._rivals = width * np.array(tournament.rivals)
         self._sign_rows = np.array(demapper.mirror or (), np.int64)
         self._knee = cache(lambda scale: int(demapper.knee(scale)))
@@ -66,6 +65,15 @@ class FastDemapper:
         return llrs
 
 
+def _by_round(tournament: Tournament) -> Indices:
+    """Each match's two sides and winner, in an order in which none waits for the one before."""
+    rounds, rows = [0] * tournament.entrants, []
+    for one, other, _ in tournament.matches:
+        rows.append((one, other, len(rounds)))
+        rounds.append(rounds[one] + 1)
+    return np.array(sorted(rows, key=lambda row: rounds[row[2]]), np.uint32).reshape(-1, 3)
+
+
 @njit(cache=True, nogil=True)
 def _play(
     samples: NDArray[Any],
@@ -80,8 +88,7 @@ def _play(
     """The tournament, on a vector of symbols at a time."""
     count, width, is_folded = samples.shape[1], width_of(samples), len(sign_rows) > 0
     image = len(constants) * width
-    winners = 3 * image if is_folded else image
-    metrics = aligned_zeros(samples, winners + len(matches) * width)
+    metrics = aligned_zeros(samples, (3 * image if is_folded else image) + len(matches) * width)
     for start in range(0, count, width):
         i, q = load(samples, start), load(samples, count + start)
         if is_folded:
@@ -96,7 +103,7 @@ def _play(
         for match in range(len(matches)):
             one, other = load(metrics, matches[match, 0]), load(metrics, matches[match, 1])
             closeness = maximum(knee - magnitude_of(one - other), 0)
-            store(metrics, winners + match * width, maximum(one, other) + (closeness >> SLOPE_SHIFT))
+            store(metrics, matches[match, 2], maximum(one, other) + (closeness >> SLOPE_SHIFT))
         for row in range(len(rivals)):
             store(
                 differences,

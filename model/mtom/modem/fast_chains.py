@@ -1,4 +1,7 @@
-"""Both chains on the Numba kernels, with quantisation switched on one stage at a time."""
+"""Both chains on the Numba kernels, with quantisation switched on one stage at a time.
+
+They leave out the scramblers, which change neither a random message nor a count of errors.
+"""
 
 from enum import IntEnum
 from typing import Any
@@ -7,7 +10,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from mtom.arrays import Bits, Indices, Integers, Reals
+from mtom.arrays import Bits, Indices, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import label_bits
 from mtom.fec.decoder import Decoded
@@ -54,7 +57,7 @@ class FastTransmitter:
 
     def __init__(self, modem: Modem, profile: int, stage: Stage) -> None:
         transmitter, frame = modem.transmitter, modem.profiles[profile].frame
-        self._scrambler, self._encoder = transmitter.scrambler, FastEncoder(transmitter.encoder)
+        self._encoder = FastEncoder(transmitter.encoder)
         no_data = [np.zeros(len(run), np.uint8) for run in frame.runs]
         self._dummies = label_bits(frame.bits)[transmitter.dummy_mux.labels(no_data, profile)].T.copy()
         self._slots = _slots(modem, profile)
@@ -63,8 +66,8 @@ class FastTransmitter:
         self._tables = np.where(frame.shared_is_data, 0, (len(points) - 1) << frame.bits).astype(np.uint32)
         self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
 
-    def labels(self, message: Bits) -> Indices:
-        return _labels(self._encoder.encode(self._scrambler.scramble(message)), self._slots, self._dummies)
+    def labels(self, scrambled: Bits) -> Indices:
+        return _labels(self._encoder.encode(scrambled), self._slots, self._dummies)
 
     def received(self, labels: Indices, noise: Reals, snr_db: float) -> Reals:
         """I and Q, of shape (2, symbols). `noise` is standard normal, of shape (symbols, 2)."""
@@ -114,7 +117,6 @@ class FastReceiver:
         return _gathered(by_position.ravel(), self._slots)
 
     def decode(self, llrs: NDArray[Any]) -> Decoded:
-        """The message is still scrambled."""
         return self._decoder.decode(llrs * self._formats.llr.step if self._stage == Stage.LLR else llrs)
 
 
@@ -150,8 +152,8 @@ def _noisy(plane: Reals, points: Indices, noise: Reals, deviation: float) -> Rea
 
 
 @njit(cache=True, nogil=True)
-def _quantised(values: Reals, steps_per_unit: float, largest: int) -> Integers:
-    words = np.empty(values.shape, np.int64)
+def _quantised(values: Reals, steps_per_unit: float, largest: int) -> NDArray[np.int32]:
+    words = np.empty(values.shape, np.int32)
     source, target = values.ravel(), words.ravel()
     for index in range(len(source)):
         target[index] = np.rint(min(max(source[index] * steps_per_unit, -largest), largest))

@@ -59,7 +59,7 @@ class Chain:
     def run(self, trial: Trial, snr_db: float) -> Outcome:
         receiver = self.receiver
         llrs = receiver.demap(self.transmitter.received(trial.labels, trial.noise, snr_db), snr_db)
-        decoded = self._link.modem.receiver.descrambled(receiver.decode(receiver.deinterleave(llrs)))
+        decoded = receiver.decode(receiver.deinterleave(llrs))
         return Outcome(int(np.count_nonzero(decoded.message != trial.message)), *decoded[2:])
 
     def outcome(self, number: int, snr_db: float) -> Outcome:
@@ -110,14 +110,7 @@ class Link:
         receiver, frame = self.modem.receiver, self.modem.profiles[self.profile].frame
         demapper, decoder = receiver.demapper, receiver.decoder
         facts = [
-            (
-                __version__,
-                int(self.stage),
-                self.seed,
-                frame.code.addresses,
-                frame.symbols,
-                receiver.scrambler,
-            ),
+            (__version__, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
             (demapper.formats, demapper.rule, demapper.active_bits, demapper.mirror)
