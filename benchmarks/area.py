@@ -16,14 +16,16 @@ from mtom_sim.quantisation.area import demapper_gates, lane_gates
 
 LANES = [("min-star", 4, 1), ("min-star", 5, 1), ("min-star", 6, 2), ("min-star", 7, 2), ("min-star", 8, 3)]
 LANES += [("offset-min-sum", 4, 1), ("offset-min-sum", 6, 2), ("offset-min-sum", 8, 3)]
-# The label length, the formats, and the number of profiles.
+# The label length, the rule, the formats, and the number of tables.
+NARROW = {"point": "fxp-s6/4", "sample": "fxp-s7/5", "metric": "fxp-s12/7"}
 DEMAPPERS = [
-    (4, {}, 1),
-    (6, {}, 1),
-    (6, {"sample": "fxp-s7/5", "metric": "fxp-s12/7"}, 1),
-    (6, {}, 2),
-    (6, {"point": "fxp-s6/4", "sample": "fxp-s7/5"}, 2),
-    (7, {"point": "fxp-s10/8"}, 1),
+    (4, "max-star", {}, 1),
+    (6, "max-star", {}, 1),
+    (6, "max-log", {}, 1),
+    (6, "max-star", NARROW, 1),
+    (6, "max-star", {}, 2),
+    (6, "max-log", NARROW, 2),
+    (7, "max-star", {"point": "fxp-s10/8"}, 1),
 ]
 
 
@@ -69,11 +71,11 @@ if __name__ == "__main__":
             lane_gates(decoder),
             gates(yosys, library.sources["modem_decoder_lane"], "modem_decoder_lane"),
         )
-    for bits, formats, profiles in DEMAPPERS:
-        modem = modem_of(bits, profiles, formats=formats)
+    for bits, rule, formats, profiles in DEMAPPERS:
+        modem = modem_of(bits, profiles, formats=formats, demapper={"rule": rule})
         counted = gates(yosys, export_verilog(modem, ["demapper"])["modem_demapper"], "modem_demapper")
         show(
-            f"demapper, {bits} bits, {profiles} tables, {formats}",
+            f"demapper, {bits} bits, {rule}, {profiles} tables, {formats}",
             demapper_gates(modem.receiver.demapper),
             counted,
         )

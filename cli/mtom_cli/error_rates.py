@@ -133,7 +133,11 @@ def quantize(
         lines += [
             f"{verdict}: {formats}",
             f"It loses {search.loss} dB, with {search.area.gates / result.area.gates - 1:+.0%} area"
-            + (f", and is in {output / DESIGN}" if search.met else ""),
+            + (
+                f", had no floor in {search.floor_frames} frames, and is in {output / DESIGN}"
+                if search.met
+                else ""
+            ),
         ]
     report(as_json, result.summary(), [*lines, f"The report is {output / REPORT}"])
     if search is not None and not search.met:

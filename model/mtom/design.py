@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -160,6 +161,16 @@ class Design(_Section):
     def path(self) -> Path:
         """The file that this came from. The files that it names are relative to its folder."""
         return self._path
+
+    def files(self) -> list[Path]:
+        """Its own, and those that it names. A built-in constellation's name is among them."""
+        tables = (
+            getattr(section, key) or ()
+            for section in self.profile
+            for key in ("constellation", "labels", "lut")
+        )
+        names = [*chain(*tables), self.decoder.schedule, self.link.file if self.link else None]
+        return [self.path, *(self.path.parent / name for name in names if name)]
 
     @classmethod
     def parse(cls, table: Mapping[str, Any], path: Path = Path("design")) -> Self:

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.registry import cpu_target
 from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
+
+from mtom.jit import kernel
 
 VECTOR_BYTES = 64
 Vector = Any
@@ -273,7 +275,7 @@ def _shuffled(builder: Any, table: Any, places: Any) -> Any:
     return builder.and_(entries, ir.Constant(places.type, [0xFF] * places.type.count))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def aligned_zeros(like: NDArray[Any], size: int) -> NDArray[Any]:
     """An array of the type of `like`, whose whole vectors never straddle a cache line."""
     room = np.zeros(size + VECTOR_BYTES, like.dtype)

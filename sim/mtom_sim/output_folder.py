@@ -74,6 +74,16 @@ def check_replaceable(folder: Path, names: Iterable[str], kind: str = CORE) -> N
             raise InputError(f"{path}: was not written by mtom and would be replaced; choose another folder")
 
 
+def check_inputs_stay(folder: Path, inputs: Iterable[Path], kind: str) -> None:
+    """Refuse a folder whose earlier output, which the new one replaces, holds one of `inputs`."""
+    own = {os.path.realpath(folder / name) for name in _own_files(folder, kind)}
+    for path in inputs:
+        if "\0" not in str(path) and os.path.realpath(path) in own:
+            raise InputError(
+                f"{path}: is an input, and would be replaced; name another folder for the output"
+            )
+
+
 def write_folder(
     folder: Path,
     contents: Mapping[str, bytes],

@@ -10,7 +10,7 @@ from mtom.channel.awgn import HIGHEST_SNR_DB
 from mtom.channel.capture import equalised, sent_labels
 from mtom.channel.capture_file import RECEIVED_NAMES, SENT_NAMES, load_capture
 from mtom.constellation.points import label_bits
-from mtom.constellation.rates import data_shares, llr_information
+from mtom.constellation.rates import llr_information
 from mtom.design import DESIGNED, Design
 from mtom.errors import InputError, naming, require_choice, require_range, require_seed
 from mtom.fec.codes import load_code
@@ -79,23 +79,28 @@ def replay(
     if spare:
         progress(f"note: the last {spare} symbols are less than a frame, and are left out")
 
-    exact, receiver = FastReceiver(modem, 0, Stage.FLOAT), FastReceiver(modem, 0, ENGINES[engine])
     encoder, bit_rows = FastEncoder(modem.transmitter.encoder), label_bits(frame.bits)
-    tally, noise_powers, information, raw_errors = Tally(), [], np.zeros(frame.bits), 0
+    tally, noise_powers, information, air, raw_errors = Tally(), [], np.zeros(frame.bits), 0.0, 0
     shared_is_data = np.tile(frame.shared_is_data, frames)
     for channel_symbols, channel_samples in zip(symbols, samples, strict=True):
         with naming(sent):
-            labels, points = _labels(modem, channel_symbols[: len(shared_is_data)], shared_is_data, rng)
+            labels, points, sent_as = _labels(
+                modem, channel_symbols[: len(shared_is_data)], shared_is_data, rng
+            )
         with naming(received):
             scaled, noise_power = equalised(points, channel_samples[: len(shared_is_data)])
-        noise_powers.append(noise_power)
-        snr_db = _snr_db(noise_power)
+        exact = FastReceiver(modem, 0, sent_as)
+        receiver = exact if engine == "float" else FastReceiver(modem, 0, Stage.DECODER)
+        noise_powers.append(noise_power / exact.power)
+        snr_db, gain = _snr_db(noise_powers[-1]), np.sqrt(receiver.power / exact.power)
         for frame_labels, frame_samples in zip(
             labels.reshape(frames, -1), scaled.reshape(frames, -1), strict=True
         ):
             plane, bits = np.array([frame_samples.real, frame_samples.imag]), bit_rows[frame_labels].T
-            information += llr_information(exact.demap(plane, snr_db), bits)
-            llrs, data = receiver.deinterleave(receiver.demap(plane, snr_db)), receiver.deinterleave(bits)
+            exact_llrs, data = exact.demap(plane, snr_db), receiver.deinterleave(bits)
+            information += llr_information(exact_llrs, bits)
+            air += frame.data_bits * float(llr_information(exact.deinterleave(exact_llrs), data))
+            llrs = receiver.deinterleave(receiver.demap(gain * plane, snr_db))
             codeword = encoder.encode(rng.integers(0, 2, frame.code.k, np.uint8))
             llrs = np.where(data == codeword, llrs, -llrs)
             raw_errors += int(np.count_nonzero((llrs < 0) != codeword))
@@ -103,16 +108,13 @@ def replay(
             errors = int(np.count_nonzero(decoded.message != codeword[: frame.code.k]))
             tally.add(Outcome(errors, *decoded[2:]), frame.code.bch_errors)
     bit_mi = information / tally.frames
-    shares = data_shares(frame.bits, frame.dummy_bits)
-    if len(modem.profiles[0].constellations) > 1:  # the smaller table's symbols have already thinned its mean
-        shares = np.ceil(shares)
     return Replay(
         code=frame.code.name,
         dummy_bits=frame.dummy_bits,
         net_rate=frame.net_rate,
         symbols=tally.frames * frame.symbols,
         gmi=float(bit_mi.sum()),
-        air=float(shares @ bit_mi),
+        air=air / tally.frames,
         bit_mi=bit_mi.tolist(),
         pre_fec_ber=raw_errors / (tally.frames * frame.code.n),
         errors=tally.rate(_snr_db(float(np.mean(noise_powers))), frame.code.k),
@@ -153,12 +155,16 @@ def _variant(
 
 def _labels(
     modem: Modem, symbols: Complexes, shared_is_data: Flags, rng: np.random.Generator
-) -> tuple[Integers, Complexes]:
-    """The labels, and their points. With time sharing the capture must start on a frame's first symbol."""
+) -> tuple[Integers, Complexes, Stage]:
+    """The labels, their points, and whether those were the float ones or the LUT's.
+
+    With time sharing the capture must start on a frame's first symbol.
+    """
     versions = [stage_points(modem, 0, stage) for stage in (Stage.FLOAT, Stage.LUT)]
     tables = np.where(shared_is_data, 0, len(versions[0]) - 1)
-    labels, points = np.empty(len(symbols), np.int64), np.empty_like(symbols)
+    labels, stage = np.empty(len(symbols), np.int64), Stage.FLOAT
     for table in np.unique(tables):
         served = tables == table
-        labels[served], points[served] = sent_labels(symbols[served], [each[table] for each in versions], rng)
-    return labels, points
+        labels[served], version = sent_labels(symbols[served], [each[table] for each in versions], rng)
+        stage = max(stage, Stage(version))
+    return labels, versions[stage][tables, labels], stage

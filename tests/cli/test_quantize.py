@@ -45,6 +45,7 @@ def test_the_stages_add_up_and_the_report_stands_alone(mtom):
 
 
 def test_a_budget_gives_a_smaller_design_that_keeps_to_it(mtom):
+    Path("d.toml").write_text(f'{DESIGN}[formats]\npoint = "fxp-s16/6"\n')
     result = mtom(f"{QUICK} --budget-db 0.5 --json").json
     search = result["search"]
     assert search["met"]
@@ -55,7 +56,22 @@ def test_a_budget_gives_a_smaller_design_that_keeps_to_it(mtom):
     )
     again = mtom("quantize out/design.toml -o again --quick --frames 12 --seed 1 --json").json
     assert result["total_loss_db"] < again["total_loss_db"] < 0.5
-    assert "is also the input" in mtom("quantize out/design.toml -o out", 2).err
+    Path("out/mine.toml").write_text(Path("out/design.toml").read_text())
+    for name in ("design", "mine"):
+        assert "is an input, and would be replaced" in mtom(f"quantize out/{name}.toml -o out", 2).err
+
+
+def test_a_design_that_never_decodes_gets_no_figure(mtom):
+    Path("d.toml").write_text(f'{DESIGN}[formats]\nsample = "fxp-s3/0"\n')
+    lines = mtom(QUICK).out.splitlines()
+    assert lines[3].endswith(("more than 10.0", "more than 9.9"))
+    assert lines[4].endswith("not measurable")
+
+
+def test_a_checkpoint_of_ber_is_not_taken_over(mtom):
+    mtom("ber d.toml --snr-db 9 --frames 2 --checkpoint out/checkpoint.json")
+    assert "is not a checkpoint of 'mtom quantize'" in mtom(QUICK, 2).err
+    assert Path("out/checkpoint.json").exists()
 
 
 @pytest.mark.regress

@@ -76,6 +76,26 @@ def test_the_transmitters_own_words_with_time_sharing(mtom, rng):
     assert "the capture fixes n_d" in mtom(f"{REPLAY} --dummy-bits 0.5", 2).err
 
 
+def test_four_real_columns_of_a_coarse_lut_give_the_snr_that_ber_means(mtom, rng):
+    write_design('constellation = "qam16"\n[formats]\npoint = "fxp-s4/2"')
+    sent = rng.choice(
+        build_modem(load_design("d.toml")).transmitter.mapper.tables[0] @ [1, 1j], (3 * FRAME, 2)
+    )
+    capture(sent, 10, rng)
+    for name in ("sent.npy", "received.npy"):
+        np.save(name, np.load(name).view(float))
+    result = mtom(f"{REPLAY} --json").json
+    assert (result["frames"], result["snr_db"]) == (6, pytest.approx(10, abs=0.07))
+
+
+def test_dummy_bits_are_no_part_of_the_air_with_time_sharing(mtom, rng):
+    write_design('constellation = "qam16"\ntime_sharing = true\ndummy_bits = 0.5')
+    capture(rng.choice(qam(4).points, 5 * FRAME), 10, rng)
+    assert mtom(f"{REPLAY} --json").json["air"] == pytest.approx(
+        information_rates(qam(4), 10, 0.5).air, abs=0.03
+    )
+
+
 def write_sigmf(path, samples, datatype, channels=1):
     samples.tofile(data := path.with_suffix(".sigmf-data"))
     info = {"core:datatype": datatype, "core:num_channels": channels}

@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -151,12 +152,10 @@ def test_a_killed_run_resumes(tmp_path):
     ("text", "message"),
     [
         ("my notes", "is not a checkpoint"),
-        ('{"format_version": 1, "kind": "core"}', "is not a checkpoint"),
-        ('{"format_version": 2, "kind": "checkpoint"}', "has format_version 2"),
+        ('{"format_version": 1, "command": "quantize"}', "is not a checkpoint"),
+        ('{"format_version": 2, "command": "ber"}', "has format_version 2"),
         (
-            json.dumps(
-                {"format_version": 1, "kind": "checkpoint", "tallies": {"a": asdict(Tally(1, 2, 2, 2))}}
-            ),
+            json.dumps({"format_version": 1, "command": "ber", "tallies": {"a": asdict(Tally(1, 2, 2, 2))}}),
             "is not a",
         ),
     ],
@@ -168,20 +167,29 @@ def test_another_file_is_not_taken_for_a_checkpoint(text, message, tmp_path):
     assert path.read_text() == text
 
 
+def test_a_chain_can_travel_between_workers():
+    chain = Chain(link())
+    assert pickle.loads(pickle.dumps(chain)).outcome(3, 9) == chain.outcome(3, 9)
+
+
 def test_a_cluster_gives_the_same_although_a_worker_is_killed():
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    # The cluster closes before the thread is joined, which ends a run that hangs.
+    with (
+        ThreadPoolExecutor() as threads,
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         address, (victim, pid) = cluster.scheduler_address, client.run(os.getpid).popitem()
-        with ThreadPoolExecutor() as threads:
-            running = threads.submit(rate, 6000, scheduler=address)
-            wait_for(
-                lambda: any("run_batch" in key for key in client.has_what().get(victim, ())) or running.done()
-            )
-            assert not running.done()
-            os.kill(pid, signal.SIGKILL)
-            assert running.result() == rate(6000)
+        running = threads.submit(rate, 6000, scheduler=address)
+        wait_for(
+            lambda: any("run_batch" in key for key in client.has_what().get(victim, ())) or running.done()
+        )
+        assert not running.done()
+        os.kill(pid, signal.SIGKILL)
+        assert running.result(120) == rate(6000)
         assert victim not in client.nthreads()
         with open_engine(scheduler=address) as remote, open_engine() as local:
             for work in (

@@ -7,7 +7,7 @@ import pytest
 from mtom.modem.fast_chains import Stage
 from mtom_rtl.export import export_verilog
 from mtom_sim.montecarlo.engine import open_engine
-from mtom_sim.quantisation.area import decoder_memory_bits
+from mtom_sim.quantisation.area import decoder_memory_bits, estimate_area
 from mtom_sim.quantisation.estimate import centre_db, loss_between
 from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.waterfall import Waterfall, deep_loss, measure_waterfall
@@ -68,6 +68,16 @@ def test_messages_of_too_little_range_show_as_a_floor(engine):
     )
     meter = Meter(engine, sound, 0, 0, 8)
     assert [meter.has_floor(each, 0.2, 100) for each in (sound, narrow)] == [False, True]
+
+
+def test_the_area_follows_the_rules_and_not_the_idle_positions():
+    def gates(profile=(), **keys):
+        return estimate_area(
+            modem_of({"constellation": "qam16", **dict(profile)}, code=TOY_CODE, **keys)
+        ).logic_gates
+
+    assert gates({"dummy_bits": 4}, bits=8) == gates()
+    assert gates(check_rule="offset-min-sum") < gates(demapper={"rule": "max-log"}) < gates()
 
 
 def test_the_memory_estimate_is_what_the_verilog_declares():

@@ -15,19 +15,22 @@ _LEAST_CORRELATION = 0.25  # an SNR of −12 dB, where no code here works
 
 
 def unit_power(symbols: Complexes) -> Complexes:
+    if not symbols.any():
+        raise InputError("every symbol of the whole frames is 0")
     scaled: Complexes = symbols / np.abs(symbols.view(np.float64)).max()  # so that no square overflows
     return scaled / float(np.sqrt(np.mean(np.abs(scaled) ** 2)))
 
 
 def sent_labels(
     sent: Complexes, versions: Sequence[Complexes], rng: np.random.Generator
-) -> tuple[Integers, Complexes]:
-    """The labels and points of symbols at any scale, from one of a table's `versions`, such as float or LUT.
+) -> tuple[Integers, int]:
+    """The labels of symbols at any scale, and which of a table's `versions`, such as float or LUT, they fit.
 
     Of the labels that share a point, any may have been sent, so one is drawn at random.
     """
-    fits = (_fit(unit_power(sent), points) for points in versions)
-    misses, nearest, points = min(fits, key=lambda fit: float(np.mean(fit[0] ** 2)))
+    fits = [_fit(unit_power(sent), points) for points in versions]
+    version = int(np.argmin([np.mean(misses**2).round(20) for misses, _ in fits]))
+    (misses, nearest), points = fits[version], versions[version]
     distinct, owners, counts = np.unique(points, return_inverse=True, return_counts=True)
     spacing = 2 / np.sqrt(len(distinct))
     if np.sqrt(np.mean(misses**2)) > 0.1 * spacing or misses.max() > 0.4 * spacing:
@@ -43,11 +46,11 @@ def sent_labels(
     labels: Integers = np.argsort(owners)[
         (np.cumsum(counts) - counts)[nearest] + rng.integers(counts[nearest])
     ]
-    return labels, points[labels]
+    return labels, version
 
 
-def _fit(sent: Complexes, points: Complexes) -> tuple[Reals, Integers, Complexes]:
-    """Each symbol's distance from the nearest distinct point at the best scale, that point, and `points`."""
+def _fit(sent: Complexes, points: Complexes) -> tuple[Reals, Integers]:
+    """Each symbol's distance from the nearest distinct point at the best scale, and that point."""
     distinct = np.unique(points)
     tree, some = KDTree(distinct.view(np.float64).reshape(-1, 2)), sent[:_FITTED]
 
@@ -62,7 +65,7 @@ def _fit(sent: Complexes, points: Complexes) -> tuple[Reals, Integers, Complexes
 
     by_peak, by_power = np.abs(points).max() / np.abs(sent).max(), np.sqrt(np.mean(np.abs(points) ** 2))
     scale = min(map(refined, (by_peak, by_power)), key=lambda each: np.mean(query(each * some)[0] ** 2))
-    return *query(scale * sent), points
+    return query(scale * sent)
 
 
 def equalised(sent: Complexes, received: Complexes) -> tuple[Complexes, float]:

@@ -52,7 +52,7 @@ def _as_channels(path: Path, array: NDArray[Any]) -> Complexes:
     _check_count(path, int(channels) * rows.shape[1])
     if is_complex:
         return np.ascontiguousarray(rows, np.complex128)
-    symbols = rows[0::2].astype(np.complex128)
+    symbols = rows[0::2].astype(np.complex128, order="C")
     symbols.imag = rows[1::2]
     return symbols
 

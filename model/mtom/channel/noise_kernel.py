@@ -7,6 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from mtom.arrays import Reals
+from mtom.jit import kernel
 
 _LAYERS, _TAIL, _LAYER_AREA = 256, 3.6541528853610088, 0.00492867323399
 
@@ -36,7 +37,7 @@ def _uniform(word: int) -> float:
     return ((word >> 11) + 2**52 + 1) * 2.0**-53
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill(noise: Reals, words: NDArray[np.int64], edges: Reals) -> int:
     """Return how many values the words were enough for."""
     done = used = 0
@@ -58,7 +59,7 @@ def _fill(noise: Reals, words: NDArray[np.int64], edges: Reals) -> int:
     return done
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _beyond_tail(share: float) -> float:
     """The value that is passed by this share of the tail. Newton's method, on the logarithm."""
     value, wanted = _TAIL, math.log(share * math.erfc(_TAIL / math.sqrt(2)))

@@ -10,6 +10,7 @@ from mtom.arrays import Bits
 from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.ring_layout import RingLayout, decisions, fill_rings
+from mtom.jit import kernel
 from mtom.simd import (
     VECTOR_BYTES,
     Vector,
@@ -86,7 +87,7 @@ def _is_unsettled(before: Vector, after: Vector) -> Any:
     return any_of((before ^ after < 0) | (after == 0))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _decode(
     llrs: NDArray[Any],
     layout: RingLayout,

@@ -1,12 +1,12 @@
 """The encoder as a Numba kernel, for error-rate runs. Tests hold it equal to the plain one."""
 
 import numpy as np
-from numba import njit
 
 from mtom.arrays import Bits, Integers
 from mtom.fec.codes import GROUP
 from mtom.fec.edge_table import EdgeTable
 from mtom.fec.encoder import Encoder
+from mtom.jit import kernel
 from mtom.simd import VECTOR_BYTES, filled, load, store
 
 _SPAN = GROUP + -GROUP % VECTOR_BYTES
@@ -20,7 +20,7 @@ class FastEncoder:
         return _encode(np.ascontiguousarray(self._encoder.checked(message)), *self._edges[:3])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _encode(message: Bits, starts: Integers, columns: Integers, shifts: Integers) -> Bits:
     layers, size = len(starts) - 1, len(message)
     codeword = np.empty(size + layers * GROUP, np.uint8)

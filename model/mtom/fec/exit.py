@@ -14,6 +14,7 @@ import numpy as np
 from numba import njit
 
 from mtom.arrays import Integers, Reals
+from mtom.jit import kernel
 
 # Tables have 8 entries for each doubling of the variance, so that a double's leading bits are the index.
 _OCTAVES, _LOWEST_OCTAVE, _STEPS_LOG2 = 41, -32, 3
@@ -79,7 +80,7 @@ def _interpolated(tables: Reals, row: Any, variance: float) -> float:
     return value
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def residues(
     starts: Integers, columns: Integers, tables: Reals, channels: Integers, dual: Reals, iterations: int
 ) -> Reals:

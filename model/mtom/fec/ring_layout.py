@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from mtom.arrays import Bits, Indices, Integers
 from mtom.fec.codes import Circulant, Layer
+from mtom.jit import kernel
 from mtom.simd import aligned_zeros, load, store, width_of
 
 
@@ -79,7 +80,7 @@ class RingLayout(NamedTuple):
         )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def fill_rings(words: NDArray[Any], homes: Integers, lanes: int, stride: int) -> NDArray[Any]:
     """The columns, and the spare, of a codeword's words in standard order."""
     columns, twice = aligned_zeros(words, (len(homes) + 1) * stride), np.empty(3 * stride, words.dtype)
@@ -94,7 +95,7 @@ def fill_rings(words: NDArray[Any], homes: Integers, lanes: int, stride: int) ->
     return columns
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def decisions(columns: NDArray[Any], homes: Integers, lanes: int, stride: int) -> Bits:
     """The signs of the columns, as a codeword in standard order."""
     words = np.empty(len(homes) * lanes, columns.dtype)

@@ -1,13 +1,13 @@
 """The floating-point reference decoder: layered sum-product."""
 
 import numpy as np
-from numba import njit
 
 from mtom.arrays import Flags, Integers, Reals
 from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fec.decoder import Decoded
 from mtom.fec.edge_table import EdgeTable
+from mtom.jit import kernel
 from mtom.simd import aligned_zeros, filled, load, store, width_of
 
 MOST_FLOAT_ITERATIONS = 10_000
@@ -49,7 +49,7 @@ class SumProductDecoder:
         return Decoded(codeword[: self.code.k], codeword, done, converged)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _iterate(
     ratios: Reals, starts: Integers, columns: Integers, shifts: Integers, lacks_first_edge: Flags, limit: int
 ) -> tuple[int, bool]:
@@ -74,7 +74,7 @@ def _iterate(
     return limit, False
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _update_checks(rows: Reals, messages: Reals, scratch: Reals) -> None:
     """Replace each ratio in `rows`, of shape (edges, lanes), with the factor by which it changes."""
     (edges, lanes), width = rows.shape, width_of(rows)
@@ -96,7 +96,7 @@ def _update_checks(rows: Reals, messages: Reals, scratch: Reals) -> None:
             store(messages, at, new)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gather(by_check: Reals, column: Reals, shift: int) -> None:
     split = len(column) - shift
     for target, source in ((by_check[shift:], column[:split]), (by_check[:shift], column[split:])):
@@ -104,7 +104,7 @@ def _gather(by_check: Reals, column: Reals, shift: int) -> None:
             target[lane] = source[lane]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scale(column: Reals, by_check: Reals, shift: int) -> None:
     split = len(column) - shift
     for target, factor in ((column[:split], by_check[shift:]), (column[split:], by_check[:shift])):
@@ -112,7 +112,7 @@ def _scale(column: Reals, by_check: Reals, shift: int) -> None:
             target[lane] *= factor[lane]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _satisfied(
     ratios: Reals, starts: Integers, columns: Integers, shifts: Integers, lacks_first_edge: Flags
 ) -> bool:

@@ -1,7 +1,5 @@
 """From a design to a modem: shape, quantise, schedule, and fill in every default."""
 
-import numpy as np
-
 from mtom.design import Design
 from mtom.errors import naming
 from mtom.fec.codes import load_code
@@ -21,7 +19,7 @@ from mtom.modem.build_profiles import (
     widened,
 )
 from mtom.modem.interleaver import check_group_order
-from mtom.modem.modem import Modem
+from mtom.modem.modem import Modem, peak_of
 from mtom.modem.remarks import remarks
 from mtom.progress import Progress, silent
 
@@ -67,10 +65,7 @@ def _build(design: Design, progress: Progress) -> Modem:
                 progress(f"shaping {1 << bits} points for profile {index}")
             tables = given[index] or shaped_constellations(section, frames[index], fibres[index])
             profiles.append(profile_of(section, frames[index], tables, fibres[index]))
-    peak = max(
-        np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations
-    )
-    formats = demapper_formats(design.formats, bits, float(peak), llr_formats.llr)
+    formats = demapper_formats(design.formats, bits, peak_of(profiles), llr_formats.llr)
     luts = []
     for index, section in sections.items():
         with naming(f"profile[{index}]"):

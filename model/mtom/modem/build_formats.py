@@ -25,11 +25,15 @@ def decoder_formats(section: FormatsSection, code: Code) -> DecoderFormats:
     return DecoderFormats(llr=llr, message=message, posterior=posterior)
 
 
+def whole_bits(peak: float) -> int:
+    """Between the sign and the point."""
+    return max(1, math.ceil(math.log2(peak)))
+
+
 def demapper_formats(section: FormatsSection, bits: int, peak: float, llr: Format) -> DemapperFormats:
     """Formats for labels of `bits` bits and coordinates up to `peak`."""
     fraction = max(6, (bits + 1) // 2 + 2)
-    whole_bits = max(1, math.ceil(math.log2(peak)))
-    point = _given(section.point, Format(1 + whole_bits + fraction, fraction))
+    point = _given(section.point, Format(1 + whole_bits(peak) + fraction, fraction))
     # One more whole bit, for the noise on the outer points. Rounding the samples adds noise, and rounding
     # the points does not, so there is one more fraction bit too.
     spare = min(2, max(0, PORT_BITS - point.bits))

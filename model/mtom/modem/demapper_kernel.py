@@ -4,10 +4,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mtom.arrays import Indices, Integers
+from mtom.jit import kernel
 from mtom.modem.demapper import SLOPE_SHIFT, Demapper
 from mtom.modem.tournament import Tournament
 from mtom.simd import (
@@ -74,7 +74,7 @@ def _by_round(tournament: Tournament) -> Indices:
     return np.array(sorted(rows, key=lambda row: rounds[row[2]]), np.uint32).reshape(-1, 3)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _play(
     samples: NDArray[Any],
     constants: NDArray[Any],
@@ -116,7 +116,7 @@ def _play(
             store(differences, at, where(load(samples, axis * count + start) < 0, 0 - folded, folded))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scale(differences: NDArray[Any], scale: int, shift: int, largest: int, llrs: NDArray[np.int16]) -> None:
     half = (1 << shift) >> 1
     for position in range(len(differences)):

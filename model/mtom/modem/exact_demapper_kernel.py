@@ -7,6 +7,7 @@ from numba import njit
 
 from mtom.arrays import Complexes, Integers, Reals
 from mtom.constellation.points import find_mirror, quadrant_labels, without_idle_positions
+from mtom.jit import kernel
 from mtom.simd import Vector, aligned_zeros, filled, load, maximum, padded, power_of_two, store, width_of
 
 _LOWEST_POWER = -995.0  # of two: above the subnormal doubles, so a sum is never 0 and an LLR never NaN
@@ -46,7 +47,7 @@ def _exp2(power: Vector) -> Vector:
     return total * power_of_two(biased)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _likelihood_ratios(
     samples: Reals, constants: Reals, rows: Integers, sign_rows: Integers, ratios: Reals
 ) -> None:

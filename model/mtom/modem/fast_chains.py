@@ -7,7 +7,6 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mtom.arrays import Bits, Indices, Reals
@@ -17,6 +16,7 @@ from mtom.fec.decoder import Decoded
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.sum_product import SumProductDecoder
+from mtom.jit import kernel
 from mtom.modem.demapper_kernel import FastDemapper
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.modem import Modem
@@ -85,7 +85,7 @@ class FastReceiver:
             modem.profiles[profile].frame.shared_is_data,
             _slots(modem, profile),
         )
-        self._power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
+        self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
         self._exact = list(map(FastExactDemapper, points))
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
         self._demappers = [FastDemapper(receiver.demapper, table) for table in tables]
@@ -104,7 +104,7 @@ class FastReceiver:
             words = _quantised(received, 1 / formats.sample.step, formats.sample.largest)
         if stage <= Stage.SAMPLES:
             samples = words.astype(np.float64) * formats.sample.step if stage == Stage.SAMPLES else received
-            llrs = [table.demap(samples, self._power * noise_power(snr_db)) for table in self._exact]
+            llrs = [table.demap(samples, self.power * noise_power(snr_db)) for table in self._exact]
         elif stage == Stage.METRICS:
             factor = 2 * formats.metric.step * formats.scale.step * scale
             llrs = [factor * table.differences(words, scale) for table in self._demappers]
@@ -120,7 +120,7 @@ class FastReceiver:
         return self._decoder.decode(llrs * self._formats.llr.step if self._stage == Stage.LLR else llrs)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _labels(codeword: Bits, slots: Indices, dummies: Bits) -> Indices:
     bits = dummies.copy()
     flat = bits.ravel()
@@ -134,7 +134,7 @@ def _labels(codeword: Bits, slots: Indices, dummies: Bits) -> Indices:
     return labels
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gathered(values: NDArray[Any], slots: Indices) -> NDArray[Any]:
     gathered = np.empty(len(slots), values.dtype)
     for index in range(len(slots)):
@@ -142,7 +142,7 @@ def _gathered(values: NDArray[Any], slots: Indices) -> NDArray[Any]:
     return gathered
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _noisy(plane: Reals, points: Indices, noise: Reals, deviation: float) -> Reals:
     received = np.empty((2, len(points)))
     for symbol in range(len(points)):
@@ -151,7 +151,7 @@ def _noisy(plane: Reals, points: Indices, noise: Reals, deviation: float) -> Rea
     return received
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _quantised(values: Reals, steps_per_unit: float, largest: int) -> NDArray[np.int32]:
     words = np.empty(values.shape, np.int32)
     source, target = values.ravel(), words.ravel()

@@ -6,7 +6,6 @@ from bisect import bisect_left
 from functools import cache
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
 from mtom.arrays import Integers, Reals
@@ -16,6 +15,7 @@ from mtom.constellation.rates import time_shared_threshold_db
 from mtom.fec.codes import GROUP, Code
 from mtom.fec.edge_table import EdgeTable
 from mtom.fec.exit import dual_table, llr_histogram, residues, transfer_tables
+from mtom.jit import kernel
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.framing import Frame
 
@@ -104,7 +104,7 @@ def _position_histograms(frame: Frame, tables: tuple[Constellation, ...], snr_db
     return mixed
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _residue(
     starts: Integers,
     columns: Integers,
@@ -117,7 +117,7 @@ def _residue(
     return total / len(channels)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _climb(
     starts: Integers,
     columns: Integers,

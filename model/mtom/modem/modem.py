@@ -1,5 +1,6 @@
 """A whole modem: both chains, the float tables behind them, and the channel between them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,13 @@ class Profile:
     frame: Frame
     constellations: tuple[Constellation, ...]
     snr_db: float  # where it is expected to run, which sets the default noise scale
+
+
+def peak_of(profiles: Iterable[Profile]) -> float:
+    """The largest coordinate of any point."""
+    return float(
+        max(np.abs(table.points.view(np.float64)).max() for each in profiles for table in each.constellations)
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

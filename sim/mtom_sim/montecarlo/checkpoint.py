@@ -13,7 +13,6 @@ from mtom.writing import check_writable, write_text
 from mtom_sim.montecarlo.tally import Tally
 
 FORMAT_VERSION = 1
-_KIND = "checkpoint"
 _SAVE_SECONDS = 1.0
 
 
@@ -23,8 +22,8 @@ class Records:
 
     __pydantic_config__ = ConfigDict(extra="forbid", allow_inf_nan=False)
 
+    command: str
     format_version: int = FORMAT_VERSION
-    kind: str = _KIND
     tallies: dict[str, Tally] = field(default_factory=dict)
     series: dict[str, list[list[float]]] = field(default_factory=dict)
 
@@ -32,11 +31,11 @@ class Records:
 class Checkpoint:
     """Without a path, the records last as long as the object."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, command: str) -> None:
         self.path, self._saved_at = path, time.monotonic()
         if path is not None:
             check_writable(path)
-        self.records = _load(path) if path is not None and path.exists() else Records()
+        self.records = _load(path, command) if path is not None and path.exists() else Records(command)
 
     def save(self) -> None:
         if self.path is not None:
@@ -48,20 +47,20 @@ class Checkpoint:
             self.save()
 
 
-def _load(path: Path) -> Records:
+def _load(path: Path, command: str) -> Records:
     text = read_text(path)
     try:
         stored = json.loads(text)
-        version, kind = stored["format_version"], stored["kind"]
-        if kind == _KIND and version != FORMAT_VERSION:
+        version, is_own = stored["format_version"], stored["command"] == command
+        if is_own and version != FORMAT_VERSION:
             raise InputError(f"{path}: has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
         records = TypeAdapter(Records).validate_python(stored)
-        if kind != _KIND or not all(map(_is_possible, records.tallies.values())):
+        if not is_own or not all(map(_is_possible, records.tallies.values())):
             raise ValueError
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, ValidationError, RecursionError) as error:
-        raise InputError(f"{path}: is not a checkpoint that mtom wrote; name a new file") from error
+        raise InputError(f"{path}: is not a checkpoint of 'mtom {command}', and would be replaced") from error
     return records
 
 

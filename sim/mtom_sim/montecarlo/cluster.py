@@ -7,8 +7,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from mtom import __version__
 from mtom.errors import InputError, ToolError
+from mtom.jit import SOURCE_DIGEST
 from mtom.progress import Progress
 from mtom_sim.montecarlo.link import Chain, Job, Link, Task
 
@@ -32,7 +32,7 @@ class _Cluster:
     def prepare(self, link: Link) -> Any:
         # A task and not scattered data, so that the scheduler can make it again if its worker dies.
         with self._named_failures():
-            return self._client.submit(_chain_of, link, __version__, key=f"chain-{secrets.token_hex(8)}")
+            return self._client.submit(_chain_of, link, SOURCE_DIGEST, key=f"chain-{secrets.token_hex(8)}")
 
     def submit(self, chain: Any, job: Job[Any], tasks: list[Task]) -> Any:
         with self._named_failures():
@@ -58,9 +58,9 @@ class _Cluster:
             ) from error
 
 
-def _chain_of(link: Link, version: str) -> Chain:
-    if version != __version__:
-        raise ToolError(f"a worker has mtom {__version__}, and this is {version}")
+def _chain_of(link: Link, digest: str) -> Chain:
+    if digest != SOURCE_DIGEST:
+        raise ToolError("a worker has another version of mtom than this one")
     return Chain(link)
 
 

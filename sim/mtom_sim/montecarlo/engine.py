@@ -98,9 +98,11 @@ def open_engine(
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: Path | None = None,
+    command: str = "ber",
     progress: Progress = silent,
 ) -> Iterator[Engine]:
-    stored = Checkpoint(checkpoint)
+    """A checkpoint belongs to the `command` that made it."""
+    stored = Checkpoint(checkpoint, command)
     with open_workers(workers, scheduler, progress) as running:
         try:
             yield Engine(running, stored, progress, 1 if scheduler is None else _CLUSTER_BATCHES)

@@ -9,14 +9,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mtom import __version__
 from mtom.arrays import Bits, Indices, Reals
 from mtom.channel.noise_kernel import standard_normal
+from mtom.jit import SOURCE_DIGEST
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
 
 SEARCH_RANGE_DB = 12.0
-_FIRST_STEP_DB, _RESOLUTION_DB = 0.016, 0.005
+RESOLUTION_DB = 0.004
+_FIRST_STEP_DB = 4 * RESOLUTION_DB
 
 Result = TypeVar("Result")
 Task = tuple[int, float]  # a frame's number, and an SNR in dB
@@ -44,6 +45,10 @@ class Chain:
         self._link = link
         self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
         self.receiver = FastReceiver(link.modem, link.profile, link.stage)
+
+    def __reduce__(self) -> tuple[type["Chain"], tuple["Link"]]:
+        """It travels as its link. Dask would wait for ever on a part that cannot be pickled."""
+        return Chain, (self._link,)
 
     def trial(self, number: int) -> Trial:
         """The message and the noise depend only on the seed and the frame's number."""
@@ -89,7 +94,7 @@ def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
         if abs(here_db - guess_db) > SEARCH_RANGE_DB:
             return np.inf if step_db > 0 else here_db
     low_db, high_db = sorted((here_db, here_db + step_db))
-    while high_db - low_db > _RESOLUTION_DB:
+    while high_db - low_db > 1.5 * RESOLUTION_DB:
         middle_db = (low_db + high_db) / 2
         low_db, high_db = (low_db, middle_db) if is_right(middle_db) else (middle_db, high_db)
     return (low_db + high_db) / 2
@@ -110,7 +115,7 @@ class Link:
         receiver, frame = self.modem.receiver, self.modem.profiles[self.profile].frame
         demapper, decoder = receiver.demapper, receiver.decoder
         facts = [
-            (__version__, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
+            (SOURCE_DIGEST, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
             (demapper.formats, demapper.rule, demapper.active_bits, demapper.mirror)

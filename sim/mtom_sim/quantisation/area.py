@@ -6,7 +6,6 @@ Control logic, the encoder and the interleaver are left out, since no word lengt
 
 from dataclasses import dataclass
 
-from mtom.constellation.points import quadrant_labels
 from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoder
 from mtom.modem.demapper import Demapper
@@ -49,16 +48,18 @@ def decoder_memory_bits(decoder: Decoder) -> int:
 
 
 def lane_gates(decoder: Decoder) -> float:
-    per_message_bit = 230 if decoder.check_rule == MIN_STAR else 150
+    per_message_bit = 230 if decoder.check_rule == MIN_STAR else 135
     return per_message_bit * (decoder.formats.message.bits - 1) + 70 * decoder.formats.posterior.bits
 
 
 def demapper_gates(demapper: Demapper) -> float:
-    formats, mapper = demapper.formats, demapper.mapper
-    points = len(quadrant_labels(mapper.bits, demapper.mirror))
-    product_bits = formats.point.bits * formats.sample.bits
-    images = 3 if demapper.mirror else 1
-    return (
-        points * (10 * product_bits + 30 * images * formats.metric.bits)
-        + 12 * mapper.bits * formats.metric.bits * formats.scale.bits
+    formats, tournament = demapper.formats, demapper.tournament
+    tables, points, _ = demapper.constants.shape
+    per_product_bit = 11.2 if tables == 1 else 23.5  # one table multiplies by constants
+    gates: float = (
+        per_product_bit * points * formats.point.bits * formats.sample.bits
+        + 10.7 * (tournament.entrants + len(tournament.matches)) * formats.metric.bits
+        + 54 * len(tournament.matches) * max(demapper.knees.values()).bit_length()
+        + 26 * demapper.active_bits * formats.metric.bits * formats.scale.bits
     )
+    return gates

@@ -7,16 +7,22 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mtom.arrays import Integers, Reals
+from mtom_sim.montecarlo.link import RESOLUTION_DB
 
 _RESAMPLES = 400
 
 
 @dataclass(frozen=True)
 class Loss:
+    """If the frames hardly ever decode, it is not `measured`, and the figures are only a lower bound."""
+
     loss_db: float
     interval_db: tuple[float, float]
+    measured: bool = True
 
     def __str__(self) -> str:
+        if not self.measured:
+            return f"more than {self.loss_db:.1f}" if self.loss_db > 0.1 else "not measurable"
         return f"{self.loss_db:.3f} ± {self.interval_db[1] - self.loss_db:.3f}"
 
 
@@ -30,7 +36,7 @@ def bootstrapped(loss_db_of: Callable[[Integers], float], frames: int) -> Loss:
     """The interval comes from resampling the frames, whose numbers `loss_db_of` takes."""
     rng, loss_db = np.random.default_rng(0), loss_db_of(np.arange(frames))
     spread_db = np.std([loss_db_of(rng.integers(frames, size=frames)) for _ in range(_RESAMPLES)], ddof=1)
-    margin_db = float(stdtrit(frames - 1, 0.975) * spread_db)
+    margin_db = max(float(stdtrit(frames - 1, 0.975) * spread_db), RESOLUTION_DB / 2)
     return Loss(loss_db, (loss_db - margin_db, loss_db + margin_db))
 
 

@@ -1,6 +1,6 @@
 """Thresholds of one profile's frames, for any variant of a modem and any stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from mtom_sim.montecarlo.link import SEARCH_RANGE_DB, Link
 from mtom_sim.quantisation.estimate import Loss, centre_db, loss_between
 
 LARGEST_LOSS_DB = 10.0
+_PLENTY = 12  # wrong frames
 
 
 @dataclass(frozen=True)
@@ -66,22 +67,25 @@ class Meter:
             found.append(self.thresholds_db(stage, found[-1]))
         return found
 
+    def between(self, before_db: Reals, after_db: Reals) -> Loss:
+        failing = np.maximum(before_db, after_db) >= self.float_db + LARGEST_LOSS_DB
+        return replace(loss_between(before_db, after_db), measured=bool(failing.sum() <= self.frames // 4))
+
     def loss(self, modem: Modem) -> Loss:
         """Of a variant's whole bit-true chain."""
-        if modem is self.modem:
-            return loss_between(self.float_db, self.stages_db[-1])
-        return loss_between(self.float_db, self.thresholds_db(Stage.DECODER, self.float_db + 0.1, modem))
+        if modem is self.modem and not self.first:
+            return self.between(self.float_db, self.stages_db[-1])
+        return self.between(self.float_db, self.thresholds_db(Stage.DECODER, self.float_db + 0.1, modem))
 
     def has_floor(self, modem: Modem, loss_db: float, frames: int) -> bool:
         """Whether a variant has clearly more wrong frames than float, past the waterfall or far above it."""
-        float_db = centre_db(self.float_db)
-        for margin_db in (max(0.5, 7 * self.spread_db), 10):
-            reference = self.engine.error_rate(self.link(Stage.FLOAT), round(float_db + margin_db, 2), frames)
-            too_many = 2 * reference.frame_errors + 2
-            snr_db = round(float_db + loss_db + margin_db, 2)
-            if (
-                self.engine.error_rate(self.link(Stage.DECODER, modem), snr_db, frames, too_many).frame_errors
-                == too_many
-            ):
-                return True
+        for margin_db, count in ((max(0.5, 7 * self.spread_db), frames), (10, frames // 4)):
+            snr_db = round(centre_db(self.float_db) + margin_db, 2)
+            own = self.engine.error_rate(
+                self.link(Stage.DECODER, modem), round(snr_db + loss_db, 2), count, _PLENTY
+            )
+            if own.frame_errors > 1:  # float is slow, so it runs only now
+                reference = self.engine.error_rate(self.link(Stage.FLOAT), snr_db, own.frames)
+                if own.frame_errors > 2 * reference.frame_errors + 1:
+                    return True
         return False

@@ -12,6 +12,7 @@ from mtom_sim.plots import png
 from mtom_sim.quantisation.area import GATES_PER_MEMORY_BIT
 from mtom_sim.quantisation.figures import profile_figures
 from mtom_sim.quantisation.results import Quantisation
+from mtom_sim.quantisation.search import FLOOR_FRAMES
 from mtom_sim.quantisation.word_lengths import formats_of
 
 
@@ -32,5 +33,6 @@ def report_html(design: Design, modem: Modem, result: Quantisation) -> str:
         formats=formats_of(modem),
         result=result,
         images=images,
+        floor_frames=FLOOR_FRAMES * result.frames,
         gates_per_memory_bit=GATES_PER_MEMORY_BIT,
     )

@@ -6,7 +6,7 @@ from typing import Any
 from mtom.modem.fast_chains import Stage
 from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area
-from mtom_sim.quantisation.estimate import Loss, centre_db, loss_between
+from mtom_sim.quantisation.estimate import Loss, centre_db
 from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.search import Option, Search
 from mtom_sim.quantisation.signals import Probe, probe
@@ -56,6 +56,7 @@ class ProfileLosses:
             "profile": self.profile,
             "total_loss_db": self.total.loss_db,
             "total_interval_db": self.total.interval_db,
+            "total_is_measured": self.total.measured,
             "stages": [
                 {"stage": each.stage, "formats": each.formats, **asdict(each.loss)} for each in self.stages
             ],
@@ -71,6 +72,7 @@ class ProfileLosses:
 @dataclass(frozen=True)
 class Quantisation:
     frames: int
+    quick: bool
     seed: int
     profiles: list[ProfileLosses]
     area: Area
@@ -88,7 +90,14 @@ class Quantisation:
             "format_version": FORMAT_VERSION,
             **{
                 key: worst[key]
-                for key in ("profile", "total_loss_db", "total_interval_db", "stages", "signals")
+                for key in (
+                    "profile",
+                    "total_loss_db",
+                    "total_interval_db",
+                    "total_is_measured",
+                    "stages",
+                    "signals",
+                )
             },
             "frames": self.frames,
             "seed": self.seed,
@@ -106,7 +115,7 @@ def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLos
         StageLoss(
             name,
             ", ".join(f"{signal} {formats[signal]}" for signal in signals),
-            loss_between(*found_db[stage - 1 : stage + 1]),
+            meter.between(*found_db[stage - 1 : stage + 1]),
         )
         for stage, (name, signals) in _STAGES.items()
     ]
@@ -121,7 +130,7 @@ def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLos
         float_snr_db=centre_db(found_db[0]),
         bit_true_snr_db=centre_db(found_db[-1]),
         stages=stages,
-        total=loss_between(found_db[0], found_db[-1]),
+        total=meter.between(found_db[0], found_db[-1]),
         deep_loss=None if quick else deep_loss(*waterfalls.values()),
         probe=probe(meter, centre_db(found_db[-1]) + 2 * meter.spread_db),
         waterfalls=waterfalls,

@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 
 from mtom.design import Design
-from mtom.errors import InputError, naming, require_range, require_seed
+from mtom.errors import naming, require_range, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.engine import open_engine
-from mtom_sim.output_folder import DESIGN, check_replaceable, write_folder
+from mtom_sim.output_folder import DESIGN, check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.quantisation.area import estimate_area
 from mtom_sim.quantisation.meter import LARGEST_LOSS_DB, Meter
 from mtom_sim.quantisation.report import report_html
@@ -47,13 +47,16 @@ def quantize(
         require_range("the profile", profile, 0, len(design.profile) - 1)
     if budget_db is not None:
         require_range("the budget in dB", budget_db, 0.001, LARGEST_LOSS_DB / 2)
-    if design.path.resolve() == (folder / DESIGN).resolve():
-        raise InputError(f"{design.path}: is also the input; name another folder for the report")
+    check_inputs_stay(folder, design.files(), _KIND)
     check_replaceable(folder, [REPORT, _RESULTS, *[DESIGN] * (budget_db is not None)], _KIND)
 
     files, search = {}, None
     with open_engine(
-        workers=workers, scheduler=scheduler, checkpoint=folder / _CHECKPOINT, progress=progress
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=folder / _CHECKPOINT,
+        command=_KIND,
+        progress=progress,
     ) as engine:
         modem = build_modem(design, progress)
         chosen = range(len(modem.profiles)) if profile is None else [profile]
@@ -66,8 +69,12 @@ def quantize(
         each_bit = [] if quick else list(options(meters, variants, progress))
         if budget_db is not None:
             search, found = cheapest(meters, variants, budget_db, progress)
+            if len(meters) < len(modem.profiles):
+                progress(
+                    f"note: all profiles share the word lengths, and only profile {profile} was measured"
+                )
             files = resolved_files(design, found, DESIGN) if search.met else {}
-    result = Quantisation(frames, seed, losses, estimate_area(modem), each_bit, search)
+    result = Quantisation(frames, quick, seed, losses, estimate_area(modem), each_bit, search)
     files |= {
         REPORT: report_html(design, modem, result),
         _RESULTS: json.dumps(result.summary(), indent=2) + "\n",

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
-from mtom.modem.modem import Modem
+from mtom.modem.build_formats import whole_bits
+from mtom.modem.modem import Modem, peak_of
 from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area, estimate_area
 from mtom_sim.quantisation.estimate import Loss
@@ -24,7 +25,8 @@ _BITS = {
 }
 _FRONT_END = tuple(_BITS)[:4]
 _DECODERS_KEPT = 2
-_FLOOR_FRAMES = 32  # for each frame of a loss
+# For each frame of a loss: the look for a floor in any variant, and in the decoders that may be chosen.
+FLOOR_FRAMES, _LONG_FLOOR_FRAMES = 64, 512
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Option:
 
 @dataclass(frozen=True)
 class Search:
-    """`loss` is from frames that the search did not use. If the budget is not `met`, this came nearest."""
+    """`loss` is from the fresh frames that confirmed it. If the budget is not `met`, this came nearest."""
 
     budget_db: float
     met: bool
@@ -48,6 +50,7 @@ class Search:
     loss: Loss
     area: Area
     variants_tried: int
+    floor_frames: int
 
 
 def _texts(modem: Modem) -> dict[str, str]:
@@ -58,10 +61,8 @@ def _worst_loss(meters: Sequence[Meter], modem: Modem) -> Loss:
     return max((meter.loss(modem) for meter in meters), key=lambda loss: loss.interval_db[1])
 
 
-def _has_floor(meters: Sequence[Meter], modem: Modem) -> bool:
-    return any(
-        each.has_floor(modem, each.loss(modem).loss_db, _FLOOR_FRAMES * each.frames) for each in meters
-    )
+def _has_floor(meters: Sequence[Meter], modem: Modem, frames: int = FLOOR_FRAMES) -> bool:
+    return any(each.has_floor(modem, each.loss(modem).loss_db, frames * each.frames) for each in meters)
 
 
 def options(meters: Sequence[Meter], variants: Variants, progress: Progress) -> Iterator[Option]:
@@ -105,10 +106,14 @@ def cheapest(
     for lengths in decoders:
         modem = built(lengths)
         progress("trying LLRs in {llr} and messages in {message}".format(**_texts(modem)))
-        if measured(lengths)[0] <= budget_db and not _has_floor(meters, modem):
+        if measured(lengths)[0] <= budget_db and not _has_floor(meters, modem, _LONG_FLOOR_FRAMES):
             paths.append(list(_narrowed(lengths, measured, budget_db)))
             if len(paths) == _DECODERS_KEPT:
                 break
+
+    own = WordLengths.of(meters[0].modem)  # it may lie off every path
+    if measured(own)[0] <= budget_db and all(measured(own)[1] < measured(path[-1])[1] for path in paths):
+        paths += [] if _has_floor(meters, built(own), _LONG_FLOOR_FRAMES) else [[own]]
 
     progress("confirming on other frames")
     fresh = [replace(meter, first=meter.frames) for meter in meters]
@@ -123,19 +128,28 @@ def cheapest(
         ),
         None,
     )
-    modem = chosen or built(min(decoders, key=measured))
+    modem = chosen or built(min([*decoders, own], key=measured))
     loss, tried = _worst_loss(fresh, modem), measured.cache_info().currsize
-    return Search(budget_db, chosen is not None, _texts(modem), loss, estimate_area(modem), tried), modem
+    return Search(
+        budget_db,
+        chosen is not None,
+        _texts(modem),
+        loss,
+        estimate_area(modem),
+        tried,
+        _LONG_FLOOR_FRAMES * meters[0].frames,
+    ), modem
 
 
 def _decoders(modem: Modem, variants: Variants) -> list[WordLengths]:
     """Every plausible set of decoder formats, the smallest first, behind a front end that loses little."""
     fraction = (modem.transmitter.mapper.bits + 1) // 2 + 4
-    point = formats_of(modem)["point"]
+    whole = 1 + whole_bits(peak_of(modem.profiles))
     generous = replace(
         WordLengths.of(modem),
+        point_whole=whole,
         point_fraction=fraction,
-        sample_whole=point.bits - point.fraction + 1,
+        sample_whole=whole + 1,
         sample_fraction=fraction + 1,
         metric_fraction=2 * fraction,
         posterior_spare=0,

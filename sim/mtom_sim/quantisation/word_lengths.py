@@ -22,8 +22,9 @@ def formats_of(modem: Modem) -> dict[str, Format]:
 
 @dataclass(frozen=True, kw_only=True)
 class WordLengths:
-    """Bits before the point, with the sign, and after it. The scale and the points' range stay."""
+    """Bits before the point, with the sign, and after it. The scale's format stays."""
 
+    point_whole: int
     point_fraction: int
     sample_whole: int
     sample_fraction: int
@@ -37,6 +38,7 @@ class WordLengths:
     def of(cls, modem: Modem) -> Self:
         point, sample, metric, _, llr, message, posterior = formats_of(modem).values()
         return cls(
+            point_whole=point.bits - point.fraction,
             point_fraction=point.fraction,
             sample_whole=sample.bits - sample.fraction,
             sample_fraction=sample.fraction,
@@ -76,7 +78,7 @@ class Variants:
         if min(vars(lengths).values()) < 0:
             return None
         own = self._parts.demapper_formats
-        point = Format(own.point.bits - own.point.fraction + lengths.point_fraction, lengths.point_fraction)
+        point = Format(lengths.point_whole + lengths.point_fraction, lengths.point_fraction)
         sample = Format(lengths.sample_whole + lengths.sample_fraction, lengths.sample_fraction)
         metric = narrowest_metric(
             point, sample, min(lengths.metric_fraction, point.fraction + sample.fraction)
