@@ -11,6 +11,7 @@ from mtom.errors import InputError
 from mtom.reading import read_text
 
 _DECIMAL_COMMAS_BETWEEN_SPACES = re.compile(r"[^,\s]+(,\d[^,\s]*)?( +[-+]?\d+(,\d[^,\s]*)?)+")
+_COMMENT = re.compile(r"[%`]|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")  # a spreadsheet's error is no comment
 _UNIT = re.compile(r"[(\[].*")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.])")  # MATLAB prints 1 + 2i
 
@@ -79,7 +80,7 @@ def read_table(
         for number, line in enumerate(text.split("\n"), start=1)
         if line.strip(' \t,;"')
     ]
-    body = [(number, line) for number, line in lines if line[0] not in "#%`"]
+    body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     if len(body) > most_rows + 20:
         raise InputError(f"{path}: has {len(body)} rows, and the limit is {most_rows}")
     if not body:
@@ -148,6 +149,7 @@ def _first_data_row(rows: list[Row], known: Set[str], is_whole: Callable[[int], 
         numeric = [parse_number(cell) is not None for cell in rows[index].cells]
         if numeric and all(numeric) and (len(numeric) > 1 or width == 1):
             return index
-        if len(numeric) == width and any(numeric) and is_whole(len(rows) - index):
+        is_damaged = any(numeric) and (len(numeric) == width or (named and all(numeric)))
+        if is_damaged and is_whole(len(rows) - index):
             return index
     return None

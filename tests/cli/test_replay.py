@@ -127,6 +127,22 @@ def test_every_layout_gives_the_same_symbols(name, tmp_path, rng):
     np.testing.assert_allclose(loaded * np.abs(symbols).max() / np.abs(loaded).max(), [symbols])
 
 
+@pytest.mark.parametrize(
+    ("first", "message"), [(",2", "line 2 has 1"), ("#DIV/0!,2", "line 2, column 1: '#DIV/0!'")]
+)
+def test_a_damaged_first_row_is_not_passed_over(first, message, tmp_path):
+    (path := tmp_path / "x.csv").write_text(f"i,q\n{first}\n3,4\n5,6\n7,8\n")
+    with pytest.raises(InputError, match=message):
+        load_capture(path, ())
+
+
+def test_named_polarisations_among_other_columns(tmp_path):
+    (path := tmp_path / "xy.csv").write_text(
+        "note,XI,YI,XQ,YQ\n" + "".join(f"ok,{n},2,3,{n}\n" for n in range(5))
+    )
+    assert load_capture(path, ())[:, 4].tolist() == [4 + 3j, 2 + 4j]
+
+
 def test_two_polarisations_and_a_damaged_recording(tmp_path, rng):
     symbols = rng.normal(size=(40, 4)).astype("<f4").view("<c8")
     write_sigmf(path := tmp_path / "xy.sigmf-meta", symbols, "cf32_le", 2)

@@ -17,6 +17,11 @@ from mtom.tabular import read_table
 MOST_SYMBOLS, MOST_TEXT_ROWS, MOST_CHANNELS = 1 << 24, 1 << 20, 16
 SENT_NAMES = ("sent", "tx", "x", "txsymbols", "tx_symbols", "symbols")
 RECEIVED_NAMES = ("received", "rx", "y", "rxsymbols", "rx_symbols", "symbols")
+_CHANNELS = ("x", "y", "h", "v", *map(str, range(MOST_CHANNELS + 1)))
+_I_COLUMNS, _Q_COLUMNS = (
+    names | {name for channel in _CHANNELS for name in (channel + axis, axis + channel)}
+    for axis, names in (("i", I_NAMES), ("q", Q_NAMES))
+)
 _SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 
 
@@ -92,14 +97,15 @@ def _from_sigmf(path: Path) -> NDArray[Any]:
 
 
 def _from_text(path: Path) -> NDArray[Any]:
-    table = read_table(path, MOST_TEXT_ROWS, I_NAMES | Q_NAMES)
-    values: Complexes = np.array([table.numbers(column) for column in range(table.width)])
-    i, q = (
-        [column for column, name in enumerate(table.header) if name in names] for names in (I_NAMES, Q_NAMES)
-    )
+    table = read_table(path, MOST_TEXT_ROWS, _I_COLUMNS | _Q_COLUMNS)
+    named = [
+        [column for column, name in enumerate(table.header) if name in names]
+        for names in (_I_COLUMNS, _Q_COLUMNS)
+    ]
+    is_paired = len(named[0]) == len(named[1]) > 0
+    columns = np.ravel(named, order="F").tolist() if is_paired else range(table.width)
+    values: Complexes = np.array([table.numbers(column) for column in columns])
     if values.imag.any():
         return values[np.flatnonzero(values.imag.any(axis=1))]
-    if len(i) == len(q) > 0:
-        return values.real.take(np.ravel([i, q], order="F"), axis=0)
-    has_index = table.width % 2 == 1 and (np.diff(values.real[0]) > 0).all()
+    has_index = not is_paired and len(table.rows) > 2 and (np.diff(values.real[0]) > 0).all()
     return values.real[int(has_index) :]
