@@ -47,12 +47,9 @@ class FastDecoder:
         self._combine: Any
         self._finish: Any
         self._combine, self._finish = corrections if check.rule == MIN_STAR else (None, None)
-        self._constants = (
-            check.offset,
-            check.message.largest,
-            check.certain,
-            decoder.formats.posterior.largest,
-        )
+        lowest, free = np.iinfo(self._word).min, decoder.formats.posterior.largest - 1
+        window = lowest + free, lowest + 2 * free
+        self._constants = check.offset, check.message.largest, check.certain, window
 
     def decode(self, llrs: NDArray[Any], iterations: int | None = None) -> Decoded:
         limit = self._decoder.checked_limit(llrs, iterations)
@@ -77,9 +74,12 @@ def _message(magnitude: Vector, sign: Vector, offset: int, largest: int, certain
 
 
 @njit(inline="always")
-def _updated(before: Vector, change: Vector, largest: int) -> Vector:
-    """A posterior that reaches the limit never moves again, so it need not be cut back to it."""
-    return where(unsigned_below(magnitude_of(before), largest), add_saturated(before, change), before)
+def _updated(before: Vector, change: Vector, window: tuple[int, int]) -> Vector:
+    """A posterior that reaches the limit never moves again, so it need not be cut back to it.
+
+    The window's offset wraps the others round to the lowest words, where one signed comparison finds them.
+    """
+    return add_saturated(before, where(window[1] < before + window[0], 0, change))
 
 
 @njit(inline="always")
@@ -96,7 +96,7 @@ def _decode(
     offset: int,
     largest: int,
     certain: int,
-    largest_posterior: int,
+    window: tuple[int, int],
     limit: int,
 ) -> tuple[Bits, int, bool]:
     """Without corrections the rule is min-sum. Numba compiles each case apart.
@@ -138,14 +138,17 @@ def _decode(
                     belief = load(columns, reads[np.uint64(first * vectors + slot)])
                     store(beliefs, slot * width, belief)
                     extrinsic = subtract_saturated(belief, load(messages, first * span + slot * width))
-                    syndrome, sign = syndrome ^ belief, sign ^ extrinsic
+                    sign = sign ^ extrinsic
                     stronger = unsigned_maximum(magnitude_of(extrinsic), weakest)
                     weakest = unsigned_minimum(magnitude_of(extrinsic), weakest)
                     if combine_correction is None:
                         rest = unsigned_minimum(rest, stronger)
                     else:
                         rest = _box_plus(rest, stronger, combine, largest)
-                settled &= not any_of(syndrome < 0)
+                if settled:
+                    for slot in range(vector * edges, (vector + 1) * edges):
+                        syndrome = syndrome ^ load(beliefs, slot * width)
+                    settled = not any_of(syndrome < 0)
                 overall = weakest
                 if combine_correction is not None:
                     overall = _box_plus(rest, weakest, finish, largest)
@@ -170,7 +173,7 @@ def _decode(
                     new = where(magnitude_of(extrinsic) == weakest, to_weakest, to_others)
                     new = where(extrinsic < 0, 0 - new, new)
                     store(messages, first * span + at, new)
-                    after = _updated(belief, new - old, largest_posterior)
+                    after = _updated(belief, new - old, window)
                     store(columns, writes[np.uint64(first + place)] + vector * width, after)
             for place in range(edges):
                 column = writes[np.uint64(first + place)]
@@ -187,7 +190,7 @@ def _decode(
                         store(messages, at, where(load(absent, vector * width) < 0, 0, load(messages, at)))
                     change = load(messages, at) - load(held_back, index * span + vector * width)
                     before = load(columns, rereads[edge, vector])
-                    after = _updated(before, change, largest_posterior)
+                    after = _updated(before, change, window)
                     settled &= not _is_unsettled(before, after)
                     store(beliefs, vector * width, after)
                 for vector in range(vectors):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numba import njit
+from numpy.polynomial import Chebyshev, Polynomial
 
 from mtom.arrays import Complexes, Integers, Reals
 from mtom.constellation.points import find_mirror, quadrant_labels, without_idle_positions
@@ -12,7 +13,8 @@ from mtom.simd import Vector, aligned_zeros, filled, load, maximum, padded, powe
 
 _LOWEST_POWER = -995.0  # of two: above the subnormal doubles, so a sum is never 0 and an LLR never NaN
 _ROUNDER = 1.5 * 2**52 + 1023  # a sum with this holds a whole number, and an exponent's bias, in its low bits
-_POWER_TERMS = tuple(math.log(2) ** order / math.factorial(order) for order in range(10, -1, -1))
+# 2**x for |x| ≤ 1/2, lowest order first, with a relative error below 1e-10.
+_POWER_TERMS = tuple(Chebyshev.interpolate(np.exp2, 7, domain=(-0.5, 0.5)).convert(kind=Polynomial).coef)
 
 
 class FastExactDemapper:
@@ -41,10 +43,10 @@ def _exp2(power: Vector) -> Vector:
     power = maximum(power, _LOWEST_POWER)
     biased = power + _ROUNDER
     rest = power - (biased - _ROUNDER)
-    total = rest * _POWER_TERMS[0] + _POWER_TERMS[1]
-    for order in range(2, len(_POWER_TERMS)):
-        total = total * rest + _POWER_TERMS[order]
-    return total * power_of_two(biased)
+    square, terms = rest * rest, _POWER_TERMS
+    low = (rest * terms[3] + terms[2]) * square + (rest * terms[1] + terms[0])
+    high = (rest * terms[7] + terms[6]) * square + (rest * terms[5] + terms[4])
+    return (high * (square * square) + low) * power_of_two(biased)  # Estrin's scheme has short chains
 
 
 @kernel
