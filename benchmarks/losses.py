@@ -37,7 +37,7 @@ def losses(meter: Meter, spread: Design, tail_frames: int) -> str:
 def floors(meter: Meter, bits: float) -> str:
     """Both sides run at the same SNR, above the bit-true threshold."""
     frames, threshold_db = (
-        math.ceil(bits / meter.modem.code.k),
+        math.ceil(bits / meter.modem.code_of(0).k),
         centre_db(meter.thresholds_db(Stage.DECODER, meter.float_db)),
     )
     lines = [f"{frames} frames"]

@@ -19,7 +19,7 @@ from mtom.fec.decoder import Decoder
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.schedule import plan_schedule
 from mtom.modem.build import build_modem
-from mtom.modem.demapper import DEMAPPER_RULES
+from mtom.modem.demapper import METRIC_RULES
 from mtom.modem.demapper_kernel import FastDemapper
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.fast_chains import Stage
@@ -99,7 +99,7 @@ def demappers(modem: Modem) -> None:
     words = formats.sample.quantise(plane), formats.scale_word(snr_db)
     bit_true = {
         rule: partial(FastDemapper(replace(modem.receiver.demapper, rule=rule), 0).demap, *words)
-        for rule in DEMAPPER_RULES
+        for rule in METRIC_RULES
     }
     for method, kinds in (("app", {"exact": exact}), ("maxlog", bit_true)):
         ours = {

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import settings
 
 from mtom.errors import ToolError
-from mtom_sim.tools import require_simulator
+from mtom_sim.tools import require_simulator, require_tool
+from proving import find_abc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -16,12 +17,38 @@ def rng():
     return np.random.default_rng(1)
 
 
-def _available(simulator):
+def _missing(cause):
+    (pytest.fail if os.environ.get("MTOM_REQUIRE_TOOLS") else pytest.skip)(cause)
+
+
+def _available(name, require=require_simulator):
     try:
-        require_simulator(simulator)
+        require(name)
     except ToolError as error:
-        (pytest.fail if os.environ.get("MTOM_REQUIRE_TOOLS") else pytest.skip)(str(error))
-    return simulator
+        _missing(str(error))
+    return name
+
+
+@pytest.fixture(scope="session")
+def yosys():
+    return _available("yosys", require_tool)
+
+
+@pytest.fixture(scope="session")
+def nextpnr(yosys):
+    return _available("nextpnr-ecp5", require_tool)
+
+
+@pytest.fixture(scope="session")
+def opensta(yosys):
+    return [_available(name, require_tool) for name in ("opensta", "liberty")]
+
+
+@pytest.fixture(scope="session")
+def prover(yosys):
+    if not find_abc():
+        _missing("ABC was not found; to get it: apt install berkeley-abc")
+    return _available("sby", require_tool)
 
 
 @pytest.fixture(scope="session")

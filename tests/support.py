@@ -6,10 +6,13 @@ from unittest import mock
 import numpy as np
 
 from mtom.design import Design
-from mtom.fec.codes import GROUP, Code
+from mtom.fec.codes import CODE_NAMES, GROUP, Code, load_code
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
+from mtom_rtl.timing import LATENCY_TOLERANCE, block_latencies, profile_timing
 from mtom_rtl.verilog import Library
+from mtom_sim.beats import status_of
+from mtom_sim.coverage import functional_coverage
 from mtom_sim.simulator import simulate
 from mtom_sim.verify import plan_for
 
@@ -28,17 +31,43 @@ TOY_CODE = Code(
 )
 
 
+# Shorter, and of a lower rate.
+OTHER_TOY_CODE = Code(
+    "other-toy", 2880, ((3, 402, 877, 1300), (9, 514, 1111), (60, 733, 1246), (135, 640, 981))
+)
+
+
 def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, check_rule="min-star", **keys):
-    """`code` may be a name or a Code."""
+    """The design's `code`, and a profile's, may be a name or a Code."""
+    stand_ins = {}
+
+    def name_of(code):
+        if isinstance(code, str):
+            return code
+        return stand_ins.setdefault(code, CODE_NAMES[len(stand_ins)])
+
     table = {
-        "profile": list(profiles),
+        "code": name_of(code),
+        "profile": [each | ({"code": name_of(each["code"])} if "code" in each else {}) for each in profiles],
         "decoder": {"lanes": lanes, "iterations": iterations, "check_rule": check_rule},
         **keys,
     }
-    if isinstance(code, str):
-        return build_modem(Design.parse({"code": code, **table}))
-    with mock.patch("mtom.modem.build.load_code", return_value=code):
-        return build_modem(Design.parse({"code": "dvbs2-short-3/4", **table}))
+    toys = {name: code for code, name in stand_ins.items()}
+    with mock.patch("mtom.modem.build.load_code", lambda name: toys.get(name) or load_code(name)):
+        return build_modem(Design.parse(table))
+
+
+@cache
+def toy_modem():
+    """Two codes, and time sharing."""
+    return modem_of(
+        {"constellation": "qam32", "dummy_bits": 1.45},
+        {"constellation": "qam32", "code": OTHER_TOY_CODE, "iterations": 4},
+        {"constellation": ["qam32", "qam16"], "dummy_bits": 0.7, "time_sharing": True},
+        code=TOY_CODE,
+        iterations=5,
+        formats={"llr": "fxp-s6/2", "message": "fxp-s6/2"},
+    )
 
 
 def checks_by_definition(code):
@@ -65,7 +94,7 @@ def _library(modem):
     return Library(modem.name)
 
 
-def _verilog(modem, block):
+def verilog_of(modem, block):
     """Each block of a modem is exported once, however many tests and tops use it."""
     with mock.patch("mtom_rtl.export.Library", return_value=_library(modem)):
         return export_verilog(modem, [block])
@@ -73,7 +102,7 @@ def _verilog(modem, block):
 
 def assert_block_equals_model(modem, block, simulator, seed=0):
     plan = plan_for(modem, block, seed)
-    outcomes = simulate(_verilog(modem, block), f"{modem.name}_{block}", plan, simulator)
+    outcomes = simulate(verilog_of(modem, block), f"{modem.name}_{block}", plan, simulator)
     failures = [outcome.failure for outcome in outcomes if outcome.failure]
     assert failures == [], failures
     by_name = {outcome.scenario: outcome for outcome in outcomes}
@@ -83,4 +112,17 @@ def assert_block_equals_model(modem, block, simulator, seed=0):
     )
     assert by_name["stalls"].idle_clocks > 20
     assert by_name["stalls"].stalled_clocks > 20
+    assert [name for name, hits in functional_coverage(modem, plan, outcomes).items() if not hits] == []
+    _assert_datasheet_latency(modem, block, plan, by_name["back_to_back"].latency)
     return outcomes
+
+
+def _assert_datasheet_latency(modem, block, plan, measured):
+    if block in ("tx", "rx"):
+        act = plan.scenarios[0].acts[0]
+        timing = profile_timing(modem, act.inputs["s_axis"][0].tuser[0] & 0xFF)
+        iterations = status_of(act.outputs["m_axis"][0])[0]
+        stated = timing.tx_latency if block == "tx" else timing.rx_latency + iterations * timing.iteration
+        assert abs(measured - stated) <= LATENCY_TOLERANCE, (measured, stated)
+    elif block in block_latencies(modem):
+        assert measured == block_latencies(modem)[block]

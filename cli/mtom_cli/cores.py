@@ -32,12 +32,12 @@ def generate(
     blocks: Blocks = None,
     as_json: Json = False,
 ) -> None:
-    """Write a core: Verilog, tables, constraints, test vectors and the resolved design."""
+    """Write a core: Verilog, tables, constraints, benches, register files and a datasheet."""
     from mtom.design import load_design
     from mtom_sim.generate import generate
 
     modem = generate(load_design(design), output, blocks=blocks or (), progress=progress)
-    decoder = modem.receiver.decoder
+    decoder = modem.receiver.decoders[0]
     cycles = decoder.schedule.program.cycles_per_iteration
     profiles = [
         {
@@ -63,12 +63,12 @@ def generate(
         {
             "folder": str(output),
             "name": modem.name,
-            "code": modem.code.name,
+            "code": decoder.code.name,
             "cycles_per_iteration": cycles,
             "profiles": profiles,
         },
         [
-            f"Wrote {modem.name} to {output}: {modem.code.name}, {decoder.lanes} lanes, "
+            f"Wrote {modem.name} to {output}: {decoder.code.name}, {decoder.lanes} lanes, "
             f"{cycles} cycles an iteration",
             *table(("profile", "symbols", "dummy bits", "net rate", "SNR dB"), rows),
         ],
@@ -81,6 +81,7 @@ def verify(
     waves: Annotated[
         bool, typer.Option("--waves", help="Keep waveforms in DIR/verify. They are large.")
     ] = False,
+    coverage: Annotated[bool, typer.Option("--coverage", help="Count lines and toggles too.")] = False,
     blocks: Blocks = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -88,9 +89,12 @@ def verify(
     """Check the Verilog in DIR against the model, bit for bit."""
     from mtom_sim.verify import verify
 
-    result = verify(folder, simulator, blocks=blocks or (), seed=seed, waves=waves, progress=progress)
+    result = verify(
+        folder, simulator, blocks=blocks or (), seed=seed, waves=waves, coverage=coverage, progress=progress
+    )
     failed, cycles = len(result.failures), result.cycles_per_iteration
     passed = len(result.outcomes) - failed
+    shares = {"functional": result.situations, **result.code}
     fields = ("block", "scenario", "clocks", "beats_checked", "failure")
     scenarios = [{name: getattr(outcome, name) for name in fields} for outcome in result.outcomes]
     rows = [
@@ -106,11 +110,17 @@ def verify(
             "simulator": simulator,
             "seed": seed,
             "scenarios": scenarios,
+            "junit": str(result.junit),
+            "coverage": {
+                kind: {"reached": each.reached, "points": each.points} for kind, each in shares.items()
+            },
         },
         [
             *table(("block", "scenario", "clocks", "beats checked", "result"), rows),
             f"{passed} passed, {failed} failed under {simulator}"
             + (f"; {cycles} cycles an iteration" if cycles else ""),
+            "Coverage: " + ", ".join(f"{kind} {share}" for kind, share in shares.items()),
+            f"JUnit XML and coverage.json are in {result.junit.parent}",
         ],
     )
     if failed:

@@ -8,7 +8,7 @@ import typer
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
-from mtom_cli import coding, constellations, cores, error_rates, links, studies
+from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies
 
 app = typer.Typer(
     help="A rate-adaptive, shaped-QAM modem: from a design file to verified Verilog.",
@@ -23,6 +23,8 @@ for command in (
     cores.generate,
     cores.verify,
     cores.loopback,
+    hardware.retune,
+    hardware.synth,
     coding.encode,
     coding.decode,
     error_rates.ber,

@@ -24,8 +24,9 @@ from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.fixed import Format
-from mtom.modem.demapper import DEMAPPER_RULES, MAX_STAR
+from mtom.modem.demapper import DEMAPPER_RULES, MAX_STAR, TABLE
 from mtom.modem.framing import MOST_BITS, MOST_PROFILES
+from mtom.modem.mapper import SYMBOLS_PER_CLOCK
 from mtom.toml_file import Section, read_toml
 
 FORMAT_VERSION = 1
@@ -34,11 +35,20 @@ _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST_NAME = 40
 
 _FormatText = Annotated[str, AfterValidator(lambda text: str(Format.parse(text)))]
-_OneOrTwo = Annotated[
+_CodeName = Annotated[str, AfterValidator(lambda name: load_code(name).name)]
+_Names = Annotated[
     list[str],
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     Field(min_length=1),
 ]
+
+
+def check_identifier(name: str) -> None:
+    if len(name) > _LONGEST_NAME or not _IDENTIFIER.fullmatch(name):
+        raise InputError(
+            f"{name[:60]!r} is not a plain identifier: a letter, then letters, digits and single "
+            f"underscores between them, {_LONGEST_NAME} at most"
+        )
 
 
 def _one_of(kind: str, known: tuple[str, ...]) -> AfterValidator:
@@ -69,6 +79,7 @@ class _Section(Section):
             "under [[profile]]": ProfileSection,
             "under [demapper]": DemapperSection,
             "under [decoder]": DecoderSection,
+            "under [registers]": RegistersSection,
             "under [formats]": FormatsSection,
             "under [link]": LinkSection,
             "in a link file": Link,
@@ -80,13 +91,15 @@ class _Section(Section):
 class ProfileSection(_Section):
     dummy_bits: float | None = None
     net_rate: float | None = None
-    constellation: _OneOrTwo | None = None
-    labels: _OneOrTwo | None = None
+    code: _CodeName | None = None
+    iterations: int | None = Field(default=None, ge=1, le=MOST_ITERATIONS)
+    constellation: _Names | None = None
+    labels: _Names | None = None
     time_sharing: bool = False
     snr_db: float | None = Field(default=None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
     group_order: _GroupOrder = DESIGNED
-    lut: _OneOrTwo | None = None
+    lut: _Names | None = None
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -111,7 +124,7 @@ class DecoderSection(_Section):
     lanes: int = 360
     iterations: int = Field(default=25, ge=1, le=MOST_ITERATIONS)
     check_rule: Annotated[str, _one_of("check rule", CHECK_RULES)] = MIN_STAR
-    schedule: str | None = None
+    schedule: _Names | None = None
 
     @field_validator("lanes")
     @classmethod
@@ -122,6 +135,20 @@ class DecoderSection(_Section):
 
 class DemapperSection(_Section):
     rule: Annotated[str, _one_of("demapper rule", DEMAPPER_RULES)] = MAX_STAR
+    fold: bool = True
+    grid: _FormatText | None = None
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.grid is not None and self.rule != TABLE:
+            raise InputError(f'grid needs rule = "{TABLE}"')
+        return self
+
+
+class RegistersSection(_Section):
+    rewritable: bool = True
+    slots: int | None = Field(default=None, ge=1, le=MOST_PROFILES)
+    time_sharing: bool | None = None
 
 
 class LinkSection(_Section):
@@ -144,12 +171,14 @@ class Design(_Section):
 
     format_version: int = FORMAT_VERSION
     name: str = "modem"
-    code: str
+    code: _CodeName
     bits: int | None = Field(default=None, ge=2, le=MOST_BITS)
     scramble: bool = True
     message_bytes: int | None = None
     clock_mhz: float = Field(default=100.0, ge=1, le=5000)
+    symbols_per_clock: int = 1
     profile: list[ProfileSection]
+    registers: RegistersSection = RegistersSection()
     demapper: DemapperSection = DemapperSection()
     decoder: DecoderSection = DecoderSection()
     formats: FormatsSection = FormatsSection()
@@ -162,6 +191,22 @@ class Design(_Section):
         """The file that this came from. The files that it names are relative to its folder."""
         return self._path
 
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """The core's, in the order of their indices: the design's own, and then the profiles'."""
+        return tuple(dict.fromkeys([self.code, *(section.code or self.code for section in self.profile)]))
+
+    @property
+    def slots(self) -> int:
+        """A second one lets a rate be written while traffic runs on the first."""
+        return self.registers.slots or max(len(self.profile), 2 if self.registers.rewritable else 1)
+
+    @property
+    def has_time_sharing(self) -> bool:
+        if self.registers.time_sharing is None:
+            return any(section.time_sharing for section in self.profile)
+        return self.registers.time_sharing
+
     def files(self) -> list[Path]:
         """Its own, and those that it names. A built-in constellation's name is among them."""
         tables = (
@@ -169,7 +214,7 @@ class Design(_Section):
             for section in self.profile
             for key in ("constellation", "labels", "lut")
         )
-        names = [*chain(*tables), self.decoder.schedule, self.link.file if self.link else None]
+        names = [*chain(*tables), *(self.decoder.schedule or ()), self.link.file if self.link else None]
         return [self.path, *(self.path.parent / name for name in names if name)]
 
     @classmethod
@@ -182,17 +227,25 @@ class Design(_Section):
     @field_validator("name")
     @classmethod
     def _plain_name(cls, name: str) -> str:
-        if len(name) > _LONGEST_NAME or not _IDENTIFIER.fullmatch(name):
-            raise InputError(
-                f"{name[:60]!r} is not a plain identifier: a letter, then letters, digits and single "
-                f"underscores between them, {_LONGEST_NAME} at most"
-            )
+        check_identifier(name)
         return name
 
-    @field_validator("code")
+    @field_validator("symbols_per_clock")
     @classmethod
-    def _known_code(cls, code: str) -> str:
-        return load_code(code).name
+    def _known_parallelism(cls, symbols: int) -> int:
+        if symbols not in SYMBOLS_PER_CLOCK:
+            raise InputError(f"must be 1, 2 or 4, not {symbols}")
+        return symbols
+
+    @model_validator(mode="after")
+    def _slots_hold_the_profiles(self) -> Self:
+        count = len(self.profile)
+        if self.slots < count or (self.slots > count and not self.registers.rewritable):
+            rule = "at least" if self.registers.rewritable else "with rewritable = false, just"
+            raise InputError(f"[registers] slots must be {rule} the {count} profiles, not {self.slots}")
+        if not self.has_time_sharing and any(section.time_sharing for section in self.profile):
+            raise InputError("a profile has time_sharing = true, and [registers] has time_sharing = false")
+        return self
 
     @field_validator("message_bytes")
     @classmethod

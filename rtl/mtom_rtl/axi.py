@@ -1,7 +1,7 @@
 """The Verilog ports of a component: streams become AXI4-Stream, with tdata padded to whole bytes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from amaranth.hdl import Value
 from amaranth.lib import stream, wiring
@@ -24,6 +24,9 @@ def ports_of(signature: wiring.Signature, interface: object) -> Iterator[Port]:
         is_input = member.flow == wiring.In
         if member.is_port:
             yield Port(name, is_input, Value.cast(attribute), len(Value.cast(attribute)))
+        elif name not in _PREFIXES:
+            for port in ports_of(member.signature, attribute):
+                yield replace(port, name=f"{name}_{port.name}")
         elif member.dimensions:
             for index, each in enumerate(attribute):
                 yield from _stream_ports(f"{_PREFIXES[name]}_{index}", is_input, each)

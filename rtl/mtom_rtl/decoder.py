@@ -1,5 +1,8 @@
 """The layered LDPC decoder."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -7,15 +10,19 @@ from amaranth.lib.wiring import In, Out
 from mtom.fec import decoder as model
 from mtom.fec.codes import SLICE
 from mtom_rtl import decoder_stages as stages
+from mtom_rtl.banked_memory import BankedMemory
 from mtom_rtl.decoder_lane import CHOICE, INPUT, DecoderLane, pending_layout, summary_layout
 from mtom_rtl.decoder_loader import DecoderLoader
-from mtom_rtl.decoder_sequencer import DecoderSequencer, pending_slots
+from mtom_rtl.decoder_sequencer import DecoderSequencer
+from mtom_rtl.decoder_sizes import DecoderSizes
 from mtom_rtl.decoder_unloader import DecoderUnloader
-from mtom_rtl.logic import rotate_lanes
 from mtom_rtl.memories import Ram
 from mtom_rtl.pipeline import Pipeline, Staged
+from mtom_rtl.rotator import rotated
 from mtom_rtl.streams import PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
 from mtom_rtl.verilog import Library, place
+
+Store = TypeVar("Store", Ram, BankedMemory)
 
 
 class Decoder(wiring.Component):
@@ -26,8 +33,10 @@ class Decoder(wiring.Component):
     of their last use, so one rotator serves. The frame is counted, so `i.last` is not read.
     """
 
-    def __init__(self, decoder: model.Decoder) -> None:
-        self._decoder = decoder
+    def __init__(self, decoders: Sequence[model.Decoder]) -> None:
+        """They differ only in their codes, and tuser picks one for each frame."""
+        decoder = decoders[0]
+        self._decoder, self._decoders = decoder, decoders
         super().__init__(
             {
                 "i": In(beats(llr_words(decoder.formats.llr, model.LLRS_PER_BEAT), PROFILE_LIMIT)),
@@ -37,10 +46,10 @@ class Decoder(wiring.Component):
 
     def elaborate(self, platform: Library | None) -> Module:
         m = Module()
-        decoder, schedule, lanes = self._decoder, self._decoder.schedule, self._decoder.lanes
-        m.submodules.loader = loader = DecoderLoader(decoder)
-        m.submodules.sequencer = sequencer = DecoderSequencer(decoder)
-        m.submodules.unloader = unloader = DecoderUnloader(decoder)
+        decoder, sizes, lanes = self._decoder, DecoderSizes.of(self._decoders), self._decoder.lanes
+        m.submodules.loader = loader = DecoderLoader(self._decoders)
+        m.submodules.sequencer = sequencer = DecoderSequencer(self._decoders)
+        m.submodules.unloader = unloader = DecoderUnloader(self._decoders)
         wiring.connect(m, wiring.flipped(self.i), loader.i)
         wiring.connect(m, unloader.o, wiring.flipped(self.o))
         bank = sequencer.frames_decoded[0]
@@ -48,12 +57,13 @@ class Decoder(wiring.Component):
             loader.frames_unloaded.eq(unloader.frames_unloaded),
             loader.columns_unloaded.eq(unloader.column),
             sequencer.frames_loaded.eq(loader.frames_loaded),
-            sequencer.settings.eq(Mux(bank, loader.settings[1], loader.settings[0])),
             sequencer.stolen.eq(loader.request | unloader.request),
             unloader.frames_decoded.eq(sequencer.frames_decoded),
             unloader.done.eq(sequencer.done),
             unloader.status.eq(sequencer.status),
+            unloader.code.eq(sequencer.settings.code),
         ]
+        m.d.sync += sequencer.settings.eq(Mux(bank, loader.settings[1], loader.settings[0]))
 
         def by_lane(name: str, shape: object) -> data.View:
             return Signal(data.ArrayLayout(shape, lanes), name=name)
@@ -67,8 +77,10 @@ class Decoder(wiring.Component):
             "write_unsettled": by_lane("write_unsettled", 1),
         }
 
-        def lane_ram(name: str, source: str, depth: int, address: Value, enable: Value) -> Ram:
-            ram = Ram(m, name, lane_outputs[source].shape(), depth)
+        def lane_ram(
+            kind: type[Store], name: str, source: str, depth: int, address: Value, enable: Value
+        ) -> Store:
+            ram = kind(m, name, lane_outputs[source].shape(), depth)
             ram.write(address, lane_outputs[source], enable)
             return ram
 
@@ -83,25 +95,30 @@ class Decoder(wiring.Component):
             adds = writes.at(stages.ADD) & sequencer.running
 
             # Kept from one iteration to the next: the old messages.
-            before_recall = stages.RECALL - 1
             summaries = lane_ram(
+                BankedMemory,
                 "summaries",
                 "send_summary",
-                len(schedule.layers),
+                sizes.layers,
                 write["layer"].at(stages.FINISH),
                 ends_layer.at(stages.FINISH),
             )
             choices = lane_ram(
-                "choices", "add_choice", schedule.circulants, write["edge"].at(stages.ADD), adds
+                BankedMemory, "choices", "add_choice", sizes.circulants, write["edge"].at(stages.ADD), adds
             )
 
             # Kept from an edge's read to its write. A second read of a column leaves the check's input alone.
-            slots, slot = pending_slots(decoder), read["slot"].at(stages.CLIP)
-            pending = lane_ram("pending", "clip_pending", slots, slot, reads.at(stages.CLIP))
+            slots, slot = sizes.pending_slots, read["slot"].at(stages.CLIP)
+            pending = lane_ram(Ram, "pending", "clip_pending", slots, slot, reads.at(stages.CLIP))
             inputs = lane_ram(
-                "inputs", "compare_input", slots, read["slot"].at(stages.COMPARE), checks.at(stages.COMPARE)
+                Ram,
+                "inputs",
+                "compare_input",
+                slots,
+                read["slot"].at(stages.COMPARE),
+                checks.at(stages.COMPARE),
             )
-            target_layout = data.StructLayout({"column": range(schedule.columns), "shift": range(lanes)})
+            target_layout = data.StructLayout({"column": range(sizes.columns), "shift": range(lanes)})
             targets = Ram(m, "targets", target_layout, slots)
             targets.write(
                 slot, Cat(read[field].at(stages.CLIP) for field, _ in target_layout), reads.at(stages.CLIP)
@@ -112,12 +129,13 @@ class Decoder(wiring.Component):
             stores = pipeline.flag("stores", adds | loader.write, stages.ADD)
             stored_at = Mux(loader.write, Cat(loader.bank, loader.column), Cat(bank, target.column))
             stored_at = pipeline.carry("stored_at", stored_at, stages.ADD)
-            rotations = Ram(m, "rotations", range(lanes), 2 * schedule.columns)
+            rotations = Ram(m, "rotations", range(lanes), 2 * sizes.columns)
             rotations.write(stored_at.value, Mux(loader.write, 0, target.shift), stores.value)
             posteriors = lane_ram(
+                BankedMemory,
                 "posteriors",
                 "write_posterior",
-                2 * schedule.columns,
+                2 * sizes.columns,
                 stored_at.at(stages.WRITE_POSTERIOR),
                 stores.at(stages.WRITE_POSTERIOR),
             )
@@ -139,28 +157,32 @@ class Decoder(wiring.Component):
             decisions = pipeline.register("decisions", Cat(belief[-1] for belief in beliefs), stages.SUBTRACT)
             m.d.comb += unloader.decisions.eq(decisions.at(stages.CLIP))
 
+            def recalled(name: str, ram: BankedMemory, field: str, stage: int) -> data.View:
+                word = ram.read(pipeline, stage, read[field].at(stage), reads.at(stage))
+                return pipeline.carry(name, word, stage + ram.LATENCY).at(stages.RECALL)
+
             lane_inputs = {
-                "recall_summary": summaries.read(read["layer"].at(before_recall), reads.at(before_recall)),
-                "recall_choice": choices.read(read["edge"].at(before_recall), reads.at(before_recall)),
+                "recall_summary": recalled("summary", summaries, "layer", stages.READ_SUMMARY),
+                "recall_choice": recalled("choice", choices, "edge", stages.READ_CHOICE),
                 "subtract_posterior": beliefs,
                 "send_input": inputs.read(write["slot"].at(stages.SEND - 1), writes.at(stages.SEND - 1)),
                 "add_pending": pending.read(write["slot"].at(stages.SEND), writes.at(stages.SEND)),
                 "add_llr": loader.llrs,
             }
-            place_is = {
-                count: pipeline.carry(
-                    f"place_is_{count}", read["place"].at(stages.CLIP) == count, stages.CLIP
-                )
-                for count in (0, 1)
-            }
+            place_in_layer = read["place"].at(stages.CLIP)
+            second = pipeline.carry("is_second", place_in_layer == 1, stages.CLIP)
+            # Also in the clock after a layer, which hands its weakest input on to be combined.
+            opens = pipeline.carry(
+                "opens", (place_in_layer == 0) | ends_layer.at(stages.COMPARE), stages.CLIP
+            )
             to_all_lanes = {
                 "recall_nothing": read["first_iteration"].at(stages.RECALL),
                 "clip_absent": 0,
                 "compare_valid": checks.at(stages.COMPARE),
-                "compare_first": place_is[0].at(stages.COMPARE),
+                "compare_first": opens.at(stages.COMPARE),
                 "compare_place": read["place"].at(stages.COMPARE),
                 "combine_valid": checks.at(stages.COMBINE),
-                "combine_first": place_is[1].at(stages.COMBINE),
+                "combine_first": second.at(stages.COMBINE),
                 "finish_valid": ends_layer.at(stages.FINISH),
                 "send_place": write["place"].at(stages.SEND),
                 "send_absent": 0,
@@ -175,7 +197,14 @@ class Decoder(wiring.Component):
             for lane in range(lanes):
                 own = {port: words[lane] for port, words in (lane_inputs | lane_outputs).items()}
                 ports = to_all_lanes | own | (to_first_lane if lane == 0 else {})
-                place(m, platform, "decoder_lane", lambda: DecoderLane(decoder), f"lane{lane}", ports)
+                place(
+                    m,
+                    platform,
+                    "decoder_lane",
+                    lambda: DecoderLane(decoder, sizes.most_edges),
+                    f"lane{lane}",
+                    ports,
+                )
 
             unsettled = lane_outputs["write_unsettled"].as_value()
             by_slice = Cat(unsettled[start : start + SLICE].any() for start in range(0, lanes, SLICE))
@@ -187,7 +216,7 @@ class Decoder(wiring.Component):
         self,
         m: Module,
         pipeline: Pipeline,
-        posteriors: Ram,
+        posteriors: BankedMemory,
         rotations: Ram,
         *,
         valid: Staged,
@@ -198,14 +227,14 @@ class Decoder(wiring.Component):
         lanes = self._decoder.lanes
         stored_shift = rotations.read(address.at(stages.READ_ROTATION), valid.at(stages.READ_ROTATION))
         stored_shift = pipeline.carry("stored_shift", stored_shift, stages.READ_POSTERIOR)
-        column = posteriors.read(address.at(stages.READ_POSTERIOR), valid.at(stages.READ_POSTERIOR))
+        column = posteriors.read(
+            pipeline,
+            stages.READ_POSTERIOR,
+            address.at(stages.READ_POSTERIOR),
+            valid.at(stages.READ_POSTERIOR),
+        )
         distance = shift.at(stages.MEASURE_ROTATION) - stored_shift.at(stages.MEASURE_ROTATION)
         amount_bits = (lanes - 1).bit_length()
         amount = Mux(distance < 0, distance + lanes, distance)[:amount_bits]
-        amount = pipeline.register("amount", amount, stages.MEASURE_ROTATION)
-        word = pipeline.register("column", column.as_value(), stages.MEASURE_ROTATION)
-        for stage, bits in enumerate((range(4), range(4, amount_bits)), start=stages.ROTATE):
-            word = pipeline.register(
-                "rotated", rotate_lanes(m, word.at(stage), lanes, amount.at(stage), bits), stage
-            )
+        word = rotated(m, pipeline, pipeline.carry("column", column.as_value(), stages.ROTATE), lanes, amount)
         return column.shape()(word.at(stages.SUBTRACT))

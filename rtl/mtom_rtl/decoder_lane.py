@@ -5,8 +5,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.fec.decoder import Decoder
-from mtom_rtl.check_node import box_plus, finish, value_of
-from mtom_rtl.logic import saturate, wire
+from mtom_rtl.check_node import box_plus, finish
+from mtom_rtl.logic import fits, saturate, wire
 
 # What is kept for each edge: of its message until the next iteration, and of its input until it is written.
 CHOICE = data.StructLayout({"negative": 1, "is_weakest": 1})
@@ -32,9 +32,9 @@ class DecoderLane(wiring.Component):
     Each port's name starts with the stage, from `decoder_stages`, in which it is read or valid.
     """
 
-    def __init__(self, decoder: Decoder) -> None:
+    def __init__(self, decoder: Decoder, most_edges: int) -> None:
         self._decoder, self._formats = decoder, decoder.formats
-        place, posterior = range(decoder.schedule.most_edges), signed(self._formats.posterior.bits)
+        place, posterior = range(most_edges), signed(self._formats.posterior.bits)
         super().__init__(
             {
                 "recall_summary": In(summary_layout(decoder)),
@@ -74,11 +74,19 @@ class DecoderLane(wiring.Component):
             m.d.sync += signal.eq(value)
             return signal
 
+        def magnitude_for(name: str, summary: data.View, is_weakest: Value, nothing: Value) -> Value:
+            """A clock later. The largest word stands for more, which the way into the adder mends."""
+            word = wire(m, f"{name}_choice", Mux(is_weakest, summary.to_weakest, summary.to_others))
+            is_certain = register(f"{name}_is_certain", Mux(nothing, 0, word.all()))
+            word = register(f"{name}_word", Mux(nothing, 0, word))
+            return wire(m, f"{name}_magnitude", word ^ Mux(is_certain, check.certain ^ largest, 0))
+
         # Recall the old message, and subtract it.
-        old_word = _magnitude_for(self.recall_summary, self.recall_choice.is_weakest)
-        old_magnitude = Mux(self.recall_nothing, 0, value_of(m, "old_word", check, old_word))
-        old_negative = register("old_negative", self.recall_choice.negative & ~self.recall_nothing)
-        difference = _add(self.subtract_posterior, register("old_magnitude", old_magnitude), ~old_negative)
+        old_magnitude = magnitude_for(
+            "old", self.recall_summary, self.recall_choice.is_weakest, self.recall_nothing
+        )
+        old_positive = register("old_positive", ~self.recall_choice.negative | self.recall_nothing)
+        difference = _add(self.subtract_posterior, old_magnitude, old_positive)
         extrinsic = register("extrinsic", difference[: len(self.clip_pending.extrinsic)].as_signed())
         was_negative = register("was_negative", self.subtract_posterior[-1])
         limits = self._formats.posterior.smallest, self._formats.posterior.largest
@@ -90,9 +98,10 @@ class DecoderLane(wiring.Component):
             self.clip_pending.was_negative.eq(was_negative),
             self.clip_pending.was_saturated.eq(was_saturated),
         ]
-        size = wire(m, "size", abs(extrinsic))
-        too_large = size[magnitude_bits:].any() | self.clip_absent
-        magnitude = register("magnitude", Mux(too_large, largest, size[:magnitude_bits]))
+        low = extrinsic[:magnitude_bits]
+        flips = Cat(low[:bit].any() for bit in range(magnitude_bits))  # to negate, without a carry chain
+        too_large = ~fits(extrinsic, check.message) | self.clip_absent
+        magnitude = register("magnitude", Mux(too_large, largest, Mux(extrinsic[-1], low ^ flips, low)))
         signs = register("signs", Mux(self.clip_absent, 0, Cat(extrinsic[-1], was_negative)))
 
         # Compare with the weakest input so far. `parities` are those of the inputs and of the decisions.
@@ -110,9 +119,9 @@ class DecoderLane(wiring.Component):
             with m.If(is_weaker):
                 m.d.sync += [weakest.eq(magnitude), weakest_place.eq(self.compare_place)]
 
-        # Combine all but the weakest.
+        # Combine all but the weakest. That one follows when the layer finishes, on the same logic.
         rest = Signal(magnitude_bits, reset_less=True)
-        combined = box_plus(m, "combine", rest, stronger, check.combine_correction)
+        combined = wire(m, "combined", box_plus(m, check, rest, stronger, self.finish_valid))
         with m.If(self.combine_valid):
             m.d.sync += rest.eq(Mux(self.combine_first, stronger, combined))
 
@@ -121,12 +130,11 @@ class DecoderLane(wiring.Component):
         first_weakest = Signal.like(weakest_place)
         sign = Signal(reset_less=True)
         check_failed = Signal(reset_less=True)
-        final_weakest, final_place = (
-            register("final_weakest", weakest),
+        final_place, final_parities = (
             register("final_place", weakest_place),
+            register("final_parities", parities),
         )
-        final_parities = register("final_parities", parities)
-        to_weakest, to_others = finish(m, check, final_weakest, rest)
+        to_weakest, to_others = finish(check, stronger, rest, combined)
         with m.If(self.finish_valid):
             m.d.sync += [
                 summary.to_weakest.eq(to_weakest),
@@ -139,8 +147,7 @@ class DecoderLane(wiring.Component):
         is_weakest = wire(
             m, "is_weakest", self.send_input.weakest_so_far & (self.send_place >= first_weakest)
         )
-        new_value = value_of(m, "new_word", check, _magnitude_for(summary, is_weakest))
-        new_magnitude = register("new_magnitude", Mux(self.send_absent, 0, new_value))
+        new_magnitude = magnitude_for("new", summary, is_weakest, self.send_absent)
         new_negative = register("new_negative", sign ^ self.send_input.negative)
         total = _add(self.add_pending.extrinsic, new_magnitude, new_negative)
         total = wire(m, "total", total[: len(self.add_pending.extrinsic)].as_signed())
@@ -161,11 +168,10 @@ class DecoderLane(wiring.Component):
         return m
 
 
-def _magnitude_for(summary: data.View, is_weakest: Value) -> Value:
-    return Mux(is_weakest, summary.to_weakest, summary.to_others)
-
-
 def _add(value: Value, magnitude: Value, negative: Value) -> Value:
-    """value ± magnitude on one carry chain: the low bit that is dropped supplies the carry."""
-    inverted = Cat(negative, magnitude ^ negative.replicate(len(magnitude)), negative).as_signed()
-    return (Cat(negative, value).as_signed() + inverted).shift_right(1)
+    """value ± magnitude on one carry chain: the low bit that is dropped supplies the borrow.
+
+    In a difference, unlike a sum, no tool swaps the operands, so the inversion shares the chain's LUTs.
+    """
+    inverted = Cat(1, magnitude ^ (~negative).replicate(len(magnitude)), ~negative).as_signed()
+    return (Cat(negative, value).as_signed() - inverted).shift_right(1)

@@ -1,13 +1,15 @@
 """The decoder's input side."""
 
-from amaranth.hdl import Cat, Module, Signal
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.fec.lanes import arrival_lanes
 from mtom_rtl import decoder_stages as stages
-from mtom_rtl.logic import count_to, shift_in
+from mtom_rtl.logic import count_to, lookup, shift_in
 from mtom_rtl.pipeline import Pipeline
 from mtom_rtl.streams import PROFILE_LIMIT, beats, llr_words, moves
 
@@ -19,9 +21,10 @@ class DecoderLoader(wiring.Component):
     `write` and what goes with it are valid in the stage ADD.
     """
 
-    def __init__(self, decoder: Decoder) -> None:
-        self._decoder = decoder
-        column = range(decoder.schedule.columns)
+    def __init__(self, decoders: Sequence[Decoder]) -> None:
+        self._decoder = decoder = decoders[0]
+        self._final_columns = [each.schedule.columns - 1 for each in decoders]
+        column = range(max(self._final_columns) + 1)
         super().__init__(
             {
                 "i": In(beats(llr_words(decoder.formats.llr, LLRS_PER_BEAT), PROFILE_LIMIT)),
@@ -39,17 +42,21 @@ class DecoderLoader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lanes, columns = self._decoder.lanes, self._decoder.schedule.columns
+        lanes = self._decoder.lanes
         beats_per_column = lanes // LLRS_PER_BEAT
-        frames, column, beat = Signal(2), Signal(range(columns)), Signal(range(beats_per_column))
+        frames, column, beat = Signal(2), Signal.like(self.column), Signal(range(beats_per_column))
         bank_is_in_use = frames ^ self.frames_unloaded == 2
-        m.d.comb += self.i.ready.eq(~bank_is_in_use | (column < self.columns_unloaded))
+        # Only a column's last beat needs these, so they may be a clock late.
+        has_room, is_final = Signal(), Signal()
+        m.d.sync += has_room.eq(~bank_is_in_use | (column < self.columns_unloaded))
+        m.d.comb += self.i.ready.eq(has_room | (beat != beats_per_column - 1))
         ends_column = moves(self.i) & (beat == beats_per_column - 1)
-        ends_frame = ends_column & (column == columns - 1)
+        ends_frame = ends_column & is_final
         with m.If(moves(self.i)):
-            m.d.sync += beat.eq(count_to(beat, beats_per_column))
+            final_column = lookup(self.i.payload.user.code, self._final_columns)
+            m.d.sync += [beat.eq(count_to(beat, beats_per_column)), is_final.eq(column == final_column)]
         with m.If(ends_column):
-            m.d.sync += column.eq(count_to(column, columns))
+            m.d.sync += column.eq(Mux(is_final, 0, column + 1))
         m.d.sync += frames.eq(frames + ends_frame)
         for bank, settings in enumerate(self.settings):
             with m.If(ends_frame & (frames[0] == bank)):
@@ -63,6 +70,7 @@ class DecoderLoader(wiring.Component):
             with m.If(pipeline.flag("valid", moves(self.i), accepted).at(stages.ADD - 1)):
                 m.d.sync += gathered.eq(shift_in(gathered.as_value(), arriving))
             write = pipeline.flag("write", ends_column, accepted)
+            completes = pipeline.carry("is_final", is_final, accepted).at(stages.ADD)
             arrival_of = {lane: place for place, lane in enumerate(arrival_lanes(lanes))}
             m.d.comb += [
                 self.request.eq(write.at(stages.REQUEST)),
@@ -72,7 +80,7 @@ class DecoderLoader(wiring.Component):
             ]
         with m.If(self.write):
             m.d.sync += [
-                self.column.eq(count_to(self.column, columns)),
-                self.frames_loaded.eq(self.frames_loaded + (self.column == columns - 1)),
+                self.column.eq(Mux(completes, 0, self.column + 1)),
+                self.frames_loaded.eq(self.frames_loaded + completes),
             ]
         return m

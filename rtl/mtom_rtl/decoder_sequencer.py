@@ -1,21 +1,22 @@
 """The decoder's control: it runs the program, and decides when a frame is done."""
 
-from amaranth.hdl import Module, Mux, Signal
+from collections.abc import Sequence
+from itertools import accumulate
+
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
 
 from mtom.fec.decoder import MOST_ITERATIONS, Decoder
 from mtom.fec.program import Phase, Step
 from mtom_rtl import decoder_stages as stages
-from mtom_rtl.memories import read_rom
+from mtom_rtl.banked_memory import BankedMemory
+from mtom_rtl.decoder_sizes import DecoderSizes
+from mtom_rtl.logic import lookup
 from mtom_rtl.pipeline import Pipeline
 from mtom_rtl.streams import PROFILE_LIMIT, PROFILE_STATUS
 
-
-def pending_slots(decoder: Decoder) -> int:
-    """Two layers are under way, and a slot is written some stages before an earlier step has read it."""
-    return 1 << int(ceil_log2(2 * decoder.schedule.most_edges + stages.SEND - stages.CLIP))
+_FETCH = stages.REQUEST - 1 - BankedMemory.LATENCY
 
 
 class DecoderSequencer(wiring.Component):
@@ -25,19 +26,18 @@ class DecoderSequencer(wiring.Component):
     under way when a frame stops must be dropped: they are valid only while `running`.
     """
 
-    def __init__(self, decoder: Decoder) -> None:
-        self._decoder = decoder
-        schedule = decoder.schedule
+    def __init__(self, decoders: Sequence[Decoder]) -> None:
+        self._decoders, sizes = decoders, DecoderSizes.of(decoders)
         self._cursor = data.StructLayout(
             {
-                "layer": range(len(schedule.layers)),
-                "edge": range(schedule.circulants),
-                "slot": range(pending_slots(decoder)),
+                "layer": range(sizes.layers),
+                "edge": range(sizes.circulants),
+                "slot": range(sizes.pending_slots),
                 "first_iteration": 1,
             }
         )
-        self._edge = {"place": range(schedule.most_edges), "absent": 1}
-        self._target = {"column": range(schedule.columns), "shift": range(schedule.lanes)}
+        self._edge = {"place": range(sizes.most_edges), "absent": 1}
+        self._target = {"column": range(sizes.columns), "shift": range(decoders[0].lanes)}
         access = {**self._cursor.members, **self._edge}
         super().__init__(
             {
@@ -68,33 +68,47 @@ class DecoderSequencer(wiring.Component):
         return m
 
     def _fetch(self, m: Module) -> tuple[data.View, Signal]:
-        program = self._decoder.schedule.program
-        words = [_encode(phase, step) for phase in (program.opening, *program.loop) for step in phase.steps]
-        words[-1]["ends_iteration"] = True
+        programs = [decoder.schedule.program for decoder in self._decoders]
+        tables = [
+            [_encode(phase, step) for phase in (each.opening, *each.loop) for step in phase.steps]
+            for each in programs
+        ]
+        for table in tables:
+            table[-1]["ends_iteration"] = True
+        words, starts = [word for table in tables for word in table], [0, *accumulate(map(len, tables))]
+        loops = (start + len(program.opening.steps) for start, program in zip(starts, programs, strict=False))
+        code = self.settings.code
         flags = dict.fromkeys(
             ("checks", "rereads", "ends_layer", "writes", "write_absent", "ends_iteration"), 1
         )
         layout = data.StructLayout(
             {**flags, **self._edge, **self._target, "write_place": self._edge["place"]}
         )
-        address, fetched, issue = Signal(range(len(words))), Signal(), Signal()
+        address, fetched, issue = Signal(range(len(words))), Signal(stages.REQUEST - _FETCH), Signal()
         with m.If(~self.running):
-            m.d.sync += [address.eq(0), fetched.eq(0)]
+            m.d.sync += [address.eq(lookup(code, starts[:-1])), fetched.eq(0)]
         with m.Elif(~self.stolen):
-            loop_start = len(program.opening.steps)
-            m.d.sync += [address.eq(Mux(address == len(words) - 1, loop_start, address + 1)), fetched.eq(1)]
-            m.d.comb += issue.eq(fetched)
-        return read_rom(m, "steps", layout, words, address, self.running & ~self.stolen), issue
+            at_end = address == lookup(code, (start - 1 for start in starts[1:]))
+            m.d.sync += [
+                address.eq(Mux(at_end, lookup(code, loops), address + 1)),
+                fetched.eq(Cat(1, fetched)),
+            ]
+            m.d.comb += issue.eq(fetched[-1])
+        with Pipeline(m, ~self.stolen) as pipeline:
+            word = BankedMemory(m, "steps", layout, len(words), words).read(
+                pipeline, _FETCH, address, ~self.stolen
+            )
+            return pipeline.register("step", word, stages.REQUEST - 1).value, issue
 
     def _issue(self, m: Module, step: data.View, issue: Signal) -> None:
         # Addresses are counted and not stored, which keeps the program's words short.
-        layers = len(self._decoder.schedule.layers)
+        final_layer = lookup(self.settings.code, (len(each.schedule.layers) - 1 for each in self._decoders))
         reading, writing = Signal(self._cursor), Signal(self._cursor)
         with m.If(~self.running):
-            m.d.sync += [reading.eq(self._cursor.const({"first_iteration": 1})), writing.layer.eq(layers - 1)]
+            m.d.sync += [reading.eq(self._cursor.const({"first_iteration": 1})), writing.layer.eq(0)]
         with m.Elif(issue & step.ends_layer):
             m.d.sync += [writing.eq(reading), reading.slot.eq(reading.slot + step.place + 1)]
-            with m.If(reading.layer == layers - 1):
+            with m.If(reading.layer == final_layer):
                 m.d.sync += [reading.layer.eq(0), reading.edge.eq(0), reading.first_iteration.eq(0)]
             with m.Else():
                 m.d.sync += [
@@ -153,7 +167,7 @@ class DecoderSequencer(wiring.Component):
                 self.running.eq(1),
                 iteration.eq(1),
                 limit.eq(
-                    Mux(self.settings.iterations == 0, self._decoder.iterations, self.settings.iterations)
+                    Mux(self.settings.iterations == 0, self._decoders[0].iterations, self.settings.iterations)
                 ),
                 was_unsettled.eq(0),
             ]

@@ -1,5 +1,7 @@
 """The decoder's output side."""
 
+from collections.abc import Sequence
+
 from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -8,10 +10,10 @@ from mtom.fec.codes import GROUP, SLICED_BITS
 from mtom.fec.decoder import Decoder
 from mtom.fec.lanes import arrival_lanes
 from mtom_rtl import decoder_stages as stages
-from mtom_rtl.logic import count_to, shift_in
+from mtom_rtl.logic import count_to, lookup, shift_in
 from mtom_rtl.pipeline import Pipeline
 from mtom_rtl.skid import buffered_output
-from mtom_rtl.streams import PROFILE_STATUS, beats, moves
+from mtom_rtl.streams import CODE_BITS, PROFILE_STATUS, beats, moves
 
 
 class DecoderUnloader(wiring.Component):
@@ -20,15 +22,17 @@ class DecoderUnloader(wiring.Component):
     It fetches one group while it sends the one before. `decisions` answers `request` in the stage CLIP.
     """
 
-    def __init__(self, decoder: Decoder) -> None:
-        self._decoder = decoder
+    def __init__(self, decoders: Sequence[Decoder]) -> None:
+        self._decoder = decoder = decoders[0]
+        self._final_columns = [each.code.k // each.lanes - 1 for each in decoders]
         super().__init__(
             {
                 "frames_decoded": In(2),
                 "done": In(1),
                 "status": In(PROFILE_STATUS),
+                "code": In(CODE_BITS),
                 "request": Out(1),
-                "column": Out(range(decoder.schedule.columns)),
+                "column": Out(range(max(each.schedule.columns for each in decoders))),
                 "frames_unloaded": Out(2),
                 "decisions": In(decoder.lanes),
                 "o": Out(beats(8 * decoder.message_bytes, PROFILE_STATUS)),
@@ -38,20 +42,22 @@ class DecoderUnloader(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         lanes = self._decoder.lanes
-        columns, parts = self._decoder.code.k // lanes, GROUP // lanes
+        parts = GROUP // lanes
         statuses = [Signal(PROFILE_STATUS, name=f"status{bank}", reset_less=True) for bank in range(2)]
+        codes = [Signal.like(self.code, name=f"code{bank}", reset_less=True) for bank in range(2)]
         for bank, status in enumerate(statuses):
             with m.If(self.done & (self.frames_decoded[0] == bank)):
-                m.d.sync += status.eq(self.status)
+                m.d.sync += [status.eq(self.status), codes[bank].eq(self.code)]
 
         group = beats(GROUP, PROFILE_STATUS).members["payload"].shape
         fetched, sending = Signal(group, reset_less=True), Signal(group, reset_less=True)
         claimed, is_fetched = Signal(), Signal()
-        ends_group, ends_frame = (self.column & parts - 1) == parts - 1, self.column == columns - 1
+        final_column = lookup(Mux(self.frames_unloaded[0], codes[1], codes[0]), self._final_columns)
+        ends_group, ends_frame = (self.column & parts - 1) == parts - 1, self.column == final_column
         with m.If(self.request):
             m.d.sync += [
                 self.request.eq(~ends_group),
-                self.column.eq(count_to(self.column, columns)),
+                self.column.eq(Mux(ends_frame, 0, self.column + 1)),
                 self.frames_unloaded.eq(self.frames_unloaded + ends_frame),
                 fetched.last.eq(ends_frame),
                 fetched.user.eq(Mux(self.frames_unloaded[0], statuses[1], statuses[0])),

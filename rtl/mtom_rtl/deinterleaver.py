@@ -7,14 +7,17 @@ from amaranth.lib.wiring import In, Out
 
 from mtom.fec.decoder import LLRS_PER_BEAT
 from mtom.modem import deinterleaver as model
+from mtom.modem.register_map import RegisterMap
+from mtom_rtl.banked_memory import BankedMemory
 from mtom_rtl.banks import Banks
 from mtom_rtl.group_walker import GroupWalker
-from mtom_rtl.logic import count_to, lookup, select
+from mtom_rtl.logic import count_to, lookup, select, wire
 from mtom_rtl.memories import Ram
 from mtom_rtl.pipeline import Pipeline
-from mtom_rtl.run_walker import QUEUE_DEPTH, RunWalker
+from mtom_rtl.run_walker import QUEUE_DEPTH, RunWalker, Strides
+from mtom_rtl.settings import Settings, config_port, share_config
 from mtom_rtl.skid import buffered_output
-from mtom_rtl.streams import beats, index_bits, llr_words, moves
+from mtom_rtl.streams import beats, llr_words
 
 
 class Deinterleaver(wiring.Component):
@@ -24,41 +27,57 @@ class Deinterleaver(wiring.Component):
     Each run must have its profile's length, and end with `last`.
     """
 
-    def __init__(self, deinterleaver: model.Deinterleaver) -> None:
-        self._interleaver, self._llr = deinterleaver.interleaver, deinterleaver.llr
+    def __init__(self, deinterleaver: model.Deinterleaver, registers: RegisterMap) -> None:
+        self._interleaver, self._llr, self._registers = (
+            deinterleaver.interleaver,
+            deinterleaver.llr,
+            registers,
+        )
         self._word = llr_words(self._llr, LLRS_PER_BEAT)
         super().__init__(
             {
                 "i": In(beats(llr_words(self._llr, 1))).array(self._interleaver.bits),
                 "o": Out(beats(self._word)),
+                **config_port(registers),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.banks = banks = Banks(index_bits(len(self._interleaver.frames)))
-        codewords = Ram(m, "codewords", self._word, 2 * self._interleaver.code.n // LLRS_PER_BEAT)
+        m.submodules.banks = banks = Banks(self._registers.slot_bits)
+        codewords = BankedMemory(
+            m, "codewords", self._word, 2 * self._registers.longest_code // LLRS_PER_BEAT
+        )
         self._write_runs(m, banks, codewords)
         self._read_groups(m, banks, codewords)
         return m
 
-    def _write_runs(self, m: Module, banks: Banks, codewords: Ram) -> None:
-        bits = self._interleaver.bits
-        m.submodules.writer = writer = RunWalker(self._interleaver, LLRS_PER_BEAT)
-        runs = []
+    def _write_runs(self, m: Module, banks: Banks, codewords: BankedMemory) -> None:
+        bits, frames, settings = (
+            self._interleaver.bits,
+            self._interleaver.frames,
+            Settings(m, self, self._registers),
+        )
+        m.submodules.writer = writer = RunWalker(self._registers, LLRS_PER_BEAT, later_first=True)
+        strides, runs = Strides(settings, frames, LLRS_PER_BEAT), []
         for position, port in enumerate(self.i):
-            first_lanes = [frame.runs[position].start % LLRS_PER_BEAT for frame in self._interleaver.frames]
-            m.submodules[f"run{position}"] = packer = _Packer(self._word, first_lanes)
+            m.submodules[f"run{position}"] = packer = _Packer(self._word, self._registers.slot_bits)
             wiring.connect(m, wiring.flipped(port), packer.i)
+            if position:
+                first_lanes = settings.frame_table(
+                    f"first_lanes{position}",
+                    range(LLRS_PER_BEAT),
+                    [position * frame.symbols % LLRS_PER_BEAT for frame in frames],
+                    lookup(strides.lanes, (position * rest % LLRS_PER_BEAT for rest in range(LLRS_PER_BEAT))),
+                )
+                m.d.comb += packer.first_lane.eq(first_lanes.read(port.payload.user.profile, port.ready))
             m.d.comb += packer.o.ready.eq(writer.served[position])
             runs.append(packer.o)
         # A word on the border of two runs gets the later run's lanes first, at the start of the frame.
         # They wait in `borders` for the earlier run's end, so that the memory needs no lane enables.
-        border_is_pending = writer.at_last & writer.at_first[1:]
+        strides.start_walker(m, writer, runs[0].valid & banks.can_fill, runs[0].payload.profile)
         m.d.comb += [
-            writer.start.eq(runs[0].valid & banks.can_fill),
-            writer.next_profile.eq(runs[0].payload.profile),
-            writer.willing.eq(Cat(run.valid for run in runs) & ~border_is_pending),
+            writer.willing.eq(Cat(run.valid for run in runs)),
             banks.filled.eq(writer.done),
             banks.filled_profile.eq(writer.profile),
         ]
@@ -74,31 +93,34 @@ class Deinterleaver(wiring.Component):
             borders.write(owner.at(1), llrs, served.at(1) & opens_on_border)
             later = borders.read(owner.at(0) + 1, served.at(0) & word.at(0).last)
             lanes = enumerate(zip(self._word(llrs), later, strict=True))
-            merged = Cat(Mux(word.at(1).last_lane >= lane, own, other) for lane, (own, other) in lanes)
+            merged = Cat(
+                Mux(word.at(1).last_lane < lane, other, own) if lane else own for lane, (own, other) in lanes
+            )
             codewords.write(
                 Cat(pipeline.carry("bank", banks.filling).at(2), word.at(2).address),
                 pipeline.register("merged", merged, 1).at(2),
                 pipeline.flag("write", served.at(1) & ~opens_on_border, 1).at(2),
             )
 
-    def _read_groups(self, m: Module, banks: Banks, codewords: Ram) -> None:
-        m.submodules.reader = reader = GroupWalker(self._interleaver, LLRS_PER_BEAT)
+    def _read_groups(self, m: Module, banks: Banks, codewords: BankedMemory) -> None:
+        m.submodules.reader = reader = GroupWalker(self._interleaver, self._registers, LLRS_PER_BEAT)
+        share_config(m, self, reader)
         output = buffered_output(m, self.o)
         advance, read = output.ready, reader.LATENCY
         draining = Signal()  # the bank is free only when its last word has really been read
         with Pipeline(m, advance) as pipeline:
             valid, last = pipeline.flag("valid", reader.step), pipeline.carry("last", reader.last)
+            llrs = codewords.read(pipeline, read, Cat(banks.emptying, reader.address), advance)
+            sent = read + codewords.LATENCY + 1
             m.d.comb += [
                 reader.advance.eq(advance),
                 reader.step.eq(banks.can_empty & ~draining),
                 reader.profile.eq(banks.emptying_profile),
                 banks.emptied.eq(advance & valid.at(read) & last.at(read)),
-                output.valid.eq(valid.at(read + 1)),
-                output.payload.data.eq(
-                    codewords.read(Cat(banks.emptying, reader.address), advance & valid.at(read))
-                ),
-                output.payload.last.eq(last.at(read + 1)),
-                output.payload.user.eq(pipeline.carry("profile", reader.profile, read).at(read + 1)),
+                output.valid.eq(valid.at(sent)),
+                output.payload.data.eq(pipeline.carry("llrs", llrs, sent - 1).at(sent)),
+                output.payload.last.eq(last.at(sent)),
+                output.payload.user.eq(pipeline.carry("profile", reader.profile, read).at(sent)),
             ]
         with m.If(advance & reader.step & reader.last):
             m.d.sync += draining.eq(1)
@@ -107,13 +129,19 @@ class Deinterleaver(wiring.Component):
 
 
 class _Packer(wiring.Component):
-    """Puts one run's LLRs into the lanes that they have in memory, and queues the words."""
+    """Puts one run's LLRs into the lanes that they have in memory, and queues the words.
 
-    def __init__(self, word: data.ArrayLayout, first_lanes: list[int]) -> None:
-        self._first_lanes = first_lanes
-        self._packed = data.StructLayout({"llrs": word, "profile": index_bits(len(first_lanes))})
+    `first_lane` is that of the beat before, in the clocks in which `i` is ready.
+    """
+
+    def __init__(self, word: data.ArrayLayout, profile_bits: int) -> None:
+        self._packed = data.StructLayout({"llrs": word, "profile": profile_bits})
         super().__init__(
-            {"i": In(beats(data.ArrayLayout(word.elem_shape, 1))), "o": Out(stream.Signature(self._packed))}
+            {
+                "i": In(beats(data.ArrayLayout(word.elem_shape, 1))),
+                "first_lane": In(range(LLRS_PER_BEAT)),
+                "o": Out(stream.Signature(self._packed)),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -121,8 +149,7 @@ class _Packer(wiring.Component):
         m.submodules.queue = queue = SyncFIFOBuffered(width=self._packed.size, depth=QUEUE_DEPTH)
         packed = Signal(self._packed, reset_less=True)
         complete, started, next_lane = Signal(), Signal(), Signal(range(LLRS_PER_BEAT))
-        beat = self.i.payload
-        lane = Mux(started, next_lane, lookup(beat.user.profile, self._first_lanes))
+        lane = wire(m, "lane", Mux(started, next_lane, self.first_lane))
         m.d.comb += [
             self.i.ready.eq(~complete | queue.w_rdy),
             queue.w_data.eq(packed),
@@ -131,7 +158,12 @@ class _Packer(wiring.Component):
             self.o.valid.eq(queue.r_rdy),
             queue.r_en.eq(self.o.ready),
         ]
-        with m.If(moves(self.i)):
+        with Pipeline(m, self.i.ready) as pipeline:
+            valid, beat = (
+                pipeline.flag("valid", self.i.valid).at(1),
+                pipeline.carry("beat", self.i.payload).at(1),
+            )
+        with m.If(valid & self.i.ready):
             m.d.sync += [
                 packed.profile.eq(beat.user.profile),
                 complete.eq(beat.last | (lane == LLRS_PER_BEAT - 1)),

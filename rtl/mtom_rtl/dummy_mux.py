@@ -5,42 +5,46 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.modem import dummy_mux as model
+from mtom.modem.register_map import RegisterMap
 from mtom_rtl.prbs import prbs_bits
+from mtom_rtl.settings import config_port, share_config
 from mtom_rtl.shared_position import SharedPosition
 from mtom_rtl.skid import buffered_output
-from mtom_rtl.streams import PROFILE_SHARED, beats, moves
+from mtom_rtl.streams import beats, moves, profile_shared
 
 
 class DummyMux(wiring.Component):
-    """One stream of bits in for each label position, and one label out every clock, a clock later.
+    """One stream of bits in for each label position, and one label out every clock.
 
     A label leaves when every position that carries data in it has a bit. The first position always does,
-    so its `last` and profile stand for the frame.
+    so its `last` and profile stand for the frame. It is taken two clocks before the others.
     """
 
-    def __init__(self, mux: model.DummyMux) -> None:
-        self._frames = mux.frames
-        bits = mux.frames[0].bits
-        super().__init__({"i": In(beats(1)).array(bits), "o": Out(beats(bits, PROFILE_SHARED))})
+    LATENCY = SharedPosition.LATENCY + 1
+
+    def __init__(self, mux: model.DummyMux, registers: RegisterMap) -> None:
+        self._frames, self._registers, bits = mux.frames, registers, registers.bits
+        super().__init__(
+            {"i": In(beats(1)).array(bits), "o": Out(beats(bits, profile_shared())), **config_port(registers)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.shared = shared = SharedPosition(self._frames)
-        output, lead, bits = buffered_output(m, self.o), self.i[0].payload, len(self.i)
+        m.submodules.shared = shared = SharedPosition(self._frames, self._registers, beats(1))
+        share_config(m, self, shared)
+        wiring.connect(m, wiring.flipped(self.i[0]), shared.i)
+        output, lead, runs = buffered_output(m, self.o), shared.o.payload, [shared.o, *self.i[1:]]
         needed = shared.carries_data | 1
-        prbs = prbs_bits(m, model.DUMMY_PRBS, bits, step=moves(output), restart=lead.last)
+        prbs = prbs_bits(m, model.DUMMY_PRBS, len(runs), step=moves(output), restart=lead.last)
         label = Cat(
-            Mux(needed[position], run.payload.data, prbs[position]) for position, run in enumerate(self.i)
+            Mux(needed[position], run.payload.data, prbs[position]) for position, run in enumerate(runs)
         )
         m.d.comb += [
-            shared.profile.eq(lead.user.profile),
-            shared.step.eq(moves(output)),
-            shared.last.eq(lead.last),
-            output.valid.eq((Cat(run.valid for run in self.i) | ~needed).all()),
+            output.valid.eq((Cat(run.valid for run in runs) | ~needed).all()),
             output.payload.data.eq(label[::-1]),
             output.payload.last.eq(lead.last),
             output.payload.user.profile.eq(lead.user.profile),
             output.payload.user.shared_is_data.eq(shared.shared_is_data),
-            [run.ready.eq(moves(output) & needed[position]) for position, run in enumerate(self.i)],
+            [run.ready.eq(moves(output) & needed[position]) for position, run in enumerate(runs)],
         ]
         return m

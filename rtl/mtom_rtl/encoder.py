@@ -1,16 +1,20 @@
 """The LDPC encoder."""
 
+from collections.abc import Sequence
+from itertools import accumulate
+
 from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.fec import encoder as model
 from mtom.fec.codes import GROUP, SLICE, SLICES
-from mtom_rtl.logic import count_to, rotate_lanes, shift_in, wire
+from mtom_rtl.logic import count_to, lookup, shift_in, wire
 from mtom_rtl.memories import Ram, read_rom
 from mtom_rtl.pipeline import Pipeline
+from mtom_rtl.rotator import rotated
 from mtom_rtl.skid import buffered_output
-from mtom_rtl.streams import PROFILE, beats, moves
+from mtom_rtl.streams import PROFILE_CODE, beats, moves
 
 _OPERATION = data.StructLayout({"add": 1, "forward": 1, "seed": 1, "prefix": 1, "emit": 1})
 
@@ -22,23 +26,27 @@ class Encoder(wiring.Component):
     of its circulants, during which the next group is gathered. The parity then takes a clock a slice.
     """
 
-    def __init__(self, encoder: model.Encoder) -> None:
-        self._encoder = encoder
-        super().__init__({"i": In(beats(8 * encoder.message_bytes)), "o": Out(beats(SLICE))})
+    def __init__(self, encoders: Sequence[model.Encoder]) -> None:
+        self._encoders = encoders
+        self._layers = [encoder.code.parity_groups for encoder in encoders]
+        super().__init__(
+            {"i": In(beats(8 * encoders[0].message_bytes, PROFILE_CODE)), "o": Out(beats(SLICE))}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        layers = self._encoder.code.parity_groups
+        layers = max(self._layers)
         output = buffered_output(m, self.o)
         advance = output.ready
         groups = self._gather_groups(m)
 
         group = Signal(GROUP, reset_less=True)
-        user = Signal(PROFILE, reset_less=True)
+        user = Signal(PROFILE_CODE, reset_less=True)
         part = Signal(range(SLICES))
         parity_layer = Signal(range(layers))
+        ends_layers = parity_layer == lookup(user.code, (count - 1 for count in self._layers))
         edge_done = Signal()
-        edge = self._walk_edges(m, edge_done)
+        edge = self._walk_edges(m, edge_done, moves(groups), groups.payload.user.code)
         operation = Signal(_OPERATION)
         ends_parts = advance & (part == SLICES - 1)
 
@@ -71,8 +79,8 @@ class Encoder(wiring.Component):
             with m.State("emit"):
                 m.d.comb += operation.emit.eq(1)
                 with m.If(ends_parts):
-                    m.d.sync += parity_layer.eq(count_to(parity_layer, layers))
-                    with m.If(parity_layer == layers - 1):
+                    m.d.sync += parity_layer.eq(Mux(ends_layers, 0, parity_layer + 1))
+                    with m.If(ends_layers):
                         m.next = "take"
 
         # Slice r holds bit r of every byte, counting from the most significant. Lane order reverses r's bits.
@@ -80,21 +88,16 @@ class Encoder(wiring.Component):
         with Pipeline(m, advance) as pipeline:
             doing = pipeline.flag("operation", operation)
             adding = pipeline.carry("edge", edge)
-            target = pipeline.carry("part", Mux(operation.emit, part[::-1], part))
+            # A group's first circulant takes its slices in lane order, so one choice serves the output too.
+            in_order = Mux(operation.emit | operation.forward, part[::-1], part)
+            turn = wire(m, "turn", (in_order + Mux(operation.add, edge.first_parts, 0))[: len(part)])
+            target = pipeline.carry("part", turn)
             layer = pipeline.carry("layer", Mux(operation.emit, parity_layer, edge.layer))
-            forwarded = pipeline.carry("forwarded", slices[part[::-1]].as_value())
-            last = pipeline.carry(
-                "last", operation.emit & (part == SLICES - 1) & (parity_layer == layers - 1)
-            )
+            last = pipeline.carry("last", operation.emit & (part == SLICES - 1) & ends_layers)
 
-            source = pipeline.register("source", slices[(part - edge.parts)[: len(part)]].as_value(), 0).value
-            amount = pipeline.register("amount", edge.lanes + (part < edge.parts), 0)
-            halfway = pipeline.register(
-                "halfway", rotate_lanes(m, source, SLICE, amount.at(1), range(3)), 1
-            ).value
-            term = pipeline.register(
-                "term", rotate_lanes(m, halfway, SLICE, amount.at(2), range(3, 6)), 2
-            ).value
+            source = pipeline.register("source", slices[(turn - edge.parts)[: len(part)]].as_value(), 0)
+            amount = (edge.lanes + (turn < edge.parts))[: SLICE.bit_length()]
+            term = rotated(m, pipeline, source, SLICE, amount).at(3)
 
             # `sums` holds each check's XOR of message bits. The staircase needs their running XOR, which
             # crosses all layers before it moves on by one lane: `totals` is first the XOR over the layers,
@@ -123,21 +126,21 @@ class Encoder(wiring.Component):
 
             m.d.comb += [
                 output.valid.eq(now.forward | now.emit),
-                output.payload.data.eq(Mux(now.emit, new_total, forwarded.at(3))),
+                output.payload.data.eq(Mux(now.emit, new_total, source.at(3))),
                 output.payload.last.eq(last.at(3)),
-                output.payload.user.eq(pipeline.carry("user", user).at(3)),
+                output.payload.user.eq(pipeline.carry("profile", user.profile).at(3)),
             ]
         return m
 
     def _gather_groups(self, m: Module) -> stream.Interface:
-        groups = beats(GROUP).create(path=("groups",))
+        groups = beats(GROUP, PROFILE_CODE).create(path=("groups",))
         beats_per_group = GROUP // len(self.i.payload.data)
         gathered = Signal(GROUP, reset_less=True)
         beat = Signal(range(max(beats_per_group, 2)))
         m.d.comb += [self.i.ready.eq(~groups.valid | groups.ready), groups.payload.data.eq(gathered)]
         with m.If(groups.ready):
             m.d.sync += groups.valid.eq(0)
-        gathered_user = Signal(PROFILE, reset_less=True)
+        gathered_user = Signal(PROFILE_CODE, reset_less=True)
         m.d.comb += groups.payload.user.eq(gathered_user)
         with m.If(moves(self.i)):
             m.d.sync += [
@@ -148,34 +151,45 @@ class Encoder(wiring.Component):
             ]
         return groups
 
-    def _walk_edges(self, m: Module, step: Value) -> data.View:
+    def _walk_edges(self, m: Module, step: Value, takes_group: Value, code: Value) -> data.View:
         """The message's circulants, group by group. `step` moves on to the next."""
-        edges = sorted(
-            (edge.column, layer, edge.shift)
-            for layer, circulants in enumerate(self._encoder.message_layers)
-            for edge in circulants
-        )
-        groups, layers = [edge[0] for edge in edges], [edge[1] for edge in edges]
-        words = [
-            {
-                "layer": layer,
-                "parts": shift % SLICES,
-                "lanes": shift // SLICES,
-                "opens_layer": layers.index(layer) == index,
-                "opens_group": groups[index - 1] != group,
-                "ends_group": groups[(index + 1) % len(edges)] != group,
-                "opens_frame": index == 0,
-                "ends_frame": index == len(edges) - 1,
-            }
-            for index, (group, layer, shift) in enumerate(edges)
-        ]
-        widths = {
-            "layer": range(self._encoder.code.parity_groups),
-            "parts": range(SLICES),
-            "lanes": range(SLICE),
-        }
+        tables = list(map(_edge_words, self._encoders))
+        words = [word for table in tables for word in table]
+        widths = {"layer": range(max(self._layers)), "lanes": range(SLICE)}
+        widths |= dict.fromkeys(("parts", "first_parts"), range(SLICES))
         layout = data.StructLayout({field: widths.get(field, 1) for field in words[0]})
-        edge_index = Signal(range(len(edges)))
-        next_index = Mux(step, count_to(edge_index, len(edges)), edge_index)
-        m.d.sync += edge_index.eq(next_index)
-        return read_rom(m, "edges", layout, words, next_index)
+        index, next_index, between_frames = (
+            Signal(range(len(words))),
+            Signal(range(len(words))),
+            Signal(init=1),
+        )
+        edge = read_rom(m, "edges", layout, words, next_index)
+        first = lookup(code, accumulate(map(len, tables[:-1]), initial=0))
+        m.d.comb += next_index.eq(Mux(between_frames, first, index + step))
+        m.d.sync += index.eq(next_index)
+        with m.If(takes_group | step):
+            m.d.sync += between_frames.eq(step & edge.ends_frame)
+        return edge
+
+
+def _edge_words(encoder: model.Encoder) -> list[dict[str, int]]:
+    edges = sorted(
+        (edge.column, layer, edge.shift)
+        for layer, circulants in enumerate(encoder.message_layers)
+        for edge in circulants
+    )
+    groups, layers = [edge[0] for edge in edges], [edge[1] for edge in edges]
+    return [
+        {
+            "layer": layer,
+            "parts": shift % SLICES,
+            "first_parts": edges[groups.index(group)][2] % SLICES,  # so no sum is used twice in a row
+            "lanes": shift // SLICES,
+            "opens_layer": layers.index(layer) == index,
+            "opens_group": groups[index - 1] != group,
+            "ends_group": groups[(index + 1) % len(edges)] != group,
+            "opens_frame": index == 0,
+            "ends_frame": index == len(edges) - 1,
+        }
+        for index, (group, layer, shift) in enumerate(edges)
+    ]

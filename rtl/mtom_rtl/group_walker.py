@@ -1,15 +1,16 @@
 """The codeword's side of an interleaver memory."""
 
+import numpy as np
 from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.fec.codes import GROUP
 from mtom.modem.interleaver import Interleaver
-from mtom_rtl.logic import count_to
-from mtom_rtl.memories import read_rom
+from mtom.modem.register_map import RegisterMap
+from mtom_rtl.logic import count_to, times
 from mtom_rtl.pipeline import Pipeline
-from mtom_rtl.streams import index_bits
+from mtom_rtl.settings import Settings, config_port
 
 
 class GroupWalker(wiring.Component):
@@ -19,37 +20,48 @@ class GroupWalker(wiring.Component):
     LATENCY clocks later, counting only clocks with `advance`.
     """
 
-    LATENCY = 2
+    LATENCY = 3
 
-    def __init__(self, interleaver: Interleaver, word_bits: int) -> None:
-        self._interleaver, self._words_per_group = interleaver, GROUP // word_bits
+    def __init__(self, interleaver: Interleaver, registers: RegisterMap, word_bits: int) -> None:
+        self._interleaver, self._registers, self._words_per_group = interleaver, registers, GROUP // word_bits
         super().__init__(
             {
                 "advance": In(1),
                 "step": In(1),
-                "profile": In(index_bits(len(interleaver.frames))),
+                "profile": In(registers.slot_bits),
                 "last": Out(1),
-                "address": Out(range(interleaver.code.n // word_bits)),
+                "address": Out(range(registers.longest_code // word_bits)),
+                **config_port(registers),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        groups, words = self._interleaver.code.groups, self._words_per_group
-        group, word = Signal(range(groups)), Signal(range(words))
-        with m.If(self.advance & self.step):
+        registers, words, steps = self._registers, self._words_per_group, self.advance & self.step
+        settings, places = Settings(m, self, registers), registers.places
+        group, word = Signal(places.index_bits), Signal(range(words))
+        finals = [code.groups - 1 for code in registers.codes]
+        final_group = settings.read_by_code(
+            "final_groups", self._interleaver.frames, finals, self.profile, steps
+        )
+        m.d.comb += self.last.eq((group == final_group) & (word == words - 1))
+        with m.If(steps):
             m.d.sync += word.eq(count_to(word, words))
-            with m.If(word == words - 1):
-                m.d.sync += group.eq(count_to(group, groups))
-        m.d.comb += self.last.eq((group == groups - 1) & (word == words - 1))
+            with m.If(self.last):
+                m.d.sync += group.eq(0)
+            with m.Elif(word == words - 1):
+                m.d.sync += group.eq(group + 1)
 
-        starts = [
-            order.index(row) * words if row < groups else 0
-            for order in self._interleaver.group_orders
-            for row in range(1 << len(group))
-        ]
-        start = read_rom(m, "starts", len(self.address), starts, Cat(group, self.profile), self.advance)
+        rows = 1 << len(group)
+        orders = (
+            np.pad(np.argsort(order), (0, rows - len(order))) for order in self._interleaver.group_orders
+        )
+        table = settings.table("places", len(group), np.concatenate(list(orders)).tolist(), rows)
+        table.write(Cat(settings.index(places), settings.slot), settings.word, settings.written(places))
         with Pipeline(m, self.advance) as pipeline:
-            address = pipeline.register("address", start + pipeline.carry("word", word).at(1), 1)
+            place = pipeline.carry("place", table.read(Cat(group, self.profile), self.advance), 1).at(2)
+            address = pipeline.register(
+                "address", times(place, words) + pipeline.carry("word", word).at(2), 2
+            )
             m.d.comb += self.address.eq(address.at(self.LATENCY))
         return m

@@ -7,12 +7,14 @@ from amaranth.lib.wiring import In, Out
 
 from mtom.fec.codes import SLICE
 from mtom.modem import interleaver as model
+from mtom.modem.register_map import RegisterMap
 from mtom_rtl.banks import Banks
 from mtom_rtl.group_walker import GroupWalker
 from mtom_rtl.memories import Ram
 from mtom_rtl.pipeline import Pipeline
-from mtom_rtl.run_walker import QUEUE_DEPTH, RunWalker
-from mtom_rtl.streams import beats, index_bits, moves
+from mtom_rtl.run_walker import QUEUE_DEPTH, RunWalker, Strides
+from mtom_rtl.settings import Settings, config_port, share_config
+from mtom_rtl.streams import beats, moves
 
 
 class Interleaver(wiring.Component):
@@ -22,17 +24,22 @@ class Interleaver(wiring.Component):
     carries no data in a frame gives no beats for it. The frame is counted, so `i.last` is not read.
     """
 
-    def __init__(self, interleaver: model.Interleaver) -> None:
-        self._interleaver = interleaver
-        super().__init__({"i": In(beats(SLICE)), "o": Out(beats(1)).array(interleaver.bits)})
+    def __init__(self, interleaver: model.Interleaver, registers: RegisterMap) -> None:
+        self._interleaver, self._registers = interleaver, registers
+        super().__init__(
+            {"i": In(beats(SLICE)), "o": Out(beats(1)).array(interleaver.bits), **config_port(registers)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        profile_bits = index_bits(len(self._interleaver.frames))
+        registers, profile_bits = self._registers, self._registers.slot_bits
         m.submodules.banks = banks = Banks(profile_bits)
-        m.submodules.writer = writer = GroupWalker(self._interleaver, SLICE)
-        m.submodules.reader = reader = RunWalker(self._interleaver, SLICE)
-        codewords = Ram(m, "codewords", SLICE, 2 * self._interleaver.code.n // SLICE)
+        m.submodules.writer = writer = GroupWalker(self._interleaver, registers, SLICE)
+        m.submodules.reader = reader = RunWalker(registers, SLICE)
+        share_config(m, self, writer)
+        strides = Strides(Settings(m, self, registers), self._interleaver.frames, SLICE)
+        strides.start_walker(m, reader, banks.can_empty, banks.emptying_profile)
+        codewords = Ram(m, "codewords", SLICE, 2 * registers.longest_code // SLICE)
         m.d.comb += [
             self.i.ready.eq(banks.can_fill),
             writer.advance.eq(1),
@@ -40,8 +47,6 @@ class Interleaver(wiring.Component):
             writer.profile.eq(self.i.payload.user.profile),
             banks.filled.eq(writer.step & writer.last),
             banks.filled_profile.eq(writer.profile),
-            reader.start.eq(banks.can_empty),
-            reader.next_profile.eq(banks.emptying_profile),
             banks.emptied.eq(reader.done),
         ]
         with Pipeline(m) as writing:

@@ -1,6 +1,8 @@
 """Small pieces of combinational logic that several blocks share."""
 
+import operator
 from collections.abc import Iterable, Sequence
+from functools import reduce
 
 from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value, signed
 
@@ -24,25 +26,31 @@ def lookup(index: Value, entries: Iterable[int]) -> Value:
     return Array(Const(entry, shape) for entry in entries)[index[: index_bits(len(entries))]].as_value()
 
 
+def truth_table(index: Value, entries: Sequence[int]) -> Value:
+    """An entry of a table of constants, with one word for each of its bits. It stays plain logic."""
+    planes = (
+        sum((entry >> bit & 1) << place for place, entry in enumerate(entries))
+        for bit in range(max(1, max(entries).bit_length()))
+    )
+    return Cat((Const(plane) >> index)[0] for plane in planes)
+
+
+def fits(value: Value, form: Format) -> Value:
+    """Whether a signed value lies within the symmetric range of a signed format."""
+    if len(value) < form.bits:
+        return Const(1)
+    guard, low = value[form.bits - 1 : -1], value[: form.bits - 1]
+    return Mux(value[-1], guard.all() & low.any(), ~guard.any())
+
+
 def saturate(value: Value, form: Format, always: Value | None = None) -> Value:
     """Clip a signed value symmetrically to a signed format. With `always`, any value goes to its limit."""
     shape = signed(form.bits)
     if len(value) < form.bits and always is None:
         return value
-    negative, guard, low = value[-1], value[form.bits - 1 : -1], value[: form.bits - 1]
-    fits = Mux(negative, guard.all() & low.any(), ~guard.any())
-    if always is not None:
-        fits &= ~always
-    limit = Mux(negative, Const(form.smallest, shape), Const(form.largest, shape))
-    return Mux(fits, value[: form.bits].as_signed(), limit)
-
-
-def rotate_lanes(m: Module, word: Value, lanes: int, amount: Value, amount_bits: Iterable[int]) -> Value:
-    """Move each lane up by as much of `amount` as lies in `amount_bits`, wrapping around."""
-    width = len(word) // lanes
-    for bit in amount_bits:
-        word = wire(m, f"rotated_by_{1 << bit}", Mux(amount[bit], word.rotate_left(width << bit), word))
-    return word
+    stays = fits(value, form) if always is None else fits(value, form) & ~always
+    limit = Mux(value[-1], Const(form.smallest, shape), Const(form.largest, shape))
+    return Mux(stays, value[: form.bits].as_signed(), limit)
 
 
 def select(one_hot: Value, choices: Sequence[Value]) -> Value:
@@ -51,6 +59,13 @@ def select(one_hot: Value, choices: Sequence[Value]) -> Value:
     while len(picked) > 1:
         picked = [*picked[2:], picked[0] | picked[1]]
     return picked[0]
+
+
+def times(value: Value, factor: int) -> Value:
+    """A product with a constant, as shifts and sums, which no tool puts in a multiplier."""
+    return reduce(
+        operator.add, (value.shift_left(bit) for bit in range(factor.bit_length()) if factor >> bit & 1)
+    )
 
 
 def count_to(counter: Value, count: int) -> Value:

@@ -1,45 +1,56 @@
 """The mapper LUT."""
 
-from amaranth.hdl import Cat, Module, Mux, Value, signed
+from amaranth.hdl import Cat, Module, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.modem import mapper as model
-from mtom_rtl.logic import lookup
-from mtom_rtl.memories import read_rom
+from mtom.modem.register_map import RegisterMap
 from mtom_rtl.pipeline import Pipeline
+from mtom_rtl.settings import Settings, config_port
 from mtom_rtl.skid import buffered_output
-from mtom_rtl.streams import IQ, PROFILE_SHARED, beats
+from mtom_rtl.streams import IQ, beats, profile_shared
 
 
-def table_of(mapper: model.Mapper, user: data.View) -> Value:
-    """The index of the table that serves a beat."""
-    if_dummy, if_data = zip(*mapper.table_choices, strict=True)
-    if if_dummy == if_data:
-        return lookup(user.profile, if_data)
-    return Mux(user.shared_is_data, lookup(user.profile, if_data), lookup(user.profile, if_dummy))
+def table_row(registers: RegisterMap, profile: Value, shared_is_data: Value) -> Value:
+    """The place of a symbol's table, in the order of `RegisterMap.table_rows`."""
+    slot = profile[: registers.slot_bits]
+    return Cat(~shared_is_data, slot) if registers.time_sharing else slot
 
 
 class Mapper(wiring.Component):
-    """A label in every clock, and its I and Q words out two clocks later, each extended to 16 bits."""
+    """`symbols` labels in every clock, and their I and Q words out, each extended to 16 bits."""
 
-    def __init__(self, mapper: model.Mapper) -> None:
-        self._mapper = mapper
-        super().__init__({"i": In(beats(mapper.bits, PROFILE_SHARED)), "o": Out(beats(IQ))})
+    LATENCY = 2
+
+    def __init__(self, mapper: model.Mapper, registers: RegisterMap, symbols: int = 1) -> None:
+        self._mapper, self._registers = mapper, registers
+        super().__init__(
+            {
+                "i": In(beats(data.ArrayLayout(mapper.bits, symbols), profile_shared(symbols))),
+                "o": Out(beats(data.ArrayLayout(IQ, symbols))),
+                **config_port(registers),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        mapper, beat = self._mapper, self.i.payload
-        output = buffered_output(m, self.o)
-        layout = data.ArrayLayout(signed(mapper.point.bits), 2)
-        address = Cat(beat.data, table_of(mapper, beat.user))
-        i, q = read_rom(m, "lut", layout, mapper.tables.reshape(-1, 2).tolist(), address, output.ready)
+        mapper, registers, beat = self._mapper, self._registers, self.i.payload
+        output, settings, points = buffered_output(m, self.o), Settings(m, self, registers), registers.points
+        words = mapper.tables[registers.table_rows(mapper)].reshape(-1, 2).tolist()
+        written = Cat(settings.field(points, axis)[: mapper.point.bits] for axis in "iq")
+        for symbol, (label, point) in enumerate(zip(beat.data, output.payload.data, strict=True)):
+            lut = settings.table(
+                f"lut{symbol}", data.ArrayLayout(signed(mapper.point.bits), 2), words, points.count
+            )
+            lut.write(Cat(settings.index(points), settings.slot), written, settings.written(points))
+            row = table_row(registers, beat.user.profile, beat.user.shared_is_data[symbol])
+            i, q = lut.read(Cat(label, row), output.ready)
+            m.d.comb += [point.i.eq(i), point.q.eq(q)]
         with Pipeline(m, output.ready) as pipeline:
             m.d.comb += [
                 self.i.ready.eq(output.ready),
                 output.valid.eq(pipeline.flag("valid", self.i.valid).at(1)),
-                output.payload.data.i.eq(i),
-                output.payload.data.q.eq(q),
                 output.payload.last.eq(pipeline.carry("last", beat.last).at(1)),
                 output.payload.user.profile.eq(pipeline.carry("profile", beat.user.profile).at(1)),
             ]

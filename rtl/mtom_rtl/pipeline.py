@@ -55,6 +55,8 @@ class Pipeline:
 
     def register(self, name: str, value: ValueLike, stage: int, *, has_reset: bool = False) -> Staged:
         """Compute `value` in `stage`. The result exists in the next one."""
-        register = Signal(value.shape(), name=f"s{stage + 1}_{name}", reset_less=not has_reset)
+        register = Signal(
+            value.shape(), name=f"s{stage + 1}_{name}".replace("-", "m"), reset_less=not has_reset
+        )
         self._updates.append(register.eq(value))
         return Staged(self, name, register, stage + 1, has_reset)

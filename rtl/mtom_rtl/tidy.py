@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from mtom_rtl.tidy_expressions import with_field_names, with_joined_expressions
+
 _MODULE = re.compile(r"^module .*?^endmodule\n", re.MULTILINE | re.DOTALL)
 _ESCAPED = re.compile(r"\\(\S+) ")
 _WORD = re.compile(r"(?<![\w'])[A-Za-z_]\w*")
@@ -19,7 +21,17 @@ def tidy_verilog(text: str, ports: Sequence[str]) -> str:
     modules[0] = re.sub(
         r"\(.*?\);", "(\n  " + ",\n  ".join(ports) + "\n);", modules[0], count=1, flags=re.DOTALL
     )
-    for step in (_without_power_up_values, _with_clocked_logic, _without_repeats, _without_unused_wires):
+    for step in (
+        _without_power_up_values,
+        _with_clocked_logic,
+        _without_repeats,
+        with_field_names,
+        _without_unused_wires,
+        with_joined_expressions,
+        _without_unused_wires,
+        _with_shared_enables,
+        _with_complete_cases,
+    ):
         modules = list(map(step, modules))
     return "\n".join(modules)
 
@@ -85,6 +97,35 @@ def _with_clocked_logic(module: str) -> str:
         block = f"  always @(posedge clk) begin\n{''.join(plain)}  end\nendmodule\n"
         module = re.sub(_PLAIN_REGISTER, "", module).removesuffix("endmodule\n") + block
     return module if f"({_START})" in module else module.replace(f"  reg {_START} = 0;\n", "")
+
+
+def _with_shared_enables(module: str) -> str:
+    """Registers that have the same enable, and no reset, share one block."""
+    pattern = (
+        r"  always @\(posedge clk\) begin\n    if \((.*)\) begin\n(      \w+\S* <= .*;\n)    end\n  end\n"
+    )
+    updates: dict[str, str] = {}
+    for enable, update in re.findall(pattern, module):
+        updates[enable] = updates.get(enable, "") + update
+
+    def first_of_its_kind(block: re.Match[str]) -> str:
+        lines = updates.pop(block[1], "")
+        return lines and f"  always @(posedge clk) begin\n    if ({block[1]}) begin\n{lines}    end\n  end\n"
+
+    return re.sub(pattern, first_of_its_kind, module)
+
+
+def _with_complete_cases(module: str) -> str:
+    """Yosys assigns a value before each case, and leaves out the default that then does nothing."""
+
+    def completed(case: re.Match[str]) -> str:
+        indent, body = case[1], _with_complete_cases(case[3])
+        default = "" if f"\n{indent}  default:" in f"\n{body}" else f"{indent}  default: ;\n"
+        return f"{indent}{case[2]}\n{body}{default}{indent}endcase\n"
+
+    return re.sub(
+        r"^( +)(casez? [^\n]*)\n(.*?)^\1endcase\n", completed, module, flags=re.MULTILINE | re.DOTALL
+    )
 
 
 def _without_repeats(module: str) -> str:

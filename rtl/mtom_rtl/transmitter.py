@@ -2,40 +2,33 @@
 
 from amaranth.hdl import Module
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
-from mtom.modem import transmitter as model
-from mtom_rtl.dummy_mux import DummyMux
-from mtom_rtl.encoder import Encoder
-from mtom_rtl.framer import FRAME_ERRORS, guard_input
-from mtom_rtl.interleaver import Interleaver
-from mtom_rtl.mapper import Mapper
+from mtom.modem.modem import Modem
+from mtom_rtl.blocks import serial
 from mtom_rtl.scrambler import scrambled
 from mtom_rtl.streams import IQ, beats
-from mtom_rtl.verilog import Library, place_block
+from mtom_rtl.top import Shell, connect_by_name, top_ports
+from mtom_rtl.verilog import Library
 
 
 class Transmitter(wiring.Component):
     """Message bytes in, and a symbol out every clock, with no gap between frames."""
 
-    def __init__(self, transmitter: model.Transmitter) -> None:
-        self._model = transmitter
-        message = beats(8 * transmitter.encoder.message_bytes)
-        super().__init__({"i": In(message), "o": Out(beats(IQ)), **{name: Out(1) for name in FRAME_ERRORS}})
+    def __init__(self, modem: Modem) -> None:
+        self._modem = modem
+        super().__init__(top_ports(modem, beats(8 * modem.message_bytes), beats(IQ)))
 
     def elaborate(self, platform: Library | None) -> Module:
-        m = Module()
-        chain = self._model
-        length = chain.encoder.code.k // len(self.i.payload.data)
-        messages = guard_input(m, self, [length] * len(chain.frames))
-        encoder = place_block(m, platform, "encoder", lambda: Encoder(chain.encoder))
-        interleaver = place_block(m, platform, "interleaver", lambda: Interleaver(chain.interleaver))
-        dummy_mux = place_block(m, platform, "dummy_mux", lambda: DummyMux(chain.dummy_mux))
-        mapper = place_block(m, platform, "mapper", lambda: Mapper(chain.mapper))
-        wiring.connect(m, scrambled(m, chain.scrambler, messages), encoder.i)
+        m, modem = Module(), self._modem
+        lengths = [code.k // len(self.i.payload.data) for code in modem.registers.codes]
+        shell = Shell(m, platform, self, modem, lengths=lengths)
+        encoder, interleaver, dummy_mux, mapper = map(
+            shell.place, ("encoder", "interleaver", "dummy_mux", serial(modem, "mapper"))
+        )
+        wiring.connect(m, scrambled(m, modem.transmitter.scrambler, shell.frames), encoder.i)
         wiring.connect(m, encoder.o, interleaver.i)
         for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
             wiring.connect(m, run, position)
-        wiring.connect(m, dummy_mux.o, mapper.i)
-        wiring.connect(m, mapper.o, wiring.flipped(self.o))
+        connect_by_name(m, dummy_mux.o, mapper.i)
+        connect_by_name(m, mapper.o, self.o)
         return m

@@ -45,22 +45,31 @@ def codeword_of(code: Code, beats: Packet) -> Bits:
     return fields_of(beats, 1, SLICE).reshape(-1)[code.standard_order].astype(np.uint8)
 
 
-def llr_packet(code: Code, llrs: Integers, width: int, profile: int, iterations: int = 0) -> Packet:
-    return packet(llrs[code.lane_order].reshape(-1, LLRS_PER_BEAT), width, profile | iterations << 8)
+def llr_packet(code: Code, llrs: Integers, width: int, tuser: int) -> Packet:
+    return packet(llrs[code.lane_order].reshape(-1, LLRS_PER_BEAT), width, tuser)
 
 
-def iq_packet(words: Integers, profile: int, scale: ArrayLike = 0, shared_is_data: ArrayLike = 0) -> Packet:
-    return packet(
-        words, PORT_BITS, profile | np.left_shift(scale, 8) | np.asarray(shared_is_data, np.int64) << 24
-    )
+def _flags(flags: ArrayLike, beats: int) -> Integers:
+    """Each beat's symbols' flags as one number, the first lowest."""
+    rows = np.reshape(flags, (beats, -1)).astype(np.int64)
+    packed: Integers = (rows << np.arange(rows.shape[1])).sum(axis=1)
+    return packed
 
 
-def iq_of(beats: Packet) -> Integers:
-    return fields_of(beats, PORT_BITS, 2).astype(np.int16).astype(np.int64)
+def iq_packet(
+    words: Integers, profile: int, scale: ArrayLike = 0, shared_is_data: ArrayLike | None = None
+) -> Packet:
+    """`words` has a row for each beat, which may hold several symbols."""
+    flags = 0 if shared_is_data is None else _flags(shared_is_data, len(words))
+    return packet(words, PORT_BITS, profile | np.left_shift(scale, 8) | flags << 24)
+
+
+def iq_of(beats: Packet, symbols: int = 1) -> Integers:
+    return fields_of(beats, PORT_BITS, 2 * symbols).astype(np.int16).astype(np.int64).reshape(-1, 2)
 
 
 def label_packet(labels: Integers, bits: int, profile: int, shared_is_data: ArrayLike) -> Packet:
-    return packet(labels, bits, profile | np.asarray(shared_is_data, np.int64) << 8)
+    return packet(labels, bits, profile | _flags(shared_is_data, len(labels)) << 8)
 
 
 def decoded_packet(decoder: Decoder, decoded: Decoded, profile: int) -> Packet:

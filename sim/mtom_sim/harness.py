@@ -3,17 +3,19 @@
 import logging
 import os
 import random
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import FallingEdge, RisingEdge, Timer
+from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 from pydantic import TypeAdapter
 
-from mtom_sim.scenario import Act, Outcome, Packet, Plan, Scenario
+from mtom_sim.harness_registers import register_driver
+from mtom_sim.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Packet, Plan, Scenario
 
 _LINGER = 100  # clocks after the last beat, in which a surplus one would show
 _SIGNALS = ("tdata", "tuser", "tlast")
@@ -47,6 +49,19 @@ class Port:
     def finished(self) -> bool:
         return self.frame == len(self.packets)
 
+    @property
+    def awaited(self) -> str:
+        return f"{'tvalid' if isinstance(self, OutputPort) else 'tready'} of {self}"
+
+    @property
+    def is_near_an_edge(self) -> bool:
+        return not self.finished and not 0 < self.beat < len(self.packets[self.frame].tdata) - 4
+
+    def note(self, outcome: Outcome, event: str) -> None:
+        """Count what happens to a frame's first or last beat."""
+        if not self.finished and (self.beat == 0 or self.beat == len(self.packets[self.frame].tdata) - 1):
+            outcome.events[f"{event} {'last' if self.beat else 'first'} beat"] += 1
+
     def count_beat(self, clock: int) -> None:
         self.moved += 1
         self.beat += 1
@@ -62,6 +77,7 @@ class InputPort(Port):
         if not self.bus.tvalid.value:
             outcome.idle_clocks += self.driver.pause and not self.finished
             if self.driver.pause:  # only tvalid may matter now
+                self.note(outcome, "input idle before a")
                 for signal in (getattr(self.bus, name) for name in _SIGNALS):
                     signal.value = random.getrandbits(len(signal))
             return False
@@ -82,6 +98,7 @@ class OutputPort(Port):
         self._compare()
         self.offered = not self.bus.tready.value
         outcome.stalled_clocks += self.offered
+        self.note(outcome, f"output {'stalled on' if self.offered else 'gave'} a")
         outcome.beats_checked += not self.offered
         return not self.offered
 
@@ -112,7 +129,7 @@ def _pauses(rng: random.Random, ports: int) -> Iterator[bool]:
 class Bench:
     def __init__(self, dut: Any, scenario: Scenario) -> None:
         self.dut, self.scenario = dut, scenario
-        self.outcome = Outcome(PLAN.block, scenario.name)
+        self.outcome = Outcome(PLAN.block, scenario.name, events=dict.fromkeys(FRAME_EDGE_EVENTS, 0))
         self.rng = random.Random(f"{PLAN.seed} {scenario.name}")
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)  # it would print every frame
         first = scenario.acts[0]
@@ -121,16 +138,35 @@ class Bench:
             for kind, names in ((AxiStreamSource, first.inputs), (AxiStreamSink, first.outputs))
             for name in names
         }
+        self.registers = register_driver(dut)
+        self.accesses_made = 0
 
     async def run(self) -> None:
         self.dut.rst.value = 0
         Clock(self.dut.clk, 10, "ns").start(start_high=False)
         for number, act in enumerate(self.scenario.acts):
             try:
-                await self._reset()
-                await self._play(act)
+                if act.reset:
+                    await self._reset()
+                await self._play(act, is_first=number == 0)
             except BenchError as error:
-                raise BenchError(f"after reset {number}, {error}" if number else str(error)) from None
+                raise BenchError(f"in act {number}, {error}" if number else str(error)) from None
+
+    async def _access(self, act: Act) -> str:
+        """What went wrong, or nothing."""
+        if not act.accesses or self.registers is None:
+            return "the module has no register port" * bool(act.accesses)
+        self.registers.jitter(self.rng if act.jitter else None)
+        await RisingEdge(self.dut.clk)
+        for access in act.accesses:
+            if access.pause_clocks:
+                await ClockCycles(self.dut.clk, access.pause_clocks)
+            if fault := await self.registers.make(access):
+                return fault
+            self.accesses_made += 1
+        await self.registers.settle()
+        self.registers.jitter(None)
+        return ""
 
     async def _reset(self) -> None:
         """One clock of reset must be enough."""
@@ -145,7 +181,7 @@ class Bench:
             _level(driver.bus.tready, f"{name} in reset")
         self.dut.rst.value = 0
 
-    async def _play(self, act: Act) -> None:
+    async def _play(self, act: Act, is_first: bool) -> None:
         inputs = [InputPort(name, self.drivers[name], packets) for name, packets in act.inputs.items()]
         outputs = [OutputPort(name, self.drivers[name], packets) for name, packets in act.outputs.items()]
         ports: list[InputPort | OutputPort] = [*inputs, *outputs]
@@ -156,13 +192,17 @@ class Bench:
         pauses = [_pauses(random.Random(self.rng.random()), len(ports)) for _ in ports]
         pulses = dict.fromkeys(act.pulses, 0)
         clock = last_move = 0
+        accessing, accesses_seen = cocotb.start_soon(self._access(act)), self.accesses_made
+        first_moves: dict[type[Port], int] = {}
         # Sampled between edges, where all has settled, and before the sinks can trip over an X.
         between_edges = FallingEdge(self.dut.clk)
-        while clock < last_move + _LINGER or not all(port.finished for port in ports):
+        while clock < last_move + _LINGER or not all(port.finished for port in ports) or not accessing.done():
             clogged = clock < act.clog_clocks
             if act.jitter or clock <= act.clog_clocks:
                 for port, pause in zip(ports, pauses, strict=True):
-                    port.driver.pause = (clogged and port in outputs) or (act.jitter and next(pause))
+                    port.driver.pause = (clogged and port in outputs) or (
+                        act.jitter and self._pauses_now(port, pause)
+                    )
             await between_edges
             clock += 1
             self.outcome.clocks += 1
@@ -170,27 +210,34 @@ class Bench:
                 if port.watch(self.outcome):
                     port.count_beat(clock)
                     last_move = clock
+                    first_moves.setdefault(type(port), clock)
                 elif act.gapless and port.name == act.gapless.port and 0 < port.moved < act.gapless.beats:
                     raise BenchError(f"{port}: no beat moved, and one is due every clock")
+            if self.accesses_made > accesses_seen:
+                accesses_seen, last_move = self.accesses_made, clock
+            if accessing.done() and accessing.result():
+                raise BenchError(accessing.result())
             for name in pulses:
                 pulses[name] += _level(getattr(self.dut, name), f"clock {clock}")
             if act.cut_after and named[act.cut_after.port].moved >= act.cut_after.beats:
                 return
             if clock > max(last_move, act.clog_clocks) + self.scenario.patience:
-                stuck = ", ".join(
-                    f"{'tvalid' if port in outputs else 'tready'} of {port}"
-                    for port in ports
-                    if not port.finished
-                )
+                stuck = ", ".join(port.awaited for port in ports if not port.finished) or "the register port"
                 raise BenchError(f"nothing moved for {self.scenario.patience} clocks; waiting for {stuck}")
         for name, count in act.pulses.items():
             if pulses[name] != count:
                 raise BenchError(
                     f"{name} was high for {pulses[name]} clocks in the RTL and {count} in the model"
                 )
+        if is_first and len(first_moves) == 2:
+            self.outcome.latency = first_moves[OutputPort] - first_moves[InputPort]
         self.outcome.frame_ends = {port.name: port.frame_ends for port in ports}
         if PLAN.record:
             self.outcome.recorded = {port.name: _drain(port.driver) for port in outputs}
+
+    def _pauses_now(self, port: Port, pauses: Iterator[bool]) -> bool:
+        """The edges of frames are few, and most faults are there."""
+        return next(pauses) or (port.is_near_an_edge and self.rng.random() < 0.7)
 
 
 def _drain(sink: Any) -> list[Packet]:
@@ -201,11 +248,12 @@ def _drain(sink: Any) -> list[Packet]:
 @cocotb.test()
 @cocotb.parametrize(scenario=[cocotb.Param(scenario, scenario.name) for scenario in PLAN.scenarios])
 async def play(dut: Any, scenario: Scenario) -> None:
-    bench = Bench(dut, scenario)
+    bench, started = Bench(dut, scenario), time.perf_counter()
     try:
         await bench.run()
     except BenchError as error:
         bench.outcome.failure = f"{PLAN.block}, {scenario.name}: {error} (seed {PLAN.seed})"
+    bench.outcome.seconds = time.perf_counter() - started
     with Path(os.environ["MTOM_OUTCOMES"]).open("ab") as file:
         file.write(TypeAdapter(Outcome).dump_json(bench.outcome) + b"\n")
     assert not bench.outcome.failure, bench.outcome.failure

@@ -15,11 +15,11 @@ from mtom_sim.beats import iq_of, message_of, status_of
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.benches.framer import NO_FAULTS
+from mtom_sim.core_folder import Core
 from mtom_sim.plots import constellation_figure, png
 from mtom_sim.scenario import Outcome, Scenario
 from mtom_sim.simulator import record
 from mtom_sim.tools import require_simulator
-from mtom_sim.verify import Core
 
 LARGEST_FILE_BYTES = 1 << 20
 
@@ -68,7 +68,8 @@ def loop_back(
         scenario = Scenario("loopback", [act(frames, pulses=NO_FAULTS)], patience)
         return record(core.verilog, f"{modem.name}_{block}", block, scenario, simulator, seed)
 
-    messages = np.pad(sent, (0, -len(sent) % modem.code.k)).reshape(-1, modem.code.k)
+    length = modem.code_of(profile).k
+    messages = np.pad(sent, (0, -len(sent) % length)).reshape(-1, length)
     tx = run(
         "tx",
         [transmitter.transmission(modem, each, profile) for each in messages],
@@ -81,7 +82,7 @@ def loop_back(
         "rx", [receiver.reception(modem, each, profile, scale) for each in samples], receiver.patience(modem)
     )
 
-    message_bytes, frames = modem.receiver.decoder.message_bytes, rx.recorded["m_axis"]
+    message_bytes, frames = modem.message_bytes, rx.recorded["m_axis"]
     received = np.concatenate([message_of(beats, message_bytes) for beats in frames])[: len(sent)]
     with replacing(target) as file:
         file.write(np.packbits(received).tobytes())

@@ -20,7 +20,7 @@ from mtom.writing import check_folder, replace_files
 FORMAT_VERSION = 1
 MANIFEST, DESIGN = "manifest.json", "design.toml"
 CORE = "core"
-_OWN_NAME = re.compile(r"(?:(?:rtl|tables|constraints|vectors)/)?\w+\.\w+")
+_OWN_NAME = re.compile(r"(?:(?:rtl|tables|constraints|vectors|bench|registers|lint)/)?\w+\.\w+")
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def replay(
     if spare:
         progress(f"note: the last {spare} symbols are less than a frame, and are left out")
 
-    encoder, bit_rows = FastEncoder(modem.transmitter.encoder), label_bits(frame.bits)
+    encoder, bit_rows = FastEncoder(modem.transmitter.encoder_of(0)), label_bits(frame.bits)
     tally, noise_powers, information, air, raw_errors = Tally(), [], np.zeros(frame.bits), 0.0, 0
     shared_is_data = np.tile(frame.shared_is_data, frames)
     for channel_symbols, channel_samples in zip(symbols, samples, strict=True):
@@ -142,8 +142,10 @@ def _variant(
             "with time sharing, the capture fixes n_d and the frame's length, so neither can change"
         )
     if ldpc != chosen.frame.code:
-        formats = decoder_formats(design.formats, ldpc)
-        parts = replace(parts, schedule=plan_schedule(ldpc, design.decoder.lanes), decoder_formats=formats)
+        formats = decoder_formats(design.formats, [ldpc])
+        parts = replace(
+            parts, schedules=(plan_schedule(ldpc, design.decoder.lanes),), decoder_formats=formats
+        )
     if frame != chosen.frame:
         chosen = replace(chosen, frame=frame)
         kind = section.group_order if isinstance(section.group_order, str) else DESIGNED

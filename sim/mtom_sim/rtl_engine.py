@@ -27,7 +27,9 @@ def encode_in_rtl(
     encoder: Encoder, messages: Iterator[Bits], simulator: str, progress: Progress
 ) -> Iterator[Bits]:
     frames = (encoding(encoder, message) for message in messages)
-    for beats in _stream("encoder", lambda: encoder_rtl.Encoder(encoder), frames, 2000, simulator, progress):
+    for beats in _stream(
+        "encoder", lambda: encoder_rtl.Encoder([encoder]), frames, 2000, simulator, progress
+    ):
         yield codeword_of(encoder.code, beats)
 
 
@@ -38,7 +40,7 @@ def decode_in_rtl(
     frames = (decoding(decoder, words, limit=limit) for words in llrs)
     patience = clocks_to_decode(decoder, limit)
     for beats in _stream(
-        "decoder", lambda: decoder_rtl.Decoder(decoder), frames, patience, simulator, progress
+        "decoder", lambda: decoder_rtl.Decoder([decoder]), frames, patience, simulator, progress
     ):
         message = message_of(beats, decoder.message_bytes)
         yield Decoded(message, message, *status_of(beats))

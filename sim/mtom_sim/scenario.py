@@ -15,14 +15,32 @@ class Packet:
 Packets = dict[str, list[Packet]]  # by port prefix, such as s_axis
 
 
+FRAME_EDGE_EVENTS = tuple(
+    f"{event} a {edge} beat"
+    for event in ("input idle before", "output stalled on", "output gave")
+    for edge in ("first", "last")
+)
+
+
 class Count(NamedTuple):
     port: str
     beats: int
 
 
+class Access(NamedTuple):
+    """A write of `word`, or a read that must give it, on a top's AXI4-Lite port or a block's cfg port."""
+
+    is_write: bool
+    address: int
+    word: int = 0
+    refused: bool = False
+    is_partial: bool = False
+    pause_clocks: int = 0  # before it
+
+
 @dataclass(frozen=True)
 class Act:
-    """Traffic from one reset to the next."""
+    """Traffic, which follows a reset or else the act before. `accesses` go on beside it, one by one."""
 
     inputs: Packets
     outputs: Packets
@@ -31,6 +49,8 @@ class Act:
     cut_after: Count | None = None  # end here, in mid-frame
     gapless: Count | None = None  # this many beats must move in as many clocks
     pulses: dict[str, int] = field(default_factory=dict)  # for how many clocks each fault output is high
+    accesses: list[Access] = field(default_factory=list)
+    reset: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,9 +75,12 @@ class Outcome:
     block: str
     scenario: str
     failure: str = ""
+    seconds: float = 0
     clocks: int = 0
     beats_checked: int = 0
     idle_clocks: int = 0  # in which an input had a beat to give, and held it back
     stalled_clocks: int = 0  # in which an output's beat was refused
+    events: dict[str, int] = field(default_factory=dict)  # handshakes at the edges of frames, by kind
+    latency: int = 0  # clocks from the first beat in to the first beat out, in the first act
     frame_ends: dict[str, list[int]] = field(default_factory=dict)
     recorded: Packets = field(default_factory=dict)

@@ -22,16 +22,17 @@ def simulate(
     *,
     keep: Path | None = None,
     waves: bool = False,
+    coverage: bool = False,
 ) -> list[Outcome]:
     """Play `plan` on the module `top`. `sources` holds the text of each file by its stem.
 
-    The log, and the waveform if `waves`, go to `keep` with their suffixes. Verilog that does not compile
-    fails every scenario.
+    The log, and any waveform or coverage counts, go to `keep` with their suffixes. Verilog that does not
+    compile fails every scenario.
     """
     tool = require_simulator(simulator)
     with tempfile.TemporaryDirectory(prefix="mtom-") as scratch:
         work, log = Path(scratch), Path(scratch) / "log"
-        build = build_model(tool, sources, top, waves, log)
+        build = build_model(tool, sources, top, waves, coverage, log)
         outcomes = [] if build is None else _run(tool, build, top, plan, waves, work, log)
         trouble = "does not compile" if build is None else "the simulator stopped"
         if build is not None and "cocotb.regression" not in log.read_text(errors="replace"):
@@ -40,7 +41,7 @@ def simulate(
         cause = first_error(log)
         if keep is not None:
             keep.parent.mkdir(parents=True, exist_ok=True)
-            for product in (log, *work.glob("*.vcd"), *work.glob("*.fst")):
+            for product in (log, *work.glob("*.vcd"), *work.glob("*.fst"), *work.glob("*.dat")):
                 shutil.move(product, keep.with_suffix(product.suffix or ".log"))
     return [
         played.get(name)

@@ -1,21 +1,17 @@
 """Checking the Verilog in a core's folder against the model."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
-from mtom.design import load_design
 from mtom.errors import InputError, require_seed
-from mtom.modem.build import build_modem
 from mtom.modem.modem import Modem
 from mtom.progress import Progress, silent
-from mtom.reading import read_bytes
-from mtom.writing import check_folder
-from mtom_rtl.export import check_blocks
+from mtom.writing import check_folder, replacing, write_text
 from mtom_sim.benches import (
     decoder,
     deinterleaver,
@@ -28,7 +24,9 @@ from mtom_sim.benches import (
     receiver,
     transmitter,
 )
-from mtom_sim.output_folder import DESIGN, read_manifest
+from mtom_sim.core_folder import Core
+from mtom_sim.coverage import Share, code_coverage, functional_coverage
+from mtom_sim.junit import junit_xml
 from mtom_sim.scenario import Outcome, Plan, Scenario
 from mtom_sim.simulator import simulate
 from mtom_sim.tools import require_simulator
@@ -48,35 +46,22 @@ _BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
 }
 
 
-def _read_verilog(folder: Path) -> dict[str, str]:
-    """All the Verilog that is in the folder now, a user's own files included, by stem."""
-    paths = sorted((folder / "rtl").glob("*.v"))
-    return {path.stem: read_bytes(path, 1 << 30).decode(errors="replace") for path in paths}
-
-
-@dataclass(frozen=True)
-class Core:
-    """A generated folder: the model that its resolved design describes, and the Verilog that is there now."""
-
-    modem: Modem
-    verilog: Mapping[str, str]
-    blocks: tuple[str, ...]
-
-    @classmethod
-    def open(cls, folder: Path, blocks: Sequence[str] = ()) -> Self:
-        """`blocks` are those that it must have. By default they are all that were generated."""
-        check_blocks(blocks)
-        generated, verilog = read_manifest(folder).blocks, _read_verilog(folder)
-        modem = build_modem(load_design(folder / DESIGN))
-        for block in blocks or generated or ["tx"]:
-            if block not in _BENCHES or f"{modem.name}_{block}" not in verilog:
-                raise InputError(f"{folder}: has no rtl/{modem.name}_{block}.v")
-        return cls(modem, verilog, tuple(blocks or generated))
-
-
 @dataclass(frozen=True)
 class Verification:
+    """`functional` counts each block's situations, and `code` is empty unless it was asked for."""
+
     outcomes: list[Outcome]
+    functional: dict[str, dict[str, int]]
+    code: dict[str, Share]
+    junit: Path
+
+    @property
+    def situations(self) -> Share:
+        counts = {
+            f"{block}: {name}": hits for block, each in self.functional.items() for name, hits in each.items()
+        }
+        missed = [name for name, hits in counts.items() if not hits]
+        return Share(len(counts) - len(missed), len(counts), missed)
 
     @property
     def failures(self) -> list[str]:
@@ -99,23 +84,40 @@ def verify(
     blocks: Sequence[str] = (),
     seed: int = 0,
     waves: bool = False,
+    coverage: bool = False,
     progress: Progress = silent,
 ) -> Verification:
-    """Run each block's bench. Logs and waveforms go to `folder`/verify/`simulator`/."""
+    """Run each block's bench. Logs, waveforms, JUnit XML and coverage go to `folder`/verify/`simulator`/."""
     require_seed(seed)
     require_simulator(simulator)
+    if coverage and simulator != "verilator":
+        raise InputError(f"code coverage needs verilator, and not {simulator}")
     core = Core.open(folder, blocks)
     logs = folder / "verify" / simulator
     check_folder(logs)
 
-    def run(block: str) -> list[Outcome]:
+    def run(block: str) -> tuple[list[Outcome], dict[str, int]]:
         plan, top = plan_for(core.modem, block, seed), f"{core.modem.name}_{block}"
-        outcomes = simulate(core.verilog, top, plan, simulator, keep=logs / block, waves=waves)
+        (logs / f"{block}.dat").unlink(missing_ok=True)
+        outcomes = simulate(
+            core.verilog, top, plan, simulator, keep=logs / block, waves=waves, coverage=coverage
+        )
         progress(f"{block}: {'FAILED' if any(outcome.failure for outcome in outcomes) else 'passed'}")
-        return outcomes
+        return outcomes, functional_coverage(core.modem, plan, outcomes)
 
     chosen = [block for block in _BENCHES if block in core.blocks]
     progress(f"building and running {len(chosen)} benches under {simulator}")
     with ThreadPool() as pool:  # its threads are daemons, so an interrupt does not wait for them
         results = dict(zip(chosen, pool.imap(run, chosen), strict=True))
-    return Verification([outcome for block in dict.fromkeys(core.blocks) for outcome in results[block]])
+    in_order = {block: results[block] for block in core.blocks}
+    result = Verification(
+        [outcome for outcomes, _ in in_order.values() for outcome in outcomes],
+        {block: situations for block, (_, situations) in in_order.items()},
+        code_coverage(path for block in chosen if (path := logs / f"{block}.dat").exists()),
+        logs / "results.xml",
+    )
+    with replacing(result.junit) as file:
+        file.write(junit_xml(core.modem.name, result.outcomes))
+    report = {"functional": result.functional, **{kind: asdict(share) for kind, share in result.code.items()}}
+    write_text(logs / "coverage.json", json.dumps(report, indent=2) + "\n")
+    return result

@@ -1,11 +1,16 @@
 import json
 import re
 import shutil
+import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from mtom.constellation.files import save_constellation
+from mtom.constellation.points import Constellation
+from mtom.constellation.qam import qam
 from mtom.design import load_design
 from mtom_sim import tools
 from mtom_sim.generate import generate
@@ -73,6 +78,7 @@ def test_generating_again_loses_no_file_that_a_user_wrote_or_edited(mtom, core):
     (core / "rtl/mine.v").write_text("mine")
     (core / "rtl/small_encoder.v").write_text("edited")
     mtom("generate design.toml -o core --block mapper")
+    assert not any((core / "bench").glob("*"))
     assert sorted(path.name for path in (core / "rtl").iterdir()) == [
         "mine.v",
         "small_encoder.v.edited1",
@@ -104,31 +110,117 @@ def test_a_manifest_cannot_point_outside_its_folder(mtom, core):
 
 def test_both_tops_pass_on_an_irregular_short_code(mtom, core, verilator):
     result = mtom("verify core --block tx --block rx --json").json
-    assert (result["passed"], result["failed"]) == (8, 0)
+    assert (result["passed"], result["failed"]) == (12, 0)
     assert all(scenario["beats_checked"] > 3000 for scenario in result["scenarios"])
+    assert result["coverage"]["functional"]["reached"] == result["coverage"]["functional"]["points"] > 30
+
+
+def test_a_new_rate_runs_on_the_core_that_is_built(mtom, core, verilator):
+    before = contents(core / "rtl")
+    result = mtom("retune core --slot 1 --net-rate 3.9 --constellation qam32 -o new.hex --verify --json").json
+    assert (result["symbols"], result["beats_checked"]) == (3416, 3416 + 1665)
+    lines = Path("new.hex").read_text().splitlines()
+    assert (len(lines), lines[2], lines[-1]) == (2 + 3 + 45 + 64, "00003000_00000000", "00003000_00000d58")
+    assert contents(core / "rtl") == before
+
+
+def test_an_image_for_c_compiles_and_holds_the_same_writes(mtom, core):
+    for name in ("slow.hex", "slow.h"):
+        mtom(f"retune core --slot 0 --dummy-bits 2 --constellation qam16 --iterations 7 -o {name}")
+    Path("main.c").write_text(
+        '#include <stdio.h>\n#include "slow.h"\n#include "core/registers/small_regs.h"\n'
+        "int main(void) { for (int i = 0; i < SLOW_WRITES; i++)"
+        '  printf("%08x_%08x\\n", slow_image[i].address, slow_image[i].word);'
+        "  return SLOW_BUILD != SMALL_REGS__BUILD__VALUE_reset; }"
+    )
+    subprocess.run(["gcc", "-Wall", "-Werror", "main.c"], check=True)
+    printed = subprocess.run(["./a.out"], check=True, capture_output=True, text=True).stdout
+    assert printed.splitlines() == Path("slow.hex").read_text().splitlines()[2:]
+    assert printed.splitlines()[1].startswith("00002004_0007")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--slot 2 --dummy-bits 1", "the slot must be between 0 and 1, not 2"),
+        ("--slot 1", "give the new profile's net rate or its dummy bits"),
+        ("--slot 1 --dummy-bits 1 --net-rate 4", "not both"),
+        ("--slot 1 --net-rate 5", "net_rate must be between"),
+        (
+            "--slot 1 --dummy-bits 1 --code dvbs2-short-1/2",
+            "does not hold dvbs2-short-1/2; it has dvbs2-short-5/6",
+        ),
+        ("--slot 1 --dummy-bits 0.5 --time-sharing", "one table a slot"),
+        ("--slot 1 --dummy-bits 0 --constellation qam256", "has 8-bit labels"),
+        ("--slot 1 --dummy-bits 0 --constellation turned.csv", "the core's demapper folds the plane"),
+        ("--slot 1 --dummy-bits 1 --link a.toml", "a link needs its number of spans"),
+        ("--slot 1 --dummy-bits 1 -o new.txt", "name a .hex file"),
+        ("--slot 1 --dummy-bits 1 -o new-rate.h", "not a plain identifier"),
+        ("--slot 1 --dummy-bits 1 -o core/registers/small_image.hex", "belongs to the core"),
+    ],
+)
+def test_an_image_that_the_core_could_not_run_is_refused(options, message, mtom, core):
+    save_constellation(Constellation.of(qam(6).points * np.exp(0.1j)), Path("turned.csv"))
+    before = contents(".")
+    assert message in mtom(f"retune core -o new.hex {options}", 2).err
+    assert contents(".") == before
+
+
+def test_synth_reports_a_block_of_the_folder(mtom, core, yosys):
+    result = mtom("synth core --target xcup --block mapper --json").json
+    assert (result["dsps"], list(result["blocks"])) == (0, ["mapper"])
+    assert 10 < result["luts"] < result["ffs"] < 200
+    assert "synth_xilinx" in (core / "synth/xcup/mapper_yosys.log").read_text().lower()
+    assert "did you mean 'ecp5'" in mtom("synth core --target ecp", 2).err
+    assert "is for the target asic" in mtom("synth core --target xcup --liberty design.toml", 2).err
+    assert "is not a liberty file" in mtom("synth core --target asic --liberty design.toml", 2).err
+    (core / "rtl/small_mapper.v").write_text("module small_mapper(; endmodule")
+    assert re.search(
+        "yosys failed on small_mapper: .*syntax error", mtom("synth core --target xcup --block mapper", 2).err
+    )
 
 
 def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
     path = core / "rtl/small_mapper.v"
-    path.write_text(path.read_text().replace("lut[5] = 16'h", "lut[5] = 16'h1 ^ 16'h"))
+    path.write_text(path.read_text().replace("words[5] = 16'h", "words[5] = 16'h1 ^ 16'h"))
     run = mtom(f"verify core --block mapper --sim {simulator} --seed 5 --waves --json", 1)
     (waves,) = (path for path in (core / "verify" / simulator).iterdir() if path.suffix in (".vcd", ".fst"))
     assert waves.stat().st_size > 1000
-    assert run.json["failed"] == 3
+    assert run.json["failed"] == 4
+    cases = ElementTree.parse(run.json["junit"]).findall("testsuite[@name='small_mapper']/testcase")
+    assert [case.get("name") for case in cases] == ["back_to_back", "stalls", "reset", "rewrite"]
+    assert [case.find("failure").get("message") for case in cases] == [
+        each["failure"] for each in run.json["scenarios"]
+    ]
     assert "mapper, back_to_back: m_axis frame 0 beat" in run.err
     assert f"mtom verify core --sim {simulator} --seed 5 --block mapper" in run.err
+
+
+def test_verify_counts_the_lines_that_its_benches_reach(mtom, core, verilator):
+    path = core / "rtl/small_mapper.v"
+    dead = (
+        "  reg seen;\n  always @(posedge clk) if (rst && cfg_write) begin\n    seen <= 1;\n  end\nendmodule"
+    )
+    path.write_text(text := path.read_text().replace("endmodule", dead, 1))
+    shares = mtom("verify core --block mapper --coverage --json").json["coverage"]
+    report = json.loads((core / "verify/verilator/coverage.json").read_text())
+    assert report["branch"]["missed"] == [
+        f"small_mapper.v:{text[: text.index('rst && cfg')].count(chr(10)) + 1} if"
+    ]
+    assert shares["toggle"]["points"] > shares["toggle"]["reached"] > 300
+    assert "needs verilator" in mtom("verify core --coverage --sim icarus", 2).err
 
 
 def test_verify_sees_a_users_own_modules_and_included_files(mtom, core, icarus):
     path, header = core / "rtl/small_mapper.v", Path("word.vh").absolute()
     top, inner = path.read_text().split("endmodule\n", 1)
-    (core / "rtl/my_cell.v").write_text(inner)
-    (word,) = re.findall(r"lut\[5\] = .*;", top)
-    path.write_text(top.replace(word, f'\n`include "{header}"\n') + "endmodule\n")
+    (word,) = re.findall(r"words\[5\] = .*;", inner)
+    (core / "rtl/my_cell.v").write_text(inner.replace(word, f'\n`include "{header}"\n'))
+    path.write_text(top + "endmodule\n")
     header.write_text(word)
-    assert mtom("verify core --block mapper --sim icarus --json").json["passed"] == 3
-    header.write_text("lut[5] = 0;")
-    assert mtom("verify core --block mapper --sim icarus --json", 1).json["failed"] == 3
+    assert mtom("verify core --block mapper --sim icarus --json").json["passed"] == 4
+    header.write_text("words[5] = 0;")
+    assert mtom("verify core --block mapper --sim icarus --json", 1).json["failed"] == 4
 
 
 def test_loopback_returns_a_files_bytes_or_says_that_it_did_not(mtom, core, verilator):

@@ -65,7 +65,7 @@ def test_merged_points_are_erasures_that_do_not_pass_for_right(mtom, rng):
 def test_the_transmitters_own_words_with_time_sharing(mtom, rng):
     write_design('constellation = ["qam32", "qam16"]\ntime_sharing = true\ndummy_bits = 0.4')
     modem = build_modem(load_design("d.toml"))
-    words = np.vstack([modem.transmitter.transmit(rng.integers(0, 2, modem.code.k)) for _ in range(5)])
+    words = np.vstack([modem.transmitter.transmit(rng.integers(0, 2, modem.code_of(0).k)) for _ in range(5)])
     capture(words @ [1, 1j], 13, rng)
     np.save("sent.npy", words.astype(np.int16))
     result = mtom(f"{REPLAY} --json").json

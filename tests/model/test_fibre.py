@@ -109,7 +109,7 @@ def test_the_rate_that_closes_decodes_in_a_design_that_names_the_link(tmp_path, 
     )
     snr_db = Fibre(link, 18).budget(modem.profiles[0].constellations[0]).snr_db
     assert modem.profiles[0].snr_db == round(snr_db, 2)
-    message = rng.integers(0, 2, modem.code.k, np.uint8)
+    message = rng.integers(0, 2, modem.code_of(0).k, np.uint8)
     samples = modem.awgn_samples(modem.transmitter.transmit(message), 0, snr_db, rng)
     assert (modem.receiver.receive(samples).message == message).all()
 

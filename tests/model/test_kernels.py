@@ -19,7 +19,7 @@ from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fixed import Format
-from mtom.modem.demapper import DEMAPPER_RULES, Demapper, DemapperFormats, narrowest_metric
+from mtom.modem.demapper import METRIC_RULES, Demapper, DemapperFormats, narrowest_metric
 from mtom.modem.demapper_kernel import FastDemapper
 from mtom.modem.exact_demapper import exact_llrs
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
@@ -79,7 +79,7 @@ def test_exact_demapper_is_finite_at_any_snr():
     st.integers(4, 16),
     st.integers(0, 5),
     st.integers(1, 65535),
-    st.sampled_from(DEMAPPER_RULES),
+    st.sampled_from(METRIC_RULES),
 )
 def test_bit_true_demapper(constellation, point_bits, sample_bits, dropped, scale, rule):
     point, sample = Format(point_bits, point_bits - 3), Format(sample_bits, sample_bits - 3)

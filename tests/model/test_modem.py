@@ -84,8 +84,8 @@ def test_dummy_bits_are_balanced():
 
 def test_without_dummy_bits_it_is_bicm(rng):
     modem = modem_of({"constellation": "qam16"}, scramble=False)
-    message = rng.integers(0, 2, modem.code.k, np.uint8)
-    interleaved = modem.transmitter.encoder.encode(message)[modem.transmitter.interleaver.permutations[0]]
+    message = rng.integers(0, 2, modem.code_of(0).k, np.uint8)
+    interleaved = modem.transmitter.encoders[0].encode(message)[modem.transmitter.interleaver.permutations[0]]
     sign_i, sign_q, outer_i, outer_q = interleaved.reshape(4, -1).astype(int)
     levels = np.column_stack([(1 - 2 * sign_i) * (1 + 2 * outer_i), (1 - 2 * sign_q) * (1 + 2 * outer_q)])
     assert (modem.transmitter.transmit(message) == np.rint(64 * levels / np.sqrt(10))).all()
@@ -94,7 +94,7 @@ def test_without_dummy_bits_it_is_bicm(rng):
 @pytest.mark.parametrize("byte", [0x00, 0xFF, 0x20])
 def test_constant_messages_keep_unit_power_and_no_offset(byte):
     modem = modem_of({"constellation": "qam64"})
-    symbols = modem.transmitter.transmit(np.unpackbits(np.full(modem.code.k // 8, byte, np.uint8))) / 64
+    symbols = modem.transmitter.transmit(np.unpackbits(np.full(modem.code_of(0).k // 8, byte, np.uint8))) / 64
     assert np.square(symbols).sum(axis=1).mean() == pytest.approx(1, abs=0.05)
     assert np.abs(symbols.mean(axis=0)).max() < 0.05
 
@@ -169,7 +169,7 @@ def test_at_its_own_snr_few_llrs_saturate_and_a_scale_of_zero_is_the_default(rng
     modem = modem_of({"constellation": "qam256", "dummy_bits": 1.45})
     snr_db, receiver = modem.profiles[0].snr_db, modem.receiver
     samples = modem.awgn_samples(
-        modem.transmitter.transmit(rng.integers(0, 2, modem.code.k, np.uint8)), 0, snr_db, rng
+        modem.transmitter.transmit(rng.integers(0, 2, modem.code_of(0).k, np.uint8)), 0, snr_db, rng
     )
     llrs = receiver.llrs(samples)
     assert (llrs == receiver.llrs(samples, 0, round(32 * 10 ** (snr_db / 10)))).all()
@@ -188,7 +188,7 @@ def test_at_its_own_snr_few_llrs_saturate_and_a_scale_of_zero_is_the_default(rng
 )
 def test_both_chains_deliver_a_decibel_above_the_profiles_snr(profile, rng):
     modem = modem_of(profile, bits=6, lanes=360)
-    message, snr_db = rng.integers(0, 2, modem.code.k, np.uint8), modem.profiles[0].snr_db + 1
+    message, snr_db = rng.integers(0, 2, modem.code_of(0).k, np.uint8), modem.profiles[0].snr_db + 1
     result = modem.receiver.receive(modem.awgn_samples(modem.transmitter.transmit(message), 0, snr_db, rng))
     assert result.converged
     assert (result.message == message).all()
@@ -199,13 +199,13 @@ def test_both_chains_deliver_a_decibel_above_the_profiles_snr(profile, rng):
 def test_an_unknown_profile_or_a_partial_frame_is_refused():
     modem = modem_of({"constellation": "qam16"})
     with pytest.raises(InputError, match="the profile must be between 0 and 0, not -1"):
-        modem.transmitter.transmit(np.zeros(modem.code.k, np.uint8), -1)
+        modem.transmitter.transmit(np.zeros(modem.code_of(0).k, np.uint8), -1)
     with pytest.raises(
         InputError, match=r"takes integer samples of shape \(4050, 2\), not int64 \(4049, 2\)"
     ):
         modem.receiver.receive(np.zeros((4049, 2), np.int64))
     with pytest.raises(InputError, match="message bit 0 is 2"):
-        modem.transmitter.transmit(np.full(modem.code.k, 2))
+        modem.transmitter.transmit(np.full(modem.code_of(0).k, 2))
     with pytest.raises(
         InputError, match=r"the noise scale is a word of fxp-u16/5, or one a symbol; not 25\.1"
     ):

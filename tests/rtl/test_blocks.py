@@ -11,23 +11,14 @@ from mtom.constellation.points import Constellation, Mirror
 from mtom.constellation.qam import qam
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES
-from mtom.modem.demapper import DEMAPPER_RULES
+from mtom.modem.demapper import METRIC_RULES
 from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
 from mtom_sim.simulator import simulate
 from mtom_sim.verify import plan_for
-from support import TOY_CODE, assert_block_equals_model, modem_of
+from support import OTHER_TOY_CODE, TOY_CODE, assert_block_equals_model, modem_of, toy_modem, verilog_of
 
-
-@cache
-def toy_modem():
-    return modem_of(
-        {"constellation": "qam64", "dummy_bits": 1.45},
-        {"constellation": "qam64"},
-        {"constellation": ["qam32", "qam16"], "dummy_bits": 1.7, "time_sharing": True},
-        code=TOY_CODE,
-        iterations=5,
-    )
+MIXED_CODES = ("normal-3/4", "short-1/2", "short-8/9")
 
 
 @cache
@@ -43,7 +34,7 @@ def test_four_diagonals_at_360_lanes(verilator):
         {"constellation": "qam16"}, code="dvbs2-normal-5/6", lanes=360, iterations=10, message_bytes=5
     )
     outcomes = assert_block_equals_model(modem, "decoder", verilator)
-    assert cycles_per_iteration(outcomes) == modem.receiver.decoder.schedule.program.cycles_per_iteration
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration
     assert_block_equals_model(modem, "encoder", verilator)
 
 
@@ -93,10 +84,34 @@ def test_demapper_on_other_constellations_and_formats(kind, icarus, tmp_path, rn
         {"constellation": str(tmp_path / "points.csv"), "snr_db": 10},
         code=TOY_CODE,
         formats=formats,
+        registers={"rewritable": kind not in ("merged max-log", "qpsk")},
         demapper={"rule": "max-log" if "max-log" in kind else "max-star"},
     )
     assert modem.receiver.demapper.mirror == mirror
     assert_block_equals_model(modem, "demapper", icarus)
+
+
+@pytest.mark.parametrize(
+    ("block", "symbols", "demapper"),
+    [
+        ("mapper", 4, {}),
+        ("demapper", 2, {}),
+        ("demapper", 4, {"rule": "table"}),
+        ("demapper", 1, {"rule": "table", "fold": False, "grid": "fxp-u3/2"}),
+    ],
+)
+def test_several_symbols_a_clock_and_the_table_demapper(block, symbols, demapper, icarus):
+    shared = {"constellation": ["qam16", "qam8"], "dummy_bits": 0.4, "time_sharing": True}
+    modem = modem_of(shared, code=TOY_CODE, symbols_per_clock=symbols, demapper=demapper)
+    assert_block_equals_model(modem, block, icarus)
+    assert bool(demapper) == (" * " not in verilog_of(modem, block)[f"modem_{block}"]) or block == "mapper"
+
+
+def test_a_transmitter_with_fixed_profiles_refuses_every_write(icarus):
+    profile = {"constellation": "qam64", "dummy_bits": 0.3}
+    modem = modem_of(profile, code=OTHER_TOY_CODE, registers={"rewritable": False}, symbols_per_clock=2)
+    assert_block_equals_model(modem, "tx", icarus)
+    assert "initial" not in verilog_of(modem, "tx")["modem_serial_mapper"]
 
 
 @pytest.mark.parametrize("top", ["tx", "deinterleaver"])
@@ -115,23 +130,19 @@ def test_runs_that_start_and_end_anywhere_in_a_word(top, verilator):
 @pytest.mark.regress
 @pytest.mark.parametrize("top", ["tx", "rx"])
 def test_no_read_that_matters_meets_a_write(top, verilator):
-    def spoil(module):
-        for enable, ram, address in re.findall(r"if \((.*)\)\n +(\w+)\[(.*)\] <= ", module[0]):
-            spoiled.append(ram)
-            read = rf"<= ({ram}\[(.*)\]);"
-            module = [re.sub(read, rf"<= {enable} && (\2) == ({address}) ? ~\1 : \1;", module[0])]
-        return module[0]
+    def spoiled(text):
+        collides = r"(\1) && \2 == read_address ? ~\3 : \3;"
+        pair = r"if \((write\S*)\) \w+\[(write_address)\] <= write_data;\n"
+        pair += r"    if \(read\) \S+ <= (\w+\[read_address\]);"
+        return re.sub(
+            pair, lambda lines: lines[0].removesuffix(f"{lines[3]};") + lines.expand(collides), text
+        )
 
-    spoiled, modem = [], toy_modem()
-    sources = {
-        name: re.sub(r"(?s)\nmodule .*?\nendmodule", spoil, text)
-        for name, text in export_verilog(modem, [top]).items()
-    }
-    assert "codewords" in spoiled
-    assert "? ~codewords[" in "".join(sources.values())
-    assert [
-        each.failure for each in simulate(sources, f"modem_{top}", plan_for(modem, top, 0), verilator)
-    ] == [""] * 4
+    modem = toy_modem()
+    sources = {name: spoiled(text) for name, text in export_verilog(modem, [top]).items()}
+    assert all("? ~words[" in sources[f"modem_{name}"] for name in ("ram", "register_file", top))
+    outcomes = simulate(sources, f"modem_{top}", plan_for(modem, top, 0), verilator)
+    assert [each.failure for each in outcomes] == [""] * 6
 
 
 @pytest.mark.regress
@@ -146,7 +157,7 @@ def test_every_code_through_encoder_and_decoder(index, code, verilator):
     modem = modem_of({"constellation": "qam4"}, code=code, lanes=(45, 90, 180, 360)[index % 4], iterations=8)
     assert_block_equals_model(modem, "encoder", verilator)
     outcomes = assert_block_equals_model(modem, "decoder", verilator)
-    assert cycles_per_iteration(outcomes) == modem.receiver.decoder.schedule.program.cycles_per_iteration
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration
 
 
 @pytest.mark.regress
@@ -158,19 +169,30 @@ def test_random_designs(seed, verilator):
         {
             "constellation": f"qam{1 << bits}",
             "dummy_bits": float(rng.choice([0, 1, rng.uniform(0, bits - 1)])),
-            "group_order": rng.permutation(TOY_CODE.groups).tolist(),
+            "code": code,
+            "group_order": rng.permutation(code.groups).tolist(),
         }
-        for _ in range(rng.integers(1, 4))
+        for code in [TOY_CODE, *rng.choice([TOY_CODE, OTHER_TOY_CODE], rng.integers(3))]
     ]
     modem = modem_of(
         *profiles,
         code=TOY_CODE,
         lanes=int(rng.choice([45, 90, 180])),
         iterations=int(rng.integers(1, 12)),
-        demapper={"rule": DEMAPPER_RULES[seed % 4 == 2]},
+        demapper={"rule": "table" if bits > 8 or seed == 3 else METRIC_RULES[seed % 4 == 2]},
+        registers={"rewritable": seed % 5 != 4},
         check_rule=CHECK_RULES[seed % 3 == 1],
         message_bytes=int(rng.choice([1, 3, 5, 9, 15, 45])),
         formats={"llr": f"fxp-s{llr_bits}/{fraction}", "message": f"fxp-s{rng.integers(4, 9)}/{fraction}"},
     )
     assert_block_equals_model(modem, "tx", verilator, seed)
     assert_block_equals_model(modem, "rx", verilator, seed)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("block", ["tx", "rx"])
+def test_normal_and_short_codes_in_one_core(block, verilator):
+    profiles = [
+        {"constellation": "qam64", "dummy_bits": 0.5, "code": f"dvbs2-{code}"} for code in MIXED_CODES
+    ]
+    assert_block_equals_model(modem_of(*profiles, lanes=90, iterations=6), block, verilator)

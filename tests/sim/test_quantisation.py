@@ -54,7 +54,7 @@ def test_coarse_samples_cost_what_their_noise_power_predicts(engine):
 @pytest.mark.parametrize("rate", ["3/4", "4/5", "5/6"])
 def test_the_default_formats_are_six_bits_and_lose_less_than_a_tenth_of_a_decibel(rate, engine):
     modem = modem_of({"dummy_bits": 3}, code=f"dvbs2-normal-{rate}", lanes=360)
-    formats, meter = modem.receiver.decoder.formats, Meter(engine, modem, 0, 0, 12)
+    formats, meter = modem.receiver.decoders[0].formats, Meter(engine, modem, 0, 0, 12)
     assert formats.llr.bits == formats.message.bits == 6
     bit_true_db = meter.thresholds_db(Stage.DECODER, meter.float_db)
     assert 0.02 < loss_between(meter.float_db, bit_true_db).loss_db < 0.1
@@ -87,6 +87,6 @@ def test_the_memory_estimate_is_what_the_verilog_declares():
         (int(top) + 1, int(last) + 1)
         for top, last in re.findall(r"reg \[(\d+):0\] \w+ \[(\d+):0\];", verilog)
     ]
-    assert decoder_memory_bits(modem.receiver.decoder) == sum(
+    assert decoder_memory_bits(modem.receiver.decoders[0]) == sum(
         width * depth for width, depth in sizes if width % 45 == 0
     )

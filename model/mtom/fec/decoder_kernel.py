@@ -47,7 +47,7 @@ class FastDecoder:
         self._combine: Any
         self._finish: Any
         self._combine, self._finish = corrections if check.rule == MIN_STAR else (None, None)
-        lowest, free = np.iinfo(self._word).min, decoder.formats.posterior.largest - 1
+        lowest, free = -(1 << 8 * self._word.itemsize - 1), decoder.formats.posterior.largest - 1
         window = lowest + free, lowest + 2 * free
         self._constants = check.offset, check.message.largest, check.certain, window
 

@@ -8,15 +8,19 @@ from mtom.design import Design
 from mtom.fec.decoder import Decoder, DecoderFormats
 from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import Schedule
+from mtom.fixed import Format
+from mtom.modem.build_formats import default_grid
 from mtom.modem.deinterleaver import Deinterleaver
-from mtom.modem.demapper import Demapper, DemapperFormats
+from mtom.modem.demapper import TABLE, Demapper, DemapperFormats
 from mtom.modem.dummy_mux import DummyMux
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.interleaver import Interleaver
 from mtom.modem.mapper import Mapper
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.receiver import Receiver
+from mtom.modem.register_map import RegisterMap
 from mtom.modem.scrambler import Scrambler
+from mtom.modem.table_demapper import TableDemapper
 from mtom.modem.transmitter import Transmitter
 
 
@@ -27,24 +31,28 @@ class Parts:
     profiles: tuple[Profile, ...]
     luts: tuple[tuple[Integers, ...], ...]
     group_orders: tuple[tuple[int, ...], ...]
-    schedule: Schedule
+    schedules: tuple[Schedule, ...]
     demapper_rule: str
+    fold: bool
+    grid: Format | None  # of a table demapper
     check_rule: str
     decoder_formats: DecoderFormats
     demapper_formats: DemapperFormats
 
     @classmethod
     def of(cls, modem: Modem) -> Self:
-        decoder = modem.receiver.decoder
+        decoder, demapper = modem.receiver.decoders[0], modem.receiver.demapper
         return cls(
             profiles=modem.profiles,
             luts=modem.transmitter.mapper.luts,
             group_orders=modem.transmitter.interleaver.group_orders,
-            schedule=decoder.schedule,
-            demapper_rule=modem.receiver.demapper.rule,
+            schedules=tuple(each.schedule for each in modem.receiver.decoders),
+            demapper_rule=demapper.rule,
+            fold=demapper.mirror is not None,
+            grid=demapper.grid if isinstance(demapper, TableDemapper) else None,
             check_rule=decoder.check_rule,
             decoder_formats=decoder.formats,
-            demapper_formats=modem.receiver.demapper.formats,
+            demapper_formats=demapper.formats,
         )
 
     def assemble(self, design: Design) -> Modem:
@@ -53,31 +61,62 @@ class Parts:
         message_bytes = design.message_bytes or (1 if frames[0].bits <= 8 else 3)
         mapper = Mapper(point=formats.point, luts=self.luts)
         interleaver = Interleaver(frames=frames, group_orders=self.group_orders)
-        scales = tuple(formats.scale_word(profile.snr_db) for profile in self.profiles)
+        codes, demapper = tuple(schedule.code for schedule in self.schedules), self._demapper(design, mapper)
         return Modem(
-            name=design.name,
-            clock_mhz=design.clock_mhz,
+            design=design,
             profiles=self.profiles,
+            registers=RegisterMap(
+                slots=design.slots,
+                rewritable=design.registers.rewritable,
+                time_sharing=design.has_time_sharing,
+                codes=codes,
+                bits=mapper.bits,
+                llr=formats.llr,
+                llr_entries=demapper.cells if isinstance(demapper, TableDemapper) else 0,
+            ),
             transmitter=Transmitter(
                 scrambler=Scrambler(enabled=design.scramble),
-                encoder=Encoder(code=self.schedule.code, message_bytes=message_bytes),
+                encoders=tuple(Encoder(code=code, message_bytes=message_bytes) for code in codes),
                 interleaver=interleaver,
                 dummy_mux=DummyMux(frames=frames),
                 mapper=mapper,
             ),
             receiver=Receiver(
                 scrambler=Scrambler(enabled=design.scramble),
-                demapper=Demapper(
-                    mapper=mapper, formats=formats, default_scales=scales, rule=self.demapper_rule
-                ),
+                demapper=demapper,
                 dummy_removal=DummyRemoval(frames=frames, llr=formats.llr),
                 deinterleaver=Deinterleaver(interleaver=interleaver, llr=formats.llr),
-                decoder=Decoder(
-                    schedule=self.schedule,
-                    formats=self.decoder_formats,
-                    check_rule=self.check_rule,
-                    iterations=design.decoder.iterations,
-                    message_bytes=message_bytes,
+                limits=tuple(each.iterations or design.decoder.iterations for each in self.profiles),
+                decoders=tuple(
+                    Decoder(
+                        schedule=schedule,
+                        formats=self.decoder_formats,
+                        check_rule=self.check_rule,
+                        iterations=design.decoder.iterations,
+                        message_bytes=message_bytes,
+                    )
+                    for schedule in self.schedules
                 ),
             ),
+        )
+
+    def _demapper(self, design: Design, mapper: Mapper) -> Demapper | TableDemapper:
+        formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
+        scales = tuple(map(formats.scale_word, snrs_db))
+        if self.demapper_rule == TABLE:
+            return TableDemapper(
+                mapper=mapper,
+                formats=formats,
+                grid=self.grid or default_grid(formats, mapper.bits),
+                default_scales=scales,
+                snrs_db=snrs_db,
+                fold=self.fold,
+            )
+        return Demapper(
+            mapper=mapper,
+            formats=formats,
+            default_scales=scales,
+            rule=self.demapper_rule,
+            fold=self.fold,
+            rewritable=design.registers.rewritable,
         )

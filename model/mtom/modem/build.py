@@ -1,10 +1,11 @@
 """From a design to a modem: shape, quantise, schedule, and fill in every default."""
 
 from mtom.design import Design
-from mtom.errors import naming
-from mtom.fec.codes import load_code
-from mtom.fec.schedule import plan_schedule
+from mtom.errors import InputError, naming
+from mtom.fec.codes import Code, load_code
+from mtom.fec.schedule import Schedule, plan_schedule
 from mtom.fec.schedule_file import load_schedule
+from mtom.fixed import Format
 from mtom.modem.assembly import Parts
 from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
@@ -36,7 +37,7 @@ def build_modem(design: Design, progress: Progress = silent) -> Modem:
 
 
 def _build(design: Design, progress: Progress) -> Modem:
-    code, folder = load_code(design.code), design.path.parent
+    codes, folder = {name: load_code(name) for name in design.codes}, design.path.parent
     sections = dict(enumerate(design.profile))
     given = [named_constellations(section, folder) for section in design.profile]
     bits = design.bits or (
@@ -47,16 +48,15 @@ def _build(design: Design, progress: Progress) -> Modem:
     frames, fibres, link = [], [], link_of(design)
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
-            frames.append(frame_of(section, code, bits))
+            frames.append(frame_of(section, codes[section.code or design.code], bits))
             fibres.append(fibre_of(design, link, section))
             if not isinstance(section.group_order, str):
-                check_group_order(code, tuple(section.group_order))
+                check_group_order(frames[-1].code, tuple(section.group_order))
             given[index] = widened(given[index], section, frames[-1])
     with naming("formats"):
-        llr_formats = decoder_formats(design.formats, code)
+        llr_formats = decoder_formats(design.formats, codes.values())
         demapper_formats(design.formats, bits, 1.0, llr_formats.llr)
-    lanes, stored = design.decoder.lanes, design.decoder.schedule
-    schedule = load_schedule(folder / stored, code, lanes) if stored else plan_schedule(code, lanes)
+    schedules = _schedules(design, list(codes.values()))
 
     profiles = []
     for index, section in sections.items():
@@ -75,9 +75,26 @@ def _build(design: Design, progress: Progress) -> Modem:
         profiles=tuple(profiles),
         luts=tuple(luts),
         group_orders=tuple(map(group_order_of, design.profile, profiles)),
-        schedule=schedule,
+        schedules=schedules,
         demapper_rule=design.demapper.rule,
+        fold=design.demapper.fold,
+        grid=Format.parse(design.demapper.grid) if design.demapper.grid else None,
         check_rule=design.decoder.check_rule,
         decoder_formats=llr_formats,
         demapper_formats=formats,
     ).assemble(design)
+
+
+def _schedules(design: Design, codes: list[Code]) -> tuple[Schedule, ...]:
+    lanes, stored = design.decoder.lanes, design.decoder.schedule
+    if stored is None:
+        return tuple(plan_schedule(code, lanes) for code in codes)
+    if len(stored) != len(codes):
+        raise InputError(
+            f"schedule needs an entry for each of the design's {len(codes)} codes, not {len(stored)}; "
+            "remove the key to plan new ones"
+        )
+    return tuple(
+        load_schedule(design.path.parent / name, code, lanes)
+        for name, code in zip(stored, codes, strict=True)
+    )

@@ -1,6 +1,7 @@
 """The word lengths that a design leaves open."""
 
 import math
+from collections.abc import Iterable
 
 from mtom.design import FormatsSection
 from mtom.fec.codes import Code
@@ -14,9 +15,9 @@ def _given(text: str | None, default: Format) -> Format:
     return default if text is None else Format.parse(text)
 
 
-def decoder_formats(section: FormatsSection, code: Code) -> DecoderFormats:
+def decoder_formats(section: FormatsSection, codes: Iterable[Code]) -> DecoderFormats:
     """Those of the three that are left out follow the ones that are given."""
-    defaults = DecoderFormats.for_code(code)
+    defaults = DecoderFormats.for_code(min(codes, key=lambda code: code.rate))
     fraction = _given(section.llr or section.message or section.posterior, defaults.llr).fraction
     most_bits = _given(section.message, defaults.llr).bits
     llr = _given(section.llr, Format(min(defaults.llr.bits, most_bits), fraction))
@@ -28,6 +29,14 @@ def decoder_formats(section: FormatsSection, code: Code) -> DecoderFormats:
 def whole_bits(peak: float) -> int:
     """Between the sign and the point."""
     return max(1, math.ceil(math.log2(peak)))
+
+
+def default_grid(formats: DemapperFormats, bits: int) -> Format:
+    """It spans the points, and its cells add about 1% to the noise at which labels of `bits` bits work."""
+    sample = formats.sample
+    fraction = min((bits + 1) // 2 + 2, sample.fraction)
+    whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
+    return Format(whole + fraction, fraction, signed=False)
 
 
 def demapper_formats(section: FormatsSection, bits: int, peak: float, llr: Format) -> DemapperFormats:

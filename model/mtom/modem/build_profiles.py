@@ -110,7 +110,7 @@ def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fib
         snr_db = round(min(fibre.budget(table).snr_db for table in tables), 2)
     else:
         snr_db = round(time_shared_threshold_db(tables, frame.data_bits, frame.code.rate) + CODE_GAP_DB, 2)
-    return Profile(frame=frame, constellations=tables, snr_db=snr_db)
+    return Profile(frame=frame, constellations=tables, snr_db=snr_db, iterations=section.iterations)
 
 
 def group_order_of(section: ProfileSection, profile: Profile) -> tuple[int, ...]:

@@ -14,7 +14,9 @@ from mtom.modem.framing import MOST_BITS
 from mtom.modem.mapper import PORT_BITS, Mapper, check_iq_format
 from mtom.modem.tournament import Tournament
 
-MAX_STAR, MAX_LOG = DEMAPPER_RULES = ("max-star", "max-log")
+MAX_STAR, MAX_LOG = METRIC_RULES = ("max-star", "max-log")
+TABLE = "table"
+DEMAPPER_RULES = (*METRIC_RULES, TABLE)
 # ln(1 + e^−x) is taken as (2.25 − x) / 4, or 0. That wins back nine tenths of what max-log loses.
 _KNEE_LLR, SLOPE_SHIFT = 2.25, 2
 _LARGEST_KNEE = 0.5  # as a metric, which an SNR below 3.5 dB would pass
@@ -28,6 +30,12 @@ def narrowest_metric(point: Format, sample: Format, fraction: int) -> Format:
     gains = MOST_BITS * _LARGEST_KNEE / 2**SLOPE_SHIFT
     bound = int((2 * peak_point * peak_sample + peak_point**2 + gains) * 2**fraction) + 2
     return Format(bound.bit_length() + 1, fraction)
+
+
+def shared_mirror(tables: Integers) -> Mirror | None:
+    """The sign positions, if all tables share them. The hardware then needs only one quadrant."""
+    mirrors = {find_mirror(table @ _AXES) for table in tables}
+    return mirrors.pop() if len(mirrors) == 1 else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +76,11 @@ class DemapperFormats:
         return self.product_fraction - self.metric.fraction
 
     @property
+    def energy_shift(self) -> int:
+        """Turns the sum of a point's squares into |x|²/2 with the fraction of a product, to the left."""
+        return self.sample.fraction - self.point.fraction - 1
+
+    @property
     def llr_shift(self) -> int:
         """Less one, for the factor 2 of the LLR."""
         return self.metric.fraction + self.scale.fraction - self.llr.fraction - 1
@@ -83,19 +96,24 @@ class Demapper:
     metric Re(y·x*) − |x|²/2. `default_scales` holds each profile's 1/N0, for frames that bring none.
 
     With the max-star rule, the better of two close metrics gains a little, as in the logarithm of a sum.
+    Unless the tables are `rewritable`, the circuit holds only what these ones need.
     """
 
     mapper: Mapper
     formats: DemapperFormats
     default_scales: tuple[int, ...]
     rule: str = MAX_STAR
+    fold: bool = True
+    rewritable: bool = True
 
     def __post_init__(self) -> None:
-        require_choice("demapper rule", self.rule, DEMAPPER_RULES)
+        require_choice("demapper rule", self.rule, METRIC_RULES)
 
     @cached_property
     def tables(self) -> Integers:
-        """The mapper's, without the last label positions if they move no point. Their LLRs are 0."""
+        """The mapper's. Fixed ones lose the last label positions that move no point, whose LLRs are 0."""
+        if self.rewritable:
+            return self.mapper.tables
         count = max(len(without_idle_positions(table @ _AXES, fewest_bits=2)) for table in self.mapper.tables)
         return self.mapper.tables[:, :: self.mapper.tables.shape[1] // count]
 
@@ -105,18 +123,14 @@ class Demapper:
 
     @cached_property
     def mirror(self) -> Mirror | None:
-        """The sign positions, if all tables share them. The hardware then needs only one quadrant."""
-        mirrors = {find_mirror(table @ _AXES) for table in self.tables}
-        return mirrors.pop() if len(mirrors) == 1 else None
+        return shared_mirror(self.tables) if self.fold else None
 
     @cached_property
     def constants(self) -> Integers:
         """Shape (tables, points, 3): I, Q and |x|²/2 of the points that have a metric."""
-        point, points = self.formats.point, self.tables[:, quadrant_labels(self.active_bits, self.mirror)]
-        form = Format(
-            2 * point.bits + self.formats.sample.fraction, self.formats.product_fraction, signed=False
-        )
-        return np.dstack([points, form.quantise_table(np.square(points * point.step).sum(axis=-1) / 2)])
+        points = self.tables[:, quadrant_labels(self.active_bits, self.mirror)]
+        squares, shift = np.square(points).sum(axis=-1), self.formats.energy_shift
+        return np.dstack([points, squares << max(shift, 0) >> max(-shift, 0)])
 
     @cached_property
     def tournament(self) -> Tournament:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.arrays import Indices, Integers
+from mtom.arrays import Indices, Integers, Reals
 from mtom.jit import kernel
 from mtom.modem.demapper import SLOPE_SHIFT, Demapper
+from mtom.modem.table_demapper import TableDemapper
 from mtom.modem.tournament import Tournament
 from mtom.simd import (
     VECTOR_BYTES,
@@ -37,11 +38,15 @@ class FastDemapper:
         self._sign_rows = np.array(demapper.mirror or (), np.int64)
         self._knee = cache(lambda scale: int(demapper.knee(scale)))
 
-    def differences(self, samples: NDArray[Any], scale: int) -> NDArray[Any]:
-        """The best metric with the bit 0 less the best with it 1. The samples must be within their format."""
-        return self._padded_differences(samples, scale)[:, : samples.shape[1]]
+    def unrounded(self, samples: NDArray[Any], scale: int) -> Reals:
+        """The LLRs before they become words. The samples must be within their format."""
+        formats = self._demapper.formats
+        factor = 2 * formats.metric.step * formats.scale.step * scale
+        llrs: Reals = factor * self._padded_differences(samples, scale)[:, : samples.shape[1]]
+        return llrs
 
     def _padded_differences(self, samples: NDArray[Any], scale: int) -> NDArray[Any]:
+        """The best metric with the bit 0 less the best with it 1."""
         plane, shift = padded(samples, self._constants.dtype), self._demapper.formats.metric_shift
         differences = np.zeros((self._demapper.mapper.bits, plane.shape[1]), plane.dtype)
         _play(
@@ -65,12 +70,29 @@ class FastDemapper:
         return llrs
 
 
+class FastTableDemapper:
+    """The same for a table demapper, whose plain form is quick enough."""
+
+    def __init__(self, demapper: TableDemapper, table: int) -> None:
+        self._demapper, self._table = demapper, table
+
+    def unrounded(self, samples: NDArray[Any], scale: int) -> Reals:
+        return self._demapper.exact_llrs(samples.T, self._table).T
+
+    def demap(self, samples: NDArray[Any], scale: int) -> NDArray[np.int16]:
+        return self._demapper.formats.llr.quantise(self.unrounded(samples, scale)).astype(np.int16)
+
+
+def fast_demapper(demapper: Demapper | TableDemapper, table: int) -> FastDemapper | FastTableDemapper:
+    if isinstance(demapper, TableDemapper):
+        return FastTableDemapper(demapper, table)
+    return FastDemapper(demapper, table)
+
+
 def _by_round(tournament: Tournament) -> Indices:
     """Each match's two sides and winner, in an order in which none waits for the one before."""
-    rounds, rows = [0] * tournament.entrants, []
-    for one, other, _ in tournament.matches:
-        rows.append((one, other, len(rounds)))
-        rounds.append(rounds[one] + 1)
+    rounds, matches = tournament.round_of, enumerate(tournament.matches, start=tournament.entrants)
+    rows = [(one, other, winner) for winner, (one, other, _) in matches]
     return np.array(sorted(rows, key=lambda row: rounds[row[2]]), np.uint32).reshape(-1, 3)
 
 

@@ -17,7 +17,7 @@ from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.sum_product import SumProductDecoder
 from mtom.jit import kernel
-from mtom.modem.demapper_kernel import FastDemapper
+from mtom.modem.demapper_kernel import fast_demapper
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.modem import Modem
 
@@ -57,7 +57,7 @@ class FastTransmitter:
 
     def __init__(self, modem: Modem, profile: int, stage: Stage) -> None:
         transmitter, frame = modem.transmitter, modem.profiles[profile].frame
-        self._encoder = FastEncoder(transmitter.encoder)
+        self._encoder = FastEncoder(transmitter.encoder_of(profile))
         no_data = [np.zeros(len(run), np.uint8) for run in frame.runs]
         self._dummies = label_bits(frame.bits)[transmitter.dummy_mux.labels(no_data, profile)].T.copy()
         self._slots = _slots(modem, profile)
@@ -88,11 +88,12 @@ class FastReceiver:
         self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
         self._exact = list(map(FastExactDemapper, points))
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
-        self._demappers = [FastDemapper(receiver.demapper, table) for table in tables]
+        self._demappers = [fast_demapper(receiver.demapper, table) for table in tables]
+        decoder = receiver.decoder_of(profile)
         self._decoder = (
-            FastDecoder(receiver.decoder)
+            FastDecoder(decoder)
             if stage == Stage.DECODER
-            else SumProductDecoder(modem.code, receiver.decoder.iterations)
+            else SumProductDecoder(decoder.code, decoder.iterations)
         )
 
     def demap(self, received: Reals, snr_db: float) -> NDArray[Any]:
@@ -106,8 +107,7 @@ class FastReceiver:
             samples = words.astype(np.float64) * formats.sample.step if stage == Stage.SAMPLES else received
             llrs = [table.demap(samples, self.power * noise_power(snr_db)) for table in self._exact]
         elif stage == Stage.METRICS:
-            factor = 2 * formats.metric.step * formats.scale.step * scale
-            llrs = [factor * table.differences(words, scale) for table in self._demappers]
+            llrs = [table.unrounded(words, scale) for table in self._demappers]
         else:
             llrs = [table.demap(words, scale) for table in self._demappers]
         return llrs[0] if len(llrs) == 1 else np.where(self._shared_is_data, *llrs)

@@ -34,18 +34,16 @@ class Interleaver:
             check_group_order(frame.code, order)
 
     @property
-    def code(self) -> Code:
-        return self.frames[0].code
-
-    @property
     def bits(self) -> int:
         return self.frames[0].bits
 
     @cached_property
     def permutations(self) -> tuple[Integers, ...]:
         """For each profile, the standard index of each interleaved bit."""
-        groups = self.code.lane_order.reshape(self.code.groups, -1)
-        return tuple(groups[list(order)].reshape(-1) for order in self.group_orders)
+        return tuple(
+            frame.code.lane_order.reshape(frame.code.groups, -1)[list(order)].reshape(-1)
+            for frame, order in zip(self.frames, self.group_orders, strict=True)
+        )
 
     def interleave(self, codeword: NDArray[Value], profile: int) -> list[NDArray[Value]]:
         """Split a codeword in standard order into one run for each label position."""

@@ -12,6 +12,7 @@ from mtom.errors import InputError
 from mtom.fixed import Format
 
 PORT_BITS = 16  # I and Q each travel in a word this long
+SYMBOLS_PER_CLOCK = (1, 2, 4)
 
 
 def check_iq_format(name: str, form: Format) -> None:
@@ -64,6 +65,9 @@ class Mapper:
     @property
     def bits(self) -> int:
         return len(self.tables[0]).bit_length() - 1
+
+    def profile_of(self, table: int) -> int:
+        return next(profile for profile, choices in enumerate(self.table_choices) if table in choices)
 
     def table_of(self, profile: int, shared_is_data: Flags) -> Integers:
         return np.where(shared_is_data, *reversed(self.table_choices[profile]))

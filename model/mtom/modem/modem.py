@@ -8,10 +8,13 @@ import numpy as np
 from mtom.arrays import Complexes, Integers, Reals
 from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.points import Constellation
+from mtom.design import Design
 from mtom.fec.codes import Code
+from mtom.fixed import Format
 from mtom.modem.exact_demapper import exact_llrs
 from mtom.modem.framing import Frame
 from mtom.modem.receiver import Receiver
+from mtom.modem.register_map import RegisterMap
 from mtom.modem.transmitter import Transmitter
 
 
@@ -22,6 +25,7 @@ class Profile:
     frame: Frame
     constellations: tuple[Constellation, ...]
     snr_db: float  # where it is expected to run, which sets the default noise scale
+    iterations: int | None = None  # the design's, if None
 
 
 def peak_of(profiles: Iterable[Profile]) -> float:
@@ -33,15 +37,39 @@ def peak_of(profiles: Iterable[Profile]) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Modem:
-    name: str
-    clock_mhz: float
+    """`design` holds the settings that took no work to find. Its profiles may be out of date."""
+
+    design: Design
     profiles: tuple[Profile, ...]
     transmitter: Transmitter
     receiver: Receiver
+    registers: RegisterMap
+
+    @property
+    def name(self) -> str:
+        return self.design.name
+
+    @property
+    def symbols_per_clock(self) -> int:
+        """Of the mapper and the demapper as blocks of their own."""
+        return self.design.symbols_per_clock
+
+    @property
+    def formats(self) -> dict[str, Format]:
+        """By the keys of [formats], in the order of the signal's path."""
+        return vars(self.receiver.demapper.formats) | vars(self.receiver.decoders[0].formats)
 
     @property
     def code(self) -> Code:
-        return self.transmitter.encoder.code
+        """The design's, which is that of every profile that names no other."""
+        return self.registers.codes[0]
+
+    def code_of(self, profile: int) -> Code:
+        return self.profiles[profile].frame.code
+
+    @property
+    def message_bytes(self) -> int:
+        return self.transmitter.encoders[0].message_bytes
 
     def lut_power(self, profile: int) -> float:
         """The mean power of the profile's symbols, which rounding moves a little away from 1."""

@@ -1,6 +1,6 @@
 """The bit-accurate receive chain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,19 +12,27 @@ from mtom.modem.demapper import Demapper
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.framing import Frame
 from mtom.modem.scrambler import Scrambler
+from mtom.modem.table_demapper import TableDemapper
 
 
 @dataclass(frozen=True, kw_only=True)
 class Receiver:
-    demapper: Demapper
+    """`decoders` has one for each of the core's codes, and `limits` has each profile's iterations."""
+
+    demapper: Demapper | TableDemapper
     dummy_removal: DummyRemoval
     deinterleaver: Deinterleaver
-    decoder: Decoder
+    decoders: tuple[Decoder, ...]
+    limits: tuple[int, ...]
     scrambler: Scrambler
 
     @property
     def frames(self) -> tuple[Frame, ...]:
         return self.dummy_removal.frames
+
+    def decoder_of(self, profile: int) -> Decoder:
+        decoder = next(each for each in self.decoders if each.code.name == self.frames[profile].code.name)
+        return replace(decoder, iterations=self.limits[profile])
 
     def llrs(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Integers:
         """The front end: a codeword's LLR words in standard order, from one frame of I and Q words."""
@@ -45,7 +53,8 @@ class Receiver:
 
     def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
-        return self.descrambled(self.decoder.decode(self.llrs(samples, profile, scale)))
+        llrs = self.llrs(samples, profile, scale)
+        return self.descrambled(self.decoder_of(profile).decode(llrs))
 
     def descrambled(self, decoded: Decoded) -> Decoded:
         return decoded._replace(message=self.scrambler.scramble(decoded.message))

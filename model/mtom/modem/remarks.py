@@ -14,22 +14,26 @@ _LEAST_GAP_DB = 0.7  # no real code here comes closer to an ideal one
 
 
 def remarks(modem: Modem) -> Iterator[str]:
-    encoder = modem.transmitter.encoder
     if not modem.transmitter.is_gapless:
         yield (
-            f"the encoder needs up to {encoder.most_clocks_per_frame} clocks a frame with message_bytes = "
-            f"{encoder.message_bytes}, so the transmitter may pause between its shortest frames"
+            f"the encoder needs up to {modem.transmitter.most_encoding_clocks} clocks a frame with "
+            f"message_bytes = {modem.message_bytes}, so the transmitter may pause between its shortest frames"
         )
-    if modem.receiver.demapper.mirror is None:
+    if modem.receiver.demapper.fold and modem.receiver.demapper.mirror is None:
         yield (
             "the tables are not all mirror images about both axes, with the same two sign positions "
-            "and 0 for positive, so the demapper has four times the multipliers"
+            "and 0 for positive, so the demapper is four times as large"
+        )
+    if modem.symbols_per_clock > 1:
+        yield (
+            f"the mapper and demapper blocks take {modem.symbols_per_clock} symbols a clock, and the tops "
+            "still one, which is about what their encoder and decoder can serve"
         )
     for index in range(len(modem.profiles)):
-        yield from (f"profile {index} {remark}" for remark in _profile_remarks(modem, index))
+        yield from (f"profile {index} {remark}" for remark in profile_remarks(modem, index))
 
 
-def _profile_remarks(modem: Modem, index: int) -> Iterator[str]:
+def profile_remarks(modem: Modem, index: int) -> Iterator[str]:
     profile, demapper = modem.profiles[index], modem.receiver.demapper
     frame, tables, formats = profile.frame, profile.constellations, demapper.formats
     luts = demapper.mapper.luts[index]

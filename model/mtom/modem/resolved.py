@@ -7,22 +7,27 @@ from typing import Any
 import tomli_w
 
 from mtom.constellation.files import constellation_csv, points_csv
-from mtom.design import FORMAT_VERSION, Design, FormatsSection
+from mtom.design import FORMAT_VERSION, Design, FormatsSection, RegistersSection
 from mtom.fec.schedule_file import schedule_json
 from mtom.modem.modem import Modem
-
-_SCHEDULE = "tables/schedule.json"
+from mtom.modem.table_demapper import TableDemapper
 
 
 def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, str]:
     """The text of each file, by its path from the folder of the design file, which is `design_name`."""
-    decoder = modem.receiver.decoder
-    files = {_SCHEDULE: schedule_json(decoder.schedule)}
+    decoder, demapper = modem.receiver.decoders[0], modem.receiver.demapper
+    files = {
+        f"tables/schedule{index or ''}.json": schedule_json(each.schedule)
+        for index, each in enumerate(modem.receiver.decoders)
+    }
+    schedules = list(files)
     profiles = []
     for index, (section, profile) in enumerate(zip(design.profile, modem.profiles, strict=True)):
         entry: dict[str, Any] = {"dummy_bits": section.dummy_bits or 0.0}
         if section.net_rate is not None:
             entry = {"net_rate": section.net_rate}
+        entry |= {"code": profile.frame.code.name} if section.code else {}
+        entry |= {"iterations": section.iterations} if section.iterations else {}
         stems = [
             f"tables/profile{index}{letter}" for letter in (("a", "b") if section.time_sharing else ("",))
         ]
@@ -38,23 +43,25 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         profiles.append(
             entry | {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
         )
-    formats = vars(decoder.formats) | vars(modem.receiver.demapper.formats)
     table = {
         "format_version": FORMAT_VERSION,
         "name": modem.name,
-        "code": modem.code.name,
+        "code": decoder.code.name,
         "bits": modem.transmitter.mapper.bits,
         "scramble": design.scramble,
         "message_bytes": decoder.message_bytes,
-        "clock_mhz": modem.clock_mhz,
-        "demapper": {"rule": modem.receiver.demapper.rule},
+        "clock_mhz": design.clock_mhz,
+        "symbols_per_clock": modem.symbols_per_clock,
+        "registers": {key: getattr(modem.registers, key) for key in RegistersSection.model_fields},
+        "demapper": {"rule": demapper.rule, "fold": design.demapper.fold}
+        | ({"grid": str(demapper.grid)} if isinstance(demapper, TableDemapper) else {}),
         "decoder": {
             "lanes": decoder.lanes,
             "iterations": decoder.iterations,
             "check_rule": decoder.check_rule,
-            "schedule": _SCHEDULE,
+            "schedule": schedules if len(schedules) > 1 else schedules[0],
         },
-        "formats": {key: str(formats[key]) for key in FormatsSection.model_fields},
+        "formats": {key: str(modem.formats[key]) for key in FormatsSection.model_fields},
         "profile": profiles,
     }
     text = re.sub(r"\[\n((?: +\d+,\n)+)\]", _wrapped_numbers, tomli_w.dumps(table))

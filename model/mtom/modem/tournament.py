@@ -41,6 +41,18 @@ class Tournament:
                 self.rivals.insert(position, (nearest, self._best(points[name], f"best_{name}")))
         return self
 
+    @property
+    def round_of(self) -> list[int]:
+        """For each entrant and each winner, the matches that lie behind it."""
+        rounds = [0] * self.entrants
+        for one, other, _ in self.matches:
+            rounds.append(max(rounds[one], rounds[other]) + 1)
+        return rounds
+
+    @property
+    def rounds(self) -> int:
+        return max(self.round_of)
+
     def _best(self, field: Sequence[int], name: str) -> int:
         while len(field) > 1:
             first = self.entrants + len(self.matches)

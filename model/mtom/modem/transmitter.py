@@ -16,8 +16,10 @@ _HANDOVER_CLOCKS = 64  # the interleaver frees a bank, and reads the next, at un
 
 @dataclass(frozen=True, kw_only=True)
 class Transmitter:
+    """`encoders` has one for each of the core's codes."""
+
     scrambler: Scrambler
-    encoder: Encoder
+    encoders: tuple[Encoder, ...]
     interleaver: Interleaver
     dummy_mux: DummyMux
     mapper: Mapper
@@ -26,18 +28,23 @@ class Transmitter:
     def frames(self) -> tuple[Frame, ...]:
         return self.interleaver.frames
 
+    def encoder_of(self, profile: int) -> Encoder:
+        return next(each for each in self.encoders if each.code.name == self.frames[profile].code.name)
+
     @property
     def is_gapless(self) -> bool:
-        """Whether the hardware's encoder keeps up with a symbol every clock, in every profile."""
-        return all(
-            self.encoder.most_clocks_per_frame + _HANDOVER_CLOCKS <= frame.symbols for frame in self.frames
-        )
+        """Whether the hardware's encoder keeps up with a symbol every clock, in any order of profiles."""
+        return self.most_encoding_clocks + _HANDOVER_CLOCKS <= min(frame.symbols for frame in self.frames)
+
+    @property
+    def most_encoding_clocks(self) -> int:
+        return max(self.encoder_of(profile).most_clocks_per_frame for profile in range(len(self.frames)))
 
     def labels(self, message: Bits, profile: int = 0) -> Integers:
         """The labels of one frame of k message bits."""
         require_range("the profile", profile, 0, len(self.frames) - 1)
-        message = self.encoder.checked(message)
-        codeword = self.encoder.encode(self.scrambler.scramble(message))
+        encoder = self.encoder_of(profile)
+        codeword = encoder.encode(self.scrambler.scramble(encoder.checked(message)))
         runs = self.interleaver.interleave(codeword, profile)
         return self.dummy_mux.labels(runs, profile)
 

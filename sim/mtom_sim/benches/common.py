@@ -1,12 +1,13 @@
 """The scenarios that every block goes through."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mtom.arrays import Bits, Integers
+from mtom.fec.codes import Code
 from mtom.fixed import Format
 from mtom.modem.modem import Modem
 from mtom_sim.scenario import Act, Count, Packet, Packets, Scenario
@@ -20,10 +21,11 @@ class Exchange:
 
     inputs: Packets
     outputs: Packets
+    counts: dict[str, int] = field(default_factory=dict)  # what it adds to a top's counters
 
 
-def exchange(given: Packet, expected: Packet) -> Exchange:
-    return Exchange({"s_axis": [given]}, {"m_axis": [expected]})
+def exchange(given: Packet, expected: Packet, **counts: int) -> Exchange:
+    return Exchange({"s_axis": [given]}, {"m_axis": [expected]}, counts)
 
 
 def act(frames: Sequence[Exchange], **options: Any) -> Act:
@@ -46,11 +48,18 @@ def profile_sequence(modem: Modem, rng: np.random.Generator, fewest: int = FEWES
     return profiles
 
 
-def bit_frames(modem: Modem, length: int, rng: np.random.Generator) -> list[tuple[int, Bits]]:
+def random_bits(length: int, rng: np.random.Generator) -> Bits:
+    return rng.integers(0, 2, length, np.uint8)
+
+
+def bit_frames(
+    modem: Modem, length: Callable[[Code], int], rng: np.random.Generator
+) -> list[tuple[int, Bits]]:
     """Profiles with their bits. Constant bits hide any permutation, so every profile gets random ones too."""
     profiles = profile_sequence(modem, rng, FEWEST_FRAMES - 2)
-    frames = [(profile, rng.integers(0, 2, length, np.uint8)) for profile in profiles]
-    return frames + [(int(rng.choice(profiles)), np.full(length, bit, np.uint8)) for bit in (1, 0)]
+    frames = [(profile, random_bits(length(modem.code_of(profile)), rng)) for profile in profiles]
+    constant = zip(rng.choice(profiles, 2).tolist(), (1, 0), strict=True)
+    return frames + [(each, np.full(length(modem.code_of(each)), bit, np.uint8)) for each, bit in constant]
 
 
 def random_words(form: Format, shape: int | tuple[int, ...], rng: np.random.Generator) -> Integers:
@@ -66,10 +75,12 @@ def standard_scenarios(
     clog_clocks: int = 100,
     patience: int = 2000,
     pulses: dict[str, int] | None = None,
+    audit: Callable[[Sequence[Exchange]], Act] | None = None,
 ) -> list[Scenario]:
     """Frames back to back, with random stalls, and across resets. Put the quickest frames first.
 
-    `clog_clocks` is long enough for a blocked output to fill every buffer in the block.
+    `clog_clocks` is long enough for a blocked output to fill every buffer in the block. `audit` gives a
+    last act, for the frames since the reset.
     """
     first_input, first_output = next(iter(frames[0].inputs)), next(iter(frames[0].outputs))
 
@@ -86,6 +97,9 @@ def standard_scenarios(
             act(frames[1::-1]),
         ],
     }
+    if audit is not None:
+        for acts, played in zip(plays.values(), (frames, frames[:FEWEST_FRAMES], frames[:2]), strict=True):
+            acts.append(audit(played))
     return [
         Scenario(name, [replace(each, pulses=pulses or {}) for each in acts], patience)
         for name, acts in plays.items()

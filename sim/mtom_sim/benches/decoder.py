@@ -9,18 +9,19 @@ from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
 from mtom_sim.beats import decoded_packet, llr_packet
-from mtom_sim.benches.common import Exchange, act, exchange, random_words, standard_scenarios
+from mtom_sim.benches.common import Exchange, act, exchange, random_bits, random_words, standard_scenarios
 from mtom_sim.scenario import Outcome, Scenario
 
 _TIMED_LIMITS = (1, 3)
 
 
-def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0) -> Exchange:
+def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0, code: int = 0) -> Exchange:
     """A `limit` of 0 means the decoder's own."""
     return exchange(
-        llr_packet(decoder.code, llrs, decoder.formats.llr.bits, profile, limit),
+        llr_packet(decoder.code, llrs, decoder.formats.llr.bits, profile | limit << 8 | code << 16),
         decoded_packet(decoder, decoder.decode(llrs, limit or None), profile),
     )
 
@@ -32,12 +33,13 @@ def clocks_to_decode(decoder: Decoder, iterations: int) -> int:
     )
 
 
-def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    decoder, code, form = modem.receiver.decoder, modem.code, modem.receiver.decoder.formats.llr
+def _stimuli(decoder: Decoder, rng: np.random.Generator) -> list[tuple[Integers, int]]:
+    """Frames of LLRs, each with its iteration limit."""
+    code, form = decoder.code, decoder.formats.llr
     threshold_db = threshold_snr_db(qam(2), code.rate)
 
     def signs() -> Integers:
-        return 1 - 2 * modem.transmitter.encoder.encode(rng.integers(0, 2, code.k, np.uint8)).astype(np.int64)
+        return 1 - 2 * Encoder(code=code).encode(random_bits(code.k, rng)).astype(np.int64)
 
     def noisy(snr_db: float) -> Integers:
         received = add_noise((signs() / np.sqrt(2)).view(np.complex128), snr_db, rng)
@@ -49,7 +51,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     damaged = full_scale(signs() * rng.choice([1, -1], code.n, p=(0.999, 0.001))) * (
         rng.random(code.n) > 0.02
     )
-    stimuli = [
+    return [
         (full_scale(signs()), 0),
         (damaged, 6),  # saturated posteriors meet sure errors and erasures
         (random_words(form, code.n, rng), 2),
@@ -58,11 +60,22 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         (noisy(threshold_db - 0.5), 0),  # cannot decode, so it runs to the design's limit
         (full_scale(rng.choice([1, -1], code.n)), 1),
     ]
-    frames = [decoding(decoder, llrs, int(rng.integers(256)), limit) for llrs, limit in stimuli]
-    patience = clocks_to_decode(decoder, max(decoder.iterations, 6)) + 500
-    clog_clocks = 3 * code.n // LLRS_PER_BEAT + clocks_to_decode(decoder, 7)
+
+
+def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    """The codes take turns, and each gets at least a frame that decodes and one of random words."""
+    decoders = modem.receiver.decoders
+    stimuli = [_stimuli(decoder, rng) for decoder in decoders]
+    chosen = [(kind % len(decoders), kind) for kind in range(len(stimuli[0]))]
+    chosen += [(code, kind) for kind in (2, 3) for code in range(len(decoders)) if (code, kind) not in chosen]
+    frames = [
+        decoding(decoders[code], stimuli[code][kind][0], int(rng.integers(256)), stimuli[code][kind][1], code)
+        for code, kind in chosen
+    ]
+    patience = max(clocks_to_decode(each, max(each.iterations, 6)) for each in decoders) + 500
+    clog_clocks = max(3 * each.code.n // LLRS_PER_BEAT + clocks_to_decode(each, 7) for each in decoders)
     timing = [
-        Scenario(f"timing_{limit}", [act([decoding(decoder, stimuli[2][0], limit=limit)])], patience)
+        Scenario(f"timing_{limit}", [act([decoding(decoders[0], stimuli[0][2][0], limit=limit)])], patience)
         for limit in _TIMED_LIMITS
     ]
     return standard_scenarios(frames, rng, clog_clocks=clog_clocks, patience=patience) + timing

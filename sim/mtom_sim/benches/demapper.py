@@ -8,8 +8,16 @@ from mtom.arrays import Integers
 from mtom.fixed import Format
 from mtom.modem.mapper import PORT_BITS
 from mtom.modem.modem import Modem
-from mtom_sim.beats import iq_packet, packet
-from mtom_sim.benches.common import all_beats, exchange, profile_sequence, random_words, standard_scenarios
+from mtom_sim.beats import iq_of, iq_packet, packet
+from mtom_sim.benches.common import (
+    Exchange,
+    all_beats,
+    exchange,
+    profile_sequence,
+    random_words,
+    standard_scenarios,
+)
+from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.scenario import Scenario
 
 _PORT = Format(PORT_BITS, 0)
@@ -27,22 +35,30 @@ def extreme_samples(sample: Format) -> Integers:
     )
 
 
-def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    demapper, frames = modem.receiver.demapper, []
+def _random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchange:
+    demapper, symbols = modem.receiver.demapper, modem.symbols_per_clock
     formats, mapper = demapper.formats, demapper.mapper
-    for profile in profile_sequence(modem, rng):
-        points = mapper.tables[list(mapper.table_choices[profile])].reshape(-1, 2)
-        near_points = formats.sample.quantise(points * formats.point.step + rng.normal(0, 0.03, points.shape))
-        anywhere = random_words(formats.sample, (200, 2), rng)
-        samples = rng.permutation(np.concatenate([near_points, anywhere, extreme_samples(formats.sample)]))
-        # Small scales keep the LLRs out of saturation, where they would hide a wrong metric.
-        scales = (2 ** rng.uniform(0, PORT_BITS, len(samples))).astype(np.int64)
-        scales = np.choose(rng.choice(3, len(samples), p=(0.7, 0.25, 0.05)), [scales, 0, 2**PORT_BITS - 1])
-        shared_is_data = rng.random(len(samples)) < 0.5
-        llrs = demapper.demap(samples, profile, shared_is_data, scales)
-        frames.append(
-            exchange(
-                iq_packet(samples, profile, scales, shared_is_data), packet(llrs, formats.llr.bits, profile)
-            )
-        )
-    return standard_scenarios(frames, rng, gapless=all_beats("m_axis", frames))
+    points = mapper.tables[list(mapper.table_choices[profile])].reshape(-1, 2)
+    near_points = formats.sample.quantise(points * formats.point.step + rng.normal(0, 0.03, points.shape))
+    pool = np.concatenate(
+        [near_points, random_words(formats.sample, (200, 2), rng), extreme_samples(formats.sample)]
+    )
+    samples = np.stack([rng.permutation(pool) for _ in range(symbols)], axis=1)
+    # Small scales keep the LLRs out of saturation, where they would hide a wrong metric.
+    scales = (2 ** rng.uniform(0, PORT_BITS, len(pool))).astype(np.int64)
+    scales = np.choose(rng.choice(3, len(pool), p=(0.7, 0.25, 0.05)), [scales, 0, 2**PORT_BITS - 1])
+    shared_is_data = rng.random(len(pool) * symbols) < 0.5
+    llrs = demapper.demap(samples.reshape(-1, 2), profile, shared_is_data, scales.repeat(symbols))
+    return exchange(
+        iq_packet(samples, profile, scales, shared_is_data),
+        packet(llrs.reshape(len(pool), -1), formats.llr.bits, profile),
+    )
+
+
+def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    def samples_of(frame: Exchange) -> Integers:
+        return iq_of(frame.inputs["s_axis"][0], modem.symbols_per_clock)
+
+    frames = [_random_frame(modem, profile, rng) for profile in profile_sequence(modem, rng)]
+    standard = standard_scenarios(frames, rng, gapless=all_beats("m_axis", frames))
+    return standard + rewriting(modem, _random_frame, rng, samples_of=samples_of)

@@ -6,18 +6,26 @@ from mtom.arrays import Bits
 from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
 from mtom_sim.beats import codeword_packet, message_packet
-from mtom_sim.benches.common import FEWEST_FRAMES, Exchange, bit_frames, exchange, standard_scenarios
+from mtom_sim.benches.common import FEWEST_FRAMES, Exchange, exchange, random_bits, standard_scenarios
 from mtom_sim.scenario import Scenario
 
 
-def encoding(encoder: Encoder, message: Bits, profile: int = 0) -> Exchange:
+def encoding(encoder: Encoder, message: Bits, profile: int = 0, code: int = 0) -> Exchange:
     return exchange(
-        message_packet(message, encoder.message_bytes, profile),
+        message_packet(message, encoder.message_bytes, profile | code << 8),
         codeword_packet(encoder.code, encoder.encode(message), profile),
     )
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    messages = [message for _, message in bit_frames(modem, modem.code.k, rng)][-FEWEST_FRAMES:]
-    frames = [encoding(modem.transmitter.encoder, message, int(rng.integers(256))) for message in messages]
+    encoders, frames = modem.transmitter.encoders, []
+    count = max(FEWEST_FRAMES, len(encoders) + 2)
+    for number, constant in enumerate([*[None] * (count - 2), 1, 0]):
+        encoder = encoders[code := number % len(encoders)]
+        message = (
+            random_bits(encoder.code.k, rng)
+            if constant is None
+            else np.full(encoder.code.k, constant, np.uint8)
+        )
+        frames.append(encoding(encoder, message, int(rng.integers(256)), code))
     return standard_scenarios(frames, rng, clog_clocks=300)

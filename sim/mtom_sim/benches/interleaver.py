@@ -2,21 +2,31 @@
 
 import numpy as np
 
+from mtom.arrays import Bits
 from mtom.fec.codes import SLICE
 from mtom.modem.modem import Modem
 from mtom_sim.beats import codeword_packet, run_packets
-from mtom_sim.benches.common import Exchange, bit_frames, standard_scenarios
+from mtom_sim.benches.common import (
+    Exchange,
+    bit_frames,
+    random_bits,
+    standard_scenarios,
+)
+from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.scenario import Scenario
 
 
+def _interleaving(modem: Modem, profile: int, word: Bits) -> Exchange:
+    runs = modem.transmitter.interleaver.interleave(word, profile)
+    codeword = codeword_packet(modem.code_of(profile), word, profile)
+    return Exchange({"s_axis": [codeword]}, run_packets("m_axis", runs, 1, profile))
+
+
+def _random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchange:
+    return _interleaving(modem, profile, random_bits(modem.code_of(profile).n, rng))
+
+
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    frames = []
-    for profile, word in bit_frames(modem, modem.code.n, rng):
-        runs = modem.transmitter.interleaver.interleave(word, profile)
-        frames.append(
-            Exchange(
-                {"s_axis": [codeword_packet(modem.code, word, profile)]},
-                run_packets("m_axis", runs, 1, profile),
-            )
-        )
-    return standard_scenarios(frames, rng, clog_clocks=4 * modem.code.n // SLICE)
+    frames = [_interleaving(modem, *each) for each in bit_frames(modem, lambda code: code.n, rng)]
+    standard = standard_scenarios(frames, rng, clog_clocks=4 * modem.registers.longest_code // SLICE)
+    return standard + rewriting(modem, _random_frame, rng)

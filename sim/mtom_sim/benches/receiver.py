@@ -6,10 +6,19 @@ from numpy.typing import ArrayLike
 from mtom.arrays import Integers
 from mtom.modem.modem import Modem
 from mtom_sim.beats import decoded_packet, iq_of, iq_packet
-from mtom_sim.benches.common import Exchange, all_beats, exchange, profile_sequence, standard_scenarios
+from mtom_sim.benches.common import (
+    Exchange,
+    all_beats,
+    exchange,
+    profile_sequence,
+    random_bits,
+    standard_scenarios,
+)
 from mtom_sim.benches.decoder import clocks_to_decode
 from mtom_sim.benches.demapper import extreme_samples
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
+from mtom_sim.benches.registers import audit, register_checks
+from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.scenario import Packet, Scenario
 
 _MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 5.0)  # above each profile's own SNR
@@ -17,20 +26,33 @@ _FRAMES_HELD = 3  # taken without a pause, however slow the decoder
 
 
 def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0) -> Exchange:
-    decoded = modem.receiver.receive(samples, profile, np.asarray(scale))
+    receiver, formats = modem.receiver, modem.receiver.demapper.formats
+    llrs, decoder = receiver.llrs(samples, profile, np.asarray(scale)), receiver.decoder_of(profile)
+    decoded = receiver.descrambled(decoder.decode(llrs))
     return exchange(
-        iq_packet(samples, profile, scale), decoded_packet(modem.receiver.decoder, decoded, profile)
+        iq_packet(samples, profile, scale),
+        decoded_packet(decoder, decoded, profile),
+        FRAMES=1,
+        FAILURES=int(not decoded.converged),
+        ITERATIONS=decoded.iterations,
+        CLIPPED_SAMPLES=int((np.abs(samples) > formats.sample.largest).any(axis=1).sum()),
+        SATURATED_LLRS=int((np.abs(llrs) == formats.llr.largest).sum()),
     )
 
 
 def noisy_frame(modem: Modem, profile: int, snr_db: float, rng: np.random.Generator) -> Integers:
-    words = modem.transmitter.transmit(rng.integers(0, 2, modem.code.k, np.uint8), profile)
+    words = modem.transmitter.transmit(random_bits(modem.code_of(profile).k, rng), profile)
     return modem.awgn_samples(words, profile, snr_db, rng)
 
 
+def random_frame(modem: Modem, profile: int, rng: np.random.Generator, margin_db: float = 4) -> Exchange:
+    snr_db = min(modem.profiles[profile].snr_db + margin_db, 100)
+    return reception(modem, noisy_frame(modem, profile, snr_db, rng), profile)
+
+
 def patience(modem: Modem) -> int:
-    longest = max(profile.frame.symbols for profile in modem.profiles)
-    return clocks_to_decode(modem.receiver.decoder, modem.receiver.decoder.iterations) + 2 * longest
+    longest, limit = max(profile.frame.symbols for profile in modem.profiles), max(*modem.receiver.limits, 4)
+    return max(clocks_to_decode(decoder, limit) for decoder in modem.receiver.decoders) + 2 * longest
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
@@ -45,10 +67,8 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     overdriven = rng.choice(extreme_samples(formats.sample), modem.profiles[0].frame.symbols)
     frames.append(reception(modem, overdriven, 0, 0xFFFF))  # cannot decode
 
-    def respond(beats: Packet) -> Packet:
-        return reception(modem, iq_of(beats), beats.tuser[0] & 0xFF, np.array(beats.tuser) >> 8).outputs[
-            "m_axis"
-        ][0]
+    def respond(beats: Packet) -> Exchange:
+        return reception(modem, iq_of(beats), beats.tuser[0] & 0xFF, np.array(beats.tuser) >> 8)
 
     standard = standard_scenarios(
         frames,
@@ -57,5 +77,11 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         clog_clocks=7 * max(profile.frame.symbols for profile in modem.profiles),
         patience=patience(modem),
         pulses=NO_FAULTS,
+        audit=audit,
     )
-    return [*standard, bad_frames(frames, respond, len(modem.profiles), rng, patience(modem))]
+    return [
+        *standard,
+        bad_frames(frames, respond, modem, rng, patience(modem)),
+        register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=True),
+        *rewriting(modem, random_frame, rng, patience(modem), lambda frame: iq_of(frame.inputs["s_axis"][0])),
+    ]

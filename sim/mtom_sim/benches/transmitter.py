@@ -10,40 +10,48 @@ from mtom_sim.benches.common import (
     all_beats,
     bit_frames,
     exchange,
+    random_bits,
     standard_scenarios,
 )
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
+from mtom_sim.benches.registers import audit, register_checks
+from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.scenario import Packet, Scenario
 
 
 def transmission(modem: Modem, message: Bits, profile: int) -> Exchange:
-    return exchange(
-        message_packet(message, modem.transmitter.encoder.message_bytes, profile),
-        iq_packet(modem.transmitter.transmit(message, profile), profile),
-    )
+    symbols = iq_packet(modem.transmitter.transmit(message, profile), profile)
+    return exchange(message_packet(message, modem.message_bytes, profile), symbols, FRAMES=1)
+
+
+def random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchange:
+    return transmission(modem, random_bits(modem.code_of(profile).k, rng), profile)
 
 
 def patience(modem: Modem) -> int:
-    return modem.transmitter.encoder.most_clocks_per_frame + 1000
+    return max(encoder.most_clocks_per_frame for encoder in modem.transmitter.encoders) + 1000
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    encoder = modem.transmitter.encoder
     frames = [
-        transmission(modem, message, profile) for profile, message in bit_frames(modem, modem.code.k, rng)
+        transmission(modem, bits, profile) for profile, bits in bit_frames(modem, lambda code: code.k, rng)
     ]
 
-    def respond(beats: Packet) -> Packet:
-        return transmission(modem, message_of(beats, encoder.message_bytes), beats.tuser[0]).outputs[
-            "m_axis"
-        ][0]
+    def respond(beats: Packet) -> Exchange:
+        return transmission(modem, message_of(beats, modem.message_bytes), beats.tuser[0])
 
     standard = standard_scenarios(
         frames,
         rng,
         gapless=all_beats("m_axis", frames) if modem.transmitter.is_gapless else None,
-        clog_clocks=4 * encoder.most_clocks_per_frame,
+        clog_clocks=4 * modem.transmitter.most_encoding_clocks,
         patience=patience(modem),
         pulses=NO_FAULTS,
+        audit=audit,
     )
-    return [*standard, bad_frames(frames, respond, len(modem.profiles), rng, patience(modem))]
+    return [
+        *standard,
+        bad_frames(frames, respond, modem, rng, patience(modem)),
+        register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=False),
+        *rewriting(modem, random_frame, rng, patience(modem)),
+    ]

@@ -35,7 +35,7 @@ class Engine:
 
     def error_rate(self, link: Link, snr_db: float, frames: int, errors: int | None = None) -> ErrorRate:
         """Run up to the frame limit, or up to and including the frame that makes `errors` wrong ones."""
-        code, tallies = link.modem.code, self._checkpoint.records.tallies
+        code, tallies = link.modem.code_of(link.profile), self._checkpoint.records.tallies
         key = f"{link.fingerprint} at {snr_db!r} dB"
         if key in tallies and tallies[key].is_past(frames, errors):  # keep the longer run, and start another
             key += f", up to {frames} frames and {errors} errors"

@@ -14,6 +14,7 @@ from mtom.channel.noise_kernel import standard_normal
 from mtom.jit import SOURCE_DIGEST
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
+from mtom.modem.table_demapper import TableDemapper
 
 SEARCH_RANGE_DB = 12.0
 RESOLUTION_DB = 0.004
@@ -113,14 +114,15 @@ class Link:
     def fingerprint(self) -> str:
         """A digest of everything that decides a frame's outcome."""
         receiver, frame = self.modem.receiver, self.modem.profiles[self.profile].frame
-        demapper, decoder = receiver.demapper, receiver.decoder
+        demapper, decoder = receiver.demapper, receiver.decoder_of(self.profile)
+        shape = (
+            (demapper.grid, demapper.snrs_db) if isinstance(demapper, TableDemapper) else demapper.active_bits
+        )
         facts = [
             (SOURCE_DIGEST, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
-            (demapper.formats, demapper.rule, demapper.active_bits, demapper.mirror)
-            if self.stage > Stage.LUT
-            else None,
+            (demapper.formats, demapper.rule, shape, demapper.mirror) if self.stage > Stage.LUT else None,
             (decoder.formats, decoder.check_rule, decoder.schedule.layers)
             if self.stage == Stage.DECODER
             else None,

@@ -4,14 +4,16 @@ The logic's coefficients are fitted to Yosys's generic CMOS netlists, and `bench
 Control logic, the encoder and the interleaver are left out, since no word length changes them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoder
 from mtom.modem.demapper import Demapper
 from mtom.modem.modem import Modem
+from mtom.modem.table_demapper import TableDemapper
 from mtom_rtl.decoder_lane import CHOICE, INPUT, pending_layout, summary_layout
-from mtom_rtl.decoder_sequencer import pending_slots
+from mtom_rtl.decoder_sizes import DecoderSizes
 
 GATES_PER_MEMORY_BIT = 0.25  # SRAM with its periphery
 _FLIP_FLOP, _MUX = 4, 3
@@ -27,22 +29,27 @@ class Area:
 
 
 def estimate_area(modem: Modem) -> Area:
-    decoder, mapper = modem.receiver.decoder, modem.transmitter.mapper
+    decoder, demapper, registers = modem.receiver.decoders[0], modem.receiver.demapper, modem.registers
+    tables = registers.slots * registers.tables
     rotator = decoder.formats.posterior.bits * (_MUX * (decoder.lanes - 1).bit_length() + 3 * _FLIP_FLOP)
-    logic = round(decoder.lanes * (lane_gates(decoder) + rotator) + demapper_gates(modem.receiver.demapper))
-    memory = decoder_memory_bits(decoder) + 2 * modem.code.n * decoder.formats.llr.bits
-    memory += mapper.tables.size * mapper.point.bits
+    logic = round(decoder.lanes * (lane_gates(decoder) + rotator))
+    memory = decoder_memory_bits(modem.receiver.decoders) + 2 * registers.longest_code * registers.llr.bits
+    memory += tables * (2 << registers.bits) * demapper.formats.point.bits
+    if isinstance(demapper, TableDemapper):
+        memory += tables * demapper.cells * registers.bits * registers.llr.bits
+    else:
+        logic += round(demapper_gates(demapper))
     return Area(memory, logic, logic + round(GATES_PER_MEMORY_BIT * memory))
 
 
-def decoder_memory_bits(decoder: Decoder) -> int:
+def decoder_memory_bits(decoders: Sequence[Decoder]) -> int:
     """Of the memories that have a word for each lane."""
-    schedule = decoder.schedule
+    decoder, sizes = decoders[0], DecoderSizes.of(decoders)
     bits: int = decoder.lanes * (
-        2 * schedule.columns * decoder.formats.posterior.bits
-        + len(schedule.layers) * summary_layout(decoder).size
-        + schedule.circulants * CHOICE.size
-        + pending_slots(decoder) * (pending_layout(decoder).size + INPUT.size)
+        2 * sizes.columns * decoder.formats.posterior.bits
+        + sizes.layers * summary_layout(decoder).size
+        + sizes.circulants * CHOICE.size
+        + sizes.pending_slots * (pending_layout(decoder).size + INPUT.size)
     )
     return bits
 
@@ -55,7 +62,9 @@ def lane_gates(decoder: Decoder) -> float:
 def demapper_gates(demapper: Demapper) -> float:
     formats, tournament = demapper.formats, demapper.tournament
     tables, points, _ = demapper.constants.shape
-    per_product_bit = 11.2 if tables == 1 else 23.5  # one table multiplies by constants
+    per_product_bit = (
+        11.2 if tables == 1 and not demapper.rewritable else 23.5
+    )  # one table multiplies by constants
     gates: float = (
         per_product_bit * points * formats.point.bits * formats.sample.bits
         + 10.7 * (tournament.entrants + len(tournament.matches)) * formats.metric.bits

@@ -20,7 +20,7 @@ def profile_figures(modem: Modem, losses: ProfileLosses) -> dict[str, Figure]:
             modem.profiles[losses.profile], probe.received.T, round(probe.snr_db, 2)
         ),
         "information": _information(losses),
-        "histograms": _histograms(losses, modem.receiver.decoder.formats.llr),
+        "histograms": _histograms(losses, modem.registers.llr),
     }
 
 

@@ -13,7 +13,6 @@ from mtom_sim.quantisation.area import GATES_PER_MEMORY_BIT
 from mtom_sim.quantisation.figures import profile_figures
 from mtom_sim.quantisation.results import Quantisation
 from mtom_sim.quantisation.search import FLOOR_FRAMES
-from mtom_sim.quantisation.word_lengths import formats_of
 
 
 def report_html(design: Design, modem: Modem, result: Quantisation) -> str:
@@ -30,7 +29,7 @@ def report_html(design: Design, modem: Modem, result: Quantisation) -> str:
         version=__version__,
         file_name=design.path.name.encode(errors="replace").decode(),
         modem=modem,
-        formats=formats_of(modem),
+        formats=modem.formats,
         result=result,
         images=images,
         floor_frames=FLOOR_FRAMES * result.frames,

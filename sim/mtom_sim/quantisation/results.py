@@ -11,7 +11,6 @@ from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.search import Option, Search
 from mtom_sim.quantisation.signals import Probe, probe
 from mtom_sim.quantisation.waterfall import Waterfall, deep_loss, measure_waterfall
-from mtom_sim.quantisation.word_lengths import formats_of
 
 FORMAT_VERSION = 1
 _STAGES = {
@@ -110,7 +109,7 @@ class Quantisation:
 
 def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLosses:
     progress(f"profile {meter.profile}: the thresholds of {meter.frames} frames, at each stage")
-    found_db, formats = meter.stages_db, formats_of(meter.modem)
+    found_db, formats = meter.stages_db, meter.modem.formats
     stages = [
         StageLoss(
             name,

@@ -11,7 +11,7 @@ from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area, estimate_area
 from mtom_sim.quantisation.estimate import Loss
 from mtom_sim.quantisation.meter import Meter
-from mtom_sim.quantisation.word_lengths import Variants, WordLengths, formats_of
+from mtom_sim.quantisation.word_lengths import Variants, WordLengths
 
 _BITS = {
     "point_fraction": "fraction bit in the points",
@@ -54,7 +54,7 @@ class Search:
 
 
 def _texts(modem: Modem) -> dict[str, str]:
-    return {signal: str(form) for signal, form in formats_of(modem).items()}
+    return {signal: str(form) for signal, form in modem.formats.items()}
 
 
 def _worst_loss(meters: Sequence[Meter], modem: Modem) -> Loss:

@@ -8,11 +8,10 @@ from mtom.arrays import Integers, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import label_bits
 from mtom.constellation.rates import llr_information
+from mtom.fec.decoder import Decoder
 from mtom.modem.fast_chains import Stage
-from mtom.modem.modem import Modem
 from mtom_sim.montecarlo.link import Chain
 from mtom_sim.quantisation.meter import Meter
-from mtom_sim.quantisation.word_lengths import formats_of
 
 _FRAMES, _DECODED_FRAMES = 12, 2  # only the plain decoder shows its insides, and it is slow
 
@@ -40,7 +39,7 @@ class Probe:
 
 def probe(meter: Meter, snr_db: float) -> Probe:
     modem, profile = meter.modem, meter.modem.profiles[meter.profile]
-    formats, frame = formats_of(modem), profile.frame
+    formats, frame = modem.formats, profile.frame
     reference, chain = Chain(meter.link(Stage.FLOAT)), Chain(meter.link(Stage.DECODER))
     trials = [chain.trial(number) for number in range(_FRAMES)]
     received = [chain.transmitter.received(*trial[1:], snr_db) for trial in trials]
@@ -66,7 +65,10 @@ def probe(meter: Meter, snr_db: float) -> Probe:
         "metric": 0.0,  # its format is refused unless it holds every metric
         "scale": float(1 / noise_power(snr_db) > formats["scale"].largest * formats["scale"].step),
         "llr": at_limit("llr", llrs[: frame.data_positions][is_data]),
-        **_inside_decoder(modem, [chain.receiver.deinterleave(each) for each in words[:_DECODED_FRAMES]]),
+        **_inside_decoder(
+            modem.receiver.decoder_of(meter.profile),
+            [chain.receiver.deinterleave(each) for each in words[:_DECODED_FRAMES]],
+        ),
     }
     return Probe(
         snr_db=snr_db,
@@ -80,9 +82,8 @@ def probe(meter: Meter, snr_db: float) -> Probe:
     )
 
 
-def _inside_decoder(modem: Modem, frames: list[Integers]) -> dict[str, float]:
+def _inside_decoder(decoder: Decoder, frames: list[Integers]) -> dict[str, float]:
     """Means over the iterations, each seen at its end."""
-    decoder = modem.receiver.decoder
     shares = [
         (
             np.mean(np.abs(np.concatenate(state.messages)) >= decoder.formats.message.largest),

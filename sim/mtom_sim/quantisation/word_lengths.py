@@ -11,13 +11,8 @@ from mtom.fec.decoder import DecoderFormats, shortest_posterior
 from mtom.fixed import Format
 from mtom.modem.assembly import Parts
 from mtom.modem.build_profiles import fibre_of, link_of, luts_of
-from mtom.modem.demapper import DEMAPPER_RULES, DemapperFormats, narrowest_metric
+from mtom.modem.demapper import METRIC_RULES, DemapperFormats, narrowest_metric
 from mtom.modem.modem import Modem
-
-
-def formats_of(modem: Modem) -> dict[str, Format]:
-    """By the keys of [formats], in the order of the signal's path."""
-    return vars(modem.receiver.demapper.formats) | vars(modem.receiver.decoder.formats)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +31,7 @@ class WordLengths:
 
     @classmethod
     def of(cls, modem: Modem) -> Self:
-        point, sample, metric, _, llr, message, posterior = formats_of(modem).values()
+        point, sample, metric, _, llr, message, posterior = modem.formats.values()
         return cls(
             point_whole=point.bits - point.fraction,
             point_fraction=point.fraction,
@@ -63,7 +58,7 @@ class Variants:
         parts = self._parts
         others = {
             f'rule = "{rule}"': replace(parts, demapper_rule=rule)
-            for rule in DEMAPPER_RULES
+            for rule in METRIC_RULES
             if rule != parts.demapper_rule
         }
         others |= {

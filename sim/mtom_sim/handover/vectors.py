@@ -9,35 +9,29 @@ from mtom_sim.beats import iq_of
 from mtom_sim.benches.common import act
 from mtom_sim.benches.receiver import reception
 from mtom_sim.benches.transmitter import transmission
-from mtom_sim.scenario import Packet
+from mtom_sim.scenario import Act, Packet
 
 FORMAT_VERSION = 1
 _MOST_FRAMES = 8
 _MARGIN_DB = 1.0
 
 
-def vector_files(modem: Modem) -> dict[str, str]:
+def vector_acts(modem: Modem) -> dict[str, Act]:
     """One frame for each of the first profiles: through the transmitter, AWGN and the receiver."""
     rng = np.random.default_rng(0)
     sent, received = [], []
     for index, profile in enumerate(modem.profiles[:_MOST_FRAMES]):
-        sent.append(transmission(modem, rng.integers(0, 2, modem.code.k, np.uint8), index))
+        sent.append(transmission(modem, rng.integers(0, 2, modem.code_of(index).k, np.uint8), index))
         words = iq_of(sent[-1].outputs["m_axis"][0])
         received.append(
             reception(
                 modem, modem.awgn_samples(words, index, min(profile.snr_db + _MARGIN_DB, 100), rng), index
             )
         )
-    message_digits, tx, rx = 2 * modem.transmitter.encoder.message_bytes, act(sent), act(received)
-    return {
-        "tx_in.hex": _hex_lines(tx.inputs["s_axis"], message_digits),
-        "tx_out.hex": _hex_lines(tx.outputs["m_axis"], 8),
-        "rx_in.hex": _hex_lines(rx.inputs["s_axis"], 8),
-        "rx_out.hex": _hex_lines(rx.outputs["m_axis"], message_digits),
-    }
+    return {"tx": act(sent), "rx": act(received)}
 
 
-def _hex_lines(packets: Sequence[Packet], data_digits: int) -> str:
+def hex_lines(packets: Sequence[Packet], data_digits: int) -> str:
     lines = [f"// format_version {FORMAT_VERSION}: a beat a line, as tlast_tuser_tdata"]
     for packet in packets:
         beats = enumerate(zip(packet.tuser, packet.tdata, strict=True), start=1)

@@ -1,0 +1,61 @@
+"""The register writes that put a profile into a slot."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from mtom.modem.modem import Modem
+from mtom.modem.register_map import DECODING, FRAME, Register
+from mtom.modem.table_demapper import TableDemapper
+
+
+class Write(NamedTuple):
+    address: int
+    word: int
+
+
+def build_digest(modem: Modem) -> int:
+    """The register BUILD. An image fits every core that has the digest of the core that it was made for."""
+    registers, demapper = modem.registers, modem.receiver.demapper
+    traits = (
+        [(each.name, each.offset, each.count) for each in registers.slot_registers],
+        registers.first_slot,
+        registers.bits,
+        [code.name for code in registers.codes],
+        [str(each) for each in (demapper.formats.point, demapper.formats.scale, registers.llr)],
+        list(demapper.mirror or ()),
+        str(demapper.grid) if isinstance(demapper, TableDemapper) else "",
+    )
+    return zlib.crc32(repr(traits).encode())
+
+
+def scalar_words(modem: Modem, profile: int) -> dict[Register, int]:
+    """FRAME and DECODING."""
+    frame, receiver = modem.profiles[profile].frame, modem.receiver
+    scale, limit = receiver.demapper.default_scales[profile], receiver.limits[profile]
+    return {
+        FRAME: FRAME.word(symbols=frame.symbols, code=modem.registers.codes.index(frame.code)),
+        DECODING: DECODING.word(scale=scale, iterations=limit),
+    }
+
+
+def register_image(modem: Modem, slot: int) -> list[Write]:
+    """For the profile with this index, in order. The first write closes the slot, and the last opens it."""
+    registers, demapper, scalars = modem.registers, modem.receiver.demapper, scalar_words(modem, slot)
+    tables = registers.table_rows(demapper.mapper)[slot * registers.tables :][: registers.tables]
+    points = demapper.mapper.tables[tables].reshape(-1, 2)
+    words = {
+        DECODING: [scalars[DECODING]],
+        registers.places: np.argsort(modem.transmitter.interleaver.group_orders[slot]).tolist(),
+        registers.points: [registers.points.word(i=i, q=q) for i, q in points],
+    }
+    if isinstance(demapper, TableDemapper):
+        words |= registers.llr_words(map(demapper.llr_table, tables))
+    writes = [
+        Write(registers.address(register, slot, index), word)
+        for register, each in words.items()
+        for index, word in enumerate(each)
+    ]
+    frame = registers.address(FRAME, slot)
+    return [Write(frame, 0), *writes, Write(frame, scalars[FRAME])]

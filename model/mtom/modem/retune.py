@@ -1,0 +1,82 @@
+"""A new profile for a core that is already built."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from mtom.arrays import Integers
+from mtom.channel.fibre import Fibre
+from mtom.design import ProfileSection
+from mtom.errors import InputError, require_range
+from mtom.modem.assembly import Parts
+from mtom.modem.build_profiles import (
+    frame_of,
+    group_order_of,
+    luts_of,
+    named_constellations,
+    profile_of,
+    shaped_constellations,
+    widened,
+)
+from mtom.modem.demapper import shared_mirror
+from mtom.modem.interleaver import check_group_order
+from mtom.modem.modem import Modem, Profile
+from mtom.progress import Progress, silent
+
+Entry = TypeVar("Entry")
+
+
+def with_profile(
+    modem: Modem,
+    slot: int,
+    section: ProfileSection,
+    fibre: Fibre | None = None,
+    progress: Progress = silent,
+) -> Modem:
+    """The model of the same circuit once `section` is in `slot`. It is shaped for `fibre`, or AWGN."""
+    registers, folder = modem.registers, Path()
+    if not registers.rewritable:
+        raise InputError("the core was built with rewritable = false, so its profiles are fixed")
+    require_range("the slot", slot, 0, registers.slots - 1)
+    if section.time_sharing and not registers.time_sharing:
+        raise InputError("the core has one table a slot; build it with time_sharing = true under [registers]")
+    codes = {code.name: code for code in registers.codes}
+    code = codes.get(section.code) if section.code else registers.codes[0]
+    if code is None:
+        raise InputError(f"the core does not hold {section.code}; it has {', '.join(codes)}")
+
+    frame = frame_of(section, code, registers.bits)
+    if not isinstance(section.group_order, str):
+        check_group_order(code, tuple(section.group_order))
+    tables = widened(named_constellations(section, folder), section, frame)
+    if not tables:
+        progress(f"shaping {1 << frame.bits} points")
+    profile = profile_of(section, frame, tables or shaped_constellations(section, frame, fibre), fibre)
+    luts = luts_of(section, profile, modem.transmitter.mapper.point, fibre, folder)
+
+    return with_tables(modem, slot, profile, luts, group_order_of(section, profile))
+
+
+def with_tables(
+    modem: Modem, slot: int, profile: Profile, luts: tuple[Integers, ...], group_order: tuple[int, ...]
+) -> Modem:
+    """Empty slots below `slot` get the new profile too, since a modem's profiles have no gaps."""
+    parts, mirror = Parts.of(modem), modem.receiver.demapper.mirror
+    if mirror is not None and shared_mirror(np.array(luts)) != mirror:
+        raise InputError(
+            "the core's demapper folds the plane, so it needs tables that are mirror images about both "
+            f"axes, with label positions {mirror.i} and {mirror.q} as the signs and 0 for positive; "
+            "build it with fold = false under [demapper] to take any table"
+        )
+
+    def placed(entries: tuple[Entry, ...], entry: Entry) -> tuple[Entry, ...]:
+        return (*entries[:slot], *[entry] * (1 + max(0, slot - len(entries))), *entries[slot + 1 :])
+
+    return replace(
+        parts,
+        profiles=placed(parts.profiles, profile),
+        luts=placed(parts.luts, luts),
+        group_orders=placed(parts.group_orders, group_order),
+    ).assemble(modem.design)

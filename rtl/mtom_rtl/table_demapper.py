@@ -1,0 +1,71 @@
+"""The demapper that looks its LLRs up. `mtom.modem.table_demapper` has the same stages."""
+
+from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.lib import data, wiring
+
+from mtom.modem import table_demapper as model
+from mtom.modem.register_map import RegisterMap
+from mtom_rtl.demapper import demapper_ports
+from mtom_rtl.free_running import queue_results
+from mtom_rtl.logic import saturate
+from mtom_rtl.mapper import table_row
+from mtom_rtl.pipeline import Pipeline, Staged
+from mtom_rtl.settings import Settings
+from mtom_rtl.streams import llr_words
+
+_READ = 3
+_UNFOLD = 5
+
+
+class TableDemapper(wiring.Component):
+    """`symbols` samples in every clock, and their LLRs out, from a table for each. It has no multiplier."""
+
+    STAGES = _UNFOLD + 1
+
+    def __init__(self, demapper: model.TableDemapper, registers: RegisterMap, symbols: int = 1) -> None:
+        self._demapper, self._registers = demapper, registers
+        super().__init__(demapper_ports(demapper.formats.llr, registers, symbols))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        demapper, beat, settings = self._demapper, self.i.payload, Settings(m, self, self._registers)
+        with Pipeline(m) as pipeline:
+            results = []
+            for symbol, sample in enumerate(beat.data):
+                row = table_row(self._registers, beat.user.profile, beat.user.shared_is_data[symbol])
+                cell, signs = self._cell(pipeline, sample, symbol)
+                address = Cat(cell, pipeline.carry(f"table{symbol}", row).at(_READ))
+                stored = pipeline.carry(f"stored{symbol}", self._read(settings, symbol, address), _READ + 1)
+                llrs = list(llr_words(demapper.formats.llr, self._registers.bits)(stored.at(_UNFOLD)))
+                for position, sign in zip(demapper.mirror or (), signs, strict=False):
+                    llrs[position] = Mux(sign.at(_UNFOLD), -llrs[position], llrs[position])[
+                        : len(llrs[position])
+                    ]
+                results.append(pipeline.register(f"llrs{symbol}", Cat(llrs), _UNFOLD))
+            queue_results(m, pipeline, self.i, self.o, results)
+        return m
+
+    def _cell(self, pipeline: Pipeline, sample: data.View, symbol: int) -> tuple[Value, list[Staged]]:
+        demapper, grid, halves, signs = self._demapper, self._demapper.grid, [], []
+        for axis in "iq":
+            name = f"{axis}{symbol}"
+            word = pipeline.register(name, saturate(sample[axis], demapper.formats.sample), 0).value
+            signs.append(pipeline.carry(f"{name}_negative", word[-1], 1))
+            coarse = pipeline.register(f"magnitude_{name}", abs(word)[demapper.grid_shift : -1], 1).value
+            along = pipeline.register(
+                f"cell_{name}", Mux(coarse[grid.bits :].any(), grid.largest, coarse[: grid.bits]), 2
+            )
+            halves.append(along.at(_READ) if demapper.mirror else Cat(along.at(_READ), signs[-1].at(_READ)))
+        return Cat(halves), signs
+
+    def _read(self, settings: Settings, symbol: int, address: Value) -> Value:
+        parts = []
+        rows = self._registers.table_rows(self._demapper.mapper)
+        for register, words in self._registers.llr_words(map(self._demapper.llr_table, rows)).items():
+            width = sum(field.bits for field in register.fields)
+            table = settings.table(f"{register.name.lower()}_{symbol}", width, words, register.count)
+            table.write(
+                Cat(settings.index(register), settings.slot), settings.word, settings.written(register)
+            )
+            parts.append(table.read(address))
+        return Cat(parts)

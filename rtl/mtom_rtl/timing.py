@@ -1,0 +1,53 @@
+"""Latency and throughput in clocks, for the datasheet. Tests hold them to the Verilog's."""
+
+from dataclasses import dataclass
+
+from mtom.fec.codes import GROUP
+from mtom.fec.decoder import LLRS_PER_BEAT
+from mtom.modem.modem import Modem
+from mtom_rtl.blocks import demapper_latency
+from mtom_rtl.dummy_mux import DummyMux
+from mtom_rtl.dummy_removal import DummyRemoval
+from mtom_rtl.mapper import Mapper
+
+# The short pipelines and hand-overs along each chain, and between two frames in the decoder.
+_TX_STAGES, _RX_STAGES, _DECODER_STAGES = 25, 65, 35
+LATENCY_TOLERANCE = 40  # clocks, by which a top's may differ
+
+
+def block_latencies(modem: Modem) -> dict[str, int]:
+    """Of the blocks that hold no frame, from a beat in to its result out."""
+    return {
+        "dummy_mux": DummyMux.LATENCY,
+        "mapper": Mapper.LATENCY,
+        "demapper": demapper_latency(modem),
+        "dummy_removal": DummyRemoval.LATENCY,
+    }
+
+
+@dataclass(frozen=True)
+class ProfileTiming:
+    """Latencies run from a frame's first beat in to its first out, without the decoder's iterations."""
+
+    tx_latency: int
+    rx_latency: int
+    iteration: int
+    net_rate: float
+    sustained_iterations: float  # on average, at a symbol a clock
+    slowest_rate: float  # message bits a clock, if every frame runs to the iteration limit
+
+
+def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
+    frame, decoder = modem.profiles[profile].frame, modem.receiver.decoder_of(profile)
+    code, program = frame.code, decoder.schedule.program
+    iteration, opening = program.cycles_per_iteration, len(program.opening.steps)
+    overhead = (code.n + code.k) // decoder.lanes + opening + _DECODER_STAGES
+    first_group = GROUP // (8 * modem.message_bytes)
+    return ProfileTiming(
+        tx_latency=first_group + modem.transmitter.encoder_of(profile).most_clocks_per_frame + _TX_STAGES,
+        rx_latency=frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT + opening + _RX_STAGES,
+        iteration=iteration,
+        net_rate=frame.net_rate,
+        sustained_iterations=max(0, frame.symbols - overhead) / iteration,
+        slowest_rate=code.k / max(frame.symbols, overhead + decoder.iterations * iteration),
+    )

@@ -1,0 +1,94 @@
+"""The tops' AXI4-Lite port: its counters, what it reads back, and what it refuses."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from mtom.modem.modem import Modem
+from mtom.modem.register_image import build_digest, scalar_words
+from mtom.modem.register_map import (
+    BUILD,
+    COUNTERS,
+    DECODING,
+    FAULTS,
+    FRAME,
+    GLOBALS,
+    ID,
+    MAP_ID,
+    STATUS,
+    WORD_BYTES,
+    Register,
+)
+from mtom_sim.benches.common import Exchange, act
+from mtom_sim.benches.rewriting import no_traffic
+from mtom_sim.scenario import Access, Act, Scenario
+
+_ENTRY_CLOCKS = 10  # by which a frame that is offered has been admitted
+_BLOCKED_CLOCKS = 300
+
+
+def audit(frames: Sequence[Exchange], faults: int = 0) -> Act:
+    """Read every counter, after these frames."""
+    totals = sum((Counter(frame.counts) for frame in frames), Counter({FAULTS.name: faults}))
+    return no_traffic(frames[0], [Access(False, each.offset, totals[each.name]) for each in COUNTERS])
+
+
+def _refusals(modem: Modem) -> list[Access]:
+    registers, largest = modem.registers, modem.transmitter.mapper.point.largest
+    address, good = registers.address, scalar_words(modem, 0)
+    words: list[tuple[Register, int]] = [(ID, 0), (BUILD, 0), (STATUS, 0)]
+    for index, code in enumerate(registers.codes):
+        too_few, too_many = math.ceil(code.n / registers.bits) - 1, code.n + 1
+        words += [(FRAME, FRAME.word(symbols=symbols, code=index)) for symbols in (too_few, too_many)]
+    words += [
+        (FRAME, FRAME.word(symbols=modem.profiles[0].frame.symbols, code=len(registers.codes))),
+        (DECODING, DECODING.word(scale=0, iterations=1)),
+        (DECODING, DECODING.word(scale=1, iterations=0)),
+        (registers.places, registers.places.count),
+        (registers.points, registers.points.word(i=-largest - 1, q=0)),
+        (registers.points, registers.points.word(i=0, q=largest + 1)),
+    ]
+    if not registers.rewritable:
+        words += [*good.items(), (FRAME, 0)]
+    nowhere = [GLOBALS[-1].offset + WORD_BYTES, address(STATUS) + WORD_BYTES, address(FRAME) - WORD_BYTES]
+    nowhere += [address(registers.places, 0, registers.places.count)] * (registers.places.count % 2 == 0)
+    nowhere += [address(FRAME, registers.slots)] * (registers.slots < 1 << registers.slot_bits)
+    return [
+        *(Access(True, address(register), word, refused=True) for register, word in words),
+        *(Access(is_write, each, refused=True) for each in nowhere for is_write in (False, True)),
+        *(Access(False, address(each), refused=True) for each in (registers.places, registers.points)),
+        *(Access(True, address(each), 0, refused=True, is_partial=True) for each in (FRAME, FAULTS)),
+    ]
+
+
+def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver: bool) -> Scenario:
+    """`frame` is one of profile 0. It must come out right after each attempt on its slot."""
+    registers, address, good = modem.registers, modem.registers.address, scalar_words(modem, 0)
+    reads = [Access(False, ID.offset, MAP_ID), Access(False, BUILD.offset, build_digest(modem))]
+    for slot in sorted({0, len(modem.profiles) - 1, registers.slots - 1}):
+        words = scalar_words(modem, slot) if slot < len(modem.profiles) else {FRAME: 0, DECODING: 0}
+        words |= {STATUS: 0, DECODING: words[DECODING] * is_receiver}
+        reads += [Access(False, address(register, slot), word) for register, word in words.items()]
+    in_use = [
+        Access(False, address(STATUS), 1, pause_clocks=_ENTRY_CLOCKS),
+        *(Access(False, address(STATUS, slot), 0) for slot in range(1, min(registers.slots, 3))),
+        *(Access(True, address(each), word, refused=True) for each, word in good.items()),
+        *(Access(True, address(each), refused=True) for each in (registers.places, registers.points)),
+        Access(True, address(FRAME), 0, refused=not registers.rewritable),
+    ]
+    clears = [Access(True, each.offset) for each in COUNTERS]
+    acts = [
+        no_traffic(frame, [*_refusals(modem), *reads], reset=True, jitter=True),
+        act([frame], clog_clocks=_BLOCKED_CLOCKS, accesses=in_use, reset=False),
+        audit([frame]),
+        no_traffic(frame, clears),
+    ]
+    if registers.rewritable:  # the slot is closed now
+        dropped = Exchange(frame.inputs, {port: [] for port in frame.outputs})
+        reopen = [Access(False, address(FRAME), 0), Access(True, address(FRAME), good[FRAME])]
+        acts += [
+            act([dropped], pulses={"unknown_profile": 1}, reset=False),
+            no_traffic(frame, reopen + reads),
+        ]
+    acts += [act([frame], reset=False), audit([frame], faults=int(registers.rewritable))]
+    return Scenario("registers", acts, patience)

@@ -1,0 +1,94 @@
+"""The scenario in which profiles are rewritten, each while traffic runs on another."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mtom.arrays import Integers
+from mtom.constellation.points import Constellation
+from mtom.modem.framing import Frame
+from mtom.modem.modem import Modem, Profile
+from mtom.modem.register_image import register_image
+from mtom.modem.register_map import FRAME, SETTLE_CLOCKS, WORD_BYTES
+from mtom.modem.retune import with_tables
+from mtom.modem.table_demapper import TableDemapper
+from mtom_sim.benches.common import Exchange, act
+from mtom_sim.scenario import Access, Act, Scenario
+
+MakeFrame = Callable[[Modem, int, np.random.Generator], Exchange]
+
+
+def no_traffic(
+    like: Exchange, accesses: Sequence[Access] = (), *, reset: bool = False, jitter: bool = False
+) -> Act:
+    return Act(
+        {port: [] for port in like.inputs},
+        {port: [] for port in like.outputs},
+        accesses=list(accesses),
+        reset=reset,
+        jitter=jitter,
+    )
+
+
+def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator) -> Modem:
+    """Another code, length, order, noise scale and iteration limit, and points that have all moved."""
+    registers, mapper, mirror = modem.registers, modem.transmitter.mapper, modem.receiver.demapper.mirror
+    code, bits = registers.codes[rng.integers(len(registers.codes))], registers.bits
+    shortest = math.ceil(code.n / bits)
+    frame = Frame(code=code, bits=bits, symbols=int(rng.integers(shortest, shortest * 3 // 2)))
+    unsigned = np.arange(1 << bits) & ~sum(1 << bits - 1 - position for position in mirror or ())
+
+    def moved(lut: Integers) -> Integers:
+        sizes = np.abs(lut) + rng.integers(-2, 3, lut.shape)[unsigned]
+        words: Integers = np.sign(lut) * np.clip(sizes, 1, mapper.point.largest)
+        return words
+
+    luts = tuple(moved(mapper.luts[0][0]) for _ in range(registers.tables))
+    profile = Profile(
+        frame=frame,
+        constellations=tuple(Constellation.of(lut @ np.array([1, 1j])) for lut in luts),
+        snr_db=min(modem.profiles[0].snr_db + rng.uniform(1, 3), 100),
+        iterations=int(rng.integers(2, 5)),
+    )
+    return with_tables(modem, slot, profile, luts, tuple(rng.permutation(code.groups).tolist()))
+
+
+def image_accesses(modem: Modem, slot: int, samples: Integers | None = None) -> list[Access]:
+    """Of a table demapper's many cells, only those in which `samples` fall are written."""
+    registers, demapper, skipped = modem.registers, modem.receiver.demapper, set()
+    if isinstance(demapper, TableDemapper):
+        words = np.zeros((0, 2), np.int64) if samples is None else demapper.formats.sample.saturate(samples)
+        used = demapper.cell_of(words)
+        unused = np.flatnonzero(~np.isin(np.arange(registers.tables * demapper.cells) % demapper.cells, used))
+        for register in registers.llr_tables:
+            skipped |= set((registers.address(register, slot) + WORD_BYTES * unused).tolist())
+    writes = [each for each in register_image(modem, slot) if each.address not in skipped]
+    follows_frame = [False, *(each.address == registers.address(FRAME, slot) for each in writes)]
+    return [
+        Access(True, *write, pause_clocks=SETTLE_CLOCKS * waits)
+        for write, waits in zip(writes, follows_frame, strict=False)
+    ]
+
+
+def rewriting(
+    modem: Modem,
+    make_frame: MakeFrame,
+    rng: np.random.Generator,
+    patience: int = 2000,
+    samples_of: Callable[[Exchange], Integers] | None = None,
+) -> list[Scenario]:
+    """It must come last, since the new profiles stay."""
+    if not modem.registers.rewritable:
+        return []
+    running, acts = make_frame(modem, 0, rng), []
+    for slot in dict.fromkeys([modem.registers.slots - 1, 0]):
+        modem = with_random_profile(modem, slot, rng)
+        following = make_frame(modem, slot, rng)
+        writes = image_accesses(modem, slot, samples_of(following) if samples_of else None)
+        beside = act([running], jitter=True, accesses=writes, reset=False)
+        acts.append(beside if modem.registers.slots > 1 else no_traffic(running, writes))
+        running = following
+    # A reset leaves the profiles as they are.
+    return [Scenario("rewrite", [replace(acts[0], reset=True), *acts[1:], act([running])], patience)]

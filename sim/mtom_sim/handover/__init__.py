@@ -1,0 +1,1 @@
+"""What a generated folder holds beside its Verilog, so that it stands alone."""

@@ -1,0 +1,87 @@
+"""The text of every file of a core, but for its design and tables."""
+
+from collections.abc import Mapping, Sequence
+
+from mtom.modem.modem import Modem
+from mtom.modem.register_image import build_digest
+from mtom.modem.register_map import BUILD, FRAMES, ID, MAP_ID
+from mtom_rtl.axi import Port
+from mtom_rtl.constraints import constraint_files
+from mtom_rtl.export import BLOCKS, TOPS
+from mtom_rtl.timing import LATENCY_TOLERANCE, block_latencies, profile_timing
+from mtom_rtl.verilog import Library
+from mtom_sim.benches import receiver, transmitter
+from mtom_sim.handover.register_files import c_header, image_hex, register_table, system_rdl, whole_image
+from mtom_sim.handover.templates import render
+from mtom_sim.handover.vectors import hex_lines, vector_acts
+from mtom_sim.scenario import Act
+
+
+def handover_files(modem: Modem, library: Library) -> dict[str, str]:
+    """By path, for the blocks that `library` holds."""
+    name, registers, clock_mhz = modem.name, modem.registers, modem.design.clock_mhz
+    blocks = [block for block in dict.fromkeys((*TOPS, *BLOCKS)) if f"{name}_{block}" in library.sources]
+    tops, ports = (
+        [block for block in blocks if block in TOPS],
+        {block: library.ports(block) for block in blocks},
+    )
+    verilog = {f"rtl/{module}.v": text for module, text in sorted(library.sources.items())}
+    rdl = system_rdl(modem)
+    files = verilog | {
+        f"constraints/{file}": text for file, text in constraint_files(name, clock_mhz).items()
+    }
+    files |= {f"registers/{name}_regs.rdl": rdl, f"registers/{name}_regs.h": c_header(name, rdl)}
+    image, image_name = whole_image(modem) if registers.rewritable else [], f"registers/{name}_image.hex"
+    if image:
+        files[image_name] = image_hex(modem, image, "The design's own profiles")
+    for top, act in vector_acts(modem).items() if tops else ():
+        if top in tops:
+            files |= bench_files(modem, top, ports[top], act, len(image))
+    shared = {"name": name, "blocks": blocks, "tops": tops}
+    return files | {
+        f"lint/{name}.vlt": render("waivers.vlt", name=name),
+        f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),
+        "datasheet.md": render(
+            "datasheet.md",
+            modem=modem,
+            registers=registers,
+            decoder=modem.receiver.decoders[0],
+            clock_mhz=clock_mhz,
+            modules={f"{name}_{block}": each for block, each in ports.items()},
+            formats=modem.formats,
+            timings=[profile_timing(modem, profile) for profile in range(len(modem.profiles))],
+            tolerance=LATENCY_TOLERANCE,
+            latencies=block_latencies(modem),
+            build=build_digest(modem),
+            register_table=register_table(registers),
+            memories=sorted(library.memories),
+            **shared,
+        ),
+    }
+
+
+def bench_files(
+    modem: Modem, top: str, ports: Sequence[Port], act: Act, image_writes: int
+) -> Mapping[str, str]:
+    widths = {port.name: port.width for port in ports}
+    given, expected = act.inputs["s_axis"], act.outputs["m_axis"]
+    bench = render(
+        "bench.v",
+        name=modem.name,
+        block=top,
+        top=f"{modem.name}_{top}",
+        ports=ports,
+        widths=widths,
+        inputs=sum(len(packet.tdata) for packet in given),
+        outputs=sum(len(packet.tdata) for packet in expected),
+        frames=len(expected),
+        patience=(transmitter if top == "tx" else receiver).patience(modem),
+        identity=[(ID, MAP_ID), (BUILD, build_digest(modem))],
+        frame_counter=FRAMES,
+        image_writes=image_writes,
+    )
+    return {
+        f"bench/{modem.name}_{top}_bench.v": bench,
+        f"vectors/{top}_in.hex": hex_lines(given, widths["s_axis_tdata"] // 4),
+        f"vectors/{top}_out.hex": hex_lines(expected, widths["m_axis_tdata"] // 4),
+    }

@@ -1,0 +1,89 @@
+"""The register map as SystemRDL, as a C header and as a table, and register images as text."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from mtom.modem.modem import Modem
+from mtom.modem.register_image import Write, build_digest, register_image
+from mtom.modem.register_map import BUILD, COUNTERS, FRAME, GLOBALS, ID, MAP_ID, READ, Register, RegisterMap
+from mtom_sim.handover.templates import render
+
+FORMAT_VERSION = 1
+
+
+def system_rdl(modem: Modem) -> str:
+    def properties(register: Register) -> str:
+        if register in COUNTERS:
+            return "sw = rw; hw = na; onwrite = wclr; counter;"
+        if register.access == READ:
+            return f"sw = r; hw = {'na' if register in GLOBALS else 'w'};"
+        return f"sw = {register.access}; hw = r;"
+
+    resets = {ID: MAP_ID, BUILD: build_digest(modem), **dict.fromkeys(COUNTERS, 0)}
+    values = {"registers": modem.registers, "globals": GLOBALS, "resets": resets, "properties": properties}
+    return render("registers.rdl", name=modem.name, **values)
+
+
+def c_header(name: str, rdl: str) -> str:
+    from peakrdl_cheader.exporter import CHeaderExporter
+    from systemrdl.compiler import RDLCompiler
+
+    with tempfile.TemporaryDirectory(prefix="mtom-") as scratch:
+        source, header = Path(scratch) / "map.rdl", Path(scratch) / f"{name}_regs.h"
+        source.write_text(rdl, encoding="utf-8")
+        compiler = RDLCompiler()
+        compiler.compile_file(str(source))
+        CHeaderExporter().export(compiler.elaborate().top, str(header))
+        return header.read_text(encoding="utf-8")
+
+
+def register_table(registers: RegisterMap) -> str:
+    """In Markdown."""
+    lines = ["| offset | register | access | bits | meaning |", "| --- | --- | --- | --- | --- |"]
+    for register in (*GLOBALS, *registers.slot_registers):
+        offset = f"{'' if register in GLOBALS else 'slot + '}{register.offset:#x}"
+        name = f"`{register.name}{f'[{register.count}]' if register.count > 1 else ''}`"
+        lead = f"{offset} | {name}{', RX' if register.rx_only else ''} | {register.access}"
+        for field in register.fields:
+            bits = f"[{field.low + field.bits - 1}:{field.low}]" if field.bits > 1 else f"[{field.low}]"
+            meaning = field.meaning if register in GLOBALS else f"`{field.name}`: {field.meaning}"
+            meaning = f"{register.meaning}; {meaning}" if register.count > 1 and not field.low else meaning
+            lines.append(f"| {lead} | {bits} | {meaning} |")
+            lead = "| |"
+    return "\n".join(lines)
+
+
+def whole_image(modem: Modem) -> list[Write]:
+    """Every slot as the design has it, for a chip whose memories have no contents at power-up."""
+    registers, used = modem.registers, len(modem.profiles)
+    spare = [Write(registers.address(FRAME, slot), 0) for slot in range(used, registers.slots)]
+    return [write for slot in range(used) for write in register_image(modem, slot)] + spare
+
+
+def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:
+    """For `$readmemh`."""
+    return "\n".join(
+        [
+            f"// format_version {FORMAT_VERSION}: a write a line, in order, as address_word",
+            f"// {about}, for cores whose BUILD is {build_digest(modem):#010x}",
+            *(f"{address:08x}_{word:08x}" for address, word in writes),
+            "",
+        ]
+    )
+
+
+def image_c(modem: Modem, writes: Sequence[Write], about: str, identifier: str) -> str:
+    return "\n".join(
+        [
+            f"/* format_version {FORMAT_VERSION}: {about}. Make the writes in order, to both tops. */",
+            "#pragma once",
+            "#include <stdint.h>",
+            f"#define {identifier.upper()}_BUILD {build_digest(modem):#010x}u",
+            f"#define {identifier.upper()}_WRITES {len(writes)}",
+            f"static const struct {{ uint32_t address, word; }} {identifier}_image[] = {{",
+            *(f"    {{{address:#010x}u, {word:#010x}u}}," for address, word in writes),
+            "};",
+            "",
+        ]
+    )

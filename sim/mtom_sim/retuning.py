@@ -1,0 +1,93 @@
+"""From a built core and a new rate to a register image."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtom.channel.fibre import Fibre
+from mtom.channel.link import load_link
+from mtom.design import FORMAT_VERSION, ProfileSection, check_identifier
+from mtom.errors import InputError, naming, require_seed
+from mtom.modem.modem import Profile
+from mtom.modem.register_image import Write, build_digest, register_image
+from mtom.modem.remarks import profile_remarks
+from mtom.modem.retune import with_profile
+from mtom.progress import Progress, silent
+from mtom.writing import check_writable, write_text
+from mtom_sim.benches import receiver, transmitter
+from mtom_sim.benches.common import act
+from mtom_sim.benches.rewriting import no_traffic
+from mtom_sim.core_folder import Core
+from mtom_sim.handover.register_files import image_c, image_hex
+from mtom_sim.output_folder import read_manifest
+from mtom_sim.scenario import Access, Scenario
+from mtom_sim.simulator import record
+from mtom_sim.tools import require_simulator
+
+
+@dataclass(frozen=True)
+class Retuned:
+    profile: Profile
+    writes: list[Write]
+    build: int
+    beats_checked: int
+
+
+def retune(
+    folder: Path,
+    slot: int,
+    keys: Mapping[str, Any],
+    output: Path,
+    *,
+    link: Path | None = None,
+    simulator: str | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Retuned:
+    """Write the image that puts a profile, given by the `keys` of a [[profile]], into a slot of a core.
+
+    `output` is a .hex or a .h file. With `simulator`, the image is first written to both tops' Verilog, and a
+    frame at the new rate must then equal the model's.
+    """
+    require_seed(seed)
+    if output.suffix.lower() not in (".hex", ".h"):
+        raise InputError(f"{output}: name a .hex file for $readmemh, or a .h file for C")
+    if is_c := output.suffix.lower() == ".h":
+        with naming(output):
+            check_identifier(output.stem)
+    if simulator is not None:
+        require_simulator(simulator)
+    section = ProfileSection.checked(keys, Path("the new profile"), FORMAT_VERSION)
+    if section.net_rate is None and section.dummy_bits is None:
+        raise InputError("give the new profile's net rate or its dummy bits")
+    if link is not None and section.spans is None:
+        raise InputError("a link needs its number of spans")
+    fibre = Fibre(load_link(link), section.spans) if section.spans else None
+    check_writable(output)
+    if any(output.resolve() == (folder / name).resolve() for name in read_manifest(folder).files):
+        raise InputError(f"{output}: belongs to the core; name another file")
+    core = Core.open(folder, ("tx", "rx") if simulator else ())
+    with naming(folder):
+        modem = with_profile(core.modem, slot, section, fibre, progress)
+    for remark in profile_remarks(modem, slot):
+        progress(f"note: the new profile {remark}")
+    if core.modem.transmitter.is_gapless and not modem.transmitter.is_gapless:
+        progress("note: the transmitter may pause between frames this short")
+
+    writes, frame, beats = register_image(modem, slot), modem.profiles[slot].frame, 0
+    for top, bench in (("tx", transmitter), ("rx", receiver)) if simulator else ():
+        progress(f"writing the image to {modem.name}_{top} under {simulator}")
+        traffic = bench.random_frame(modem, slot, np.random.default_rng(seed))
+        loading = no_traffic(traffic, [Access(True, *write) for write in writes], reset=True)
+        scenario = Scenario("retune", [loading, act([traffic], reset=False)], bench.patience(modem))
+        beats += record(
+            core.verilog, f"{modem.name}_{top}", top, scenario, simulator or "", seed
+        ).beats_checked
+    about = f"Slot {slot} at {frame.net_rate:.4f} bits a symbol with {frame.code.name}"
+    write_text(
+        output, image_c(modem, writes, about, output.stem) if is_c else image_hex(modem, writes, about)
+    )
+    return Retuned(modem.profiles[slot], writes, build_digest(modem), beats)

@@ -1,0 +1,1 @@
+"""Area and timing of a generated core, from open tools."""

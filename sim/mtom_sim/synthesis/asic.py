@@ -1,0 +1,71 @@
+"""Standard cells from a liberty file, with the RAMs left to macros."""
+
+import re
+import shutil
+from pathlib import Path
+
+from mtom.errors import ToolError
+from mtom_sim.synthesis.fpga import Figures
+from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
+
+_MAP = "+strash;&get,-n;&st;&dch;&nf;&put;topo;buffer,-p,-N,8;upsize;dnsize"
+# As in the core's own SDC, half of each period is left to the other side of a port, and so to a RAM.
+_TIMING = """\
+read_liberty cells.lib
+read_verilog netlist.v
+link_design {top}
+proc slack_at {{period}} {{
+  create_clock -name clk -period $period [get_ports clk]
+  set_input_delay -clock clk [expr {{$period / 2}}] $::inputs
+  set_output_delay -clock clk [expr {{$period / 2}}] [all_outputs]
+  return [worst_slack -max]
+}}
+set inputs {{}}
+foreach port [all_inputs] {{ if {{[get_full_name $port] ne "clk"}} {{ lappend inputs $port }} }}
+set low 0.0
+set high 1000.0
+while {{$high - $low > 0.005 * $high}} {{
+  set middle [expr {{$low > 0 ? ($low + $high) / 2 : $high / 4}}]
+  if {{[slack_at $middle] < 0}} {{ set low $middle }} else {{ set high $middle }}
+}}
+puts "period $high slack [slack_at {period}]"
+report_checks -path_delay max
+"""
+
+
+def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
+    """ROMs become gates. There are no wires and no clock tree, so the timing is a bound from below."""
+    shutil.copy(liberty, workshop.folder / "cells.lib")
+    statistics = workshop.yosys(
+        f"synth -top {workshop.top} -flatten -run :fine",
+        "memory_map -rom-only",
+        LIST_MEMORIES,
+        "expose -evert t:$mem_v2",
+        "opt -fast -full; techmap; opt -fast",
+        "dfflibmap -liberty cells.lib",
+        f"abc -liberty cells.lib -script {_MAP}",
+        FLATTEN,
+        "opt_clean -purge; delete t:$scopeinfo",
+        f"{STATISTICS} -liberty cells.lib",
+        "splitnets; rename -enumerate; write_verilog -noattr -noexpr -simple-lhs netlist.v",
+    )
+    netlist = workshop.folder / "netlist.v"
+    netlist.write_text(netlist.read_text().replace(" signed ", " "))  # OpenSTA cannot parse it
+    (workshop.folder / "timing.tcl").write_text(_TIMING.format(top=workshop.top, period=1000 / clock_mhz))
+    log = workshop.run("opensta", ["-no_splash", "-exit", "timing.tcl"])
+    timing, error = (
+        re.search(r"^period (\S+) slack (\S+)", log, re.MULTILINE),
+        re.search(r"^Error.*", log, re.MULTILINE),
+    )
+    if timing is None or error:  # it goes on, and exits with 0, after most errors
+        raise ToolError(f"OpenSTA failed on {workshop.top}: {error[0] if error else 'it gave no timing'}")
+    memories = {memory.name: memory.bits for memory in workshop.memories()}
+    return {
+        "cell_area": round(statistics["area"]),
+        "cell_count": statistics["num_cells"],
+        "memory_bits": sum(memories.values()),
+        "fmax_mhz": round(1000 / float(timing[1]), 1),
+        "slack_ns": round(float(timing[2]), 2),
+        "memories": memories,
+        "cells": statistics["num_cells_by_type"],
+    }

@@ -1,0 +1,78 @@
+"""UltraScale+ and ECP5."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
+
+Figures = dict[str, Any]
+
+# The LUTs that each memory cell takes (Xilinx UG574, chapter 2).
+_XCUP_MEMORY_LUTS = {
+    "RAM(32|64)X1S|SRL.*": 1,
+    "RAM(32|64)X1D|RAM128X1S": 2,
+    "RAM(32|64)M|RAM128X1D|RAM256X1S": 4,
+    "RAM32M16|RAM64M8|RAM32X16DR8|RAM64X8SW|RAM256X1D|RAM512X1S": 8,
+}
+ECP5_DEVICE = "LFE5U-85F-6"
+
+
+def _count(cells: Mapping[str, int], weights: Mapping[str, int]) -> int:
+    return sum(
+        count * weight
+        for kind, count in cells.items()
+        for form, weight in weights.items()
+        if re.fullmatch(form, kind)
+    )
+
+
+def _synthesise(workshop: Workshop, command: str, *finish: str) -> tuple[dict[str, int], Figures]:
+    statistics = workshop.yosys(
+        f"{command} -run :map_ffram",
+        LIST_MEMORIES,
+        f"{command} -run map_ffram:check",
+        FLATTEN,
+        STATISTICS,
+        *finish,
+    )
+    in_logic = {memory.name: memory.bits for memory in workshop.memories()}
+    cells = {kind: count for kind, count in statistics["num_cells_by_type"].items() if kind != "$scopeinfo"}
+    return cells, {"memories_in_logic": in_logic, "cells": cells}
+
+
+def xcup(workshop: Workshop) -> Figures:
+    """`luts` counts those that are used as memory too, as Vivado's "CLB LUTs" does."""
+    command = f"synth_xilinx -top {workshop.top} -family xcup -flatten -noiopad -noclkbuf -nowidelut"
+    cells, details = _synthesise(workshop, command)
+    as_memory = _count(cells, _XCUP_MEMORY_LUTS)
+    return {
+        "luts": _count(cells, {r"LUT\d|INV": 1}) + as_memory,
+        "memory_luts": as_memory,
+        "ffs": _count(cells, {"FD.*": 1}),
+        "bram36": _count(cells, {"RAMB36.*": 2, "RAMB18.*": 1}) / 2,
+        "dsps": _count(cells, {"DSP48.*": 1}),
+        **details,
+    }
+
+
+def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figures:
+    """`luts` are of four inputs, with those of carry chains and memory."""
+    command = f"synth_lattice -family ecp5 -top {workshop.top} -nowidelut"
+    cells, details = _synthesise(
+        workshop, command, "hierarchy -purge_lib; blackbox =A:whitebox; opt_clean", "write_json netlist.json"
+    )
+    figures = {
+        "luts": _count(cells, {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}),
+        "ffs": _count(cells, {"TRELLIS_FF": 1}),
+        "ebrs": _count(cells, {"P?DPW?16KD": 1}),
+        "dsps": _count(cells, {"MULT18X18D": 1}),
+    }
+    if route:
+        device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--out-of-context"]
+        effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
+        workshop.run("nextpnr-ecp5", [*device, *effort, "--json", "netlist.json", "--report", "report.json"])
+        clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
+        figures |= {"fmax_mhz": round(min(clock["achieved"] for clock in clocks.values()), 1)}
+    return figures | details

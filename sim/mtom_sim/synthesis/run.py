@@ -1,0 +1,101 @@
+"""From a core's folder to its area and timing."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mtom.design import load_design
+from mtom.errors import InputError, require_choice, require_range
+from mtom.progress import Progress, silent
+from mtom.reading import read_bytes
+from mtom.writing import check_folder, replacing
+from mtom_rtl.export import RX_BLOCKS, TX_BLOCKS
+from mtom_sim.core_folder import read_verilog, require_blocks
+from mtom_sim.output_folder import DESIGN, read_manifest
+from mtom_sim.synthesis.asic import asic
+from mtom_sim.synthesis.fpga import Figures, ecp5, xcup
+from mtom_sim.synthesis.workshop import Workshop
+from mtom_sim.tools import require_tool
+
+TARGETS = ("xcup", "ecp5", "asic")
+_WORST = ("fmax_mhz", "slack_ns")
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    target: str
+    tools: dict[str, str]
+    blocks: dict[str, Figures]
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """Sums of the blocks' counts, and the worst of their timing."""
+        rows = list(self.blocks.values())
+        keys = [key for key, value in rows[0].items() if not isinstance(value, dict)]
+        return {key: (min if key in _WORST else sum)(row[key] for row in rows) for key in keys}
+
+
+def synthesise_module(
+    sources: Mapping[str, str],
+    top: str,
+    target: str,
+    *,
+    clock_mhz: float = 100,
+    route: bool = True,
+    seed: int = 1,
+    liberty: Path | None = None,
+    logs: Path | None = None,
+) -> Figures:
+    """`sources` holds each file's text by its stem. The tools' logs go beside `logs`, even if one fails."""
+    with tempfile.TemporaryDirectory(prefix="mtom-") as scratch:
+        workshop = Workshop(Path(scratch), sources, top)
+        try:
+            if target == "asic":
+                return asic(workshop, clock_mhz, liberty or Path(require_tool("liberty").path))
+            return xcup(workshop) if target == "xcup" else ecp5(workshop, clock_mhz, seed, route)
+        finally:
+            for log in workshop.folder.glob("*.log") if logs else ():
+                with replacing(Path(f"{logs}_{log.name}")) as file:
+                    file.write(log.read_bytes())
+
+
+def synthesise(
+    folder: Path,
+    target: str,
+    *,
+    blocks: Sequence[str] = (),
+    route: bool = True,
+    seed: int = 1,
+    liberty: Path | None = None,
+    progress: Progress = silent,
+) -> Synthesis:
+    """Each of `blocks` apart, or else the tops and any block outside them. Logs go to `folder`/synth."""
+    require_choice("target", target, TARGETS)
+    require_range("the seed", seed, 0, 2**31 - 1)
+    if liberty is not None and target != "asic":
+        raise InputError(f"a liberty file is for the target asic, and not for {target}")
+    if liberty is not None and b"library" not in read_bytes(liberty, 1 << 30):
+        raise InputError(f"{liberty}: is not a liberty file")
+    needs = {"xcup": [], "ecp5": ["nextpnr-ecp5"] * route, "asic": ["opensta"]}
+    tools = {name: require_tool(name).version for name in ("yosys", *needs[target])}
+    generated, verilog = read_manifest(folder).blocks, read_verilog(folder)
+    design, logs = load_design(folder / DESIGN), folder / "synth" / target
+    inside = [*TX_BLOCKS * ("tx" in generated), *RX_BLOCKS * ("rx" in generated)]
+    blocks = list(dict.fromkeys(blocks)) or [block for block in generated if block not in inside]
+    require_blocks(folder, design.name, verilog, blocks)
+    check_folder(logs)
+    figures = {}
+    for block in blocks:
+        progress(f"synthesising {design.name}_{block} for {target}")
+        figures[block] = synthesise_module(
+            verilog,
+            f"{design.name}_{block}",
+            target,
+            clock_mhz=design.clock_mhz,
+            route=route,
+            seed=seed,
+            liberty=liberty,
+            logs=logs / block,
+        )
+    return Synthesis(target, tools, figures)

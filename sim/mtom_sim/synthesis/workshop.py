@@ -1,0 +1,77 @@
+"""A scratch folder with a module's Verilog, in which the tools run."""
+
+import json
+import re
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mtom.errors import ToolError
+from mtom_sim.builds import needed_sources
+from mtom_sim.tools import require_tool
+
+# These hold most of the logic, in hundreds of equal copies between registers. Each is synthesised once.
+_REPEATED = ("*_decoder_lane", "*_demapper_match")
+_MEMORY = re.compile(r"cell \$mem_v2 \\?(\S+)\n(.*?)\n +end", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Memory:
+    name: str
+    bits: int
+    is_rom: bool
+
+
+class Workshop:
+    def __init__(self, folder: Path, sources: Mapping[str, str], top: str) -> None:
+        self.folder, self.top = folder, top
+        self._files = [f"{name}.v" for name in needed_sources(sources, top)]
+        for name in self._files:
+            (folder / name).write_text(sources[name.removesuffix(".v")])
+
+    def run(self, tool: str, arguments: Sequence[str]) -> str:
+        """Its output, which is also kept in `tool`.log. Paths are relative, as WebAssembly builds need."""
+        log = self.folder / f"{tool}.log"
+        with log.open("ab") as output:
+            command = [require_tool(tool).path, *arguments]
+            status = subprocess.run(
+                command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output, check=False
+            ).returncode
+        text = log.read_text(errors="replace")
+        if status:
+            lines = text.splitlines() or [f"exit status {status}"]
+            cause = next((line for line in lines if re.search(r"\berror\b", line, re.IGNORECASE)), lines[-1])
+            raise ToolError(f"{tool} failed on {self.top}: {cause.strip()[:300]}")
+        return text
+
+    def yosys(self, *commands: str) -> dict[str, Any]:
+        """Read the Verilog, run `commands`, and return the statistics of the flattened result."""
+        script = [
+            f"read_verilog {' '.join(self._files)}",
+            f"hierarchy -check -top {self.top}",
+            f"setattr -mod -set keep_hierarchy 1 {' '.join(_REPEATED)}",
+            *commands,
+        ]
+        (self.folder / "synth.ys").write_text("\n".join(script) + "\n")
+        # The WebAssembly build loses its standard output once ABC has run.
+        self.run("yosys", ["-q", "-q", "-l", "yosys.log", "-s", "synth.ys"])
+        statistics: dict[str, Any] = json.loads((self.folder / "stat.json").read_text())["design"]
+        return statistics
+
+    def memories(self) -> list[Memory]:
+        """Those that were still memories at the command LIST_MEMORIES."""
+
+        def parameter(text: str, name: str) -> int:
+            return int(re.findall(rf"parameter (?:signed )?\\{name} (\d+)\n", text)[0])
+
+        return [
+            Memory(name, parameter(text, "WIDTH") * parameter(text, "SIZE"), not parameter(text, "WR_PORTS"))
+            for name, text in _MEMORY.findall((self.folder / "memories.il").read_text())
+        ]
+
+
+LIST_MEMORIES = "tee -q -o memories.il dump t:$mem_v2"
+FLATTEN = "setattr -mod -unset keep_hierarchy; flatten"
+STATISTICS = "tee -q -o stat.json stat -json"

@@ -1,0 +1,70 @@
+"""Faults put into the exported Verilog at random. The benches must catch each, unless it changes nothing."""
+
+import random
+import re
+
+import pytest
+
+from mtom_sim.simulator import simulate
+from mtom_sim.verify import plan_for
+from proving import are_equivalent
+from support import toy_modem, verilog_of
+
+pytestmark = pytest.mark.regress
+EACH = 4
+# The file that is mutated, and the bench that answers for it.
+FILES = {
+    **{name: name for name in ("encoder", "interleaver", "dummy_mux", "mapper", "tx")},
+    **{name: name for name in ("demapper", "dummy_removal", "deinterleaver", "decoder")},
+    **{"demapper_lane": "demapper", "demapper_match": "demapper", "decoder_lane": "decoder"},
+}
+SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
+SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'h0": "<= 1'h1", "<= 1'h1": "<= 1'h0"}
+
+
+def mutants(text):
+    """Every way to change one operator or one constant bit."""
+    return [
+        (site.start(), right, wrong)
+        for right, wrong in SWAPS.items()
+        for site in re.finditer(re.escape(right), text)
+        if "//" not in text[text.rfind("\n", 0, site.start()) : site.start()]
+    ]
+
+
+@pytest.mark.parametrize("number", range(EACH))
+@pytest.mark.parametrize("name", FILES)
+def test_a_mutant_is_caught_or_changes_nothing(name, number, icarus, prover, tmp_path):
+    modem, block = toy_modem(), FILES[name]
+    sources = verilog_of(modem, block)
+    text = sources[f"modem_{name}"]
+    place, right, wrong = random.Random(name).sample(mutants(text), EACH)[number]
+    mutated = text[:place] + wrong + text[place + len(right) :]
+    line = mutated.splitlines()[text.count("\n", 0, place)].strip()
+    plan = plan_for(modem, block, 0)
+    for scenario in plan.scenarios:
+        alone = type(plan)(block, plan.seed, [scenario])
+        (outcome,) = simulate(sources | {f"modem_{name}": mutated}, f"modem_{block}", alone, icarus)
+        assert "does not compile" not in outcome.failure
+        if outcome.failure:
+            print(f"caught by {scenario.name}: {line}")
+            return
+    module = re.findall(r"^module (\w+)", text[:place], re.MULTILINE)[-1]
+    assert are_equivalent(tmp_path, sources, sources | {f"modem_{name}": mutated}, module), (
+        f"{module}: {line}"
+    )
+    print(f"changes nothing: {line}")
+
+
+@pytest.mark.parametrize(
+    ("wrong", "is_same"), [("(y + x)", True), ("(x | y)", False), ("(x + y + (n == 3))", True)]
+)
+def test_the_equivalence_check_tells_the_two_kinds_apart(wrong, is_same, prover, tmp_path):
+    text = """module adder(input clk, input rst, input [3:0] x, y, output reg [3:0] sum);
+      reg [1:0] n;
+      always @(posedge clk) begin sum <= (x + y); n <= rst || n == 2 ? 0 : n + 1; end
+    endmodule"""
+    assert (
+        are_equivalent(tmp_path, {"adder": text}, {"adder": text.replace("(x + y)", wrong)}, "adder")
+        == is_same
+    )

@@ -1,0 +1,79 @@
+import pytest
+
+from mtom_rtl.export import export_library
+from mtom_rtl.memory_verilog import Geometry, ram_module
+from mtom_sim.synthesis.run import synthesise_module
+from support import modem_of
+
+pytestmark = pytest.mark.xdist_group("synthesis")
+LARGE_BITS = 1024
+
+KNOWN = """
+module known(input clk, input [9:0] a, b, input [35:0] word, input [15:0] x, y, input [5:0] six,
+  output [35:0] stored, output [13:0] queued, output reg parity, output [31:0] product);
+  known_ram #(36, 1024, 10) deep(clk, x[0], a, word, 1'b1, b, stored);
+  known_register_file #(14, 32, 5) shallow(clk, y[0], a[4:0], word[13:0], 1'b1, b[4:0], queued);
+  always @(posedge clk) parity <= ^six;
+  assign product = x * y;
+endmodule
+"""
+SOURCES = {"known": KNOWN} | dict(ram_module("known", Geometry(1, depth, 1))[:2] for depth in (32, 1024))
+
+
+def test_cells_are_counted_as_the_vendor_counts_them(yosys):
+    figures = synthesise_module(SOURCES, "known", "xcup")
+    assert [figures[key] for key in ("luts", "memory_luts", "ffs", "bram36", "dsps")] == [9, 8, 15, 1, 1]
+    assert figures["memories_in_logic"] == {}
+
+
+def test_a_memory_that_turns_into_logic_is_seen(yosys):
+    two_writers = "if (write) words[write_address] <= write_data; if (read) words[read_address] <= 0;"
+    text = SOURCES["known_register_file"].replace(
+        "if (write) words[write_address] <= write_data;", two_writers
+    )
+    figures = synthesise_module(
+        SOURCES | {"known_register_file": text.replace('"distributed"', '"auto"')}, "known", "xcup"
+    )
+    assert figures["memories_in_logic"] == {"shallow.words": 32 * 14}
+
+
+def test_ecp5_is_placed_and_routed(nextpnr):
+    figures = synthesise_module(SOURCES | {"known": KNOWN.replace("^six", "^{six, queued}")}, "known", "ecp5")
+    assert (figures["ebrs"], figures["dsps"], figures["ffs"]) == (2, 1, 15)
+    assert 100 < figures["fmax_mhz"] < 1000
+
+
+def test_asic_timing_follows_the_logic_and_leaves_memories_out(opensta):
+    slow = synthesise_module(SOURCES, "known", "asic", clock_mhz=1000)
+    quick = synthesise_module(SOURCES | {"known": KNOWN.replace("x * y", "x")}, "known", "asic", clock_mhz=50)
+    assert slow["memory_bits"] == quick["memory_bits"] == 36 * 1024 + 14 * 32
+    assert slow["cell_area"] > 10 * quick["cell_area"] > 0
+    assert slow["slack_ns"] < 0 < quick["slack_ns"]
+    assert slow["fmax_mhz"] < quick["fmax_mhz"] / 2
+
+
+def assert_no_large_memory_in_logic(modem, block, target):
+    library = export_library(modem, [block])
+    figures = synthesise_module(library.sources, f"modem_{block}", target, route=False)
+    assert {name: bits for name, bits in figures["memories_in_logic"].items() if bits > LARGE_BITS} == {}
+    large = sum(
+        each.geometry.width * each.geometry.depth for each in library.memories if each.geometry.depth > 256
+    )
+    assert figures.get("bram36", 0) * 36864 + figures.get("ebrs", 0) * 18432 >= large > 0
+    return figures
+
+
+@pytest.mark.parametrize(("block", "target"), [("tx", "xcup"), ("decoder", "ecp5")])
+def test_no_large_memory_turns_into_logic(block, target, yosys):
+    assert_no_large_memory_in_logic(
+        modem_of({"constellation": "qam16", "group_order": "spread"}), block, target
+    )
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("target", ["xcup", "ecp5"])
+@pytest.mark.parametrize("block", ["tx", "rx"])
+def test_no_large_memory_of_a_normal_code_turns_into_logic(block, target, yosys):
+    table = {"rule": "table", "grid": "fxp-u6/5"}
+    modem = modem_of({"constellation": "qam256", "dummy_bits": 0.5}, code="dvbs2-normal-3/4", demapper=table)
+    assert assert_no_large_memory_in_logic(modem, block, target)["dsps"] == 0
