@@ -14,7 +14,8 @@ code = "dvbs2-normal-3/4"     # dvbs2-normal-1/4 to -9/10, or dvbs2-short-1/4 to
 bits = 8                      # label length m, from 2 to 12
 # scramble = true             # off only if the messages are already random
 # message_bytes = 1           # bytes a beat on the message ports: 1, 3, 5, 9, 15 or 45
-# clock_mhz = 100             # for the constraint files
+# clock_mhz = 100             # for the constraint files and `mtom synth`
+# symbols_per_clock = 1       # of the mapper and demapper blocks: 1, 2 or 4
 
 # A profile is one operating point. Repeat the section for more: tuser picks one for each frame.
 [[profile]]
@@ -23,9 +24,15 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # time_sharing = true         # alternate two tables, shaped or named: constellation = ["qam128", "qam64"]
 # group_order = "spread"      # the interleaver; "designed" for this profile if left out
 # snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
+# code = "dvbs2-short-5/6"    # a further code in the same core
+
+# What software can change at run time.
+[registers]
+# slots = 4                   # profiles that the core can hold; those above, and at least 2, if left out
+# rewritable = true           # false fixes the profiles, and makes the core smaller
 
 [demapper]
-# rule = "max-star"           # or "max-log", which is smaller and needs more SNR
+# rule = "max-star"           # "max-log" is smaller and needs more SNR; "table" needs no multipliers
 
 [decoder]
 lanes = 360                   # 45, 90, 180 or 360

@@ -56,5 +56,5 @@ def test_an_installed_package_works_away_from_the_checkout(source, tmp_path, ver
     )
     run(python, "-m", "mtom_cli", "generate", "design.toml", "-o", "my core", "--block", "mapper", **options)
     result = json.loads(run(python, "-m", "mtom_cli", "verify", "my core", "--json", **options).stdout)
-    assert (result["passed"], result["failed"]) == (3, 0)
-    assert (tmp_path / "my core/constraints/modem.sdc").is_file()
+    assert (result["passed"], result["failed"]) == (4, 0)
+    assert all((tmp_path / "my core" / name).is_file() for name in ("constraints/modem.sdc", "datasheet.md"))
