@@ -42,7 +42,7 @@ def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=Fal
     if cut_out:
         script += [f"cutpoint {' '.join(f't:modem_{block}' for block in TX_BLOCKS + RX_BLOCKS)}"]
     script += ["prep -flatten -top proof"]
-    options = ["mode prove", "depth 4", f"timeout {seconds}", "aigsmt none"]
+    options = ["mode prove", "depth 6", f"timeout {seconds}", "aigsmt none"]
     sections = {
         "options": options,
         "engines": [_ENGINES[engine]],

@@ -170,7 +170,6 @@ class Decoder(wiring.Component):
                 "add_llr": loader.llrs,
             }
             place_in_layer = read["place"].at(stages.CLIP)
-            second = pipeline.carry("is_second", place_in_layer == 1, stages.CLIP)
             # Also in the clock after a layer, which hands its weakest input on to be combined.
             opens = pipeline.carry(
                 "opens", (place_in_layer == 0) | ends_layer.at(stages.COMPARE), stages.CLIP
@@ -182,7 +181,7 @@ class Decoder(wiring.Component):
                 "compare_first": opens.at(stages.COMPARE),
                 "compare_place": read["place"].at(stages.COMPARE),
                 "combine_valid": checks.at(stages.COMBINE),
-                "combine_first": second.at(stages.COMBINE),
+                "combine_first": opens.at(stages.COMBINE),
                 "finish_valid": ends_layer.at(stages.FINISH),
                 "send_place": write["place"].at(stages.SEND),
                 "send_absent": 0,
@@ -194,8 +193,9 @@ class Decoder(wiring.Component):
                 "clip_absent": read["absent"].at(stages.CLIP),
                 "send_absent": write["absent"].at(stages.SEND),
             }
+            driven = {port: _driven_by_lane(m, port, words) for port, words in lane_outputs.items()}
             for lane in range(lanes):
-                own = {port: words[lane] for port, words in (lane_inputs | lane_outputs).items()}
+                own = {port: words[lane] for port, words in (lane_inputs | driven).items()}
                 ports = to_all_lanes | own | (to_first_lane if lane == 0 else {})
                 place(
                     m,
@@ -238,3 +238,11 @@ class Decoder(wiring.Component):
         amount = Mux(distance < 0, distance + lanes, distance)[:amount_bits]
         word = rotated(m, pipeline, pipeline.carry("column", column.as_value(), stages.ROTATE), lanes, amount)
         return column.shape()(word.at(stages.SUBTRACT))
+
+
+def _driven_by_lane(m: Module, port: str, words: data.View) -> list[Signal]:
+    """A wire for each lane's part of `words`, which would otherwise get a number for a name."""
+    layout = words.shape()
+    wires = [Signal(layout[lane].width, name=f"lane{lane}_{port}") for lane in range(layout.length)]
+    m.d.comb += words.eq(Cat(wires))
+    return wires

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from mtom.fec.decoder import Decoder
 from mtom_rtl.check_node import box_plus, finish
-from mtom_rtl.logic import fits, saturate, wire
+from mtom_rtl.logic import fits, less, saturate, wire
 
 # What is kept for each edge: of its message until the next iteration, and of its input until it is written.
 CHOICE = data.StructLayout({"negative": 1, "is_weakest": 1})
@@ -27,9 +27,10 @@ def pending_layout(decoder: Decoder) -> data.StructLayout:
 
 
 class DecoderLane(wiring.Component):
-    """Computes `Decoder._update_layer` for one check, an edge a clock. It has no reset and no stall.
+    """Updates one check and its bits, an edge a clock. It has no reset and no stall.
 
-    Each port's name starts with the stage, from `decoder_stages`, in which it is read or valid.
+    `Decoder._update_layer` is its model. Each port's name starts with the stage, from `decoder_stages`, in
+    which it is read or valid.
     """
 
     def __init__(self, decoder: Decoder, most_edges: int) -> None:
@@ -123,7 +124,7 @@ class DecoderLane(wiring.Component):
         rest = Signal(magnitude_bits, reset_less=True)
         combined = wire(m, "combined", box_plus(m, check, rest, stronger, self.finish_valid))
         with m.If(self.combine_valid):
-            m.d.sync += rest.eq(Mux(self.combine_first, stronger, combined))
+            m.d.sync += rest.eq(Mux(self.combine_first, largest, combined))  # a certain input changes nothing
 
         # Finish the layer. The next one has begun to compare, so these come from copies.
         summary = Signal.like(self.send_summary, reset_less=True)
@@ -145,7 +146,7 @@ class DecoderLane(wiring.Component):
 
         # Send the new message, and add it. From the first weakest on, the weakest so far is the weakest.
         is_weakest = wire(
-            m, "is_weakest", self.send_input.weakest_so_far & (self.send_place >= first_weakest)
+            m, "is_weakest", self.send_input.weakest_so_far & (~less(self.send_place, first_weakest)[-1])
         )
         new_magnitude = magnitude_for("new", summary, is_weakest, self.send_absent)
         new_negative = register("new_negative", sign ^ self.send_input.negative)

@@ -3,8 +3,9 @@
 import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import zip_longest
 
-from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value
 
 from mtom.fixed import Format
 from mtom_rtl.streams import index_bits
@@ -45,12 +46,26 @@ def fits(value: Value, form: Format) -> Value:
 
 def saturate(value: Value, form: Format, always: Value | None = None) -> Value:
     """Clip a signed value symmetrically to a signed format. With `always`, any value goes to its limit."""
-    shape = signed(form.bits)
     if len(value) < form.bits and always is None:
         return value
-    stays = fits(value, form) if always is None else fits(value, form) & ~always
-    limit = Mux(value[-1], Const(form.smallest, shape), Const(form.largest, shape))
-    return Mux(stays, value[: form.bits].as_signed(), limit)
+    value = Cat(value, value[-1].replicate(max(0, form.bits - len(value))))
+    sign, top, low = value[-1], value[form.bits - 1 :], value[: form.bits - 1]
+    stays = (top.all() | ~top.any()) & (1 if always is None else ~always)
+    low = Mux(stays, low, (~sign).replicate(len(low)))
+    # The symmetric limit and the most negative word differ only in the lowest bit.
+    return Cat(low[0] | ~stays | sign & ~value[1 : form.bits - 1].any(), low[1:], sign).as_signed()
+
+
+def less(a: Value, b: Value) -> Value:
+    """a − b for short unsigned words, with the borrow on top.
+
+    As gates it merges with the logic around it, where a carry chain would cost the way in and the way out.
+    """
+    bits, borrow = [], Const(0)
+    for one, other in zip_longest(a, b, fillvalue=Const(0)):
+        bits.append(one ^ other ^ borrow)
+        borrow = Mux(one ^ other, other, borrow)
+    return Cat(*bits, borrow)
 
 
 def select(one_hot: Value, choices: Sequence[Value]) -> Value:

@@ -5,6 +5,7 @@ from amaranth.lib import data, wiring
 
 from mtom.modem import table_demapper as model
 from mtom.modem.register_map import RegisterMap
+from mtom_rtl.banked_memory import BankedMemory
 from mtom_rtl.demapper import demapper_ports
 from mtom_rtl.free_running import queue_results
 from mtom_rtl.logic import saturate
@@ -14,7 +15,7 @@ from mtom_rtl.settings import Settings
 from mtom_rtl.streams import llr_words
 
 _READ = 3
-_UNFOLD = 5
+_UNFOLD = _READ + BankedMemory.LATENCY + 1
 
 
 class TableDemapper(wiring.Component):
@@ -35,7 +36,7 @@ class TableDemapper(wiring.Component):
                 row = table_row(self._registers, beat.user.profile, beat.user.shared_is_data[symbol])
                 cell, signs = self._cell(pipeline, sample, symbol)
                 address = Cat(cell, pipeline.carry(f"table{symbol}", row).at(_READ))
-                stored = pipeline.carry(f"stored{symbol}", self._read(settings, symbol, address), _READ + 1)
+                stored = self._read(m, pipeline, settings, symbol, address)
                 llrs = list(llr_words(demapper.formats.llr, self._registers.bits)(stored.at(_UNFOLD)))
                 for position, sign in zip(demapper.mirror or (), signs, strict=False):
                     llrs[position] = Mux(sign.at(_UNFOLD), -llrs[position], llrs[position])[
@@ -58,14 +59,15 @@ class TableDemapper(wiring.Component):
             halves.append(along.at(_READ) if demapper.mirror else Cat(along.at(_READ), signs[-1].at(_READ)))
         return Cat(halves), signs
 
-    def _read(self, settings: Settings, symbol: int, address: Value) -> Value:
-        parts = []
-        rows = self._registers.table_rows(self._demapper.mapper)
-        for register, words in self._registers.llr_words(map(self._demapper.llr_table, rows)).items():
+    def _read(self, m: Module, pipeline: Pipeline, settings: Settings, symbol: int, address: Value) -> Staged:
+        registers, parts = self._registers, []
+        rows = registers.table_rows(self._demapper.mapper)
+        for register, words in registers.llr_words(map(self._demapper.llr_table, rows)).items():
             width = sum(field.bits for field in register.fields)
-            table = settings.table(f"{register.name.lower()}_{symbol}", width, words, register.count)
+            name, depth = f"{register.name.lower()}_{symbol}", registers.slots * register.count
+            table = BankedMemory(m, name, width, depth, words, writable=registers.rewritable)
             table.write(
                 Cat(settings.index(register), settings.slot), settings.word, settings.written(register)
             )
-            parts.append(table.read(address))
-        return Cat(parts)
+            parts.append(table.read(pipeline, _READ, address, 1))
+        return pipeline.carry(f"stored{symbol}", Cat(parts), _READ + BankedMemory.LATENCY)

@@ -61,7 +61,9 @@ class _Joiner:
         self._joined: dict[str, _Expression | None] = {}
 
     def width(self, operand: str) -> int:
-        """0 if it is not known."""
+        """0 if it is not known, as for anything but one operand."""
+        if not _OPERAND.fullmatch(operand):
+            return 0
         if operand.startswith("{"):
             parts = [self.width(part) for part in operand[1:-1].strip().split(", ")]
             return sum(parts) * all(parts)

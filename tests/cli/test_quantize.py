@@ -51,7 +51,7 @@ def test_a_budget_gives_a_smaller_design_that_keeps_to_it(mtom):
     assert search["met"]
     assert search["area"]["gates"] < 0.9 * result["area"]["gates"]
     assert (
-        str(build_modem(load_design("out/design.toml")).receiver.decoder.formats.llr)
+        str(build_modem(load_design("out/design.toml")).receiver.decoders[0].formats.llr)
         == search["formats"]["llr"]
     )
     again = mtom("quantize out/design.toml -o again --quick --frames 12 --seed 1 --json").json

@@ -27,7 +27,8 @@ def test_frames_converge_early_late_and_never(modem, block):
 
 def test_full_scale_inputs_and_unsaturated_llrs(modem):
     act = plan_for(modem, "demapper", 0).scenarios[0].acts[0]
-    assert {-32768, -256, -255, 0, 255, 32767} <= set(iq_of(act.inputs["s_axis"][0]).ravel())
+    largest = modem.receiver.demapper.formats.sample.largest
+    assert {-32768, -largest - 1, -largest, 0, largest, 32767} <= set(iq_of(act.inputs["s_axis"][0]).ravel())
     llrs = np.concatenate([fields_of(frame, 6, 6) for frame in act.outputs["m_axis"]])
     assert set(llrs.ravel()) == set(range(64)) - {32}
     assert np.mean((llrs != 31) & (llrs != 33)) > 0.3

@@ -1,11 +1,10 @@
 import math
-import re
 
 import numpy as np
 import pytest
 
 from mtom.modem.fast_chains import Stage
-from mtom_rtl.export import export_verilog
+from mtom_rtl.export import export_library
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.quantisation.area import decoder_memory_bits, estimate_area
 from mtom_sim.quantisation.estimate import centre_db, loss_between
@@ -76,17 +75,19 @@ def test_the_area_follows_the_rules_and_not_the_idle_positions():
             modem_of({"constellation": "qam16", **dict(profile)}, code=TOY_CODE, **keys)
         ).logic_gates
 
-    assert gates({"dummy_bits": 4}, bits=8) == gates()
+    fixed = {"registers": {"rewritable": False}}
+    assert (
+        gates({"dummy_bits": 4}, bits=8, **fixed)
+        == gates(**fixed)
+        < gates()
+        < gates({"dummy_bits": 4}, bits=8)
+    )
     assert gates(check_rule="offset-min-sum") < gates(demapper={"rule": "max-log"}) < gates()
 
 
 def test_the_memory_estimate_is_what_the_verilog_declares():
     modem = modem_of({"constellation": "qam4"}, code=TOY_CODE, formats={"llr": "fxp-s5/1"})
-    verilog = export_verilog(modem, ["decoder"])["modem_decoder"]
-    sizes = [
-        (int(top) + 1, int(last) + 1)
-        for top, last in re.findall(r"reg \[(\d+):0\] \w+ \[(\d+):0\];", verilog)
-    ]
-    assert decoder_memory_bits(modem.receiver.decoders[0]) == sum(
-        width * depth for width, depth in sizes if width % 45 == 0
+    sizes = [each.geometry for each in export_library(modem, ["decoder"]).memories]
+    assert decoder_memory_bits(modem.receiver.decoders) == sum(
+        width * depth for width, depth, _ in sizes if width % 45 == 0
     )

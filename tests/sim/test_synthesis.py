@@ -6,7 +6,8 @@ from mtom_sim.synthesis.run import synthesise_module
 from support import modem_of
 
 pytestmark = pytest.mark.xdist_group("synthesis")
-LARGE_BITS = 1024
+# In logic a RAM's bit takes a flip-flop, and a ROM's a 64th of a LUT.
+LARGE_RAM_BITS, LARGE_ROM_BITS = 1024, 8192
 
 KNOWN = """
 module known(input clk, input [9:0] a, b, input [35:0] word, input [15:0] x, y, input [5:0] six,
@@ -27,10 +28,8 @@ def test_cells_are_counted_as_the_vendor_counts_them(yosys):
 
 
 def test_a_memory_that_turns_into_logic_is_seen(yosys):
-    two_writers = "if (write) words[write_address] <= write_data; if (read) words[read_address] <= 0;"
-    text = SOURCES["known_register_file"].replace(
-        "if (write) words[write_address] <= write_data;", two_writers
-    )
+    three_writers = "if (read) words[read_address] <= 0; words[write_data[4:0]] <= 1; if (write)"
+    text = SOURCES["known_register_file"].replace("if (write)", three_writers)
     figures = synthesise_module(
         SOURCES | {"known_register_file": text.replace('"distributed"', '"auto"')}, "known", "xcup"
     )
@@ -50,12 +49,15 @@ def test_asic_timing_follows_the_logic_and_leaves_memories_out(opensta):
     assert slow["cell_area"] > 10 * quick["cell_area"] > 0
     assert slow["slack_ns"] < 0 < quick["slack_ns"]
     assert slow["fmax_mhz"] < quick["fmax_mhz"] / 2
+    at_the_limit = synthesise_module(SOURCES, "known", "asic", clock_mhz=slow["fmax_mhz"])
+    assert at_the_limit["slack_ns"] == pytest.approx(0, abs=0.05)
 
 
 def assert_no_large_memory_in_logic(modem, block, target):
     library = export_library(modem, [block])
     figures = synthesise_module(library.sources, f"modem_{block}", target, route=False)
-    assert {name: bits for name, bits in figures["memories_in_logic"].items() if bits > LARGE_BITS} == {}
+    for name, bits in figures["memories_in_logic"].items():
+        assert bits <= (LARGE_RAM_BITS if ".words" in name else LARGE_ROM_BITS), name
     large = sum(
         each.geometry.width * each.geometry.depth for each in library.memories if each.geometry.depth > 256
     )

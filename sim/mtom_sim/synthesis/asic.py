@@ -9,15 +9,15 @@ from mtom_sim.synthesis.fpga import Figures
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
 
 _MAP = "+strash;&get,-n;&st;&dch;&nf;&put;topo;buffer,-p,-N,8;upsize;dnsize"
-# As in the core's own SDC, half of each period is left to the other side of a port, and so to a RAM.
+# A third of each period is left to the other side of a port, and so to a RAM.
 _TIMING = """\
 read_liberty cells.lib
 read_verilog netlist.v
 link_design {top}
 proc slack_at {{period}} {{
   create_clock -name clk -period $period [get_ports clk]
-  set_input_delay -clock clk [expr {{$period / 2}}] $::inputs
-  set_output_delay -clock clk [expr {{$period / 2}}] [all_outputs]
+  set_input_delay -clock clk [expr {{$period / 3.0}}] $::inputs
+  set_output_delay -clock clk [expr {{$period / 3.0}}] [all_outputs]
   return [worst_slack -max]
 }}
 set inputs {{}}
@@ -59,7 +59,7 @@ def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
     )
     if timing is None or error:  # it goes on, and exits with 0, after most errors
         raise ToolError(f"OpenSTA failed on {workshop.top}: {error[0] if error else 'it gave no timing'}")
-    memories = {memory.name: memory.bits for memory in workshop.memories()}
+    memories = workshop.memories()
     return {
         "cell_area": round(statistics["area"]),
         "cell_count": statistics["num_cells"],

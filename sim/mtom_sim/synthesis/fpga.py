@@ -37,9 +37,8 @@ def _synthesise(workshop: Workshop, command: str, *finish: str) -> tuple[dict[st
         STATISTICS,
         *finish,
     )
-    in_logic = {memory.name: memory.bits for memory in workshop.memories()}
     cells = {kind: count for kind, count in statistics["num_cells_by_type"].items() if kind != "$scopeinfo"}
-    return cells, {"memories_in_logic": in_logic, "cells": cells}
+    return cells, {"memories_in_logic": workshop.memories(), "cells": cells}
 
 
 def xcup(workshop: Workshop) -> Figures:
@@ -72,6 +71,7 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
     if route:
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--out-of-context"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
+        effort += ["--placer-heap-timingweight", "30", "--placer-heap-critexp", "4"]
         workshop.run("nextpnr-ecp5", [*device, *effort, "--json", "netlist.json", "--report", "report.json"])
         clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
         figures |= {"fmax_mhz": round(min(clock["achieved"] for clock in clocks.values()), 1)}

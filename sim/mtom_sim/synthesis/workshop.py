@@ -3,8 +3,8 @@
 import json
 import re
 import subprocess
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,7 @@ from mtom_sim.tools import require_tool
 
 # These hold most of the logic, in hundreds of equal copies between registers. Each is synthesised once.
 _REPEATED = ("*_decoder_lane", "*_demapper_match")
-_MEMORY = re.compile(r"cell \$mem_v2 \\?(\S+)\n(.*?)\n +end", re.DOTALL)
-
-
-@dataclass(frozen=True)
-class Memory:
-    name: str
-    bits: int
-    is_rom: bool
+_MEMORY = re.compile(r'parameter \\MEMID "\\*(\S+)"\n(.*?)\n +end', re.DOTALL)
 
 
 class Workshop:
@@ -60,16 +53,24 @@ class Workshop:
         statistics: dict[str, Any] = json.loads((self.folder / "stat.json").read_text())["design"]
         return statistics
 
-    def memories(self) -> list[Memory]:
-        """Those that were still memories at the command LIST_MEMORIES."""
+    def memories(self) -> dict[str, int]:
+        """The bits of those that were still memories at the command LIST_MEMORIES."""
 
         def parameter(text: str, name: str) -> int:
             return int(re.findall(rf"parameter (?:signed )?\\{name} (\d+)\n", text)[0])
 
-        return [
-            Memory(name, parameter(text, "WIDTH") * parameter(text, "SIZE"), not parameter(text, "WR_PORTS"))
-            for name, text in _MEMORY.findall((self.folder / "memories.il").read_text())
-        ]
+        dump = (self.folder / "memories.il").read_text()
+        found = _MEMORY.findall(dump)
+        if len(found) != dump.count("cell $mem_v2"):
+            raise ToolError(
+                "this Yosys lists memories in a form that mtom cannot read; use the extra 'synth'"
+            )
+        bits: Counter[str] = Counter()
+        for name, text in found:  # a ROM has only the name of its module's instance
+            bits[re.sub(r"\$flatten|\\|\.?\$auto.*", "", name)] += parameter(text, "WIDTH") * parameter(
+                text, "SIZE"
+            )
+        return dict(bits)
 
 
 LIST_MEMORIES = "tee -q -o memories.il dump t:$mem_v2"
