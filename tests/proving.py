@@ -53,7 +53,10 @@ def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=Fal
         "".join(f"[{key}]\n" + "\n".join(lines) + "\n" for key, lines in sections.items())
     )
     sby, scripts = require_tool("sby").path, Path(sys.executable).parent
-    command = [sby, "-f", "proof.sby", "--abc", find_abc()]
+    # Debian's ABC lacks this flag of pdr, which a proof does not need.
+    (abc := folder / "abc").write_text(f'#!/bin/bash\nexec "{find_abc()}" "${{@/pdr -v -l/pdr -v}}"\n')
+    abc.chmod(0o755)
+    command = [sby, "-f", "proof.sby", "--abc", str(abc)]
     if "yowasp" in sby:
         command += [
             "--yosys",

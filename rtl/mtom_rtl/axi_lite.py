@@ -41,7 +41,8 @@ class AxiLite(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bus, access = self.s_axil, self.access
-        is_busy, refused = Signal(), Signal()
+        is_busy = Signal()
+        refused = Signal()
         address, word, answer = (
             Signal.like(each, name=name, reset_less=True)
             for name, each in (("address", access.address), ("word", access.word), ("answer", access.answer))

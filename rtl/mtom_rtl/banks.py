@@ -27,7 +27,8 @@ class Banks(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        frames_in, frames_out = Signal(2), Signal(2)
+        frames_in = Signal(2)
+        frames_out = Signal(2)
         profiles = [Signal.like(self.filled_profile, name=f"profile{bank}") for bank in range(2)]
         m.d.sync += [frames_in.eq(frames_in + self.filled), frames_out.eq(frames_out + self.emptied)]
         for bank, profile in enumerate(profiles):

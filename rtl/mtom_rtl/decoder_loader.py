@@ -44,10 +44,13 @@ class DecoderLoader(wiring.Component):
         m = Module()
         lanes = self._decoder.lanes
         beats_per_column = lanes // LLRS_PER_BEAT
-        frames, column, beat = Signal(2), Signal.like(self.column), Signal(range(beats_per_column))
+        frames = Signal(2)
+        column = Signal.like(self.column)
+        beat = Signal(range(beats_per_column))
         bank_is_in_use = frames ^ self.frames_unloaded == 2
         # Only a column's last beat needs these, so they may be a clock late.
-        has_room, is_final = Signal(), Signal()
+        has_room = Signal()
+        is_final = Signal()
         m.d.sync += has_room.eq(~bank_is_in_use | (column < self.columns_unloaded))
         m.d.comb += self.i.ready.eq(has_room | (beat != beats_per_column - 1))
         ends_column = moves(self.i) & (beat == beats_per_column - 1)

@@ -84,7 +84,9 @@ class DecoderSequencer(wiring.Component):
         layout = data.StructLayout(
             {**flags, **self._edge, **self._target, "write_place": self._edge["place"]}
         )
-        address, fetched, issue = Signal(range(len(words))), Signal(stages.REQUEST - _FETCH), Signal()
+        address = Signal(range(len(words)))
+        fetched = Signal(stages.REQUEST - _FETCH)
+        issue = Signal()
         with m.If(~self.running):
             m.d.sync += [address.eq(lookup(code, starts[:-1])), fetched.eq(0)]
         with m.Elif(~self.stolen):
@@ -103,7 +105,8 @@ class DecoderSequencer(wiring.Component):
     def _issue(self, m: Module, step: data.View, issue: Signal) -> None:
         # Addresses are counted and not stored, which keeps the program's words short.
         final_layer = lookup(self.settings.code, (len(each.schedule.layers) - 1 for each in self._decoders))
-        reading, writing = Signal(self._cursor), Signal(self._cursor)
+        reading = Signal(self._cursor)
+        writing = Signal(self._cursor)
         with m.If(~self.running):
             m.d.sync += [reading.eq(self._cursor.const({"first_iteration": 1})), writing.layer.eq(0)]
         with m.Elif(issue & step.ends_layer):
@@ -139,7 +142,8 @@ class DecoderSequencer(wiring.Component):
         ]
 
     def _judge(self, m: Module, verdict_is_due: Signal) -> None:
-        iteration, limit = Signal(range(MOST_ITERATIONS + 1)), Signal(range(MOST_ITERATIONS + 1))
+        iteration = Signal(range(MOST_ITERATIONS + 1))
+        limit = Signal(range(MOST_ITERATIONS + 1))
         was_unsettled = Signal()
         draining = Signal(range(stages.VERDICT + 2))
         converged = ~(was_unsettled | self.unsettled)

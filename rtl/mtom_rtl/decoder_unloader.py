@@ -50,8 +50,10 @@ class DecoderUnloader(wiring.Component):
                 m.d.sync += [status.eq(self.status), codes[bank].eq(self.code)]
 
         group = beats(GROUP, PROFILE_STATUS).members["payload"].shape
-        fetched, sending = Signal(group, reset_less=True), Signal(group, reset_less=True)
-        claimed, is_fetched = Signal(), Signal()
+        fetched = Signal(group, reset_less=True)
+        sending = Signal(group, reset_less=True)
+        claimed = Signal()
+        is_fetched = Signal()
         final_column = lookup(Mux(self.frames_unloaded[0], codes[1], codes[0]), self._final_columns)
         ends_group, ends_frame = (self.column & parts - 1) == parts - 1, self.column == final_column
         with m.If(self.request):

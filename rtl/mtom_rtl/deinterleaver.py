@@ -148,7 +148,9 @@ class _Packer(wiring.Component):
         m = Module()
         m.submodules.queue = queue = SyncFIFOBuffered(width=self._packed.size, depth=QUEUE_DEPTH)
         packed = Signal(self._packed, reset_less=True)
-        complete, started, next_lane = Signal(), Signal(), Signal(range(LLRS_PER_BEAT))
+        complete = Signal()
+        started = Signal()
+        next_lane = Signal(range(LLRS_PER_BEAT))
         lane = wire(m, "lane", Mux(started, next_lane, self.first_lane))
         m.d.comb += [
             self.i.ready.eq(~complete | queue.w_rdy),

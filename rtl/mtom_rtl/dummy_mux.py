@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from mtom.modem import dummy_mux as model
 from mtom.modem.register_map import RegisterMap
+from mtom_rtl.logic import wire
 from mtom_rtl.prbs import prbs_bits
 from mtom_rtl.settings import config_port, share_config
 from mtom_rtl.shared_position import SharedPosition
@@ -34,7 +35,7 @@ class DummyMux(wiring.Component):
         share_config(m, self, shared)
         wiring.connect(m, wiring.flipped(self.i[0]), shared.i)
         output, lead, runs = buffered_output(m, self.o), shared.o.payload, [shared.o, *self.i[1:]]
-        needed = shared.carries_data | 1
+        needed = wire(m, "needed", shared.carries_data | 1)
         prbs = prbs_bits(m, model.DUMMY_PRBS, len(runs), step=moves(output), restart=lead.last)
         label = Cat(
             Mux(needed[position], run.payload.data, prbs[position]) for position, run in enumerate(runs)

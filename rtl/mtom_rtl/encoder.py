@@ -158,11 +158,9 @@ class Encoder(wiring.Component):
         widths = {"layer": range(max(self._layers)), "lanes": range(SLICE)}
         widths |= dict.fromkeys(("parts", "first_parts"), range(SLICES))
         layout = data.StructLayout({field: widths.get(field, 1) for field in words[0]})
-        index, next_index, between_frames = (
-            Signal(range(len(words))),
-            Signal(range(len(words))),
-            Signal(init=1),
-        )
+        index = Signal(range(len(words)))
+        next_index = Signal(range(len(words)))
+        between_frames = Signal(init=1)
         edge = read_rom(m, "edges", layout, words, next_index)
         first = lookup(code, accumulate(map(len, tables[:-1]), initial=0))
         m.d.comb += next_index.eq(Mux(between_frames, first, index + step))

@@ -60,7 +60,8 @@ class Framer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         registers, gate, output = self._registers, self.gate, buffered_output(m, self.o)
-        source, advance = buffered_input(m, self.i), Signal()
+        source = buffered_input(m, self.i)
+        advance = Signal()
         arriving = source.payload.user.profile
         is_held_back = gate.locked & (arriving == gate.slot)
         m.d.comb += source.ready.eq(advance & ~(source.valid & is_held_back))
@@ -72,7 +73,10 @@ class Framer(wiring.Component):
 
         remaining = Signal(range(max(self._lengths or [registers.longest_code]) + 1), reset_less=True)
         held = Signal.like(output.payload.user, reset_less=True)
-        opening, ending, padding, dropping = Signal(init=1), Signal(), Signal(), Signal()
+        opening = Signal(init=1)
+        ending = Signal()
+        padding = Signal()
+        dropping = Signal()
         unknown = opening & ~dropping & ~(has_slot & frame.is_open)
         m.d.sync += [getattr(self, name).eq(0) for name in FRAME_ERRORS]
         m.d.sync += [gate.admitted.eq(moves(output) & opening), gate.admitted_slot.eq(beat.user.profile)]

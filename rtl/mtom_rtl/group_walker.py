@@ -39,7 +39,8 @@ class GroupWalker(wiring.Component):
         m = Module()
         registers, words, steps = self._registers, self._words_per_group, self.advance & self.step
         settings, places = Settings(m, self, registers), registers.places
-        group, word = Signal(places.index_bits), Signal(range(words))
+        group = Signal(places.index_bits)
+        word = Signal(range(words))
         finals = [code.groups - 1 for code in registers.codes]
         final_group = settings.read_by_code(
             "final_groups", self._interleaver.frames, finals, self.profile, steps

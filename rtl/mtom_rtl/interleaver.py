@@ -101,7 +101,8 @@ class _Serialiser(wiring.Component):
             self.i.ready.eq(queue.w_rdy),
         ]
         word = layout(queue.r_data)
-        started, next_lane = Signal(), Signal(range(SLICE))
+        started = Signal()
+        next_lane = Signal(range(SLICE))
         lane = Mux(started, next_lane, word.first_lane)
         ends_word = lane == word.last_lane
         # A run's first word may hold a single bit, so it waits for the second.

@@ -73,7 +73,8 @@ class RegisterFile(wiring.Component):
             clears = Cat(hits[each] for each in model.COUNTERS).any()
             allowed = Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
 
-            clock, accepted = Signal(range(_ANSWER + model.SETTLE_CLOCKS + 2)), Signal()
+            clock = Signal(range(_ANSWER + model.SETTLE_CLOCKS + 2))
+            accepted = Signal()
             final = Mux(accepted & access.is_write & hits[FRAME], _ANSWER + model.SETTLE_CLOCKS, _ANSWER)
             writes = Signal()
             m.d.sync += [

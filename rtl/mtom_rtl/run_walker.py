@@ -81,7 +81,9 @@ class RunWalker(wiring.Component):
         m = Module()
         bits, turns = self._bits, max(self._bits, _FEWEST_TURNS)
         starting = wire(m, "starting", self.start & ~self.busy)
-        turn, unfinished, untouched = Signal(turns), Signal(bits), Signal(bits)
+        turn = Signal(turns)
+        unfinished = Signal(bits)
+        untouched = Signal(bits)
         m.d.comb += self.done.eq(self.busy & ~unfinished.any())
         with m.If(starting):
             m.d.sync += [self.busy.eq(1), self.profile.eq(self.next_profile)]
@@ -89,7 +91,9 @@ class RunWalker(wiring.Component):
             m.d.sync += self.busy.eq(0)
 
         # The runs' states go round a ring, so one adder and one comparator serve them all.
-        run, is_empty, opening = Signal(self._run, reset_less=True), Signal(), Signal()
+        run = Signal(self._run, reset_less=True)
+        is_empty = Signal()
+        opening = Signal()
         with Pipeline(m) as pipeline:
             launch = pipeline.flag("starting", starting)
             fresh, fresh_is_empty = self._lay_out_runs(m, starting)
@@ -114,7 +118,8 @@ class RunWalker(wiring.Component):
                 self.word.last.eq(at_last),
             ]
 
-            moved, was_served = Signal(self._run), self.served.any()
+            moved = Signal(self._run)
+            was_served = self.served.any()
             before = pipeline.carry("visited", head, 0).at(1)
             m.d.comb += [
                 moved.eq(before),
@@ -142,7 +147,9 @@ class RunWalker(wiring.Component):
                 stop.lane.eq(Mux(wraps, lanes - width, lanes)),
                 stop.word.eq((Cat(wraps, stop.word) + Cat(wraps, self.stride.word))[1:]),
             ]
-        fresh, is_aligned, is_past = Signal(self._run), stop.lane == 0, Signal(reset_less=True)
+        fresh = Signal(self._run)
+        is_aligned = stop.lane == 0
+        is_past = Signal(reset_less=True)
         m.d.sync += is_past.eq(reaches_end)
         m.d.comb += [
             fresh.address.eq(first.word),

@@ -35,7 +35,8 @@ class SharedPosition(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bits, advance = self._registers.bits, Signal()
+        bits = self._registers.bits
+        advance = Signal()
         m.d.comb += [advance.eq(~self.o.valid | self.o.ready), self.i.ready.eq(advance)]
         share = self._read_share(m, advance)
 
@@ -90,7 +91,8 @@ class SharedPosition(wiring.Component):
             }
             for frame in self._frames
         ]
-        symbols, written = settings.field(FRAME, "symbols")[:longest], Signal(layout)
+        symbols = settings.field(FRAME, "symbols")[:longest]
+        written = Signal(layout)
         full, shared = settings.divide("share", settings.by_code(code.n for code in registers.codes), symbols)
         m.d.comb += [
             written.shared_bits.eq(shared),

@@ -31,6 +31,7 @@ def tidy_verilog(text: str, ports: Sequence[str]) -> str:
         _without_unused_wires,
         _with_shared_enables,
         _with_complete_cases,
+        _with_declared_ports,
     ):
         modules = list(map(step, modules))
     return "\n".join(modules)
@@ -126,6 +127,22 @@ def _with_complete_cases(module: str) -> str:
     return re.sub(
         r"^( +)(casez? [^\n]*)\n(.*?)^\1endcase\n", completed, module, flags=re.MULTILINE | re.DOTALL
     )
+
+
+def _with_declared_ports(module: str) -> str:
+    """Each port is declared once, in the module's head."""
+    head, body = module.split(");\n", 1)
+    name, ports = head.split("(", 1)
+    directions = re.findall(rf"^  (input|output) {_RANGE}(\w+);\n", body, re.MULTILINE)
+    heads = {}
+    for direction, port in directions:
+        lines = re.search(
+            rf"^  {direction} ({_RANGE}){port};\n  (wire|reg) {_RANGE}{port};\n", body, re.MULTILINE
+        )
+        assert lines, f"{port} is not declared as Yosys did it"
+        heads[port] = f"  {direction} {'reg ' * (lines[2] == 'reg')}{lines[1]}{port}"
+        body = body[: lines.start()] + body[lines.end() :]
+    return f"{name}(\n" + ",\n".join(heads[port] for port in _WORD.findall(ports)) + f"\n);\n{body}"
 
 
 def _without_repeats(module: str) -> str:

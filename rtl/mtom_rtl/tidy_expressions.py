@@ -10,6 +10,7 @@ _STATEMENT = re.compile(rf"^(  assign | +)(\w+{_RANGE}?) (<?=) (.*);$")
 _CONDITION = re.compile(r"^( +(?:end else )?if \()(.*)(\) begin)$")
 _OPERAND = re.compile(rf"\{{[^{{}}]*\}}|\d+'s?[hdb]\w+|\b[A-Za-z_]\w*{_RANGE}?")
 _TEMPORARY = re.compile(r"\b_n\d+\b")
+_INVERSE = re.compile(r"~ [a-z]\w*")  # short enough to repeat
 _LONGEST = 100
 # Forms, with x for an operand, by how the width of the expression around them can change their value.
 _TESTS = {*(f"x {each} x" for each in ("==", "!=", "<", "<=", ">", ">=")), "! x", "& x", "| x", "^ x"}
@@ -57,7 +58,9 @@ class _Joiner:
         self._signed = {name for signed, _, name in declarations if signed}
         mentions = Counter(_TEMPORARY.findall(module))
         definitions = re.findall(r"^  assign (_n\d+) = (.*);", module, re.MULTILINE)
-        self._sources = {name: text for name, text in definitions if mentions[name] == 3}
+        self._sources = {
+            name: text for name, text in definitions if mentions[name] == 3 or _INVERSE.fullmatch(text)
+        }
         self._joined: dict[str, _Expression | None] = {}
 
     def width(self, operand: str) -> int:

@@ -9,6 +9,7 @@ module mux_ledger (
   reg [2:0] inside_count;
   reg [MOST_INSIDE:0] bits;
   wire leaves = given && carries;
+  wire oldest = {bits, 1'b0} >> inside_count;
   always @(posedge clk) begin
     has_been_reset <= has_been_reset || rst;
     inside_count <= rst ? 0 : inside_count + taken - leaves;
@@ -16,6 +17,6 @@ module mux_ledger (
   end
   always @* if (has_been_reset) begin
     assert (inside_count <= MOST_INSIDE);
-    if (offered && carries) assert (inside_count && bit_out == bits[inside_count - 1]);
+    if (offered && carries) assert (inside_count && bit_out == oldest);
   end
 endmodule

@@ -33,6 +33,8 @@ def test_names_are_plain_and_start_with_the_designs(verilog):
     assert len(modules) == len(set(modules)) > len(verilog)
     assert all(name.startswith("link_") for name in modules)
     assert not re.search(r"\\|\.py\b|/home|\(\* (?!no_rw_check)", text)
+    # Amaranth cannot name a signal that is made inside a tuple or a call.
+    assert re.findall(r"\w*_n(?:signal|like)\w*", text) == []
 
 
 def test_only_tables_have_power_up_values_and_every_memory_reads_on_a_clock(verilog):
