@@ -75,7 +75,7 @@ def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=Fal
     return verdict[1]
 
 
-def are_equivalent(folder, sources, others, module, seconds=300):
+def are_equivalent(folder, sources, others, module, seconds=120):
     """Whether the outputs of two versions of a module agree for ever, from registers that are all 0."""
     for name, files in (("gold", sources), ("gate", others)):
         (folder / f"{name}.v").write_text("\n".join(needed_sources(files, module).values()))
@@ -88,6 +88,6 @@ def are_equivalent(folder, sources, others, module, seconds=300):
         for name in ("gold", "gate")
     ]
     subprocess.run([require_tool("yosys").path, "-q", "-q", "-p", "; ".join(script)], cwd=folder, check=True)
-    command = [find_abc(), "-c", f"dsec -T {seconds} gold.aig gate.aig"]
-    verdict = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
-    return "Networks are equivalent" in verdict
+    command = [find_abc(), "-c", "dsec gold.aig gate.aig"]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True, timeout=seconds)
+    return "Networks are equivalent" in run.stdout

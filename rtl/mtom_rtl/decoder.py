@@ -167,7 +167,7 @@ class Decoder(wiring.Component):
                 "subtract_posterior": beliefs,
                 "send_input": inputs.read(write["slot"].at(stages.SEND - 1), writes.at(stages.SEND - 1)),
                 "add_pending": pending.read(write["slot"].at(stages.SEND), writes.at(stages.SEND)),
-                "add_llr": loader.llrs,
+                "write_llr": loader.llrs,
             }
             place_in_layer = read["place"].at(stages.CLIP)
             # Also in the clock after a layer, which hands its weakest input on to be combined.
@@ -185,8 +185,7 @@ class Decoder(wiring.Component):
                 "finish_valid": ends_layer.at(stages.FINISH),
                 "send_place": write["place"].at(stages.SEND),
                 "send_absent": 0,
-                "add_valid": adds,
-                "add_load": loader.write,
+                "write_load": pipeline.carry("loads", loader.write, stages.ADD).at(stages.WRITE_POSTERIOR),
             }
             to_first_lane = {  # only it can lack an edge
                 "recall_nothing": to_all_lanes["recall_nothing"] | read["absent"].at(stages.RECALL),
@@ -209,7 +208,8 @@ class Decoder(wiring.Component):
             unsettled = lane_outputs["write_unsettled"].as_value()
             by_slice = Cat(unsettled[start : start + SLICE].any() for start in range(0, lanes, SLICE))
             by_slice = pipeline.register("unsettled", by_slice, stages.WRITE_POSTERIOR)
-            m.d.comb += sequencer.unsettled.eq(by_slice.at(stages.VERDICT).any())
+            counts = pipeline.flag("adds", adds, stages.ADD).at(stages.VERDICT)
+            m.d.comb += sequencer.unsettled.eq(counts & by_slice.at(stages.VERDICT).any())
         return m
 
     def _read_rotated(

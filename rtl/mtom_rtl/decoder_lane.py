@@ -55,11 +55,10 @@ class DecoderLane(wiring.Component):
                 "send_input": In(INPUT),
                 "send_place": In(place),
                 "send_absent": In(1),
-                "add_valid": In(1),
                 "add_pending": In(pending_layout(decoder)),
                 "add_choice": Out(CHOICE),
-                "add_load": In(1),
-                "add_llr": In(signed(self._formats.llr.bits)),
+                "write_load": In(1),
+                "write_llr": In(signed(self._formats.llr.bits)),
                 "write_posterior": Out(posterior),
                 "write_unsettled": Out(1),
             }
@@ -152,19 +151,19 @@ class DecoderLane(wiring.Component):
         new_negative = register("new_negative", sign ^ self.send_input.negative)
         total = _add(self.add_pending.extrinsic, new_magnitude, new_negative)
         total = wire(m, "total", total[: len(self.add_pending.extrinsic)].as_signed())
-        posterior = Mux(
-            self.add_load,
-            self.add_llr,
-            saturate(total, self._formats.posterior, self.add_pending.was_saturated),
-        )
-        changed = (total[-1] != self.add_pending.was_negative) | (total == 0)
-        unsettled = register("add_check_failed", check_failed) | changed
+        changed = register("add_check_failed", check_failed) | (total[-1] != self.add_pending.was_negative)
         m.d.comb += [
             self.send_summary.eq(summary),
             self.add_choice.negative.eq(new_negative),
             self.add_choice.is_weakest.eq(register("new_is_weakest", is_weakest)),
-            self.write_posterior.eq(register("posterior", posterior)),
-            self.write_unsettled.eq(register("unsettled", self.add_valid & unsettled)),
+        ]
+
+        # Saturate on the way to the memory.
+        stays_saturated = register("stays_saturated", self.add_pending.was_saturated)
+        posterior = saturate(register("unclipped", total), self._formats.posterior, stays_saturated)
+        m.d.comb += [
+            self.write_posterior.eq(Mux(self.write_load, self.write_llr, posterior)),
+            self.write_unsettled.eq(register("changed", changed) | register("is_erased", total == 0)),
         ]
         return m
 

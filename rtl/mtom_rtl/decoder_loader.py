@@ -18,7 +18,7 @@ class DecoderLoader(wiring.Component):
     """Gathers LLRs into columns, and claims one step of the decoder for each, to write it in the spare bank.
 
     That bank may still hold the result of the frame before last, so loading trails its unloading.
-    `write` and what goes with it are valid in the stage ADD.
+    `write` and what goes with it are valid in the stage ADD, and `llrs` in the next.
     """
 
     def __init__(self, decoders: Sequence[Decoder]) -> None:
@@ -69,8 +69,8 @@ class DecoderLoader(wiring.Component):
         gathered = Signal.like(self.llrs, reset_less=True)
         accepted = stages.REQUEST - 1
         with Pipeline(m) as pipeline:
-            arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.ADD - 1)
-            with m.If(pipeline.flag("valid", moves(self.i), accepted).at(stages.ADD - 1)):
+            arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.ADD)
+            with m.If(pipeline.flag("valid", moves(self.i), accepted).at(stages.ADD)):
                 m.d.sync += gathered.eq(shift_in(gathered.as_value(), arriving))
             write = pipeline.flag("write", ends_column, accepted)
             completes = pipeline.carry("is_final", is_final, accepted).at(stages.ADD)

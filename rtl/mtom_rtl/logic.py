@@ -68,6 +68,11 @@ def less(a: Value, b: Value) -> Value:
     return Cat(*bits, borrow)
 
 
+def more(a: Value, b: Value) -> Value:
+    """a + b as gates, cut to the length of `a`."""
+    return ~less(~a, b)[:-1]
+
+
 def select(one_hot: Value, choices: Sequence[Value]) -> Value:
     """The choice whose bit of `one_hot` is set, or 0."""
     picked = [Mux(bit, choice, 0) for bit, choice in zip(one_hot, choices, strict=True)]

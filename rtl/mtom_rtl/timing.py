@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mtom.fec.codes import GROUP
-from mtom.fec.decoder import LLRS_PER_BEAT
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.modem.modem import Modem
 from mtom_rtl.blocks import demapper_latency
 from mtom_rtl.dummy_mux import DummyMux
@@ -25,6 +25,12 @@ def block_latencies(modem: Modem) -> dict[str, int]:
     }
 
 
+def decoder_overhead(decoder: Decoder) -> int:
+    """What a frame costs beyond its iterations, while the frames before and after it move beside it."""
+    columns = (decoder.code.n + decoder.code.k) // decoder.lanes
+    return columns + len(decoder.schedule.program.opening.steps) + _DECODER_STAGES
+
+
 @dataclass(frozen=True)
 class ProfileTiming:
     """Latencies run from a frame's first beat in to its first out, without the decoder's iterations."""
@@ -41,7 +47,7 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     frame, decoder = modem.profiles[profile].frame, modem.receiver.decoder_of(profile)
     code, program = frame.code, decoder.schedule.program
     iteration, opening = program.cycles_per_iteration, len(program.opening.steps)
-    overhead = (code.n + code.k) // decoder.lanes + opening + _DECODER_STAGES
+    overhead = decoder_overhead(decoder)
     first_group = GROUP // (8 * modem.message_bytes)
     return ProfileTiming(
         tx_latency=first_group + modem.transmitter.encoder_of(profile).most_clocks_per_frame + _TX_STAGES,

@@ -224,6 +224,8 @@ class Bench:
             if clock > max(last_move, act.clog_clocks) + self.scenario.patience:
                 stuck = ", ".join(port.awaited for port in ports if not port.finished) or "the register port"
                 raise BenchError(f"nothing moved for {self.scenario.patience} clocks; waiting for {stuck}")
+        if act.most_clocks is not None and last_move > act.most_clocks:
+            raise BenchError(f"the frames took {last_move} clocks, and {act.most_clocks} must be enough")
         for name, count in act.pulses.items():
             if pulses[name] != count:
                 raise BenchError(

@@ -48,6 +48,7 @@ class Act:
     clog_clocks: int = 0  # hold every tready low for this long first
     cut_after: Count | None = None  # end here, in mid-frame
     gapless: Count | None = None  # this many beats must move in as many clocks
+    most_clocks: int | None = None  # by which the last beat must have moved
     pulses: dict[str, int] = field(default_factory=dict)  # for how many clocks each fault output is high
     accesses: list[Access] = field(default_factory=list)
     reset: bool = True

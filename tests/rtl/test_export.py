@@ -2,13 +2,9 @@ import re
 
 import pytest
 from amaranth.back import rtlil
-from amaranth.hdl import Module, Signal, signed
-from amaranth.sim import Simulator
 
 from mtom.errors import InputError
-from mtom.fixed import Format
 from mtom_rtl.export import BLOCKS, export_verilog
-from mtom_rtl.logic import saturate
 from mtom_rtl.transmitter import Transmitter
 from support import TOY_CODE, modem_of
 
@@ -55,20 +51,3 @@ def test_a_block_exports_alone_and_to_the_same_text(modem, verilog):
 
 def test_components_also_elaborate_inside_a_users_amaranth_design(modem):
     assert "module \\top.encoder" in rtlil.convert(Transmitter(modem))
-
-
-@pytest.mark.parametrize("width", [3, 4, 5, 7])
-def test_saturation_equals_the_models_for_every_word(width):
-    form, m, word, clipped = Format(4, 0), Module(), Signal(signed(width)), Signal(signed(4))
-    m.d.comb += clipped.eq(saturate(word, form))
-    words, results = range(-(1 << width - 1), 1 << width - 1), []
-
-    async def sweep(context):
-        for value in words:
-            context.set(word, value)
-            results.append(context.get(clipped))
-
-    simulator = Simulator(m)
-    simulator.add_testbench(sweep)
-    simulator.run()
-    assert results == form.saturate(list(words)).tolist()

@@ -72,6 +72,7 @@ def standard_scenarios(
     rng: np.random.Generator,
     *,
     gapless: Count | None = None,
+    most_clocks: int | None = None,
     clog_clocks: int = 100,
     patience: int = 2000,
     pulses: dict[str, int] | None = None,
@@ -89,7 +90,7 @@ def standard_scenarios(
         return Count(port, int(rng.integers(beats // 8, beats * 7 // 8)))
 
     plays = {
-        "back_to_back": [act(frames, gapless=gapless)],
+        "back_to_back": [act(frames, gapless=gapless, most_clocks=most_clocks)],
         "stalls": [act(frames[:FEWEST_FRAMES], jitter=True, clog_clocks=clog_clocks)],
         "reset": [
             act(frames[:2], cut_after=mid_frame(first_input)),

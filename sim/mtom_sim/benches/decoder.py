@@ -8,14 +8,18 @@ from mtom.arrays import Integers
 from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
+from mtom.fec.codes import GROUP
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
+from mtom_rtl.timing import decoder_overhead
 from mtom_sim.beats import decoded_packet, llr_packet
 from mtom_sim.benches.common import Exchange, act, exchange, random_bits, random_words, standard_scenarios
 from mtom_sim.scenario import Outcome, Scenario
 
 _TIMED_LIMITS = (1, 3)
+_OVERLAPPED_FRAMES = 3
+_FETCH_STAGES = 12
 
 
 def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0, code: int = 0) -> Exchange:
@@ -78,7 +82,20 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         Scenario(f"timing_{limit}", [act([decoding(decoders[0], stimuli[0][2][0], limit=limit)])], patience)
         for limit in _TIMED_LIMITS
     ]
-    return standard_scenarios(frames, rng, clog_clocks=clog_clocks, patience=patience) + timing
+    standard = standard_scenarios(frames, rng, clog_clocks=clog_clocks, patience=patience)
+    return [*standard, *timing, _overlap(decoders[0], stimuli[0][2][0])]
+
+
+def _overlap(decoder: Decoder, noise: Integers) -> Scenario:
+    """Frames that take longer to decode than to move. Only the first load and the last unload may show."""
+    code, iteration = decoder.code, decoder.schedule.program.cycles_per_iteration
+    # Each group that leaves waits for its columns' way through the pipeline.
+    fetch = GROUP // decoder.lanes + _FETCH_STAGES
+    load, unload = code.n // LLRS_PER_BEAT, code.k // GROUP * max(GROUP // (8 * decoder.message_bytes), fetch)
+    limit = (load + unload) // iteration + 1
+    each = limit * iteration + decoder_overhead(decoder)
+    frames = [decoding(decoder, noise, limit=limit)] * _OVERLAPPED_FRAMES
+    return Scenario("overlap", [act(frames, most_clocks=load + len(frames) * each + unload)], 2 * each)
 
 
 def cycles_per_iteration(outcomes: Sequence[Outcome]) -> int | None:

@@ -3,11 +3,14 @@
 import numpy as np
 
 from mtom.arrays import Bits
+from mtom.fec.codes import GROUP
 from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
 from mtom_sim.beats import codeword_packet, message_packet
 from mtom_sim.benches.common import FEWEST_FRAMES, Exchange, exchange, random_bits, standard_scenarios
 from mtom_sim.scenario import Scenario
+
+_STAGES = 10
 
 
 def encoding(encoder: Encoder, message: Bits, profile: int = 0, code: int = 0) -> Exchange:
@@ -28,4 +31,6 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
             else np.full(encoder.code.k, constant, np.uint8)
         )
         frames.append(encoding(encoder, message, int(rng.integers(256)), code))
-    return standard_scenarios(frames, rng, clog_clocks=300)
+    clocks = sum(encoders[number % len(encoders)].most_clocks_per_frame for number in range(count))
+    first_group = GROUP // (8 * modem.message_bytes)
+    return standard_scenarios(frames, rng, most_clocks=first_group + clocks + _STAGES, clog_clocks=300)

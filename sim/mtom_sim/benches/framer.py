@@ -40,4 +40,4 @@ def bad_frames(
     pulses = {"early_tlast": 1, "missing_tlast": 1, "unknown_profile": len(unknown)}
     answers = [respond(padded), good[1], good[0]]
     faulty = Act({"s_axis": inputs}, act(answers).outputs, jitter=True, pulses=pulses)
-    return Scenario("bad_frames", [faulty, audit(answers, sum(pulses.values()))], patience)
+    return Scenario("bad_frames", [faulty, audit(modem, answers, sum(pulses.values()))], patience)

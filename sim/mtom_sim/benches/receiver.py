@@ -1,5 +1,7 @@
 """The RX top's bench."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -77,7 +79,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         clog_clocks=7 * max(profile.frame.symbols for profile in modem.profiles),
         patience=patience(modem),
         pulses=NO_FAULTS,
-        audit=audit,
+        audit=partial(audit, modem),
     )
     return [
         *standard,

@@ -27,10 +27,12 @@ _ENTRY_CLOCKS = 10  # by which a frame that is offered has been admitted
 _BLOCKED_CLOCKS = 300
 
 
-def audit(frames: Sequence[Exchange], faults: int = 0) -> Act:
-    """Read every counter, after these frames."""
+def audit(modem: Modem, frames: Sequence[Exchange], faults: int = 0) -> Act:
+    """Read every counter after these frames, and find every slot idle."""
     totals = sum((Counter(frame.counts) for frame in frames), Counter({FAULTS.name: faults}))
-    return no_traffic(frames[0], [Access(False, each.offset, totals[each.name]) for each in COUNTERS])
+    counters = [Access(False, each.offset, totals[each.name]) for each in COUNTERS]
+    idle = [Access(False, modem.registers.address(STATUS, slot), 0) for slot in range(modem.registers.slots)]
+    return no_traffic(frames[0], counters + idle)
 
 
 def _refusals(modem: Modem) -> list[Access]:
@@ -80,7 +82,7 @@ def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver
     acts = [
         no_traffic(frame, [*_refusals(modem), *reads], reset=True, jitter=True),
         act([frame], clog_clocks=_BLOCKED_CLOCKS, accesses=in_use, reset=False),
-        audit([frame]),
+        audit(modem, [frame]),
         no_traffic(frame, clears),
     ]
     if registers.rewritable:  # the slot is closed now
@@ -90,5 +92,5 @@ def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver
             act([dropped], pulses={"unknown_profile": 1}, reset=False),
             no_traffic(frame, reopen + reads),
         ]
-    acts += [act([frame], reset=False), audit([frame], faults=int(registers.rewritable))]
+    acts += [act([frame], reset=False), audit(modem, [frame], faults=int(registers.rewritable))]
     return Scenario("registers", acts, patience)

@@ -10,14 +10,15 @@ from mtom.arrays import Integers
 from mtom.constellation.points import Constellation
 from mtom.modem.framing import Frame
 from mtom.modem.modem import Modem, Profile
-from mtom.modem.register_image import register_image
-from mtom.modem.register_map import FRAME, SETTLE_CLOCKS, WORD_BYTES
+from mtom.modem.register_image import Write, register_image
+from mtom.modem.register_map import COUNTERS, FRAME, SETTLE_CLOCKS, WORD_BYTES
 from mtom.modem.retune import with_tables
 from mtom.modem.table_demapper import TableDemapper
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.scenario import Access, Act, Scenario
 
 MakeFrame = Callable[[Modem, int, np.random.Generator], Exchange]
+_REPEATS = 8
 
 
 def no_traffic(
@@ -56,7 +57,10 @@ def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator) -> Mo
 
 
 def image_accesses(modem: Modem, slot: int, samples: Integers | None = None) -> list[Access]:
-    """Of a table demapper's many cells, only those in which `samples` fall are written."""
+    """Of a table demapper's many cells, only those in which `samples` fall are written.
+
+    Some writes come again after the image, with others that are not for the slot. None may change anything.
+    """
     registers, demapper, skipped = modem.registers, modem.receiver.demapper, set()
     if isinstance(demapper, TableDemapper):
         words = np.zeros((0, 2), np.int64) if samples is None else demapper.formats.sample.saturate(samples)
@@ -65,6 +69,8 @@ def image_accesses(modem: Modem, slot: int, samples: Integers | None = None) -> 
         for register in registers.llr_tables:
             skipped |= set((registers.address(register, slot) + WORD_BYTES * unused).tolist())
     writes = [each for each in register_image(modem, slot) if each.address not in skipped]
+    again = [writes[index] for index in np.linspace(1, len(writes) - 2, _REPEATS).astype(int)]
+    writes += again + [Write(each.offset, 0xFFFF_FFFF) for each in COUNTERS]
     follows_frame = [False, *(each.address == registers.address(FRAME, slot) for each in writes)]
     return [
         Access(True, *write, pause_clocks=SETTLE_CLOCKS * waits)

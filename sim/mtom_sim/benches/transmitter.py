@@ -1,5 +1,7 @@
 """The TX top's bench."""
 
+from functools import partial
+
 import numpy as np
 
 from mtom.arrays import Bits
@@ -47,7 +49,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         clog_clocks=4 * modem.transmitter.most_encoding_clocks,
         patience=patience(modem),
         pulses=NO_FAULTS,
-        audit=audit,
+        audit=partial(audit, modem),
     )
     return [
         *standard,

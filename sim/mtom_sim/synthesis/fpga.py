@@ -58,7 +58,7 @@ def xcup(workshop: Workshop) -> Figures:
 
 def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figures:
     """`luts` are of four inputs, with those of carry chains and memory."""
-    command = f"synth_lattice -family ecp5 -top {workshop.top} -nowidelut"
+    command = f"synth_lattice -family ecp5 -top {workshop.top}"
     cells, details = _synthesise(
         workshop, command, "hierarchy -purge_lib; blackbox =A:whitebox; opt_clean", "write_json netlist.json"
     )
