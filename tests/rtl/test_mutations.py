@@ -1,7 +1,8 @@
 """Faults put into the exported Verilog at random. The benches must catch each, unless it changes nothing."""
 
-import random
+import hashlib
 import re
+from itertools import islice
 
 import pytest
 
@@ -23,13 +24,20 @@ SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'h0": "<= 1'h1", 
 
 
 def mutants(text):
-    """Every way to change one operator or one constant bit."""
-    return [
-        (site.start(), right, wrong)
-        for right, wrong in SWAPS.items()
-        for site in re.finditer(re.escape(right), text)
-        if "//" not in text[text.rfind("\n", 0, site.start()) : site.start()]
-    ]
+    """Every way to change one operator or constant bit, as its place, its new line and the new file.
+
+    They are shuffled by a digest of the line, so that a change elsewhere keeps the choice as it is.
+    """
+    found = {}
+    for right, wrong in SWAPS.items():
+        for site in re.finditer(re.escape(right), text):
+            before = text[text.rfind("\n", 0, site.start()) + 1 : site.start()]
+            after = text[site.end() : text.find("\n", site.end())]
+            if "//" not in before:
+                found.setdefault(re.sub(r"_n\d+", "_", before + wrong + after).strip(), (site.span(), wrong))
+    for line in sorted(found, key=lambda line: hashlib.sha256(line.encode()).digest()):
+        (start, end), wrong = found[line]
+        yield start, line, text[:start] + wrong + text[end:]
 
 
 @pytest.mark.parametrize("number", range(EACH))
@@ -38,9 +46,7 @@ def test_a_mutant_is_caught_or_changes_nothing(name, number, icarus, prover, tmp
     modem, block = toy_modem(), FILES[name]
     sources = verilog_of(modem, block)
     text = sources[f"modem_{name}"]
-    place, right, wrong = random.Random(name).sample(mutants(text), EACH)[number]
-    mutated = text[:place] + wrong + text[place + len(right) :]
-    line = mutated.splitlines()[text.count("\n", 0, place)].strip()
+    place, line, mutated = next(islice(mutants(text), number, None))
     plan = plan_for(modem, block, 0)
     for scenario in plan.scenarios:
         alone = type(plan)(block, plan.seed, [scenario])

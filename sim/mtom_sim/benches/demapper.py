@@ -41,12 +41,14 @@ def _random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Excha
     points = mapper.tables[list(mapper.table_choices[profile])].reshape(-1, 2)
     near_points = formats.sample.quantise(points * formats.point.step + rng.normal(0, 0.03, points.shape))
     pool = np.concatenate(
-        [near_points, random_words(formats.sample, (200, 2), rng), extreme_samples(formats.sample)]
+        [near_points, random_words(formats.sample, (300, 2), rng), extreme_samples(formats.sample)]
     )
     samples = np.stack([rng.permutation(pool) for _ in range(symbols)], axis=1)
     # Small scales keep the LLRs out of saturation, where they would hide a wrong metric.
-    scales = (2 ** rng.uniform(0, PORT_BITS, len(pool))).astype(np.int64)
-    scales = np.choose(rng.choice(3, len(pool), p=(0.7, 0.25, 0.05)), [scales, 0, 2**PORT_BITS - 1])
+    exponents = rng.uniform(0, PORT_BITS, len(pool))
+    # A power of two leaves few bits to round off, so that ties come up.
+    scales = (2 ** np.where(rng.random(len(pool)) < 0.5, exponents // 1, exponents)).astype(np.int64)
+    scales = np.choose(rng.choice(3, len(pool), p=(0.8, 0.15, 0.05)), [scales, 0, 2**PORT_BITS - 1])
     shared_is_data = rng.random(len(pool) * symbols) < 0.5
     llrs = demapper.demap(samples.reshape(-1, 2), profile, shared_is_data, scales.repeat(symbols))
     return exchange(
