@@ -84,14 +84,18 @@ class Decoder(wiring.Component):
             ram.write(address, lane_outputs[source], enable)
             return ram
 
+        # No flag here has a reset. All have drained long before the next frame is loaded.
         with Pipeline(m) as pipeline:
             read, write = (
                 {field: pipeline.carry(f"{name}_{field}", access[field]) for field, _ in access.shape()}
                 for name, access in (("read", sequencer.read), ("write", sequencer.write))
             )
-            reads, checks = pipeline.flag("reads", sequencer.reads), pipeline.flag("checks", sequencer.checks)
-            ends_layer = pipeline.flag("ends_layer", sequencer.ends_layer)
-            writes = pipeline.flag("writes", sequencer.writes)
+            reads, checks = (
+                pipeline.carry("reads", sequencer.reads),
+                pipeline.carry("checks", sequencer.checks),
+            )
+            ends_layer = pipeline.carry("ends_layer", sequencer.ends_layer)
+            writes = pipeline.carry("writes", sequencer.writes)
             adds = writes.at(stages.ADD) & sequencer.running
 
             # Kept from one iteration to the next: the old messages.
@@ -126,7 +130,7 @@ class Decoder(wiring.Component):
             target = targets.read(write["slot"].at(stages.SEND), writes.at(stages.SEND))
 
             # The posteriors, and how far each column is rotated. Both banks share the lowest address bit.
-            stores = pipeline.flag("stores", adds | loader.write, stages.ADD)
+            stores = pipeline.carry("stores", adds | loader.write, stages.ADD)
             stored_at = Mux(loader.write, Cat(loader.bank, loader.column), Cat(bank, target.column))
             stored_at = pipeline.carry("stored_at", stored_at, stages.ADD)
             rotations = Ram(m, "rotations", range(lanes), 2 * sizes.columns)
@@ -139,7 +143,7 @@ class Decoder(wiring.Component):
                 stored_at.at(stages.WRITE_POSTERIOR),
                 stores.at(stages.WRITE_POSTERIOR),
             )
-            unloads = pipeline.flag("unloads", unloader.request, stages.REQUEST).at(0)
+            unloads = pipeline.carry("unloads", unloader.request, stages.REQUEST).at(0)
             unloaded_at = pipeline.carry(
                 "unloaded_at", Cat(unloader.frames_unloaded[0], unloader.column), stages.REQUEST
             )
@@ -148,7 +152,7 @@ class Decoder(wiring.Component):
                 pipeline,
                 posteriors,
                 rotations,
-                valid=pipeline.flag("fetches", reads.value | unloads),
+                valid=pipeline.carry("fetches", reads.value | unloads),
                 address=pipeline.carry(
                     "fetched_at", Mux(unloads, unloaded_at.at(0), Cat(bank, read["column"].value))
                 ),
@@ -208,7 +212,7 @@ class Decoder(wiring.Component):
             unsettled = lane_outputs["write_unsettled"].as_value()
             by_slice = Cat(unsettled[start : start + SLICE].any() for start in range(0, lanes, SLICE))
             by_slice = pipeline.register("unsettled", by_slice, stages.WRITE_POSTERIOR)
-            counts = pipeline.flag("adds", adds, stages.ADD).at(stages.VERDICT)
+            counts = pipeline.carry("adds", adds, stages.ADD).at(stages.VERDICT)
             m.d.comb += sequencer.unsettled.eq(counts & by_slice.at(stages.VERDICT).any())
         return m
 

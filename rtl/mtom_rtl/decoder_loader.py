@@ -70,7 +70,7 @@ class DecoderLoader(wiring.Component):
         accepted = stages.REQUEST - 1
         with Pipeline(m) as pipeline:
             arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.ADD)
-            with m.If(pipeline.flag("valid", moves(self.i), accepted).at(stages.ADD)):
+            with m.If(pipeline.carry("valid", moves(self.i), accepted).at(stages.ADD)):
                 m.d.sync += gathered.eq(shift_in(gathered.as_value(), arriving))
             write = pipeline.flag("write", ends_column, accepted)
             completes = pipeline.carry("is_final", is_final, accepted).at(stages.ADD)

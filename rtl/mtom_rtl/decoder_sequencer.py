@@ -63,7 +63,7 @@ class DecoderSequencer(wiring.Component):
         step, issue = self._fetch(m)
         self._issue(m, step, issue)
         with Pipeline(m) as pipeline:
-            verdict_is_due = pipeline.flag("ends_iteration", issue & step.ends_iteration, stages.REQUEST)
+            verdict_is_due = pipeline.carry("ends_iteration", issue & step.ends_iteration, stages.REQUEST)
             self._judge(m, verdict_is_due.at(stages.VERDICT))
         return m
 
