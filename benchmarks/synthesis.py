@@ -1,6 +1,7 @@
 """Area and clock rate of the cores that the manual quotes, each beside its target."""
 
 import argparse
+import sys
 from dataclasses import dataclass, field
 
 from mtom.design import Design
@@ -56,5 +57,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(sorted(unknown))}")
+    lines = []
     for name in arguments.cases:
-        print(f"{name}: {measure(CASES[name], arguments.seed)}", flush=True)
+        lines.append(f"{name}: {measure(CASES[name], arguments.seed)}")
+        print(lines[-1], flush=True)
+    sys.exit(verdict(False) in "".join(lines))

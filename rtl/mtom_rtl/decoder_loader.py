@@ -18,6 +18,7 @@ class DecoderLoader(wiring.Component):
     """Gathers LLRs into columns, and claims one step of the decoder for each, to write it in the spare bank.
 
     That bank may still hold the result of the frame before last, so loading trails its unloading.
+    Even a shorter frame ends only when all of that has left.
     `write` and what goes with it are valid in the stage ADD, and `llrs` in the next.
     """
 
@@ -51,7 +52,7 @@ class DecoderLoader(wiring.Component):
         # Only a column's last beat needs these, so they may be a clock late.
         has_room = Signal()
         is_final = Signal()
-        m.d.sync += has_room.eq(~bank_is_in_use | (column < self.columns_unloaded))
+        m.d.sync += has_room.eq(~bank_is_in_use | (column < self.columns_unloaded) & ~is_final)
         m.d.comb += self.i.ready.eq(has_room | (beat != beats_per_column - 1))
         ends_column = moves(self.i) & (beat == beats_per_column - 1)
         ends_frame = ends_column & is_final

@@ -23,7 +23,7 @@ def _attributes(depth: int) -> str:
 
 def ram_module(prefix: str, geometry: Geometry) -> tuple[str, str, dict[str, int]]:
     """The name and text of the module that serves all RAMs of this kind, and the parameters for this one."""
-    name = f"{prefix}_{'register_file' if geometry.depth <= SHALLOW_DEPTH else 'ram'}"
+    name = f"{prefix}_{'shallow_ram' if geometry.depth <= SHALLOW_DEPTH else 'ram'}"
     text = f"""\
 // A word can be read from the clock after its write, and read_data holds while read is low.
 // Neither the contents at power-up nor a read of the address being written ever matter.

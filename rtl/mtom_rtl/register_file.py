@@ -87,7 +87,9 @@ class RegisterFile(wiring.Component):
                 m.d.sync += [accepted.eq(allowed), writes.eq(allowed & access.is_write)]
 
             answers = {ID: Const(model.MAP_ID), BUILD: Const(build_digest(self._modem)), STATUS: busy}
-            answers |= {each: self._count(m, each, writes & hits[each]) for each in self._counters}
+            steps = {each: getattr(self, each.name.lower()) for each in self._counters}
+            steps[model.REFUSED_WRITES] = access.done & access.is_write & ~accepted
+            answers |= {each: _count(m, each, step, writes & hits[each]) for each, step in steps.items()}
             answers |= self._read_back(m, slot)
             m.d.comb += [
                 access.refused.eq(~accepted),
@@ -138,11 +140,6 @@ class RegisterFile(wiring.Component):
         is_entering = gate.waiting | gate.admitted & (gate.admitted_slot == slot)
         return is_entering | Array(count.any() for count in inside)[slot]
 
-    def _count(self, m: Module, counter: Register, clear: Value) -> Value:
-        count = Signal(WORD_BITS, name=f"{counter.name.lower()}_count")
-        m.d.sync += count.eq(Mux(clear, 0, count + getattr(self, counter.name.lower())))
-        return count
-
     def _read_back(self, m: Module, slot: Value) -> dict[Register, Value]:
         modem, settings, copies = self._modem, Settings(m, self, self._registers), {}
         stored = [scalar_words(modem, profile) for profile in range(len(modem.profiles))]
@@ -156,6 +153,12 @@ class RegisterFile(wiring.Component):
             table.write(settings.slot, settings.word, lands)
             copies[register] = table.read(slot)
         return copies
+
+
+def _count(m: Module, counter: Register, step: Value, clear: Value) -> Value:
+    count = Signal(WORD_BITS, name=f"{counter.name.lower()}_count")
+    m.d.sync += count.eq(Mux(clear, 0, count + step))
+    return count
 
 
 def _below(value: Value, count: int) -> Value:

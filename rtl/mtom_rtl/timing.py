@@ -33,14 +33,14 @@ def decoder_overhead(decoder: Decoder) -> int:
 
 @dataclass(frozen=True)
 class ProfileTiming:
-    """Latencies run from a frame's first beat in to its first out, without the decoder's iterations."""
+    """Latencies run from a lone frame's first beat in to its first out, without the decoder's iterations."""
 
     tx_latency: int
     rx_latency: int
     iteration: int
-    net_rate: float
-    sustained_iterations: float  # on average, at a symbol a clock
-    slowest_rate: float  # message bits a clock, if every frame runs to the iteration limit
+    fastest_rate: float  # message bits a clock
+    sustained_iterations: float  # on average, at that rate
+    slowest_rate: float  # if every frame runs to the iteration limit
 
 
 def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
@@ -49,11 +49,12 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     iteration, opening = program.cycles_per_iteration, len(program.opening.steps)
     overhead = decoder_overhead(decoder)
     first_group = GROUP // (8 * modem.message_bytes)
+    clocks = max(frame.symbols, code.k // (8 * modem.message_bytes))
     return ProfileTiming(
         tx_latency=first_group + modem.transmitter.encoder_of(profile).most_clocks_per_frame + _TX_STAGES,
         rx_latency=frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT + opening + _RX_STAGES,
         iteration=iteration,
-        net_rate=frame.net_rate,
-        sustained_iterations=max(0, frame.symbols - overhead) / iteration,
-        slowest_rate=code.k / max(frame.symbols, overhead + decoder.iterations * iteration),
+        fastest_rate=code.k / clocks,
+        sustained_iterations=max(0, clocks - overhead) / iteration,
+        slowest_rate=code.k / max(clocks, overhead + decoder.iterations * iteration),
     )

@@ -110,8 +110,8 @@ def test_a_manifest_cannot_point_outside_its_folder(mtom, core):
 
 def test_both_tops_pass_on_an_irregular_short_code(mtom, core, verilator):
     result = mtom("verify core --block tx --block rx --json").json
-    assert (result["passed"], result["failed"]) == (12, 0)
-    assert all(scenario["beats_checked"] > 3000 for scenario in result["scenarios"])
+    assert (result["passed"], result["failed"]) == (13, 0)
+    assert all(scenario["beats_checked"] >= 1665 for scenario in result["scenarios"])
     assert result["coverage"]["functional"]["reached"] == result["coverage"]["functional"]["points"] > 30
 
 

@@ -69,6 +69,10 @@ def test_the_digest_tells_cores_apart_that_cannot_share_an_image():
         {"bits": 5},
         {"code": "dvbs2-short-2/3"},
         {"registers": {"slots": 3}},
+        {"registers": {"slots": 4}},
+        {"registers": {"rewritable": False}},
+        {"registers": {"slots": 1}},
+        {"demapper": {"rule": "table"}, "formats": {"sample": "fxp-s11/8"}},
         {"registers": {"time_sharing": True}},
         {"formats": {"point": "fxp-s9/7"}},
         {"demapper": {"fold": False}},
@@ -77,6 +81,13 @@ def test_the_digest_tells_cores_apart_that_cannot_share_an_image():
     profile = {"constellation": "qam16", "net_rate": 2, "group_order": "spread"}
     assert len({build_digest(modem_of(profile, **each)) for each in variants}) == len(variants)
     assert build_digest(modem_of(profile, lanes=360, name="other")) == build_digest(modem_of(profile))
+    assert build_digest(modem_of(profile)) == 0xEC1E1C5C  # stored images hold it, so it may never change
+
+
+def test_a_map_beyond_32_address_bits_is_refused():
+    keys = {"slots": 256, "rewritable": True, "time_sharing": True, "codes": (load_code(CODE_NAMES[0]),)}
+    with pytest.raises(InputError, match="needs 33 address bits"):
+        RegisterMap(**keys, bits=10, llr=Format(9, 3), llr_entries=1 << 18)
 
 
 def test_each_profile_has_its_own_code_and_iteration_limit(rng):

@@ -29,9 +29,15 @@ def irregular_modem():
 
 
 @pytest.mark.xdist_group("large")
-def test_four_diagonals_at_360_lanes(verilator):
+def test_four_diagonals_and_a_short_code_at_360_lanes(verilator):
+    profile = {"constellation": "qam16", "group_order": "spread"}
     modem = modem_of(
-        {"constellation": "qam16"}, code="dvbs2-normal-5/6", lanes=360, iterations=10, message_bytes=5
+        profile,
+        profile | {"code": "dvbs2-short-3/4"},
+        code="dvbs2-normal-5/6",
+        lanes=360,
+        iterations=10,
+        message_bytes=5,
     )
     outcomes = assert_block_equals_model(modem, "decoder", verilator)
     assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration
@@ -140,9 +146,9 @@ def test_no_read_that_matters_meets_a_write(top, verilator):
 
     modem = toy_modem()
     sources = {name: spoiled(text) for name, text in export_verilog(modem, [top]).items()}
-    assert all("? ~words[" in sources[f"modem_{name}"] for name in ("ram", "register_file", top))
+    assert all("? ~words[" in sources[f"modem_{name}"] for name in ("ram", "shallow_ram", top))
     outcomes = simulate(sources, f"modem_{top}", plan_for(modem, top, 0), verilator)
-    assert [each.failure for each in outcomes] == [""] * 6
+    assert [each.failure for each in outcomes] == [""] * len(outcomes) != []
 
 
 @pytest.mark.regress

@@ -8,7 +8,7 @@ from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_rtl.transmitter import Transmitter
 from support import TOY_CODE, modem_of
 
-PARTS = ("decoder_lane", "demapper_lane", "demapper_point", "demapper_match", "ram", "register_file")
+PARTS = ("decoder_lane", "demapper_lane", "demapper_point", "demapper_match", "ram", "shallow_ram")
 pytestmark = pytest.mark.xdist_group("export")
 
 

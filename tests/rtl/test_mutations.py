@@ -16,7 +16,7 @@ EACH = 4
 # The file that is mutated, and the bench that answers for it.
 FILES = {
     **{name: name for name in ("encoder", "interleaver", "dummy_mux", "mapper", "tx")},
-    **{name: name for name in ("demapper", "dummy_removal", "deinterleaver", "decoder")},
+    **{name: name for name in ("demapper", "dummy_removal", "deinterleaver", "decoder", "rx")},
     **{"demapper_lane": "demapper", "demapper_match": "demapper", "decoder_lane": "decoder"},
 }
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}

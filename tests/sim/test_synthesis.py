@@ -1,9 +1,17 @@
+import re
+from pathlib import Path
+
 import pytest
 
+from mtom_rtl.constraints import constraint_files
 from mtom_rtl.export import export_library
 from mtom_rtl.memory_verilog import Geometry, ram_module
+from mtom_sim.synthesis.asic import asic
+from mtom_sim.synthesis.fpga import ecp5
 from mtom_sim.synthesis.run import synthesise_module
-from support import modem_of
+from mtom_sim.synthesis.workshop import Workshop
+from mtom_sim.tools import require_tool
+from support import OTHER_TOY_CODE, modem_of
 
 pytestmark = pytest.mark.xdist_group("synthesis")
 # In logic a RAM's bit takes a flip-flop, and a ROM's a 64th of a LUT.
@@ -13,7 +21,7 @@ KNOWN = """
 module known(input clk, input [9:0] a, b, input [35:0] word, input [15:0] x, y, input [5:0] six,
   output [35:0] stored, output [13:0] queued, output reg parity, output [31:0] product);
   known_ram #(36, 1024, 10) deep(clk, x[0], a, word, 1'b1, b, stored);
-  known_register_file #(14, 32, 5) shallow(clk, y[0], a[4:0], word[13:0], 1'b1, b[4:0], queued);
+  known_shallow_ram #(14, 32, 5) shallow(clk, y[0], a[4:0], word[13:0], 1'b1, b[4:0], queued);
   always @(posedge clk) parity <= ^six;
   assign product = x * y;
 endmodule
@@ -29,9 +37,9 @@ def test_cells_are_counted_as_the_vendor_counts_them(yosys):
 
 def test_a_memory_that_turns_into_logic_is_seen(yosys):
     three_writers = "if (read) words[read_address] <= 0; words[write_data[4:0]] <= 1; if (write)"
-    text = SOURCES["known_register_file"].replace("if (write)", three_writers)
+    text = SOURCES["known_shallow_ram"].replace("if (write)", three_writers)
     figures = synthesise_module(
-        SOURCES | {"known_register_file": text.replace('"distributed"', '"auto"')}, "known", "xcup"
+        SOURCES | {"known_shallow_ram": text.replace('"distributed"', '"auto"')}, "known", "xcup"
     )
     assert figures["memories_in_logic"] == {"shallow.words": 32 * 14}
 
@@ -42,15 +50,47 @@ def test_ecp5_is_placed_and_routed(nextpnr):
     assert 100 < figures["fmax_mhz"] < 1000
 
 
-def test_asic_timing_follows_the_logic_and_leaves_memories_out(opensta):
+def test_asic_timing_follows_the_logic_and_leaves_deep_memories_out(opensta):
     slow = synthesise_module(SOURCES, "known", "asic", clock_mhz=1000)
     quick = synthesise_module(SOURCES | {"known": KNOWN.replace("x * y", "x")}, "known", "asic", clock_mhz=50)
-    assert slow["memory_bits"] == quick["memory_bits"] == 36 * 1024 + 14 * 32
-    assert slow["cell_area"] > 10 * quick["cell_area"] > 0
+    assert slow["memory_bits"] == quick["memory_bits"] == 36 * 1024
+    assert quick["cells"]["DFFPOSX1"] == 14 * 32 + 14 + 1
+    assert slow["cell_area"] > quick["cell_area"] > 96 * 14 * 32  # the library's flip-flop has 96 µm²
     assert slow["slack_ns"] < 0 < quick["slack_ns"]
     assert slow["fmax_mhz"] < quick["fmax_mhz"] / 2
     at_the_limit = synthesise_module(SOURCES, "known", "asic", clock_mhz=slow["fmax_mhz"])
     assert at_the_limit["slack_ns"] == pytest.approx(0, abs=0.05)
+
+
+def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path):
+    ports = export_library(modem_of({"constellation": "qam4"}, code=OTHER_TOY_CODE), ["tx"]).ports("tx")
+    heads = [f"{'input' if each.is_input else 'output'} [{each.width - 1}:0] {each.name}" for each in ports]
+    inputs, outputs = (
+        ", ".join(each.name for each in ports if each.is_input == side) for side in (True, False)
+    )
+    width = sum(each.width for each in ports)
+    text = f"""module top(input clk, rst, {", ".join(heads).replace("[0:0]", "")});
+      reg [{width}:0] held;
+      always @(posedge clk) held <= {{held, ^{{rst, {inputs}}}}};
+      assign {{{outputs}}} = held;
+    endmodule"""
+    workshop = Workshop(tmp_path, {"top": text}, "top")
+    asic(workshop, 100, Path(require_tool("liberty").path))
+    (tmp_path / "top.sdc").write_text(constraint_files("top", 40)["top.sdc"])
+    script = "read_liberty cells.lib; read_verilog netlist.v; link_design top; read_sdc top.sdc"
+    (tmp_path / "check.tcl").write_text(f"{script}; check_setup -verbose; report_checks")
+    log = workshop.run("opensta", ["-no_splash", "-exit", "check.tcl"])
+    assert not re.search("Warning|Error", log), log
+    assert re.search(r"12\.50 +12\.50 . input external delay", log), log
+
+
+def test_nextpnr_takes_the_clock_from_the_shipped_lpf(nextpnr, tmp_path):
+    text = "module top(input clk, output reg [7:0] n); always @(posedge clk) n <= n + 1; endmodule"
+    workshop = Workshop(tmp_path, {"top": text}, "top")
+    ecp5(workshop, 100, 1, route=False)
+    (tmp_path / "top.lpf").write_text(constraint_files("top", 123)["top.lpf"])
+    arguments = ["--12k", "--json", "netlist.json", "--lpf", "top.lpf", "--lpf-allow-unconstrained"]
+    assert "PASS at 123.00 MHz" in workshop.run("nextpnr-ecp5", arguments)
 
 
 def assert_no_large_memory_in_logic(modem, block, target):

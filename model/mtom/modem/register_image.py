@@ -18,16 +18,16 @@ class Write(NamedTuple):
 def build_digest(modem: Modem) -> int:
     """The register BUILD. An image fits every core that has the digest of the core that it was made for."""
     registers, demapper = modem.registers, modem.receiver.demapper
-    traits = (
-        [(each.name, each.offset, each.count) for each in registers.slot_registers],
-        registers.first_slot,
-        registers.bits,
-        [code.name for code in registers.codes],
-        [str(each) for each in (demapper.formats.point, demapper.formats.scale, registers.llr)],
-        list(demapper.mirror or ()),
-        str(demapper.grid) if isinstance(demapper, TableDemapper) else "",
-    )
-    return zlib.crc32(repr(traits).encode())
+    formats = demapper.formats
+    traits = [
+        f"{registers.slots} slots from {registers.first_slot}, rewritable {int(registers.rewritable)}",
+        *(f"{each.name} {each.offset} {each.count}" for each in registers.slot_registers),
+        f"{registers.bits} bits, signs {' '.join(map(str, demapper.mirror or ()))}",
+        *(code.name for code in registers.codes),
+        f"{formats.point} {formats.scale}",
+        f"{formats.sample} {demapper.grid} {formats.llr}" if isinstance(demapper, TableDemapper) else "",
+    ]
+    return zlib.crc32("\n".join(traits).encode())
 
 
 def scalar_words(modem: Modem, profile: int) -> dict[Register, int]:

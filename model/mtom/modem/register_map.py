@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtom.arrays import Integers
-from mtom.errors import require_range
+from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fixed import Format
@@ -61,7 +61,8 @@ FAILURES = _whole("FAILURES", 0x10, BOTH, "frames delivered that did not converg
 ITERATIONS = _whole("ITERATIONS", 0x14, BOTH, "iterations spent on the frames delivered", rx_only=True)
 CLIPPED_SAMPLES = _whole("CLIPPED_SAMPLES", 0x18, BOTH, "samples outside the sample format", rx_only=True)
 SATURATED_LLRS = _whole("SATURATED_LLRS", 0x1C, BOTH, "LLRs of data bits at a limit", rx_only=True)
-COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LLRS)
+REFUSED_WRITES = _whole("REFUSED_WRITES", 0x20, BOTH, "writes that got SLVERR")
+COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LLRS, REFUSED_WRITES)
 GLOBALS = (ID, BUILD, *COUNTERS)
 
 FRAME = Register(
@@ -115,6 +116,11 @@ class RegisterMap:
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
+        if self.address_bits > WORD_BITS:
+            raise InputError(
+                f"the register map needs {self.address_bits} address bits, and the most is {WORD_BITS}; "
+                "take fewer slots or a coarser grid"
+            )
 
     @property
     def tables(self) -> int:

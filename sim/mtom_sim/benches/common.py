@@ -107,5 +107,15 @@ def standard_scenarios(
     ]
 
 
+def long_then_short(modem: Modem, frame_of: Callable[[int], Exchange], patience: int) -> list[Scenario]:
+    """Short frames, which must not overtake a long one. `frame_of` gives a quick one of a code's index."""
+    codes = modem.registers.codes
+    used = {codes.index(profile.frame.code) for profile in modem.profiles}
+    longest, shortest = max(used, key=lambda code: codes[code].k), min(used, key=lambda code: codes[code].n)
+    if longest == shortest:
+        return []
+    return [Scenario("long_then_short", [act(list(map(frame_of, [longest, *[shortest] * 3])))], patience)]
+
+
 def all_beats(port: str, frames: Sequence[Exchange]) -> Count:
     return Count(port, beats_on(port, frames))

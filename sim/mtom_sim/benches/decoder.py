@@ -14,7 +14,15 @@ from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
 from mtom_rtl.timing import decoder_overhead
 from mtom_sim.beats import decoded_packet, llr_packet
-from mtom_sim.benches.common import Exchange, act, exchange, random_bits, random_words, standard_scenarios
+from mtom_sim.benches.common import (
+    Exchange,
+    act,
+    exchange,
+    long_then_short,
+    random_bits,
+    random_words,
+    standard_scenarios,
+)
 from mtom_sim.scenario import Outcome, Scenario
 
 _TIMED_LIMITS = (1, 3)
@@ -43,7 +51,7 @@ def _stimuli(decoder: Decoder, rng: np.random.Generator) -> list[tuple[Integers,
     threshold_db = threshold_snr_db(qam(2), code.rate)
 
     def signs() -> Integers:
-        return 1 - 2 * Encoder(code=code).encode(random_bits(code.k, rng)).astype(np.int64)
+        return np.sign(_clean(decoder, rng))
 
     def noisy(snr_db: float) -> Integers:
         received = add_noise((signs() / np.sqrt(2)).view(np.complex128), snr_db, rng)
@@ -83,7 +91,15 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         for limit in _TIMED_LIMITS
     ]
     standard = standard_scenarios(frames, rng, clog_clocks=clog_clocks, patience=patience)
-    return [*standard, *timing, _overlap(decoders[0], stimuli[0][2][0])]
+    mixed = long_then_short(
+        modem, lambda code: decoding(decoders[code], _clean(decoders[code], rng), code, 0, code), patience
+    )
+    return [*standard, *timing, _overlap(decoders[0], stimuli[0][2][0]), *mixed]
+
+
+def _clean(decoder: Decoder, rng: np.random.Generator) -> Integers:
+    codeword = Encoder(code=decoder.code).encode(random_bits(decoder.code.k, rng))
+    return np.where(codeword, decoder.formats.llr.smallest, decoder.formats.llr.largest)
 
 
 def _overlap(decoder: Decoder, noise: Integers) -> Scenario:

@@ -10,8 +10,10 @@ from mtom.modem.modem import Modem
 from mtom_sim.beats import decoded_packet, iq_of, iq_packet
 from mtom_sim.benches.common import (
     Exchange,
+    act,
     all_beats,
     exchange,
+    long_then_short,
     profile_sequence,
     random_bits,
     standard_scenarios,
@@ -81,8 +83,11 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         pulses=NO_FAULTS,
         audit=partial(audit, modem),
     )
+    profile_of = {modem.registers.codes.index(each.frame.code): at for at, each in enumerate(modem.profiles)}
     return [
         *standard,
+        Scenario("latency", [act(frames[:1])], patience(modem)),
+        *long_then_short(modem, lambda code: random_frame(modem, profile_of[code], rng, 8), patience(modem)),
         bad_frames(frames, respond, modem, rng, patience(modem)),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=True),
         *rewriting(modem, random_frame, rng, patience(modem), lambda frame: iq_of(frame.inputs["s_axis"][0])),

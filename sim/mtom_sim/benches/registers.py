@@ -15,6 +15,7 @@ from mtom.modem.register_map import (
     GLOBALS,
     ID,
     MAP_ID,
+    REFUSED_WRITES,
     STATUS,
     WORD_BYTES,
     Register,
@@ -27,9 +28,10 @@ _ENTRY_CLOCKS = 10  # by which a frame that is offered has been admitted
 _BLOCKED_CLOCKS = 300
 
 
-def audit(modem: Modem, frames: Sequence[Exchange], faults: int = 0) -> Act:
+def audit(modem: Modem, frames: Sequence[Exchange], faults: int = 0, accesses: Sequence[Access] = ()) -> Act:
     """Read every counter after these frames, and find every slot idle."""
     totals = sum((Counter(frame.counts) for frame in frames), Counter({FAULTS.name: faults}))
+    totals[REFUSED_WRITES.name] = sum(each.is_write and each.refused for each in accesses)
     counters = [Access(False, each.offset, totals[each.name]) for each in COUNTERS]
     idle = [Access(False, modem.registers.address(STATUS, slot), 0) for slot in range(modem.registers.slots)]
     return no_traffic(frames[0], counters + idle)
@@ -82,7 +84,7 @@ def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver
     acts = [
         no_traffic(frame, [*_refusals(modem), *reads], reset=True, jitter=True),
         act([frame], clog_clocks=_BLOCKED_CLOCKS, accesses=in_use, reset=False),
-        audit(modem, [frame]),
+        audit(modem, [frame], accesses=_refusals(modem) + in_use),
         no_traffic(frame, clears),
     ]
     if registers.rewritable:  # the slot is closed now

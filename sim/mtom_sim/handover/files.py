@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
 from mtom.modem.register_map import BUILD, FRAMES, ID, MAP_ID
+from mtom.modem.table_demapper import TableDemapper
 from mtom_rtl.axi import Port
 from mtom_rtl.constraints import constraint_files
 from mtom_rtl.export import BLOCKS, TOPS
@@ -37,9 +38,10 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     for top, act in vector_acts(modem).items() if tops else ():
         if top in tops:
             files |= bench_files(modem, top, ports[top], act, len(image))
+    demapper = modem.receiver.demapper
     shared = {"name": name, "blocks": blocks, "tops": tops}
     return files | {
-        f"lint/{name}.vlt": render("waivers.vlt", name=name),
+        f"lint/{name}.vlt": render("waivers.vlt", name=name, verilog=verilog),
         f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),
         "datasheet.md": render(
             "datasheet.md",
@@ -49,6 +51,7 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             clock_mhz=clock_mhz,
             modules={f"{name}_{block}": each for block, each in ports.items()},
             formats=modem.formats,
+            table=demapper if isinstance(demapper, TableDemapper) else None,
             timings=[profile_timing(modem, profile) for profile in range(len(modem.profiles))],
             tolerance=LATENCY_TOLERANCE,
             latencies=block_latencies(modem),

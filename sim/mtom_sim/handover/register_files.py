@@ -10,6 +10,7 @@ from mtom.modem.register_map import BUILD, COUNTERS, FRAME, GLOBALS, ID, MAP_ID,
 from mtom_sim.handover.templates import render
 
 FORMAT_VERSION = 1
+_ORDER = "Write in order, to both tops. After a write that closes a slot, wait until it is not busy."
 
 
 def system_rdl(modem: Modem) -> str:
@@ -35,7 +36,8 @@ def c_header(name: str, rdl: str) -> str:
         compiler = RDLCompiler()
         compiler.compile_file(str(source))
         CHeaderExporter().export(compiler.elaborate().top, str(header))
-        return header.read_text(encoding="utf-8")
+        # Packed alone, a word could be written byte by byte, which the port refuses.
+        return header.read_text(encoding="utf-8").replace("((__packed__))", "((__packed__, __aligned__(4)))")
 
 
 def register_table(registers: RegisterMap) -> str:
@@ -65,7 +67,7 @@ def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:
     """For `$readmemh`."""
     return "\n".join(
         [
-            f"// format_version {FORMAT_VERSION}: a write a line, in order, as address_word",
+            f"// format_version {FORMAT_VERSION}: a write a line, as address_word. {_ORDER}",
             f"// {about}, for cores whose BUILD is {build_digest(modem):#010x}",
             *(f"{address:08x}_{word:08x}" for address, word in writes),
             "",
@@ -76,7 +78,8 @@ def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:
 def image_c(modem: Modem, writes: Sequence[Write], about: str, identifier: str) -> str:
     return "\n".join(
         [
-            f"/* format_version {FORMAT_VERSION}: {about}. Make the writes in order, to both tops. */",
+            f"/* format_version {FORMAT_VERSION}: {about}. */",
+            f"/* {_ORDER} */",
             "#pragma once",
             "#include <stdint.h>",
             f"#define {identifier.upper()}_BUILD {build_digest(modem):#010x}u",

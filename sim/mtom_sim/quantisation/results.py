@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from mtom.modem.fast_chains import Stage
+from mtom.modem.table_demapper import TableDemapper
 from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area
 from mtom_sim.quantisation.estimate import Loss, centre_db
@@ -109,14 +110,17 @@ class Quantisation:
 
 def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLosses:
     progress(f"profile {meter.profile}: the thresholds of {meter.frames} frames, at each stage")
-    found_db, formats = meter.stages_db, meter.modem.formats
+    found_db, formats, demapper = meter.stages_db, meter.modem.formats, meter.modem.receiver.demapper
+    signals_of = {stage: {each: formats[each] for each in signals} for stage, (_, signals) in _STAGES.items()}
+    if isinstance(demapper, TableDemapper):
+        signals_of[Stage.METRICS] = {"grid": demapper.grid}
     stages = [
         StageLoss(
             name,
-            ", ".join(f"{signal} {formats[signal]}" for signal in signals),
+            ", ".join(f"{signal} {form}" for signal, form in signals_of[stage].items()),
             meter.between(*found_db[stage - 1 : stage + 1]),
         )
-        for stage, (name, signals) in _STAGES.items()
+        for stage, (name, _) in _STAGES.items()
     ]
     progress(f"profile {meter.profile}: waterfalls")
     frames = _HEAD_FRAMES * meter.frames, (_QUICK_TAIL_FRAMES if quick else _TAIL_FRAMES) * meter.frames

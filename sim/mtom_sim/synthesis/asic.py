@@ -1,10 +1,11 @@
-"""Standard cells from a liberty file, with the RAMs left to macros."""
+"""Standard cells from a liberty file, with the deep RAMs left to macros."""
 
 import re
 import shutil
 from pathlib import Path
 
 from mtom.errors import ToolError
+from mtom_rtl.memory_verilog import SHALLOW_DEPTH
 from mtom_sim.synthesis.fpga import Figures
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
 
@@ -34,11 +35,12 @@ report_checks -path_delay max
 
 
 def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
-    """ROMs become gates. There are no wires and no clock tree, so the timing is a bound from below."""
+    """ROMs become gates, and shallow RAMs flip-flops. There are no wires and no clock tree."""
     shutil.copy(liberty, workshop.folder / "cells.lib")
     statistics = workshop.yosys(
         f"synth -top {workshop.top} -flatten -run :fine",
         "memory_map -rom-only",
+        f"memory_map t:$mem_v2 r:SIZE<={SHALLOW_DEPTH} %i",
         LIST_MEMORIES,
         "expose -evert t:$mem_v2",
         "opt -fast -full; techmap; opt -fast",
