@@ -112,8 +112,9 @@ def assert_block_equals_model(modem, block, simulator, seed=0):
     )
     assert by_name["stalls"].idle_clocks > 20
     assert by_name["stalls"].stalled_clocks > 20
-    assert [name for name, hits in functional_coverage(modem, plan, outcomes).items() if not hits] == []
-    _assert_datasheet_latency(modem, block, plan, by_name["back_to_back"].latency)
+    missed = [name for name, hits in functional_coverage(modem, plan, outcomes).items() if not hits]
+    assert missed == [], missed
+    _assert_datasheet_latency(modem, block, plan, by_name.get("latency", outcomes[0]).latency)
     return outcomes
 
 

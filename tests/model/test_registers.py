@@ -105,7 +105,7 @@ def test_each_profile_has_its_own_code_and_iteration_limit(rng):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"registers": {"slots": 1}}, "slots must be at least the 2 profiles, not 1"),
+        ({"registers": {"slots": 1}}, "slots must be at least the 2 profiles; not 1"),
         ({"registers": {"slots": 3, "rewritable": False}}, "just the 2 profiles"),
         ({"registers": {"time_sharing": False}}, "a profile has time_sharing = true"),
         ({"symbols_per_clock": 3}, "must be 1, 2 or 4, not 3"),

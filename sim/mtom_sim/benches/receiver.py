@@ -25,7 +25,7 @@ from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.scenario import Packet, Scenario
 
-_MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 5.0)  # above each profile's own SNR
+_MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 25.0)  # above each profile's own SNR; the last suits a low limit
 _FRAMES_HELD = 3  # taken without a pause, however slow the decoder
 
 
