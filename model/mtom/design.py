@@ -243,7 +243,9 @@ class Design(_Section):
         if self.slots < count or (self.slots > count and not self.registers.rewritable):
             rule = "at least" if self.registers.rewritable else "just"
             cause = "" if self.registers.rewritable else ", since rewritable is false"
-            raise InputError(f"[registers] slots must be {rule} the {count} profiles{cause}; not {self.slots}")
+            raise InputError(
+                f"[registers] slots must be {rule} the {count} profiles{cause}; not {self.slots}"
+            )
         if not self.has_time_sharing and any(section.time_sharing for section in self.profile):
             raise InputError("a profile has time_sharing = true, and [registers] has time_sharing = false")
         return self

@@ -57,13 +57,15 @@ class Decoder(wiring.Component):
             loader.frames_unloaded.eq(unloader.frames_unloaded),
             loader.columns_unloaded.eq(unloader.column),
             sequencer.frames_loaded.eq(loader.frames_loaded),
-            sequencer.stolen.eq(loader.request | unloader.request),
             unloader.frames_decoded.eq(sequencer.frames_decoded),
             unloader.done.eq(sequencer.done),
             unloader.status.eq(sequencer.status),
             unloader.code.eq(sequencer.settings.code),
         ]
-        m.d.sync += sequencer.settings.eq(Mux(bank, loader.settings[1], loader.settings[0]))
+        m.d.sync += [
+            sequencer.stolen.eq(loader.request | unloader.request),
+            sequencer.settings.eq(Mux(bank, loader.settings[1], loader.settings[0])),
+        ]
 
         def by_lane(name: str, shape: object) -> data.View:
             return Signal(data.ArrayLayout(shape, lanes), name=name)

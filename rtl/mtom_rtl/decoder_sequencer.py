@@ -16,7 +16,7 @@ from mtom_rtl.logic import lookup
 from mtom_rtl.pipeline import Pipeline
 from mtom_rtl.streams import PROFILE_LIMIT, PROFILE_STATUS
 
-_FETCH = stages.REQUEST - 1 - BankedMemory.LATENCY
+_FETCH = stages.ISSUE - 1 - BankedMemory.LATENCY
 
 
 class DecoderSequencer(wiring.Component):
@@ -63,7 +63,7 @@ class DecoderSequencer(wiring.Component):
         step, issue = self._fetch(m)
         self._issue(m, step, issue)
         with Pipeline(m) as pipeline:
-            verdict_is_due = pipeline.carry("ends_iteration", issue & step.ends_iteration, stages.REQUEST)
+            verdict_is_due = pipeline.carry("ends_iteration", issue & step.ends_iteration, stages.ISSUE)
             self._judge(m, verdict_is_due.at(stages.VERDICT))
         return m
 
@@ -85,7 +85,7 @@ class DecoderSequencer(wiring.Component):
             {**flags, **self._edge, **self._target, "write_place": self._edge["place"]}
         )
         address = Signal(range(len(words)))
-        fetched = Signal(stages.REQUEST - _FETCH)
+        fetched = Signal(stages.ISSUE - _FETCH)
         issue = Signal()
         with m.If(~self.running):
             m.d.sync += [address.eq(lookup(code, starts[:-1])), fetched.eq(0)]
@@ -100,7 +100,7 @@ class DecoderSequencer(wiring.Component):
             word = BankedMemory(m, "steps", layout, len(words), words).read(
                 pipeline, _FETCH, address, ~self.stolen
             )
-            return pipeline.register("step", word, stages.REQUEST - 1).value, issue
+            return pipeline.register("step", word, stages.ISSUE - 1).value, issue
 
     def _issue(self, m: Module, step: data.View, issue: Signal) -> None:
         # Addresses are counted and not stored, which keeps the program's words short.

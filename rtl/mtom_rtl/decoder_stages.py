@@ -2,7 +2,8 @@
 
 from mtom.fec.program import VERDICT_DELAY, WRITE_TO_READ
 
-REQUEST = -1  # loading or unloading claims the step
+REQUEST = -2  # loading or unloading claims the step
+ISSUE = -1  # or else the program has it
 
 # A step's read.
 READ_ROTATION = 0

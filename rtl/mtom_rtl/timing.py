@@ -11,7 +11,7 @@ from mtom_rtl.dummy_removal import DummyRemoval
 from mtom_rtl.mapper import Mapper
 
 # The short pipelines and hand-overs along each chain, and between two frames in the decoder.
-_TX_STAGES, _RX_STAGES, _DECODER_STAGES = 25, 65, 35
+_TX_STAGES, _RX_STAGES, _DECODER_STAGES = 25, 70, 35
 LATENCY_TOLERANCE = 40  # clocks, by which a top's may differ
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
+from cocotb.handle import Immediate
 from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 from pydantic import TypeAdapter
@@ -142,6 +143,8 @@ class Bench:
         self.accesses_made = 0
 
     async def run(self) -> None:
+        if cocotb.SIM_NAME == "Verilator":  # its clock starts at random too, which can count as an edge
+            self.dut.clk.value = Immediate(0)
         self.dut.rst.value = 0
         Clock(self.dut.clk, 10, "ns").start(start_high=False)
         for number, act in enumerate(self.scenario.acts):

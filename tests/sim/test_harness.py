@@ -27,15 +27,21 @@ endmodule
 FRAMES = [Packet(list(range(start, start + 100)), [0] * 100) for start in (0, 100)]
 
 
-def failure(source, simulator, **options):
+def failure(source, simulator, seed=7, **options):
     scenario = Scenario("try", [Act({"s_axis": FRAMES}, {"m_axis": FRAMES}, **options)], patience=300)
-    (outcome,) = simulate({"dut": source}, "dut", Plan("register", 7, [scenario]), simulator)
+    (outcome,) = simulate({"dut": source}, "dut", Plan("register", seed, [scenario]), simulator)
     return outcome.failure
 
 
 def test_a_right_block_passes(simulator):
     assert failure(REGISTER, simulator, jitter=True) == ""
     assert failure(REGISTER, simulator, gapless=Count("m_axis", 200)) == ""
+
+
+def test_no_power_up_state_makes_a_clock_edge_before_the_reset(verilator):
+    watch = "reg early = 0; always @(posedge clk) if ($time == 0) early <= 1;\n  assign"
+    wary = REGISTER.replace("assign", watch).replace("<= s_axis_tdata", "<= s_axis_tdata ^ early")
+    assert [failure(wary, verilator, seed) for seed in range(8)] == [""] * 8
 
 
 def test_a_mismatch_names_block_frame_beat_both_values_and_seed(simulator):

@@ -1,12 +1,13 @@
 """The register writes that put a profile into a slot."""
 
 import zlib
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from mtom.modem.modem import Modem
-from mtom.modem.register_map import DECODING, FRAME, Register
+from mtom.modem.register_map import DECODING, FRAME, WORD_BYTES, Register
 from mtom.modem.table_demapper import TableDemapper
 
 
@@ -53,9 +54,9 @@ def register_image(modem: Modem, slot: int) -> list[Write]:
     if isinstance(demapper, TableDemapper):
         words |= registers.llr_words(map(demapper.llr_table, tables))
     writes = [
-        Write(registers.address(register, slot, index), word)
+        Write(address, word)
         for register, each in words.items()
-        for index, word in enumerate(each)
+        for address, word in zip(count(registers.address(register, slot), WORD_BYTES), each)
     ]
     frame = registers.address(FRAME, slot)
     return [Write(frame, 0), *writes, Write(frame, scalars[FRAME])]
