@@ -188,8 +188,8 @@ class Decoder(wiring.Component):
                 "compare_place": read["place"].at(stages.COMPARE),
                 "combine_valid": checks.at(stages.COMBINE),
                 "combine_first": opens.at(stages.COMBINE),
-                "finish_valid": ends_layer.at(stages.FINISH),
-                "send_place": write["place"].at(stages.SEND),
+                "combine_last": ends_layer.at(stages.COMBINE),
+                "combine_write_place": write["place"].at(stages.COMBINE),
                 "send_absent": 0,
                 "write_load": pipeline.carry("loads", loader.write, stages.ADD).at(stages.WRITE_POSTERIOR),
             }

@@ -50,10 +50,10 @@ class DecoderLane(wiring.Component):
                 "compare_input": Out(INPUT),
                 "combine_valid": In(1),
                 "combine_first": In(1),
-                "finish_valid": In(1),
+                "combine_last": In(1),
+                "combine_write_place": In(place),
                 "send_summary": Out(summary_layout(decoder)),
                 "send_input": In(INPUT),
-                "send_place": In(place),
                 "send_absent": In(1),
                 "add_pending": In(pending_layout(decoder)),
                 "add_choice": Out(CHOICE),
@@ -119,9 +119,13 @@ class DecoderLane(wiring.Component):
             with m.If(is_weaker):
                 m.d.sync += [weakest.eq(magnitude), weakest_place.eq(self.compare_place)]
 
+        # These two go to all lanes and then through deep logic, so each lane takes them a clock early.
+        finishes = register("finishes", self.combine_last)
+        send_place = register("send_place", self.combine_write_place)
+
         # Combine all but the weakest. That one follows when the layer finishes, on the same logic.
         rest = Signal(magnitude_bits, reset_less=True)
-        combined = wire(m, "combined", box_plus(m, check, rest, stronger, self.finish_valid))
+        combined = wire(m, "combined", box_plus(m, check, rest, stronger, finishes))
         with m.If(self.combine_valid):
             m.d.sync += rest.eq(Mux(self.combine_first, largest, combined))  # a certain input changes nothing
 
@@ -135,7 +139,7 @@ class DecoderLane(wiring.Component):
             register("final_parities", parities),
         )
         to_weakest, to_others = finish(check, stronger, rest, combined)
-        with m.If(self.finish_valid):
+        with m.If(finishes):
             m.d.sync += [
                 summary.to_weakest.eq(to_weakest),
                 summary.to_others.eq(to_others),
@@ -145,7 +149,7 @@ class DecoderLane(wiring.Component):
 
         # Send the new message, and add it. From the first weakest on, the weakest so far is the weakest.
         is_weakest = wire(
-            m, "is_weakest", self.send_input.weakest_so_far & (~less(self.send_place, first_weakest)[-1])
+            m, "is_weakest", self.send_input.weakest_so_far & (~less(send_place, first_weakest)[-1])
         )
         new_magnitude = magnitude_for("new", summary, is_weakest, self.send_absent)
         new_negative = register("new_negative", sign ^ self.send_input.negative)
