@@ -10,6 +10,7 @@ from mtom_rtl.export import export_verilog
 from mtom_sim.synthesis.run import synthesise_module
 
 SMALL_RECEIVER = {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
+SHORT_RECEIVER = {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ CASES = {
     "deinterleaver": Case("deinterleaver", "xcup"),
     "ecp5-tx": Case("tx", "ecp5"),
     "ecp5-rx": Case("rx", "ecp5", SMALL_RECEIVER, at_least={"fmax_mhz": 100}),
+    "ecp5-rx-max-star": Case("rx", "ecp5", SHORT_RECEIVER, at_least={"fmax_mhz": 100}),
     "asic-tx": Case("tx", "asic"),
     "asic-rx": Case("rx", "asic", SMALL_RECEIVER),
 }

@@ -71,7 +71,7 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
     if route:
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--out-of-context"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
-        effort += ["--placer-heap-timingweight", "30", "--placer-heap-critexp", "4"]
+        effort += ["--placer", "static"]  # the default one leaves registers far from their block RAMs
         workshop.run("nextpnr-ecp5", [*device, *effort, "--json", "netlist.json", "--report", "report.json"])
         clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
         figures |= {"fmax_mhz": round(min(clock["achieved"] for clock in clocks.values()), 1)}
