@@ -158,13 +158,18 @@ class Encoder(wiring.Component):
         widths = {"layer": range(max(self._layers)), "lanes": range(SLICE)}
         widths |= dict.fromkeys(("parts", "first_parts"), range(SLICES))
         layout = data.StructLayout({field: widths.get(field, 1) for field in words[0]})
-        index = Signal(range(len(words)))
-        next_index = Signal(range(len(words)))
+        index = Signal(range(len(words)), reset_less=True)
+        edge = Signal(layout, reset_less=True)
         between_frames = Signal(init=1)
-        edge = read_rom(m, "edges", layout, words, next_index)
-        first = lookup(code, accumulate(map(len, tables[:-1]), initial=0))
-        m.d.comb += next_index.eq(Mux(between_frames, first, index + step))
-        m.d.sync += index.eq(next_index)
+        # A block RAM's output is slow, so it runs one circulant ahead. Steps are eight clocks apart.
+        upcoming = read_rom(m, "edges", layout, words[1:] + words[:1], index)
+        with m.If(between_frames):
+            m.d.sync += [
+                index.eq(lookup(code, accumulate(map(len, tables[:-1]), initial=0))),
+                edge.eq(lookup(code, (layout.const(table[0]).as_bits() for table in tables))),
+            ]
+        with m.Elif(step):
+            m.d.sync += [index.eq(index + 1), edge.eq(upcoming)]
         with m.If(takes_group | step):
             m.d.sync += between_frames.eq(step & edge.ends_frame)
         return edge

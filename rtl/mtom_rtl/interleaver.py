@@ -63,16 +63,15 @@ class Interleaver(wiring.Component):
             )
         )
         with Pipeline(m) as reading:
-            word = reading.carry("word", reader.word).at(1)
-            served = reading.flag("served", reader.served).at(1)
+            word = reading.carry("word", reader.word).at(2)
+            served = reading.flag("served", reader.served).at(2)
+            bits = codewords.read(Cat(banks.emptying, reader.word.address), reader.served.any())
             m.d.comb += [
-                fetched.bits.eq(
-                    codewords.read(Cat(banks.emptying, reader.word.address), reader.served.any())
-                ),
+                fetched.bits.eq(reading.carry("bits", bits, 1).at(2)),
                 fetched.first_lane.eq(word.first_lane),
                 fetched.last_lane.eq(word.last_lane),
                 fetched.last.eq(word.last),
-                fetched.profile.eq(reading.carry("profile", reader.profile).at(1)),
+                fetched.profile.eq(reading.carry("profile", reader.profile).at(2)),
             ]
         for position, output in enumerate(self.o):
             m.submodules[f"run{position}"] = run = _Serialiser(fetched.shape())
