@@ -34,7 +34,7 @@ def gates(sources: dict[str, str], top: str) -> float:
         statistics = Workshop(Path(folder), sources, top).yosys(
             FLATTEN,
             f"synth -flatten -top {top} -noabc",
-            "dffunmap; abc -fast -g cmos2; opt_clean",
+            "dffunmap; abc -g cmos2; opt_clean",
             f"{STATISTICS} -tech cmos",
         )
     return int(statistics["estimated_num_transistors"].rstrip("+")) / 4

@@ -58,8 +58,18 @@ def test_asic_timing_follows_the_logic_and_leaves_deep_memories_out(opensta):
     assert slow["cell_area"] > quick["cell_area"] > 96 * 14 * 32  # the library's flip-flop has 96 µm²
     assert slow["slack_ns"] < 0 < quick["slack_ns"]
     assert slow["fmax_mhz"] < quick["fmax_mhz"] / 2
+    assert quick["slack_ns"] == pytest.approx(20 / 3, abs=0.01)  # from a port straight to a port
     at_the_limit = synthesise_module(SOURCES, "known", "asic", clock_mhz=slow["fmax_mhz"])
     assert at_the_limit["slack_ns"] == pytest.approx(0, abs=0.05)
+
+
+def test_a_flip_flop_with_many_loads_gets_buffers(opensta):
+    lane = "module x_decoder_lane(input clk, a, b, output reg q); always @(posedge clk) q <= a ^ b; endmodule"
+    top = """module x(input clk, a, input [999:0] b, output [999:0] q);
+      reg held; always @(posedge clk) held <= a;
+      x_decoder_lane lanes[999:0](clk, held, b, q);
+    endmodule"""
+    assert synthesise_module({"x": top, "x_decoder_lane": lane}, "x", "asic")["fmax_mhz"] > 300
 
 
 def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path):

@@ -10,7 +10,8 @@ from mtom_sim.synthesis.fpga import Figures
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
 
 _MAP = "+strash;&get,-n;&st;&dch;&nf;&put;topo;buffer,-p,-N,8;upsize;dnsize"
-# A third of each period is left to the other side of a port, and so to a RAM.
+_BUFFER = re.compile(r'\bcell\s*\(\s*"?((?:\w*_)?buf\w*)', re.IGNORECASE)
+# A third of each period is left to the other side of a port, and so to a RAM, whose clock pins are no data.
 _TIMING = """\
 read_liberty cells.lib
 read_verilog netlist.v
@@ -18,11 +19,15 @@ link_design {top}
 proc slack_at {{period}} {{
   create_clock -name clk -period $period [get_ports clk]
   set_input_delay -clock clk [expr {{$period / 3.0}}] $::inputs
-  set_output_delay -clock clk [expr {{$period / 3.0}}] [all_outputs]
+  set_output_delay -clock clk [expr {{$period / 3.0}}] $::outputs
   return [worst_slack -max]
 }}
 set inputs {{}}
 foreach port [all_inputs] {{ if {{[get_full_name $port] ne "clk"}} {{ lappend inputs $port }} }}
+set outputs {{}}
+foreach port [all_outputs] {{
+  if {{![regexp {{(RD|WR)_CLK}} [get_full_name $port]]}} {{ lappend outputs $port }}
+}}
 set low 0.0
 set high 1000.0
 while {{$high - $low > 0.005 * $high}} {{
@@ -37,6 +42,9 @@ report_checks -path_delay max
 def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
     """ROMs become gates, and shallow RAMs flip-flops. There are no wires and no clock tree."""
     shutil.copy(liberty, workshop.folder / "cells.lib")
+    # ABC buffers a flip-flop's output only if it is told what drives it.
+    buffer = _BUFFER.search(liberty.read_text(errors="replace"))
+    (workshop.folder / "drive.txt").write_text(f"set_driving_cell {buffer[1]}\n" if buffer else "")
     statistics = workshop.yosys(
         f"synth -top {workshop.top} -flatten -run :fine",
         "memory_map -rom-only",
@@ -45,8 +53,8 @@ def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
         "expose -evert t:$mem_v2",
         "opt -fast -full; techmap; opt -fast",
         "dfflibmap -liberty cells.lib",
-        f"abc -liberty cells.lib -script {_MAP}",
-        FLATTEN,
+        FLATTEN,  # first, so that a net to every lane gets its buffers
+        f"abc -liberty cells.lib -constr drive.txt -script {_MAP}",
         "opt_clean -purge; delete t:$scopeinfo",
         f"{STATISTICS} -liberty cells.lib",
         "splitnets; rename -enumerate; write_verilog -noattr -noexpr -simple-lhs netlist.v",
