@@ -55,20 +55,19 @@ def decoder_memory_bits(decoders: Sequence[Decoder]) -> int:
 
 
 def lane_gates(decoder: Decoder) -> float:
-    per_message_bit = 230 if decoder.check_rule == MIN_STAR else 135
-    return per_message_bit * (decoder.formats.message.bits - 1) + 70 * decoder.formats.posterior.bits
+    per_message_bit = 59 if decoder.check_rule == MIN_STAR else 35
+    return per_message_bit * (decoder.formats.message.bits - 1) + 106 * decoder.formats.posterior.bits
 
 
 def demapper_gates(demapper: Demapper) -> float:
     formats, tournament = demapper.formats, demapper.tournament
     tables, points, _ = demapper.constants.shape
-    per_product_bit = (
-        11.2 if tables == 1 and not demapper.rewritable else 23.5
-    )  # one table multiplies by constants
+    multiplies_by_constants = tables == 1 and not demapper.rewritable
+    per_product_bit = 5 if multiplies_by_constants else 46
     gates: float = (
         per_product_bit * points * formats.point.bits * formats.sample.bits
-        + 10.7 * (tournament.entrants + len(tournament.matches)) * formats.metric.bits
-        + 54 * len(tournament.matches) * max(demapper.knees.values()).bit_length()
-        + 26 * demapper.active_bits * formats.metric.bits * formats.scale.bits
+        + 9.7 * (tournament.entrants + len(tournament.matches)) * formats.metric.bits
+        + 48 * len(tournament.matches) * max(demapper.knees.values()).bit_length()
+        + 26.6 * demapper.active_bits * formats.metric.bits * formats.scale.bits
     )
     return gates
