@@ -13,7 +13,7 @@ from mtom_rtl.streams import IQ, llr_words
 from mtom_rtl.verilog import Library, place
 
 MULTIPLY = 3  # the stage that reads `points`
-COMPARE = 6  # the first that reads `knee` and `scale`
+COMPARE = 7  # the first that reads `knee` and `scale`
 _LLR_STAGES = 4
 
 
@@ -146,14 +146,14 @@ class DemapperPoint(wiring.Component):
                 )
                 for axis, word in (("i", self.i), ("q", self.q))
             )
-            stage = along_i.stage
+            stage = along_i.stage + 1  # a clock for the way from a multiplier, which may lie far off
             half_energy = pipeline.carry("half_energy", self.point.half_energy, MULTIPLY).at(stage)
-            with_i = pipeline.register("with_i", along_i.value - half_energy, stage).value
+            with_i = pipeline.register("with_i", along_i.at(stage) - half_energy, stage).value
             for image, (sign_i, sign_q) in self._demapper.tournament.images.items():
                 if sign_i > 0:
                     exact = with_i + along_q.at(stage + 1) if sign_q > 0 else with_i - along_q.at(stage + 1)
                 else:
-                    with_q = pipeline.register("with_q", along_q.value - half_energy, stage).value
+                    with_q = pipeline.register("with_q", along_q.at(stage) - half_energy, stage).value
                     exact = with_q - along_i.at(stage + 1)
                 metric = pipeline.register(image, exact.shift_right(formats.metric_shift), stage + 1)
                 m.d.comb += getattr(self, image).eq(metric.at(COMPARE))

@@ -63,7 +63,7 @@ def demapper_gates(demapper: Demapper) -> float:
     formats, tournament = demapper.formats, demapper.tournament
     tables, points, _ = demapper.constants.shape
     multiplies_by_constants = tables == 1 and not demapper.rewritable
-    per_product_bit = 5 if multiplies_by_constants else 46
+    per_product_bit = 7 if multiplies_by_constants else 48
     gates: float = (
         per_product_bit * points * formats.point.bits * formats.sample.bits
         + 9.7 * (tournament.entrants + len(tournament.matches)) * formats.metric.bits
