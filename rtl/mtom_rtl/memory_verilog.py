@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mtom_rtl.streams import index_bits
 
 SHALLOW_DEPTH = 64  # up to which a memory belongs in LUTs or flip-flops, whose read is quick
+LONGEST_CASE = 4096  # simulators search a longer one slowly, and a very long one crashes Verilator
 
 
 class Geometry(NamedTuple):
@@ -52,19 +53,20 @@ endmodule
 
 
 def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
-    """A RAM that starts with `words`, or a ROM as a case statement, which an ASIC flow takes too."""
+    """A RAM that starts with `words`, or a ROM. A short one is a case statement, as ASIC flows like."""
     width, depth, parts = geometry
     address = index_bits(depth)
     ports = ["input clk", "input read", f"input [{address - 1}:0] read_address"]
     ports += [f"output reg [{width - 1}:0] read_data"]
-    if not parts:
+    if not parts and depth <= LONGEST_CASE:
         rows = (f"      {address}'d{row}: read_data <= {width}'h{word:x};" for row, word in enumerate(words))
         body = ["  always @(posedge clk)", "    if (read) case (read_address)", *rows]
         body += [f"      default: read_data <= {width}'h0;", "    endcase"]
     else:
-        size = width // parts
-        ports += [f"input [{parts - 1}:0] write", f"input [{address - 1}:0] write_address"]
-        ports += [f"input [{size - 1}:0] write_data"]
+        size = width // max(parts, 1)
+        if parts:
+            ports += [f"input [{parts - 1}:0] write", f"input [{address - 1}:0] write_address"]
+            ports += [f"input [{size - 1}:0] write_data"]
         body = []
         for part, low in enumerate(range(0, width, size)):
             array, mask = f"words{part if parts > 1 else ''}", (1 << size) - 1
@@ -74,7 +76,7 @@ def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
                 *(f"    {array}[{row}] = {size}'h{word >> low & mask:x};" for row, word in enumerate(words)),
                 "  end",
                 "  always @(posedge clk) begin",
-                f"    if (write[{part}]) {array}[write_address] <= write_data;",
+                *[f"    if (write[{part}]) {array}[write_address] <= write_data;"] * bool(parts),
                 f"    if (read) read_data[{low + size - 1}:{low}] <= {array}[read_address];",
                 "  end",
             ]

@@ -113,6 +113,13 @@ def test_several_symbols_a_clock_and_the_table_demapper(block, symbols, demapper
     assert bool(demapper) == (" * " not in verilog_of(modem, block)[f"modem_{block}"]) or block == "mapper"
 
 
+def test_a_table_demapper_whose_roms_are_too_deep_for_a_case(icarus):
+    keys = {"demapper": {"rule": "table", "grid": "fxp-u8/7"}, "registers": {"rewritable": False}}
+    modem = modem_of({"constellation": "qam16"}, code=TOY_CODE, **keys)
+    assert_block_equals_model(modem, "demapper", icarus)
+    assert "case (read_address)" not in verilog_of(modem, "demapper")["modem_demapper"]
+
+
 def test_a_transmitter_with_fixed_profiles_refuses_every_write(icarus):
     profile = {"constellation": "qam64", "dummy_bits": 0.3}
     modem = modem_of(profile, code=OTHER_TOY_CODE, registers={"rewritable": False}, symbols_per_clock=2)
