@@ -85,19 +85,18 @@ def test_a_write_is_refused_or_else_the_frame_waits_for_it(register):
 
 
 def test_a_frame_that_waits_behind_another_keeps_its_slot_from_changing():
-    async def trial(context, top, clock):
+    async def is_accepted(context, top, clock):
+        _, (_, response) = await play(context, top, *other_code(), frame_at=clock)
+        return response == OKAY
+
+    async def is_accepted_behind_another(context, top, clock):
         context.set(top.i.valid, 1)
         context.set(top.i.payload, {"last": 1, "user": {"profile": 1}})  # its padding blocks the way
         await context.tick().until(top.i.ready)
         context.set(top.i.payload, {})
-        _, (_, response) = await play(context, top, *other_code(), frame_at=clock)
-        return response == OKAY
+        return await is_accepted(context, top, clock)
 
-    async def unhindered(context, top, clock):
-        _, (_, response) = await play(context, top, *other_code(), frame_at=clock)
-        return response == OKAY
-
-    assert sweep(trial) == sweep(unhindered)
+    assert sweep(is_accepted_behind_another) == sweep(is_accepted)
 
 
 def test_a_reset_leaves_a_write_whole_or_undone():
