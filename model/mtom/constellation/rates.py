@@ -1,30 +1,25 @@
-"""Information rates on AWGN, by Gauss-Hermite quadrature."""
+"""Information rates on AWGN."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.spatial import KDTree
 
-from mtom.arrays import Bits, Complexes, Integers, Reals
+from mtom.arrays import Bits, Complexes, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import (
     Constellation,
     find_mirror,
-    label_bits,
-    quadrant_labels,
     without_idle_positions,
 )
+from mtom.constellation.quadrature import quadratures
 from mtom.errors import InputError
 
 CODE_GAP_DB = 1.0  # about what the real code and decoder need beyond an ideal code
 _NODES = 24
 _REACH = 8.0  # in √N0: a point farther off is mistaken for the sent one with a probability below 1e-8
-_CHUNK = 1 << 23  # elements in the largest array
 
 
 def check_dummy_bits(bits: int, dummy_bits: float) -> None:
@@ -50,61 +45,6 @@ class Rates:
     bit_mi: tuple[float, ...]
 
 
-class Quadrature:
-    """The sums behind the rates of the labels in `sent`, written once for numpy and for torch (`xp`).
-
-    Only the points near each sent one take part, as they lie in `points` at the noise power `n0`.
-    """
-
-    def __init__(
-        self,
-        points: Complexes,
-        sent: Integers,
-        n0: float,
-        *,
-        nodes: int,
-        reach: float,
-        xp: ModuleType = np,
-        dtype: type = np.float64,
-    ) -> None:
-        plane = np.column_stack([points.real, points.imag])
-        tree = KDTree(plane)
-        most = int(np.max(tree.query_ball_point(plane[sent], reach * math.sqrt(n0), return_length=True)))
-        near = np.asarray(tree.query(plane[sent], k=list(range(1, most + 1)))[1])
-        bits = label_bits(len(points).bit_length() - 1)
-        agrees = (bits[near] == bits[sent, None]).transpose(0, 2, 1)
-        offsets, weights = np.polynomial.hermite.hermgauss(nodes)
-        self._xp = xp
-        self._sent, self._near, self._offsets = (
-            xp.asarray(sent),
-            xp.asarray(near),
-            xp.asarray(offsets.astype(dtype)),
-        )
-        self._weights = xp.asarray((np.outer(weights, weights).reshape(-1) / math.pi).astype(dtype))
-        self._largest_exponent = -0.45 * math.log(np.finfo(dtype).tiny)  # no slow subnormal products
-        self._terms = xp.asarray(np.concatenate([agrees, np.ones((len(sent), 1, most), bool)], axis=1))
-
-    def information(self, i: Any, q: Any) -> tuple[Any, Any]:
-        """The information of each position, and of the symbol, for coordinates in units of √N0."""
-        xp = self._xp
-        # The Gaussian factorises, so the sum over points is a matrix product of the two axes.
-        along_i, along_q = self._likelihoods(i), self._likelihoods(q)
-        sent, sums, near = self._terms.shape
-        masked = (self._terms[:, :, None, :] * along_i[:, None]).reshape(sent, -1, near)
-        logs = xp.log2(masked @ along_q.swapaxes(1, 2)).reshape(sent, sums, -1).mean(0) @ self._weights
-        return 1 + logs[:-1] - logs[-1], sums - 1 - math.log2(math.e) - logs[-1]
-
-    def _likelihoods(self, axis: Any) -> Any:
-        distance = (axis[self._sent, None] - axis[self._near])[:, None, :] + self._offsets[:, None]
-        return self._xp.exp(-self._xp.clip(distance * distance, None, self._largest_exponent))
-
-
-def in_chunks(sent: Integers, points: int, nodes: int) -> list[Integers]:
-    """Split the sent labels so that no array of a `Quadrature` is large, even if all points are near."""
-    size = max(1, _CHUNK // (points * nodes * points.bit_length()))
-    return [sent[start : start + size] for start in range(0, len(sent), size)]
-
-
 def information_rates(constellation: Constellation, snr_db: float, dummy_bits: float = 0) -> Rates:
     """GMI, AIR and MI of equally likely labels at Es/N0 = `snr_db`."""
     shares = data_shares(constellation.bits, dummy_bits)
@@ -116,14 +56,12 @@ def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
     bits = len(points).bit_length() - 1
     points = without_idle_positions(points)
     active = len(points).bit_length() - 1
-    sent = quadrant_labels(active, find_mirror(points))
     scaled = points / math.sqrt(n0)
     bit_mi, mi = np.zeros(bits), 0.0
-    for chunk in in_chunks(sent, len(points), _NODES):
-        quadrature = Quadrature(points, chunk, n0, nodes=_NODES, reach=_REACH)
-        chunk_bit_mi, chunk_mi = quadrature.information(scaled.real, scaled.imag)
-        bit_mi[:active] += chunk_bit_mi * len(chunk) / len(sent)
-        mi += float(chunk_mi) * len(chunk) / len(sent)
+    for weight, quadrature in quadratures(points, find_mirror(points), n0, nodes=_NODES, reach=_REACH):
+        part_bit_mi, part_mi = quadrature.information(scaled.real, scaled.imag)
+        bit_mi[:active] += weight * part_bit_mi
+        mi += weight * float(part_mi)
     return np.clip(bit_mi, 0, 1), min(max(mi, 0.0), bits)
 
 

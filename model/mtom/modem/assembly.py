@@ -11,7 +11,7 @@ from mtom.fec.schedule import Schedule
 from mtom.fixed import Format
 from mtom.modem.build_formats import default_grid
 from mtom.modem.deinterleaver import Deinterleaver
-from mtom.modem.demapper import TABLE, Demapper, DemapperFormats
+from mtom.modem.demapper import TABLE, Demapper, DemapperFormats, shared_mirror
 from mtom.modem.dummy_mux import DummyMux
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.interleaver import Interleaver
@@ -104,10 +104,11 @@ class Parts:
         formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
         scales = tuple(map(formats.scale_word, snrs_db))
         if self.demapper_rule == TABLE:
+            is_folded = self.fold and shared_mirror(mapper.tables) is not None
             return TableDemapper(
                 mapper=mapper,
                 formats=formats,
-                grid=self.grid or default_grid(formats, mapper.bits),
+                grid=self.grid or default_grid(formats, mapper.bits, is_folded=is_folded),
                 default_scales=scales,
                 snrs_db=snrs_db,
                 fold=self.fold,

@@ -9,6 +9,7 @@ from mtom.fec.decoder import DecoderFormats, shortest_posterior
 from mtom.fixed import Format
 from mtom.modem.demapper import DemapperFormats, narrowest_metric
 from mtom.modem.mapper import PORT_BITS
+from mtom.modem.table_demapper import MOST_CELL_BITS
 
 
 def _given(text: str | None, default: Format) -> Format:
@@ -31,11 +32,11 @@ def whole_bits(peak: float) -> int:
     return max(1, math.ceil(math.log2(peak)))
 
 
-def default_grid(formats: DemapperFormats, bits: int) -> Format:
-    """It spans the points, and its cells add about 1% to the noise at which labels of `bits` bits work."""
-    sample = formats.sample
-    fraction = min((bits + 1) // 2 + 2, sample.fraction)
+def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool) -> Format:
+    """It spans the points. If the table's limit allows, its cells add under 1% to the noise that is usual."""
+    sample, most_bits = formats.sample, MOST_CELL_BITS // 2 - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
+    fraction = min((bits + 1) // 2 + 2, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)
 
 

@@ -3,14 +3,14 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import torch
 
 from mtom.arrays import Complexes
 from mtom.channel.awgn import noise_power
-from mtom.constellation.rates import Quadrature, in_chunks
+from mtom.constellation.points import Mirror
+from mtom.constellation.quadrature import Quadrature, quadratures
 from mtom.shaping.goal import Goal
 
 
@@ -60,9 +60,8 @@ def ascend(candidate: Candidate, *, steps: int, fine: bool = False) -> Candidate
     n0, sent = noise_power(goal.snr_db_of(points)), np.arange(len(candidate.free))
 
     def weighted_sums(around: Complexes) -> list[tuple[float, Quadrature]]:
-        options: dict[str, Any] = {"nodes": nodes, "reach": reach, "xp": torch, "dtype": dtype}
-        chunks = in_chunks(sent, len(around), nodes)
-        return [(len(chunk) / len(sent), Quadrature(around, chunk, n0, **options)) for chunk in chunks]
+        mirror = Mirror(0, 1) if candidate.mirrored else None
+        return quadratures(around, mirror, n0, nodes=nodes, reach=reach, xp=torch, dtype=dtype)
 
     parts = weighted_sums(points)
     shares = torch.tensor(goal.shares, dtype=precision)

@@ -7,7 +7,7 @@ import numpy as np
 from mtom.arrays import Complexes, Integers
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import find_mirror, without_idle_positions
-from mtom.constellation.rates import Quadrature
+from mtom.constellation.quadrature import NeighbourQuadrature
 from mtom.fixed import Format
 from mtom.shaping.goal import Goal
 
@@ -34,7 +34,7 @@ def refine_lut(lut: Integers, point: Format, goal: Goal) -> Integers:
         return all_words() / math.sqrt(np.mean(np.abs(free) ** 2))
 
     n0 = noise_power(goal.snr_db_of(unit_points()))
-    quadrature = Quadrature(unit_points(), np.arange(len(free)), n0, nodes=10, reach=7)
+    quadrature = NeighbourQuadrature(unit_points(), np.arange(len(free)), n0, nodes=10, reach=7)
     shares = goal.shares[: len(words).bit_length() - 1]
 
     def air() -> float:
