@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mtom.errors import InputError
-from mtom_cli.output import Json, Labels, LinkFile, Seed, parse_code_rate, progress, report
+from mtom_cli.output import Json, Labels, LinkFile, Seed, fibre_from, parse_code_rate, progress, report
 
 if TYPE_CHECKING:
     from mtom.constellation.points import Constellation
@@ -36,17 +35,13 @@ def shape(
     as_json: Json = False,
 ) -> None:
     """Optimise a many-to-one constellation, for AWGN or for a fibre link."""
-    from mtom.channel.fibre import Fibre
-    from mtom.channel.link import load_link
     from mtom.constellation.files import check_csv_name, save_constellation
     from mtom.constellation.rates import threshold_snr_db
     from mtom.shaping.recipes import shape
     from mtom.writing import check_writable
 
-    if link_file is not None and spans is None:
-        raise InputError("--link needs --spans")
     rate = None if code_rate is None else parse_code_rate(code_rate)
-    fibre = None if spans is None else Fibre(load_link(link_file), spans)
+    fibre = fibre_from(spans, link_file)
     check_csv_name(output)
     check_writable(output, inputs=filter(None, [link_file]))
     constellation = shape(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mtom_cli.output import Json, Seed, Simulator, progress, report, table
+from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, Simulator, fibre_from, progress, report, table
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `generate` wrote.")]
 Blocks = Annotated[
@@ -134,22 +134,27 @@ def loopback(
     folder: Folder,
     source: Annotated[Path, typer.Argument(metavar="IN", help="Any file.")],
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Where the received bytes go.")],
-    snr_db: Annotated[float, typer.Option(help="Es/N0 of the channel.")],
+    snr_db: Annotated[float | None, typer.Option(help="Over AWGN, at this Es/N0.")] = None,
+    spans: Annotated[int | None, typer.Option(metavar="N", help="Over this much simulated fibre.")] = None,
+    link_file: LinkFile = None,
+    power_dbm: PowerDbm = None,
     profile: Annotated[int, typer.Option(help="The profile's index.")] = 0,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the constellation.")] = None,
     simulator: Simulator = "verilator",
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Send a file through the TX Verilog, AWGN and the RX Verilog."""
+    """Send a file through the TX Verilog, AWGN or a fibre link, and the RX Verilog."""
     from mtom_sim.loopback import loop_back
     from mtom_sim.plots import constellation_sketch
 
+    fibre = fibre_from(spans, link_file, power_dbm)
     result = loop_back(
         folder,
         source,
         target,
         snr_db,
+        fibre=fibre,
         profile=profile,
         plot=plot,
         simulator=simulator,
@@ -166,7 +171,8 @@ def loopback(
             f"modem     {frame.code.name}, {1 << frame.bits} labels, n_d = {frame.dummy_bits:.4f}, "
             f"{frame.net_rate:.4f} bits a symbol",
             f"sent      {source}: {result.byte_count} bytes in {len(result.iterations)} frames, "
-            f"over AWGN at {snr_db:g} dB",
+            f"over {'AWGN' if fibre is None else f'{fibre.spans * fibre.link.span_km:g} km of fibre'} "
+            f"at {result.snr_db:.4g} dB",
             f"checked   {result.tx_beats} TX beats and {result.rx_beats} RX beats, "
             "every one equal to the model's",
             f"decoded   {result.converged} frames converged, "

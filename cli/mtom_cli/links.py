@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mtom_cli.output import Json, Labels, LinkFile, Seed, parse_code_rate, progress, report, table
+from mtom_cli.output import Json, Labels, LinkFile, PowerDbm, Seed, parse_code_rate, progress, report, table
 
 
 def link(
@@ -19,9 +19,7 @@ def link(
     labels: Labels = None,
     code_rate: Annotated[str, typer.Option(metavar="R", help="For the highest net rate.")] = "3/4",
     margin_db: Annotated[float, typer.Option(help="What the real code needs beyond an ideal one.")] = 1.0,
-    power_dbm: Annotated[
-        float | None, typer.Option(help="A channel's launch power, if not the best.")
-    ] = None,
+    power_dbm: PowerDbm = None,
     bits: Annotated[int, typer.Option(metavar="M", help="The label length to shape.")] = 8,
     as_json: Json = False,
 ) -> None:

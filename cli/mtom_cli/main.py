@@ -8,7 +8,7 @@ import typer
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
-from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies
+from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, waveforms
 
 app = typer.Typer(
     help="A rate-adaptive, shaped-QAM modem: from a design file to verified Verilog.",
@@ -34,6 +34,8 @@ for command in (
     constellations.gmi,
     links.link,
     links.fit,
+    waveforms.transmit,
+    waveforms.receive,
     studies.study,
     cores.doctor,
 ):

@@ -5,11 +5,14 @@ import sys
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mtom.errors import InputError
+
+if TYPE_CHECKING:
+    from mtom.channel.fibre import Fibre
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 Seed = Annotated[int, typer.Option(help="The seed of everything random.")]
@@ -18,6 +21,18 @@ Labels = Annotated[Path | None, typer.Option(metavar="FILE", help="The labels, i
 LinkFile = Annotated[
     Path | None, typer.Option("--link", metavar="FILE", help="The paper's link if left out.")
 ]
+PowerDbm = Annotated[float | None, typer.Option(help="A channel's launch power, if not the best.")]
+
+
+def fibre_from(spans: int | None, link_file: Path | None, power_dbm: float | None = None) -> "Fibre | None":
+    from mtom.channel.fibre import Fibre
+    from mtom.channel.link import load_link
+
+    if spans is not None:
+        return Fibre(load_link(link_file), spans, power_dbm)
+    if link_file is not None or power_dbm is not None:
+        raise InputError(f"{'--link' if power_dbm is None else '--power-dbm'} needs --spans")
+    return None
 
 
 def parse_code_rate(text: str) -> float:

@@ -10,7 +10,7 @@ from mtom_cli.output import Json, progress, report, table
 
 
 def study(
-    name: Annotated[str, typer.Argument(help="mtom-awgn or mtom-fiber.")],
+    name: Annotated[str, typer.Argument(help="mtom-awgn, mtom-fiber or gs-2048.")],
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="By default study-NAME.")
     ] = None,

@@ -1,13 +1,17 @@
-"""A file through the TX Verilog, AWGN and the RX Verilog, with every beat checked against the model."""
+"""A file through the TX Verilog, a channel and the RX Verilog, with every beat checked against the model."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mtom.channel.awgn import noise_power
+from mtom.arrays import Integers
+from mtom.channel.awgn import noise_power, snr_db_of
+from mtom.channel.fibre import Fibre
+from mtom.channel.waveform import WaveformLink
+from mtom.dsp.receiver import CoherentReceiver
 from mtom.errors import InputError, require_range, require_seed
-from mtom.modem.modem import Profile
+from mtom.modem.modem import Modem, Profile
 from mtom.progress import Progress, silent
 from mtom.reading import read_bytes
 from mtom.writing import check_writable, replacing
@@ -20,6 +24,7 @@ from mtom_sim.plots import constellation_figure, png
 from mtom_sim.scenario import Outcome, Scenario
 from mtom_sim.simulator import record
 from mtom_sim.tools import require_simulator
+from mtom_sim.transmission import carry, check_payload_fits
 
 LARGEST_FILE_BYTES = 1 << 20
 
@@ -33,14 +38,16 @@ class Loopback:
     rx_beats: int
     converged: int
     iterations: list[int]
+    snr_db: float  # over fibre, as it was measured
 
 
 def loop_back(
     folder: Path,
     source: Path,
     target: Path,
-    snr_db: float,
+    snr_db: float | None = None,
     *,
+    fibre: Fibre | None = None,
     profile: int = 0,
     plot: Path | None = None,
     simulator: str = "verilator",
@@ -49,9 +56,12 @@ def loop_back(
 ) -> Loopback:
     """Send `source` through the core in `folder`, and write what arrives to `target`.
 
+    The channel is AWGN at `snr_db`, or else the waveform link over `fibre` with the coherent receiver.
     Zeros fill up the last frame. A beat that differs from the model's raises `MismatchError`.
     """
-    noise_power(snr_db)
+    if (snr_db is None) == (fibre is None):
+        raise InputError("give either an SNR or a number of spans")
+    noise_power(snr_db or 0)
     require_seed(seed)
     require_simulator(simulator)
     for path in filter(None, (target, plot)):
@@ -70,14 +80,22 @@ def loop_back(
 
     length = modem.code_of(profile).k
     messages = np.pad(sent, (0, -len(sent) % length)).reshape(-1, length)
+    route = None if fibre is None else WaveformLink.of(fibre, modem.profiles[profile].constellations[0])
+    if route is not None:
+        check_payload_fits(route, len(messages) * modem.profiles[profile].frame.symbols)
     tx = run(
         "tx",
         [transmitter.transmission(modem, each, profile) for each in messages],
         transmitter.patience(modem),
     )
     rng, formats = np.random.default_rng(seed), modem.receiver.demapper.formats
-    samples = [modem.awgn_samples(iq_of(beats), profile, snr_db, rng) for beats in tx.recorded["m_axis"]]
-    scale = formats.scale_word(snr_db)
+    words = np.array([iq_of(beats) for beats in tx.recorded["m_axis"]])
+    if route is None:
+        assert snr_db is not None
+        samples = np.array([modem.awgn_samples(each, profile, snr_db, rng) for each in words])
+        scale = formats.scale_word(snr_db)
+    else:
+        samples, scale, snr_db = _over_fibre(modem, profile, words, route, rng, progress)
     rx = run(
         "rx", [receiver.reception(modem, each, profile, scale) for each in samples], receiver.patience(modem)
     )
@@ -100,4 +118,24 @@ def loop_back(
         rx.beats_checked,
         sum(converged),
         list(iterations),
+        snr_db,
     )
+
+
+def _over_fibre(
+    modem: Modem,
+    profile: int,
+    words: Integers,
+    route: WaveformLink,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Integers, int, float]:
+    """The receiver's input words, the noise scale that the pilots give, and the true SNR."""
+    mapper, formats = modem.transmitter.mapper, modem.receiver.demapper.formats
+    to_complex = np.array([1, 1j]) * mapper.point.step
+    sent = words.reshape(-1, 2) @ to_complex
+    receiver = CoherentReceiver(route, np.concatenate(mapper.luts[profile]) @ to_complex)
+    received, pilot_snr_db = carry(receiver, sent, rng, progress)
+    snr_db = snr_db_of(float(np.mean(np.abs(received - sent) ** 2)) / modem.lut_power(profile))
+    plane = np.column_stack([received.real, received.imag]).reshape(words.shape)
+    return formats.sample.quantise(plane), formats.scale_word(pilot_snr_db), snr_db

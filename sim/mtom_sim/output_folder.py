@@ -20,12 +20,12 @@ from mtom.writing import check_folder, replace_files
 FORMAT_VERSION = 1
 MANIFEST, DESIGN = "manifest.json", "design.toml"
 CORE = "core"
-_OWN_NAME = re.compile(r"(?:(?:rtl|tables|constraints|vectors|bench|registers|lint)/)?\w+\.\w+")
+_OWN_NAME = re.compile(r"(?:(?:rtl|tables|constraints|vectors|bench|registers|lint)/)?\w+\.[\w-]+")
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """`files` maps each path inside the folder to its SHA-256. `kind` is CORE or a study's name."""
+    """`files` maps each path inside the folder to its SHA-256. `kind` is CORE, a command or a study."""
 
     format_version: int
     mtom_version: str

@@ -43,7 +43,7 @@ def constellation_figure(profile: Profile, received: Reals, snr_db: float) -> Fi
         color="tab:blue",
         alpha=0.18,
         linewidths=0,
-        label=f"received at {snr_db:g} dB",
+        label=f"received at {snr_db:.4g} dB",
     )
     for constellation, colour in zip(profile.constellations, ("black", "tab:red"), strict=False):
         distinct = np.unique(constellation.points)

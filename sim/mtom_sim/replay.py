@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mtom.arrays import Complexes, Flags, Integers
-from mtom.channel.awgn import HIGHEST_SNR_DB
+from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import equalised, sent_labels
 from mtom.channel.capture_file import RECEIVED_NAMES, SENT_NAMES, load_capture
 from mtom.constellation.points import label_bits
@@ -92,7 +92,7 @@ def replay(
         exact = FastReceiver(modem, 0, sent_as)
         receiver = exact if engine == "float" else FastReceiver(modem, 0, Stage.DECODER)
         noise_powers.append(noise_power / exact.power)
-        snr_db, gain = _snr_db(noise_powers[-1]), np.sqrt(receiver.power / exact.power)
+        snr_db, gain = snr_db_of(noise_powers[-1]), np.sqrt(receiver.power / exact.power)
         for frame_labels, frame_samples in zip(
             labels.reshape(frames, -1), scaled.reshape(frames, -1), strict=True
         ):
@@ -117,12 +117,8 @@ def replay(
         air=air / tally.frames,
         bit_mi=bit_mi.tolist(),
         pre_fec_ber=raw_errors / (tally.frames * frame.code.n),
-        errors=tally.rate(_snr_db(float(np.mean(noise_powers))), frame.code.k),
+        errors=tally.rate(snr_db_of(float(np.mean(noise_powers))), frame.code.k),
     )
-
-
-def _snr_db(noise_power: float) -> float:
-    return min(float(-10 * np.log10(noise_power)), HIGHEST_SNR_DB)
 
 
 def _variant(

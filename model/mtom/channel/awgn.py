@@ -14,6 +14,11 @@ def noise_power(snr_db: float) -> float:
     return float(10 ** (-snr_db / 10))
 
 
+def snr_db_of(noise: float) -> float:
+    """The inverse of `noise_power`, which stays finite without noise."""
+    return float(-10 * np.log10(max(noise, 10 ** (-HIGHEST_SNR_DB / 10))))
+
+
 def add_noise(symbols: Complexes, snr_db: float, rng: np.random.Generator, power: float = 1.0) -> Complexes:
     """Add noise to symbols whose constellation has the mean power `power`."""
     noise = rng.standard_normal(2 * len(symbols)).view(np.complex128)

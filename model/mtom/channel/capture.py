@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import correlate
 from scipy.spatial import KDTree
 
-from mtom.arrays import Complexes, Integers, Reals
+from mtom.arrays import Complexes, Integers, Reals, Waveform
 from mtom.channel.awgn import HIGHEST_SNR_DB
 from mtom.errors import InputError
 
@@ -14,10 +14,11 @@ _FITTED = 1 << 16  # symbols from which a scale or a delay is found
 _LEAST_CORRELATION = 0.25  # an SNR of −12 dB, where no code here works
 
 
-def unit_power(symbols: Complexes) -> Complexes:
+def unit_power(symbols: Waveform) -> Complexes:
     if not symbols.any():
         raise InputError("every symbol of the whole frames is 0")
-    scaled: Complexes = symbols / np.abs(symbols.view(np.float64)).max()  # so that no square overflows
+    double = np.ascontiguousarray(symbols, np.complex128)
+    scaled: Complexes = double / np.abs(double.view(np.float64)).max()  # so that no square overflows
     return scaled / float(np.sqrt(np.mean(np.abs(scaled) ** 2)))
 
 

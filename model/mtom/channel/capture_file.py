@@ -1,6 +1,5 @@
-"""Captured symbols in array files, text or SigMF."""
+"""Captured symbols or samples in array files, text or SigMF."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from mtom.array_files import ARRAY_SUFFIXES, array_names, find_array, load_arrays
 from mtom.arrays import Complexes
+from mtom.channel.sigmf_file import SIGMF_SUFFIXES, open_recording
 from mtom.constellation.text_file import I_NAMES, Q_NAMES
 from mtom.errors import InputError
 from mtom.tabular import read_table
@@ -22,7 +22,6 @@ _I_COLUMNS, _Q_COLUMNS = (
     names | {name for channel in _CHANNELS for name in (channel + axis, axis + channel)}
     for axis, names in (("i", I_NAMES), ("q", Q_NAMES))
 )
-_SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 
 
 def load_capture(path: Path, names: Sequence[str]) -> Complexes:
@@ -30,8 +29,10 @@ def load_capture(path: Path, names: Sequence[str]) -> Complexes:
     suffix = path.suffix.lower()
     if suffix in ARRAY_SUFFIXES:
         array = _from_arrays(path, names)
-    elif suffix in _SIGMF_SUFFIXES:
-        array = _from_sigmf(path)
+    elif suffix in SIGMF_SUFFIXES:
+        with open_recording(path) as recording:
+            _check_count(path, recording.sample_count * recording.num_channels)
+            array = recording.read_samples()
     else:
         array = _from_text(path)
     symbols = _as_channels(path, array)
@@ -76,24 +77,6 @@ def _from_arrays(path: Path, names: Sequence[str]) -> NDArray[Any]:
     if name is None:
         raise InputError(f"{path}: cannot tell which of {array_names(long)} to take; name it '{names[0]}'")
     return long[name]
-
-
-def _from_sigmf(path: Path) -> NDArray[Any]:
-    import sigmf
-
-    if not path.is_file():
-        raise InputError(f"{path}: cannot be read: no such file")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", "Data source does not contain an integer number")
-            recording = sigmf.fromfile(path)
-        _check_count(path, recording.sample_count * recording.num_channels)
-        samples: NDArray[Any] = recording.read_samples()
-    except InputError:
-        raise
-    except Exception as error:  # the library fails on damaged recordings in many ways
-        raise InputError(f"{path}: is not a whole SigMF recording ({error})") from error
-    return samples
 
 
 def _from_text(path: Path) -> NDArray[Any]:

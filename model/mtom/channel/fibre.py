@@ -1,4 +1,4 @@
-"""The SNR of a link's middle channel: ASE, nonlinear interference, transceiver noise and converter noise."""
+"""The SNR of a link's middle channel: ASE, nonlinear interference, GAWBS, and the transceivers' noise."""
 
 import math
 from dataclasses import dataclass
@@ -27,15 +27,12 @@ class Budget(NamedTuple):
 
 
 def interference_of(link: Link, spans: int) -> Interference:
-    wavelength_m = constants.c / (link.carrier_thz * 1e12)
-    beta2_s2_per_km = -link.dispersion_ps_nm_km * 1e-3 * wavelength_m**2 / (2 * math.pi * constants.c)
-    neighbours = (index - link.channels // 2 for index in range(link.channels))
     return interference(
         spans,
         link.span_km,
-        link.loss_db_per_km * math.log(10) / 10,
-        beta2_s2_per_km * (link.symbol_rate_gbd * 1e9) ** 2,
-        tuple(step * link.spacing_ghz / link.symbol_rate_gbd for step in neighbours if step),
+        link.attenuation_per_km,
+        link.beta2_s2_per_km * link.symbol_rate_hz**2,
+        tuple(place * link.spacing_ghz / link.symbol_rate_gbd for place in link.places if place),
     )
 
 
@@ -45,11 +42,12 @@ def ase_power_w(link: Link, spans: Any) -> Any:
     return spans * (gain - 1) * 10 ** (link.noise_figure_db / 10) * photon_j * link.symbol_rate_gbd * 1e9
 
 
-def noise_share(link: Link, ase_w: Any, eta: Any, power_w: Any, peak: Any) -> Any:
+def noise_share(link: Link, spans: Any, eta: Any, power_w: Any, peak: Any) -> Any:
     """1/SNR, for unit-power points whose largest coordinate is `peak`."""
     step = _HEADROOM * peak / 2 ** (link.converter_bits - 1) if link.converter_bits else 0
     converters = 4 * step**2 / 12  # two axes, at both ends
-    return 10 ** (-link.snr_trx_db / 10) + converters + ase_w / power_w + eta * power_w**2
+    fixed = 10 ** (-link.snr_trx_db / 10) + converters + spans * link.span_gawbs
+    return fixed + ase_power_w(link, spans) / power_w + eta * power_w**2
 
 
 def statistics(i: Any, q: Any, xp: ModuleType = np) -> tuple[Any, Any, Any]:
@@ -88,4 +86,4 @@ class Fibre:
         power_w = (
             (ase_w / (2 * eta)) ** (1 / 3) if self.power_dbm is None else 1e-3 * 10 ** (self.power_dbm / 10)
         )
-        return noise_share(self.link, ase_w, eta, power_w, peak), power_w, eta
+        return noise_share(self.link, self.spans, eta, power_w, peak), power_w, eta

@@ -9,7 +9,7 @@ from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import linprog
 
 from mtom.arrays import Reals
-from mtom.channel.fibre import Fibre, ase_power_w, interference_of, noise_share, statistics
+from mtom.channel.fibre import Fibre, interference_of, noise_share, statistics
 from mtom.channel.link import Link
 from mtom.channel.measurements import Measurements
 from mtom.constellation.points import Constellation
@@ -114,9 +114,7 @@ def _quick_model(
     def predict(values: Reals) -> Reals:
         link = _with(start, values)
         eta = link.gamma_per_w_km**2 * np.exp(log_eta(np.log(link.loss_db_per_km)))[count_of_row]
-        snr_db: Reals = -10 * np.log10(
-            noise_share(link, ase_power_w(link, measurements.spans), eta, power_w, peak)
-        )
+        snr_db: Reals = -10 * np.log10(noise_share(link, measurements.spans, eta, power_w, peak))
         return snr_db
 
     return predict

@@ -1,10 +1,12 @@
 """A WDM fibre link as its file describes it."""
 
+import math
 from pathlib import Path
 from typing import Self
 
 import tomli_w
 from pydantic import Field, model_validator
+from scipy import constants
 
 from mtom.errors import InputError
 from mtom.toml_file import Section, read_toml
@@ -29,6 +31,39 @@ class Link(Section):
     symbol_rate_gbd: float = Field(default=32.0, ge=1, le=300)
     spacing_ghz: float = Field(default=50.0, ge=1, le=1000)
     carrier_thz: float = Field(default=193.4, ge=150, le=250)
+    gawbs_db: float | None = Field(default=None, ge=-100, le=-10)  # noise over signal, after 1,000 km
+    # Only the waveform link uses the rest.
+    roll_off: float = Field(default=0.01, ge=0.001, le=1)
+    linewidth_khz: float = Field(default=0.0, ge=0, le=100_000)  # of each of the two lasers
+    frequency_offset_mhz: float = 0.0
+    iq_phase_deg: float = Field(default=0.0, ge=-20, le=20)  # the modulator's quadrature error
+    frame_symbols: int = Field(default=1 << 16, le=1 << 20)
+    sequence_symbols: int = Field(default=1 << 10, ge=64)
+    pilot_spacing: int = Field(default=32, ge=2)
+
+    @property
+    def symbol_rate_hz(self) -> float:
+        return 1e9 * self.symbol_rate_gbd
+
+    @property
+    def attenuation_per_km(self) -> float:
+        """Of power."""
+        return self.loss_db_per_km * math.log(10) / 10
+
+    @property
+    def beta2_s2_per_km(self) -> float:
+        wavelength_m = constants.c / (self.carrier_thz * 1e12)
+        return -self.dispersion_ps_nm_km * 1e-3 * wavelength_m**2 / (2 * math.pi * constants.c)
+
+    @property
+    def places(self) -> range:
+        """Each channel's distance from the middle one, in spacings."""
+        return range(-(self.channels // 2), self.channels - self.channels // 2)
+
+    @property
+    def span_gawbs(self) -> float:
+        """Noise over signal."""
+        return 0.0 if self.gawbs_db is None else 10 ** (self.gawbs_db / 10) * self.span_km / 1000
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -39,6 +74,16 @@ class Link(Section):
         if self.span_km * self.loss_db_per_km > _MOST_SPAN_LOSS_DB:
             raise InputError(
                 f"a span loses {self.span_km * self.loss_db_per_km:g} dB; the limit is {_MOST_SPAN_LOSS_DB}"
+            )
+        if abs(self.frequency_offset_mhz) > 250 * self.symbol_rate_gbd:
+            raise InputError(
+                f"frequency_offset_mhz = {self.frequency_offset_mhz:g} is over a quarter of the symbol rate"
+            )
+        rest = self.frame_symbols - self.sequence_symbols
+        if rest <= 0 or rest % self.pilot_spacing:
+            raise InputError(
+                f"frame_symbols - sequence_symbols is {rest}, and must be a positive multiple of "
+                f"pilot_spacing = {self.pilot_spacing}"
             )
         return self
 
@@ -53,4 +98,4 @@ def load_link(path: Path | None = None) -> Link:
 
 
 def link_toml(link: Link) -> str:
-    return tomli_w.dumps(link.model_dump())
+    return tomli_w.dumps(link.model_dump(exclude_none=True))

@@ -7,11 +7,11 @@ from pathlib import Path
 from mtom.errors import require_choice
 from mtom.progress import Progress, silent
 from mtom_sim.output_folder import check_replaceable, write_folder
-from mtom_sim.studies import mtom_awgn, mtom_fiber
+from mtom_sim.studies import gs_2048, mtom_awgn, mtom_fiber
 from mtom_sim.studies.findings import Claim, Findings
 
 FORMAT_VERSION = 1
-_STUDIES = {"mtom-awgn": mtom_awgn.run, "mtom-fiber": mtom_fiber.run}
+_STUDIES = {"mtom-awgn": mtom_awgn.run, "mtom-fiber": mtom_fiber.run, "gs-2048": gs_2048.run}
 _CLAIMS = "claims.json"
 
 

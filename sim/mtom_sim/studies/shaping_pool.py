@@ -1,13 +1,12 @@
 """Shaping many constellations on all cores."""
 
-import multiprocessing
 from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 from mtom.channel.fibre import Fibre
 from mtom.constellation.points import Constellation
 from mtom.shaping.recipes import shape
+from mtom_sim.studies.pool import on_all_cores
 from mtom_sim.studies.schemes import BITS
 
 
@@ -24,10 +23,4 @@ def _shape(request: Request) -> Constellation:
 
 
 def shape_all(requests: Iterable[Request]) -> dict[Request, Constellation]:
-    distinct = list(dict.fromkeys(requests))
-    # Spawned, since torch's threads do not survive a fork.
-    pool = ProcessPoolExecutor(min(multiprocessing.cpu_count(), 8), multiprocessing.get_context("spawn"))
-    try:
-        return dict(zip(distinct, pool.map(_shape, distinct), strict=True))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return on_all_cores(_shape, requests)

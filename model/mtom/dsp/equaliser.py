@@ -1,0 +1,54 @@
+"""The 2×2 equaliser, with taps half a symbol apart, trained on the pilot sequence and then held."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mtom.arrays import Complexes, Waveform
+from mtom.dsp.phase import SEQUENCE_REACH, windowed_phase
+from mtom.dsp.pulses import SAMPLES_PER_SYMBOL
+from mtom.jit import kernel
+
+TAPS = 11
+_RLS_PASSES = 3
+_LMS_RATES = (4e-4, 2e-4, 1e-4, 5e-5)
+_RLS_PRIOR = 1e3  # the taps' variance before training
+
+
+def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
+    """The symbols of `samples`, which have unit power and start TAPS // 2 samples before the sequence."""
+    windows = sliding_window_view(samples.astype(np.complex128), TAPS, axis=1)[:, ::SAMPLES_PER_SYMBOL]
+    inputs = np.ascontiguousarray(np.hstack(list(windows[:, : sequence.shape[1]])))
+    # The lasers' phase moves within the sequence. It is put on the targets, so the taps need not chase it.
+    targets = np.ascontiguousarray(sequence)
+    for _ in range(_RLS_PASSES):
+        taps = recursive_least_squares(inputs, targets)
+        turn = windowed_phase((taps @ inputs.T) * sequence.conj(), SEQUENCE_REACH)
+        targets = np.ascontiguousarray(sequence * np.exp(1j * turn))
+    for rate in _LMS_RATES:
+        least_mean_squares(inputs, targets, taps, rate)
+    symbols: Complexes = np.einsum("oit,ist->os", taps.reshape(2, 2, TAPS), windows)
+    return symbols
+
+
+@kernel
+def recursive_least_squares(inputs: Complexes, targets: Complexes) -> Complexes:
+    """The taps with which `taps @ inputs[n]` is nearest to `targets[:, n]`."""
+    size = inputs.shape[1]
+    taps, inverse = (
+        np.zeros((len(targets), size), np.complex128),
+        np.eye(size, dtype=np.complex128) * _RLS_PRIOR,
+    )
+    for symbol in range(len(inputs)):
+        row = inputs[symbol]
+        direction = (inverse * np.conj(row)).sum(axis=1)
+        gain = direction / (1 + (row * direction).sum().real)
+        taps += np.outer(targets[:, symbol] - (taps * row).sum(axis=1), gain)
+        inverse -= np.outer(gain, np.conj(direction))
+    return taps
+
+
+@kernel
+def least_mean_squares(inputs: Complexes, targets: Complexes, taps: Complexes, rate: float) -> None:
+    for symbol in range(len(inputs)):
+        row = inputs[symbol]
+        taps += np.outer(rate * (targets[:, symbol] - (taps * row).sum(axis=1)), np.conj(row))
