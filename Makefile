@@ -7,13 +7,18 @@ FILE ?= docs/constellation.png
 # An outside decoder for `make bench` to run beside ours: see docs/results.md.
 PEER ?=
 
-.PHONY: demo test lint regress bench install clean
+.PHONY: demo demo-fibre test lint regress bench install clean
 
 demo: $(INSTALLED)
 	$(BIN)/mtom generate examples/modem.toml -o build/demo/core
 	$(BIN)/mtom loopback build/demo/core "$(FILE)" "build/demo/received$(suffix $(FILE))" \
 		--snr-db 16.8 --plot build/demo/constellation.png
 	$(BIN)/mtom quantize build/demo/core/design.toml -o build/demo/quantize --quick
+
+demo-fibre: $(INSTALLED)
+	$(BIN)/mtom generate examples/gs2048.toml -o build/demo-fibre/core --block tx --block rx
+	$(BIN)/mtom loopback build/demo-fibre/core "$(FILE)" "build/demo-fibre/received$(suffix $(FILE))" \
+		--spans 1 --link examples/gs2048-link.toml --plot build/demo-fibre/constellation.png
 
 test: $(WARM)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
@@ -30,8 +35,11 @@ lint: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[bench]'
 	$(BIN)/python benchmarks/speed.py $(if $(PEER),--peer "$(PEER)")
+	$(BIN)/python benchmarks/split_step.py
+	$(BIN)/python benchmarks/waveform_link.py
 	$(BIN)/python benchmarks/decoder_cycles.py
 	$(BIN)/python benchmarks/shaping.py
+	$(BIN)/python benchmarks/large_constellations.py
 	$(BIN)/python benchmarks/synthesis.py
 	$(BIN)/python benchmarks/area.py
 	$(BIN)/python benchmarks/losses.py
@@ -52,4 +60,4 @@ $(WARM): $(INSTALLED)
 	touch $@
 
 clean:
-	rm -rf build/demo
+	rm -rf build/demo build/demo-fibre

@@ -1,12 +1,13 @@
 """The Verilog of the memories, in the plain forms that synthesis manuals give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mtom_rtl.streams import index_bits
 
 SHALLOW_DEPTH = 64  # up to which a memory belongs in LUTs or flip-flops, whose read is quick
 LONGEST_CASE = 4096  # simulators search a longer one slowly, and a very long one crashes Verilator
+_LONGEST_INITIAL = 64  # Yosys reads a block in a time that grows as the square of its length
 
 
 class Geometry(NamedTuple):
@@ -52,6 +53,13 @@ endmodule
     return name, text, parameters | {"ADDRESS_BITS": index_bits(geometry.depth)}
 
 
+def _initial(statements: Sequence[str]) -> Iterator[str]:
+    for start in range(0, len(statements), _LONGEST_INITIAL):
+        yield "  initial begin"
+        yield from (f"    {each}" for each in statements[start : start + _LONGEST_INITIAL])
+        yield "  end"
+
+
 def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
     """A RAM that starts with `words`, or a ROM. A short one is a case statement, as ASIC flows like."""
     width, depth, parts = geometry
@@ -72,9 +80,9 @@ def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
             array, mask = f"words{part if parts > 1 else ''}", (1 << size) - 1
             body += [
                 f"  {_attributes(depth)} reg [{size - 1}:0] {array} [0:{depth - 1}];",
-                "  initial begin",
-                *(f"    {array}[{row}] = {size}'h{word >> low & mask:x};" for row, word in enumerate(words)),
-                "  end",
+                *_initial(
+                    [f"{array}[{row}] = {size}'h{word >> low & mask:x};" for row, word in enumerate(words)]
+                ),
                 "  always @(posedge clk) begin",
                 *[f"    if (write[{part}]) {array}[write_address] <= write_data;"] * bool(parts),
                 f"    if (read) read_data[{low + size - 1}:{low}] <= {array}[read_address];",

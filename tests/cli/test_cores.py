@@ -234,6 +234,19 @@ def test_loopback_returns_a_files_bytes_or_says_that_it_did_not(mtom, core, veri
     assert f"{wrong} BITS DIFFER" in summary
 
 
+def test_loopback_crosses_the_fibre_and_the_coherent_receiver(mtom, core, verilator):
+    Path("in").write_bytes(text := b"Plain text is far from random. " * 100)
+    Path("link.toml").write_text("channels = 1\nlinewidth_khz = 100\nframe_symbols = 2048\niq_phase_deg = 3")
+    result = mtom("loopback core in out --spans 10 --link link.toml --json").json
+    assert Path("out").read_bytes() == text
+    budget = mtom(
+        "link --spans 10 --link link.toml --constellation core/tables/profile0_points.csv --json"
+    ).json
+    assert result["snr_db"] == pytest.approx(budget["snr_db"] - 0.3, abs=0.4)
+    assert "either an SNR or a number of spans" in mtom("loopback core in out --spans 1 --snr-db 9", 2).err
+    assert "--link needs --spans" in mtom("loopback core in out --snr-db 9 --link link.toml", 2).err
+
+
 def test_a_missing_simulator_is_explained(mtom, core, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setattr(tools, "find_tools", tools.find_tools.__wrapped__)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import rel_entr
 
 from mtom.channel.awgn import add_noise
 from mtom.constellation.points import Constellation, Mirror, find_mirror, label_bits
@@ -87,3 +88,27 @@ def test_shares_and_impossible_rates():
         data_shares(4, float("nan"))
     with pytest.raises(InputError, match=r"cannot carry 3.000 bits a symbol .* it reaches 2.000"):
         threshold_snr_db(qam(2).widened(4), 0.75)
+
+
+@pytest.mark.parametrize("snr_db", [-5, 20, 34])
+@pytest.mark.parametrize("turn", [1, np.exp(0.3j)])
+def test_1024qam_on_the_shared_grid_is_twice_32pam(snr_db, turn):
+    levels = np.sort(np.unique(qam(10).points.real)) * 10 ** (snr_db / 20)
+    gray = label_bits(5)[np.arange(32) ^ np.arange(32) >> 1]
+    y, step = np.linspace(levels[0] - 7, levels[-1] + 7, 8001, retstep=True)
+    joint = np.exp(-((y[:, None] - levels) ** 2)) / np.sqrt(np.pi) / 32
+    total = joint.sum(axis=1, keepdims=True)
+    bit_mi = 1 + step * sum(rel_entr(joint @ each, total).sum(axis=0) for each in (gray, 1 - gray)) / np.log(
+        2
+    )
+    rates = information_rates(Constellation.of(qam(10).points * turn), snr_db)
+    assert rates.bit_mi == pytest.approx(np.repeat(bit_mi, 2), abs=2e-4)
+    assert rates.mi == pytest.approx(10 + 2 * step * rel_entr(joint, total).sum() / np.log(2), abs=2e-4)
+
+
+def test_the_signs_may_be_any_positions_of_a_large_constellation():
+    order = [4, 2, 1, 3, 5, 6, 0, 7, 8]
+    moved = Constellation.of(qam(9).points.reshape([2] * 9).transpose(order).reshape(-1))
+    assert information_rates(moved, 20).bit_mi == pytest.approx(
+        np.array(information_rates(qam(9), 20).bit_mi)[order]
+    )

@@ -65,10 +65,16 @@ def test_never_loses_to_qam_and_repeats_exactly(bits, dummy_bits, snr_db):
 
 @pytest.mark.parametrize(
     ("bits", "code_rate", "snr_db"),
-    [(6, 0.8, 15.003), pytest.param(8, 0.8, 19.745, marks=pytest.mark.regress)],
+    [(6, 0.8, 15.003), (10, 0.8, 24.492), pytest.param(8, 0.8, 19.745, marks=pytest.mark.regress)],
 )
 def test_matches_the_best_published_constellations(bits, code_rate, snr_db):
     assert threshold_snr_db(shape(bits, code_rate=code_rate), code_rate) <= snr_db + 0.01
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(("bits", "most_gap"), [(11, 0.36), (12, 0.20)])
+def test_large_constellations_come_near_capacity_at_28_db(bits, most_gap):
+    assert 2 * (np.log2(1 + 10**2.8) - information_rates(shape(bits, snr_db=28), 28).gmi) <= most_gap
 
 
 def test_32_points_at_a_high_rate_match_a_search_from_random_starts():

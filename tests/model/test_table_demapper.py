@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 from mtom.constellation.points import label_bits
+from mtom.design import FormatsSection
 from mtom.errors import InputError
+from mtom.fixed import Format
+from mtom.modem.build_formats import default_grid, demapper_formats
 from mtom.modem.fast_chains import FastReceiver, Stage
+from mtom.modem.table_demapper import MOST_CELL_BITS
 from support import TOY_CODE, modem_of
 
 
@@ -48,3 +52,11 @@ def test_a_grid_that_the_samples_cannot_address_is_refused(grid):
 def test_a_table_too_large_is_refused_at_once():
     with pytest.raises(InputError, match="1048576 cells, and the most is 262144"):
         table_modem(4096, 34, fold=False)
+
+
+@pytest.mark.parametrize("fold", [True, False])
+def test_the_default_grid_of_a_wide_constellation_fits_a_table(fold):
+    formats = demapper_formats(FormatsSection(), 12, 2.5, Format(6, 2))
+    grid = default_grid(formats, 12, is_folded=fold)
+    assert 2 * (grid.bits + (not fold)) == MOST_CELL_BITS
+    assert (grid.largest + 1) * grid.step > 2.5

@@ -110,7 +110,10 @@ class WaveformLink:
         streams = rng.choice(unit.reshape(-1), (self.link.channels, 2, period))
         start = self._guard_symbols + rng.integers(self._guard_symbols)
         streams[self.link.places.index(0), :, start : start + count] = unit
-        return self.detect(self.propagate(self.launch(streams, rng), rng, progress), rng)
+        field = self.propagate(self.launch(streams, rng), rng, progress)
+        samples = with_random_polarisation(self.channel_of(field), rng)
+        samples = filtered(samples, np.exp(-2j * np.pi * rng.random() * frequencies_of(samples.shape[1])))
+        return self.detect(samples, rng)
 
     def launch(self, streams: Waveform, rng: np.random.Generator) -> Waveform:
         """The field in √W, from unit-power symbols of shape (channels, 2, period)."""
@@ -134,12 +137,14 @@ class WaveformLink:
             field = with_noise(field, ase_power_w(link, 1) / 2 * self.oversampling, rng)
         return field
 
-    def detect(self, field: Waveform, rng: np.random.Generator, place: int = 0) -> Waveform:
-        """The capture of the channel that lies `place` spacings from the middle one."""
-        link, period = self.link, field.shape[1] // self.oversampling
-        band = fft.fft(field, norm="forward")[:, self._bins(place, period)] / math.sqrt(self.power_w / 2)
-        samples = with_random_polarisation(fft.ifft(band, norm="forward"), rng)
-        samples = filtered(samples, np.exp(-2j * np.pi * rng.random() * frequencies_of(samples.shape[1])))
+    def channel_of(self, field: Waveform, place: int = 0) -> Waveform:
+        """The one `place` spacings from the middle, at two samples a symbol and about unit power."""
+        band = fft.fft(field, norm="forward")[:, self._bins(place, field.shape[1] // self.oversampling)]
+        return fft.ifft(band / math.sqrt(self.power_w / 2), norm="forward")
+
+    def detect(self, samples: Waveform, rng: np.random.Generator) -> Waveform:
+        """Through the local oscillator, the receiver's noise and its converters."""
+        link = self.link
         samples = self._with_laser(samples, 1e6 * link.frequency_offset_mhz, rng)
         noise = noise_power(link.snr_trx_db) / 2
         if self.osnr_db is not None:

@@ -22,6 +22,7 @@ from mtom.errors import InputError, require_choice, require_range
 
 SECOND_STEPS = ("trellis", "decisions", "none")
 _LEAST_AGREEMENT = 0.2  # between the polarisations' pilots: an SNR of −6 dB
+_MOST_LIKENESS = 0.95  # of the two polarisations' symbols
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class CoherentReceiver:
 
     def _recovered(self, samples: Waveform, frame: PilotFrame) -> Complexes:
         symbols = equalise(samples, frame.sequence)
-        _check_pilots(symbols, frame)
+        _check_frame(symbols, frame)
         phase = pilot_phase(symbols, frame)
         symbols = np.array(list(map(orthogonalised, symbols * np.exp(-1j * phase), frame.sequence)))
         if self.second_step == "trellis":
@@ -130,11 +131,17 @@ class CoherentReceiver:
         return symbols
 
 
-def _check_pilots(symbols: Complexes, frame: PilotFrame) -> None:
-    """Whatever the phase, right pilots leave the same one on both polarisations."""
-    x, y = (symbols[:, frame.is_pilot] * frame.pilots.conj())[:, frame.sequence_symbols :]
-    if not np.vdot(x, y).real > _LEAST_AGREEMENT * np.linalg.norm(x) * np.linalg.norm(y):
+def _correlation(x: Complexes, y: Complexes) -> complex:
+    return complex(np.vdot(x, y) / (np.linalg.norm(x) * np.linalg.norm(y)))
+
+
+def _check_frame(symbols: Complexes, frame: PilotFrame) -> None:
+    if abs(_correlation(*symbols)) > _MOST_LIKENESS:
+        raise InputError("the capture carries only one polarisation: a channel is dead, or both are the same")
+    # Whatever the phase, right pilots leave the same one on both polarisations.
+    phasors = (symbols[:, frame.is_pilot] * frame.pilots.conj())[:, frame.sequence_symbols :]
+    if not _correlation(*phasors).real > _LEAST_AGREEMENT:
         raise InputError(
             "a pilot sequence was found, but not the pilots after it: check frame_symbols, sequence_symbols "
-            "and pilot_spacing, that the converters' clocks are locked, and that both polarisations are there"
+            "and pilot_spacing, and that the converters' clocks are locked"
         )

@@ -81,7 +81,7 @@ def _pilot_sweeps(findings: Findings, formats: _Formats, frames: int) -> None:
                 powers, rates, ".-" if step == PAPERS_STEP else ".--", label=f"{name}, {SECOND_STEPS[step]}"
             )
             axes.set(xlabel=f"log2 of {key}", ylabel=f"{rate.upper()}, bits a 4D symbol")
-    figure.axes[0].legend()
+    figure.axes[2].legend()
     findings.plot("fig4_fig5_pilots", figure)
     findings.table(
         "fig4_fig5_pilots",
@@ -164,7 +164,7 @@ def _capacity() -> Reals:
 
 
 def _shaping_gains(findings: Findings, gmis: dict[str, Reals]) -> None:
-    """The paper's points are not published, and ours are better, so its figures are taken as bounds."""
+    """With our own points, since the paper's are not published."""
     gains = {shaped: gmis[shaped] - gmis[uniform] for uniform, shaped in _PAIRS}
     gaps = {name: _capacity() - gmi for name, gmi in gmis.items() if name.startswith("GS")}
     shaped_for = int(np.searchsorted(_SNRS_DB, _SHAPED_FOR_DB))
@@ -211,10 +211,12 @@ def _best_formats(findings: Findings, gmis: dict[str, Reals]) -> None:
     findings.table(
         "fig10_best_format", ("among", "format", "from_db", "to_db"), [(*a, *b) for a, b in ranges.items()]
     )
-    for kind, name, snr_db in (
-        ("uniform", "256QAM", 16.7),
-        ("with shaping", "GS-1024", 18),
-        ("with shaping", "GS-2048", 27),
+    for what, published, kind, prefix in (
+        ("256QAM is the best uniform format", 16.7, "uniform", "256QAM"),
+        ("a shaped format is the best", 18, "with shaping", "GS"),
+        ("GS-2048 is the best", 27, "with shaping", "GS-2048"),
     ):
-        measured = ranges.get((kind, name), _SNRS_DB[-1:])[0]  # the sweep's end, if it never is
-        findings.about(f"Fig. 10, {MEASURED}: {name} is the best, {kind}, from dB", snr_db, measured, 1)
+        first = min(
+            low for (among, name), (low, _) in ranges.items() if among == kind and name.startswith(prefix)
+        )
+        findings.about(f"Fig. 10, {MEASURED}: SNR from which {what}, dB", published, first, 1)

@@ -151,11 +151,10 @@ def _net_rates(findings: Findings, points: Constellation, best_dbm: float, frame
             findings.about(
                 f"Sec. 3.3, {MEASURED}: net rate by the NGMI rule, {where}", their_net, net(by_rule), 0.05
             )
-            findings.about(
-                f"Sec. 3.3, NGMI rule there, bit-true decoding here: net rate, {where}",
-                their_net,
-                net(decoded),
-                0.05,
+            findings.at_least(
+                f"Sec. 3.3, NGMI rule there, bit-true decoding here: code rate, {where}",
+                normal_code(rate).rate,
+                normal_code(decoded).rate if decoded else 0,
             )
     header = (
         "link",

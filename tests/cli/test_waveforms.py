@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+
+LINK = "channels = 1\nlinewidth_khz = 100\nfrequency_offset_mhz = -150\nframe_symbols = 8192\n"
+OVER = "--constellation qam256 --spans 2 --link link.toml"
+
+
+@pytest.fixture
+def linked(mtom):
+    Path("link.toml").write_text(LINK)
+    return mtom
+
+
+def test_the_recordings_serve_receive_and_replay(linked):
+    sent = linked(f"transmit {OVER} -o out --json").json
+    budget = linked(f"link {OVER} --json").json
+    assert sent["power_dbm"] == pytest.approx(budget["power_dbm"])
+    assert budget["snr_db"] - 0.6 < sent["snr_db"] < budget["snr_db"]
+    assert sent["air"] == pytest.approx(sent["gmi"] * (1 - (1024 + 224) / 8192))
+
+    capture = sigmf.fromfile("out/capture.sigmf-meta")
+    assert (capture.get_global_field("core:sample_rate"), capture.num_channels) == (64e9, 2)
+    assert sigmf.fromfile("out/framed.sigmf-meta").read_samples().shape == (8192, 2)
+    np.save("capture.npy", capture.read_samples())
+    for source in ("out/capture.sigmf-data", "capture.npy --sample-rate-ghz 64"):
+        found = linked(f"receive {source} {OVER} -o again --json").json
+        assert (found["frames"], found["frequency_offset_mhz"]) == (1, pytest.approx(-150, abs=3))
+        assert Path("again/received.sigmf-data").read_bytes() == Path("out/received.sigmf-data").read_bytes()
+
+    Path("design.toml").write_text(
+        'code = "dvbs2-short-3/4"\n[[profile]]\nconstellation = "qam256"\ngroup_order = "spread"\n'
+    )
+    replayed = linked(
+        "replay design.toml --sent out/sent.sigmf-meta --received out/received.sigmf-meta --json"
+    ).json
+    assert (replayed["frames"], replayed["bit_errors"]) == (6, 0)
+    assert replayed["gmi"] == pytest.approx(sent["gmi"], abs=0.03)
+
+
+def test_a_seed_repeats(linked):
+    line = "transmit --constellation qam16 --spans 0 --link link.toml --osnr-db 20 --json --seed"
+    first, again, other = (linked(f"{line} {seed}").json for seed in (1, 1, 2))
+    assert first == again != other
+    assert first["snr_db"] == pytest.approx(20 - 10 * np.log10(32 / 12.5), abs=0.4)
+
+
+def test_a_failed_reception_leaves_the_earlier_one(linked, rng):
+    linked(f"transmit {OVER} -o out")
+    linked(f"receive out/capture.sigmf-meta {OVER} -o kept")
+    before = Path("kept/received.sigmf-data").read_bytes()
+    np.save("noise.npy", rng.normal(size=(40_000, 4)))
+    assert "noise.npy: no frame was found" in linked(f"receive noise.npy {OVER} -o kept", 2).err
+    assert (
+        "check the sample rate"
+        in linked(f"receive out/capture.sigmf-meta {OVER} -o kept --sample-rate-ghz 50", 2).err
+    )
+    assert (
+        "holds mtom's output for 'transmit'" in linked(f"receive out/capture.sigmf-meta {OVER} -o out", 2).err
+    )
+    assert Path("kept/received.sigmf-data").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--spans -1", "spans must be between 0 and 500"),
+        ("--frames 0", "frames must be between 1"),
+        ("--frames 60000", "the limit is 12582912"),
+        ("--second-step trelis", "did you mean 'trellis'"),
+        ("--steps 0", "the steps in a span must be between 1"),
+        ("--back-steps -1", "the steps of back-propagation must be between 0"),
+        ("--power-dbm nan", "the launch power in dBm must be between"),
+        ("--osnr-db -20", "no frame was found"),
+    ],
+)
+def test_bad_options_are_named(linked, options, message):
+    assert message in linked(f"transmit {OVER} {options} -o out", 2).err
+    assert not Path("out").exists()
