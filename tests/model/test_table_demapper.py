@@ -51,7 +51,7 @@ def test_a_grid_that_the_samples_cannot_address_is_refused(grid):
 
 def test_a_table_too_large_is_refused_at_once():
     with pytest.raises(InputError, match="1048576 cells, and the most is 262144"):
-        table_modem(4096, 34, fold=False)
+        table_modem(4096, 34, fold=False, grid="fxp-u9/8")
 
 
 @pytest.mark.parametrize("fold", [True, False])
