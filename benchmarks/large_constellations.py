@@ -21,7 +21,7 @@ from mtom_sim.synthesis.run import synthesise_module
 
 SNR_DB = 28
 FRAMES = 128
-GRIDS = {10: ("fxp-u7/6", "fxp-u8/7"), 11: ("fxp-u7/6", "fxp-u8/7", "fxp-u9/8")}
+GRIDS = ("fxp-u7/6", "fxp-u8/7")
 
 
 def shaped(path: Path, bits: int, *goal: str) -> tuple[dict, str]:
@@ -76,8 +76,8 @@ if __name__ == "__main__":
             result, cost = shaped(path, bits, "--snr-db", str(SNR_DB))
             gap = 2 * (math.log2(1 + 10 ** (SNR_DB / 10)) - result["gmi"])
             print(f"{1 << bits} points: {gap:.3f} bits a 4D symbol from capacity, {cost}", flush=True)
-        for bits, grids in GRIDS.items():
-            for grid in grids:
+        for bits in (10, 11):
+            for grid in GRIDS:
                 print(
                     f"GS-{1 << bits}, {grid}: {hardware(paths[bits], grid, not arguments.no_area)}",
                     flush=True,

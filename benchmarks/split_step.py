@@ -11,6 +11,7 @@ from mtom.channel.link import Link
 from mtom.channel.split_step import Steps, split_step
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.qam import qam
+from mtom_sim.transmission import transmit
 
 SAMPLES = 1 << 17
 ROUNDS = 3
@@ -93,14 +94,11 @@ def compare(name: str, route: WaveformLink) -> None:
 
 
 def memory() -> None:
-    """The whole link, from symbols to the capture, before Sionna is loaded."""
-    route, rng = WaveformLink(Link(spacing_ghz=54, gawbs_db=-30), 2, steps=4), np.random.default_rng(0)
-    symbols = (1 << 22) // route.oversampling - 4096
-    route.send(rng.choice(qam(6).points, (2, symbols)), rng)
-    samples, peak_mib = (
-        route.period_of(symbols) * route.oversampling,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-    )
+    """The whole link with its receiver, before Sionna is loaded."""
+    route = WaveformLink(Link(spacing_ghz=54, gawbs_db=-30, frame_symbols=(1 << 18) - 2560), 2, steps=4)
+    transmit(route, qam(6))
+    samples = route.period_of(route.link.frame_symbols) * route.oversampling
+    peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"{samples} samples in each polarisation: {peak_mib:.0f} MiB at the peak", flush=True)
 
 

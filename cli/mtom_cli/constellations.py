@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mtom_cli.output import Json, Labels, LinkFile, Seed, fibre_from, parse_code_rate, progress, report
+from mtom.errors import InputError
+from mtom_cli.output import (
+    Entropy,
+    Json,
+    Labels,
+    LinkFile,
+    Seed,
+    fibre_from,
+    parse_code_rate,
+    progress,
+    report,
+)
 
 if TYPE_CHECKING:
     from mtom.constellation.points import Constellation
@@ -26,7 +37,7 @@ def shape(
         int | None, typer.Option(metavar="N", help="Carry the most over this much fibre.")
     ] = None,
     link_file: LinkFile = None,
-    recipe: Annotated[str, typer.Option(help="best or paper.")] = "best",
+    recipe: Annotated[str, typer.Option(help="best, paper or pairwise.")] = "best",
     unconstrained: Annotated[
         bool, typer.Option("--unconstrained", help="Drop the quadrant symmetry.")
     ] = False,
@@ -70,6 +81,7 @@ def gmi(
     snr_db: Annotated[float, typer.Option(help="Es/N0.")],
     dummy_bits: DummyBits = 0,
     labels: Labels = None,
+    entropy: Entropy = None,
     time_share: Annotated[
         str | None, typer.Option(metavar="C", help="A smaller constellation to alternate with, for the AIR.")
     ] = None,
@@ -77,9 +89,19 @@ def gmi(
 ) -> None:
     """Compute a constellation's information rates on AWGN."""
     from mtom.constellation.files import load_constellation
+    from mtom.constellation.priors import maxwell_boltzmann
 
+    if entropy is not None and time_share is not None:
+        raise InputError("give --entropy or --time-share, not both")
     smaller = None if time_share is None else load_constellation(time_share)
-    _describe(load_constellation(constellation, labels), snr_db, dummy_bits, as_json, smaller)
+    points = load_constellation(constellation, labels)
+    _describe(
+        points if entropy is None else maxwell_boltzmann(points, entropy),
+        snr_db,
+        dummy_bits,
+        as_json,
+        smaller,
+    )
 
 
 def _describe(

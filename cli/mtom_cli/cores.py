@@ -43,7 +43,7 @@ def generate(
         {
             "symbols": each.frame.symbols,
             "dummy_bits": each.frame.dummy_bits,
-            "net_rate": each.frame.net_rate,
+            "net_rate": each.net_rate,
             "snr_db": each.snr_db,
         }
         for each in modem.profiles
@@ -169,14 +169,15 @@ def loopback(
         [
             *constellation_sketch(result.profile.constellations[0]),
             f"modem     {frame.code.name}, {1 << frame.bits} labels, n_d = {frame.dummy_bits:.4f}, "
-            f"{frame.net_rate:.4f} bits a symbol",
+            f"{result.profile.net_rate:.4f} bits a symbol",
             f"sent      {source}: {result.byte_count} bytes in {len(result.iterations)} frames, "
             f"over {'AWGN' if fibre is None else f'{fibre.spans * fibre.link.span_km:g} km of fibre'} "
             f"at {result.snr_db:.4g} dB",
             f"checked   {result.tx_beats} TX beats and {result.rx_beats} RX beats, "
             "every one equal to the model's",
             f"decoded   {result.converged} frames converged, "
-            f"in {min(result.iterations)} to {max(result.iterations)} iterations",
+            f"in {min(result.iterations)} to {max(result.iterations)} iterations"
+            + (f"; the matcher refused {result.unmatched}" if result.unmatched else ""),
             f"received  {target}: "
             + (f"{result.bit_errors} BITS DIFFER" if result.bit_errors else "the same bytes"),
             *([f"picture   {plot}"] if plot else []),

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mtom_cli.cores import Blocks, Folder
-from mtom_cli.output import Json, Labels, Seed, Simulator, progress, report, table
+from mtom_cli.output import Entropy, Json, Labels, Seed, Simulator, progress, report, table
 
 
 def retune(
@@ -15,6 +15,7 @@ def retune(
     slot: Annotated[int, typer.Option("--slot", "--profile", help="Where it goes, and its index in tuser.")],
     net_rate: Annotated[float | None, typer.Option(help="Message bits a symbol.")] = None,
     dummy_bits: Annotated[float | None, typer.Option(help="n_d, in place of the net rate.")] = None,
+    entropy: Entropy = None,
     code: Annotated[str | None, typer.Option(help="One of the core's codes; the first if left out.")] = None,
     constellation: Annotated[
         list[str] | None, typer.Option(help="A name or a file, twice for time sharing; shaped if left out.")
@@ -36,6 +37,7 @@ def retune(
     keys = {"net_rate": net_rate, "dummy_bits": dummy_bits, "code": code, "constellation": constellation}
     keys |= {
         "labels": str(labels) if labels else None,
+        "entropy": entropy,
         "snr_db": snr_db,
         "spans": spans,
         "iterations": iterations,
@@ -53,7 +55,7 @@ def retune(
     frame, snr_db = result.profile.frame, result.profile.snr_db
     value = {"slot": slot, "code": frame.code.name, "symbols": frame.symbols, "dummy_bits": frame.dummy_bits}
     value |= {
-        "net_rate": frame.net_rate,
+        "net_rate": result.profile.net_rate,
         "snr_db": snr_db,
         "writes": len(result.writes),
         "build": result.build,
@@ -64,7 +66,7 @@ def retune(
         [
             f"Wrote {len(result.writes)} writes to {output}, for cores whose BUILD is {result.build:#010x}",
             f"slot {slot}: {frame.code.name}, {frame.symbols} symbols, n_d = {frame.dummy_bits:.4f}, "
-            f"{frame.net_rate:.4f} bits a symbol, for {snr_db:.2f} dB",
+            f"{result.profile.net_rate:.4f} bits a symbol, for {snr_db:.2f} dB",
             *[f"Both tops took it, and {result.beats_checked} beats equalled the model's"] * check,
         ],
     )

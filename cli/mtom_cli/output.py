@@ -21,6 +21,9 @@ Labels = Annotated[Path | None, typer.Option(metavar="FILE", help="The labels, i
 LinkFile = Annotated[
     Path | None, typer.Option("--link", metavar="FILE", help="The paper's link if left out.")
 ]
+Entropy = Annotated[
+    float | None, typer.Option(metavar="H", help="Maxwell-Boltzmann priors of this many bits.")
+]
 PowerDbm = Annotated[float | None, typer.Option(help="A channel's launch power, if not the best.")]
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mtom_cli.output import Json, Labels, LinkFile, PowerDbm, Seed, progress, report
+from mtom.errors import InputError
+from mtom_cli.output import Json, Labels, LinkFile, PowerDbm, Seed, parse_numbers, progress, report
 
 if TYPE_CHECKING:
     from mtom.channel.waveform import WaveformLink
@@ -82,19 +83,27 @@ def receive(
     sample_rate_ghz: Annotated[
         float | None, typer.Option(help="By default the recording's own, or else twice the symbol rate.")
     ] = None,
-    power_dbm: PowerDbm = None,
+    power_dbm: Annotated[float | None, typer.Option(help="The launch power, for --back-steps.")] = None,
+    skew_ps: Annotated[str, typer.Option(metavar="X,Y", help="How late Q is, in each polarisation.")] = "0,0",
+    balance: Annotated[bool, typer.Option(help="Correct offsets, and the imbalance of I and Q.")] = True,
     second_step: SecondStep = "trellis",
     back_steps: BackSteps = 0,
     as_json: Json = False,
 ) -> None:
     """Recover the payload of every whole pilot frame in a captured waveform."""
+    from mtom.channel.link import load_link
+    from mtom.channel.waveform import WaveformLink
     from mtom.constellation.files import load_constellation
     from mtom.dsp.receiver import CoherentReceiver
     from mtom_sim.recordings import receive_file
 
-    points = load_constellation(constellation, labels)
-    route = _route(link_file, spans, power_dbm, points)
-    receiver = CoherentReceiver(route, points.points, second_step, back_steps)
+    if back_steps and power_dbm is None:
+        raise InputError("--back-steps needs --power-dbm, the power at which the signal was launched")
+    if len(skews_ps := parse_numbers("--skew-ps", skew_ps, "1.5,-0.8")) != 2:
+        raise InputError(f"--skew-ps takes a number for each of the two polarisations, not {skew_ps!r}")
+    points = load_constellation(constellation, labels).points
+    route = WaveformLink(load_link(link_file), spans, power_dbm or 0.0)
+    receiver = CoherentReceiver(route, points, second_step, back_steps, balance, (skews_ps[0], skews_ps[1]))
     rate_hz = None if sample_rate_ghz is None else 1e9 * sample_rate_ghz
     reception = receive_file(receiver, capture, output, rate_hz, progress)
     report(
@@ -104,6 +113,7 @@ def receive(
             f"Frames found: {len(reception.starts)}, the first at symbol {reception.starts[0]:.0f}",
             f"frequency offset {reception.frequency_offset_mhz:.1f} MHz, "
             f"pilots' SNR {reception.pilot_snr_db:.2f} dB",
+            *(f"note: {remark}" for remark in reception.remarks),
             f"Wrote {output / 'received.sigmf-meta'}",
         ],
     )
@@ -126,4 +136,5 @@ def _summary(reception: "Reception") -> dict[str, Any]:
         "starts": reception.starts,
         "frequency_offset_mhz": reception.frequency_offset_mhz,
         "pilot_snr_db": reception.pilot_snr_db,
+        "remarks": reception.remarks,
     }

@@ -91,6 +91,7 @@ class _Section(Section):
 class ProfileSection(_Section):
     dummy_bits: float | None = None
     net_rate: float | None = None
+    entropy: float | None = None
     code: _CodeName | None = None
     iterations: int | None = Field(default=None, ge=1, le=MOST_ITERATIONS)
     constellation: _Names | None = None
@@ -105,6 +106,10 @@ class ProfileSection(_Section):
     def _agree(self) -> Self:
         if self.dummy_bits is not None and self.net_rate is not None:
             raise InputError("give dummy_bits or net_rate, not both")
+        if self.entropy is not None and (self.dummy_bits or self.net_rate is not None or self.time_sharing):
+            raise InputError("entropy sets the rate, so it goes with no dummy_bits, net_rate or time_sharing")
+        if self.entropy is not None and not self.constellation:
+            raise InputError('entropy needs a constellation, such as "qam256"')
         for key in ("constellation", "labels", "lut"):
             entries = getattr(self, key)
             if entries and self.time_sharing and len(entries) > 2:

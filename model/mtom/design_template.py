@@ -22,6 +22,7 @@ bits = 8                      # label length m, from 2 to 12
 dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # constellation = "qam256"    # a built-in name or a file; shaped for this profile if left out
 # time_sharing = true         # alternate two tables, shaped or named: constellation = ["qam128", "qam64"]
+# entropy = 6.4               # probabilistic shaping of the named constellation, in place of dummy bits
 # group_order = "spread"      # the interleaver; "designed" for this profile if left out
 # snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
 # code = "dvbs2-short-5/6"    # a further code in the same core

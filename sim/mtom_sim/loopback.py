@@ -39,6 +39,7 @@ class Loopback:
     converged: int
     iterations: list[int]
     snr_db: float  # over fibre, as it was measured
+    unmatched: int  # frames that the matcher refused, which come out as zeros
 
 
 def loop_back(
@@ -78,8 +79,10 @@ def loop_back(
         scenario = Scenario("loopback", [act(frames, pulses=NO_FAULTS)], patience)
         return record(core.verilog, f"{modem.name}_{block}", block, scenario, simulator, seed)
 
-    length = modem.code_of(profile).k
-    messages = np.pad(sent, (0, -len(sent) % length)).reshape(-1, length)
+    length = modem.profiles[profile].data_length
+    messages = [
+        modem.message_of(each, profile) for each in np.pad(sent, (0, -len(sent) % length)).reshape(-1, length)
+    ]
     route = None if fibre is None else WaveformLink.of(fibre, modem.profiles[profile].constellations[0])
     if route is not None:
         check_payload_fits(route, len(messages) * modem.profiles[profile].frame.symbols)
@@ -100,8 +103,11 @@ def loop_back(
         "rx", [receiver.reception(modem, each, profile, scale) for each in samples], receiver.patience(modem)
     )
 
-    message_bytes, frames = modem.message_bytes, rx.recorded["m_axis"]
-    received = np.concatenate([message_of(beats, message_bytes) for beats in frames])[: len(sent)]
+    frames = rx.recorded["m_axis"]
+    data = [modem.data_of(message_of(beats, modem.message_bytes), profile) for beats in frames]
+    received = np.concatenate([np.zeros(length, np.uint8) if each is None else each for each in data])[
+        : len(sent)
+    ]
     with replacing(target) as file:
         file.write(np.packbits(received).tobytes())
     if plot is not None:
@@ -119,6 +125,7 @@ def loop_back(
         sum(converged),
         list(iterations),
         snr_db,
+        sum(each is None for each in data),
     )
 
 
@@ -134,7 +141,10 @@ def _over_fibre(
     mapper, formats = modem.transmitter.mapper, modem.receiver.demapper.formats
     to_complex = np.array([1, 1j]) * mapper.point.step
     sent = words.reshape(-1, 2) @ to_complex
-    receiver = CoherentReceiver(route, np.concatenate(mapper.luts[profile]) @ to_complex)
+    # With priors, points that are drawn from the symbols stand for the constellation.
+    is_uniform = modem.profiles[profile].priors is None
+    points = np.concatenate(mapper.luts[profile]) @ to_complex if is_uniform else rng.choice(sent, 1 << 13)
+    receiver = CoherentReceiver(route, points, balance=False)
     received, pilot_snr_db = carry(receiver, sent, rng, progress)
     snr_db = snr_db_of(float(np.mean(np.abs(received - sent) ** 2)) / modem.lut_power(profile))
     plane = np.column_stack([received.real, received.imag]).reshape(words.shape)

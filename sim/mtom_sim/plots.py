@@ -49,7 +49,7 @@ def constellation_figure(profile: Profile, received: Reals, snr_db: float) -> Fi
         distinct = np.unique(constellation.points)
         label = f"{len(constellation.points)} labels on {len(distinct)} points"
         axes.scatter(distinct.real, distinct.imag, s=12, color=colour, linewidths=0, label=label)
-    axes.set_title(f"$n_d$ = {frame.dummy_bits:.2f}, {frame.net_rate:.3f} bits a symbol")
+    axes.set_title(f"$n_d$ = {frame.dummy_bits:.2f}, {profile.net_rate:.3f} bits a symbol")
     legend = figure.legend(loc="outside lower center", ncols=2, frameon=False)
     for handle in filter(None, legend.legend_handles):
         handle.set_alpha(1)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mtom.channel.capture_file import RECEIVED_NAMES, load_capture
+from mtom.channel.capture_file import WAVEFORM_NAMES, load_capture
 from mtom.channel.link import Link
 from mtom.channel.sigmf_file import recording_files, stated_sample_rate_hz
 from mtom.dsp.pilots import PilotFrame
@@ -52,7 +52,7 @@ def receive_file(
 ) -> Reception:
     """Write the payload of the capture in `source`. A SigMF recording may state its own sample rate."""
     check_recording_folder(folder, "receive", (source,))
-    capture = load_capture(source, ("capture", "samples", *RECEIVED_NAMES))
+    capture = load_capture(source, WAVEFORM_NAMES, is_waveform=True)
     rate_hz = stated_sample_rate_hz(source) if sample_rate_hz is None else sample_rate_hz
     with naming(source):
         reception = receiver.receive(capture, rate_hz)

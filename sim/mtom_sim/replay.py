@@ -63,6 +63,10 @@ def replay(
     require_choice("engine", engine, ENGINES)
     require_range("the profile", profile, 0, len(design.profile) - 1)
     require_seed(seed)
+    if design.profile[profile].entropy is not None:
+        raise InputError(
+            "replay takes the labels to be equally likely, so it cannot serve a profile with entropy"
+        )
     if code is not None:
         load_code(code)
     symbols, samples = load_capture(sent, SENT_NAMES), load_capture(received, RECEIVED_NAMES)

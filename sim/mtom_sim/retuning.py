@@ -61,8 +61,8 @@ def retune(
     if simulator is not None:
         require_simulator(simulator)
     section = ProfileSection.checked(keys, Path("the new profile"), FORMAT_VERSION)
-    if section.net_rate is None and section.dummy_bits is None:
-        raise InputError("give the new profile's net rate or its dummy bits")
+    if section.net_rate is None and section.dummy_bits is None and section.entropy is None:
+        raise InputError("give the new profile's net rate or its dummy bits, or else its entropy")
     if link is not None and section.spans is None:
         raise InputError("a link needs its number of spans")
     fibre = Fibre(load_link(link), section.spans) if section.spans else None
@@ -86,7 +86,7 @@ def retune(
         beats += record(
             core.verilog, f"{modem.name}_{top}", top, scenario, simulator or "", seed
         ).beats_checked
-    about = f"Slot {slot} at {frame.net_rate:.4f} bits a symbol with {frame.code.name}"
+    about = f"Slot {slot} at {modem.profiles[slot].net_rate:.4f} bits a symbol with {frame.code.name}"
     write_text(
         output, image_c(modem, writes, about, output.stem) if is_c else image_hex(modem, writes, about)
     )

@@ -41,7 +41,8 @@ def transmit(
     """Send pilot frames of random labels, and measure what arrives. The options are the receiver's."""
     require_seed(seed)
     require_range("frames", frames, 1, _MOST_FRAMES)
-    receiver = CoherentReceiver(route, constellation.points, second_step, back_steps)
+    # The simulated front end needs no balancing, and some constellations would pass for a fault in it.
+    receiver = CoherentReceiver(route, constellation.points, second_step, back_steps, balance=False)
     frame, rng = PilotFrame.of(route.link), np.random.default_rng(seed)
     check_payload_fits(route, 2 * frames * frame.payload_symbols)
     labels = rng.integers(len(constellation.points), size=(2, frames * frame.payload_symbols))
@@ -82,4 +83,6 @@ def _there(
             f"{len(reception.starts)} of the {payload.shape[1] // frame.payload_symbols} frames were found; "
             "the link is too noisy for its pilot sequence"
         )
+    for remark in reception.remarks:
+        progress(f"note: {remark}")
     return capture, reception

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
+from scipy.io import savemat
 
 LINK = "channels = 1\nlinewidth_khz = 100\nfrequency_offset_mhz = -150\nframe_symbols = 8192\n"
 OVER = "--constellation qam256 --spans 2 --link link.toml"
@@ -38,6 +39,20 @@ def test_the_recordings_serve_receive_and_replay(linked):
     ).json
     assert (replayed["frames"], replayed["bit_errors"]) == (6, 0)
     assert replayed["gmi"] == pytest.approx(sent["gmi"], abs=0.03)
+
+
+@pytest.mark.parametrize("names", ["XI XQ YI YQ", "ch1 ch2 ch3 ch4", "x y"])
+def test_an_oscilloscopes_arrays_are_read(linked, names):
+    snr_db = linked(f"transmit {OVER} -o out --json").json["pilot_snr_db"]
+    samples = sigmf.fromfile("out/capture.sigmf-meta").read_samples()
+    codes = np.rint(128 + 36 * samples.view(np.float32)).astype(np.uint8)
+    savemat("scope.mat", dict(zip(names.split(), (samples if names == "x y" else codes).T, strict=True)))
+    assert linked(f"receive scope.mat {OVER} -o again --json").json["pilot_snr_db"] == pytest.approx(
+        snr_db, abs=0.6
+    )
+    assert (
+        "--back-steps needs --power-dbm" in linked(f"receive scope.mat {OVER} -o again --back-steps 2", 2).err
+    )
 
 
 def test_a_seed_repeats(linked):

@@ -126,7 +126,7 @@ def test_any_delay_polarisation_and_offset_are_found(seed, offset_mhz, snr_db, r
     result = transmit(route_of(**keys, frame_symbols=4096, iq_phase_deg=2), qam(4), seed=seed)
     assert result.quality.snr_db == pytest.approx(snr_db - 0.2, abs=0.35)
     assert result.reception.frequency_offset_mhz == pytest.approx(keys["frequency_offset_mhz"], abs=3)
-    assert result.reception.pilot_snr_db == pytest.approx(snr_db, abs=0.6)
+    assert result.reception.pilot_snr_db == pytest.approx(snr_db, abs=1.25)  # 4σ, from 192 pilots
 
 
 def test_the_payload_comes_back_at_its_own_scale_and_phase():
@@ -142,6 +142,50 @@ def test_an_oscilloscopes_capture_with_swapped_and_delayed_polarisations():
     x, y = resample_poly(result.capture, 16, 3, axis=1, window=("kaiser", 9))
     payload = received_again(1e4 * np.array([y, 0.7 * np.roll(x, 5)]), 160e9).payload
     assert snr_db_between(result.sent, payload) > result.quality.snr_db - 0.15
+
+
+def test_a_real_front_ends_offsets_imbalance_and_skew_are_corrected():
+    result = two_frames()
+    frequencies_hz = np.fft.fftfreq(result.capture.shape[1], 1 / 30e9)
+    late = np.fft.ifft(
+        np.fft.fft(result.capture) * np.exp(-2j * np.pi * np.outer([3e-12, -2e-12], frequencies_hz))
+    )
+    capture = 128 + 128j + 20 * (result.capture.real + 1.1j * (late * np.exp(0.1j)).imag)
+    receiver = CoherentReceiver(result.route, qam(6).points, skews_ps=(3, -2))
+    assert snr_db_between(result.sent, receiver.receive(capture).payload) > result.quality.snr_db - 0.5
+
+
+def test_back_propagation_takes_its_level_from_the_frames():
+    result = transmit(route_of(2, 6, frame_symbols=4096), qam(6), back_steps=4)
+    receiver = CoherentReceiver(result.route, qam(6).points, back_steps=4)
+    payload = receiver.receive(np.pad(result.capture, ((0, 0), (0, 20_000)))).payload
+    assert snr_db_between(result.sent, payload) == pytest.approx(result.quality.snr_db, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "remarks"),
+    [
+        (lambda z, at: z, []),
+        (lambda z, at: np.where(abs(np.arange(z.shape[1]) - at) < 500, 0, z), ["frame 0 is damaged"]),
+        (
+            lambda z, at: np.delete(z, np.s_[at : at + 20], axis=1),
+            ["frame 0 is damaged", "frame 1 starts 8182"],
+        ),
+    ],
+)
+def test_a_damaged_frame_is_named_and_costs_no_other(spoil, remarks):
+    result = two_frames()
+    reception = received_again(spoil(result.capture, int(2 * result.reception.starts[0]) + 4000))
+    assert [each[: len(start)] for each, start in zip(reception.remarks, remarks, strict=True)] == remarks
+    assert (reception.pilot_snr_db < result.quality.snr_db - 5) == bool(remarks)
+    assert snr_db_between(result.sent[:, -6000:], reception.payload[:, -6000:]) > result.quality.snr_db - 0.5
+
+
+def test_another_frame_length_is_named():
+    with pytest.raises(InputError, match="sequences are 8192 symbols apart, and frame_symbols is 9216"):
+        received_again(two_frames().capture, route=route_of(2, frame_symbols=9216))
+    shorter = received_again(two_frames().capture, route=route_of(2, frame_symbols=4096))
+    assert "starts 8192 symbols after the one before, and not 4096" in shorter.remarks[0]
 
 
 def test_frames_that_the_capture_cuts_are_left_out():
@@ -171,14 +215,16 @@ def test_back_propagation_undoes_the_channels_own_kerr_effect():
             lambda z: z[:, ::-1],
             "no frame was found: nothing matches the pilot sequence at 15 GBd after 200 km",
         ),
-        (np.ones_like, "no frame was found: nothing"),
-        (np.zeros_like, "no frame was found: every sample is 0"),
+        (np.ones_like, "no frame was found: the capture is constant"),
+        (np.zeros_like, "no frame was found: the capture is constant"),
         (np.conj, "no frame was found: the capture's I and Q are exchanged"),
         (lambda z: z[:, :9000], "no frame was found: the capture lasts 4500 symbols, and a frame 8192"),
         (lambda z: z[:, 6000:24000], "no whole frame was found"),
         (lambda z: z[0], r"two polarisations, so shape \(2, samples\)"),
-        (lambda z: z * [[1], [0]], "carries only one polarisation"),
-        (lambda z: np.where(np.arange(z.shape[1]) == 7, np.nan, z), r"sample 7 of polarisation 0 is \(nan"),
+        (lambda z: z * [[1], [0]], "polarisation Y has a dead channel"),
+        (lambda z: np.array([z[0], z[1].real]), "polarisation Y has a dead channel"),
+        (lambda z: z[[0, 0]], "only one polarisation was found"),
+        (lambda z: np.where(np.arange(z.shape[1]) == 7, np.nan, z), r"sample 7 of polarisation X is \(nan"),
     ],
 )
 def test_a_capture_without_a_frame_names_the_cause(spoil, message):

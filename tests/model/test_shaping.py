@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import erfc
 
-from mtom.constellation.points import Constellation, Mirror, find_mirror
+from mtom.constellation.points import Constellation, Mirror, find_mirror, label_bits
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import (
     data_shares,
     information_rates,
+    shannon_snr_db,
     threshold_snr_db,
     time_shared_threshold_db,
 )
@@ -151,3 +153,19 @@ def test_the_papers_recipe_merges_points_and_gives_its_air():
 def test_bad_requests_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         shape(4, **arguments)
+
+
+def test_the_pairwise_recipe_lowers_the_union_bound_and_gains_0_3_db_on_32_points():
+    def union_bound(points):
+        hamming = (label_bits(5)[:, None] != label_bits(5)).sum(axis=-1)
+        return np.sum(hamming * erfc(np.abs(points[:, None] - points) / (2 * 10**-0.6)))
+
+    shaped = shape(5, snr_db=12, recipe="pairwise")
+    assert abs(shaped.points.mean()) < 1e-12
+    assert union_bound(shaped.points) < 0.97 * union_bound(qam(5).points)
+    needed_db = [shannon_snr_db(information_rates(each, 12).gmi) for each in (shaped, qam(5))]
+    assert needed_db[0] - needed_db[1] == pytest.approx(0.3, abs=0.05)
+    assert (
+        threshold_snr_db(shape(5, code_rate=0.8, recipe="pairwise"), 0.8)
+        < threshold_snr_db(qam(5), 0.8) - 0.3
+    )

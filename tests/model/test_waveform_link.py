@@ -32,7 +32,7 @@ def test_matched_pulses_leave_no_interference(rng, roll_off):
     assert np.abs(matched_filter(shape_pulses(symbols, roll_off), roll_off)[:, ::2] - symbols).max() < 1e-12
 
 
-@pytest.mark.parametrize("ratio", [30 / 160, 64 / 80, 1.5, 0.6180339887])
+@pytest.mark.parametrize("ratio", [30 / 160, 64 / 80, 1.5, 0.6180339887, 1 - 1.2e-5, 0.5 + 6e-6])
 def test_resampling_keeps_a_tone_to_its_end(ratio):
     tone = resampled(np.exp(0.2j * np.arange(40_001))[None], ratio)[0]
     assert len(tone) == int(40_001 * ratio)
@@ -122,8 +122,8 @@ def test_the_budget_counts_gawbs_and_its_key_survives_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("pilot_spacing = 50", "is 64512, and must be a positive multiple of pilot_spacing = 50"),
-        ("frame_symbols = 1024", "is 0, and must be a positive multiple"),
+        ("pilot_spacing = 50", "is 64512, and must be 256 or more and a multiple of pilot_spacing = 50"),
+        ("frame_symbols = 1024", "is 0, and must be 256 or more"),
         ("frequency_offset_mhz = -9000", "over a quarter of the symbol rate"),
         ("line_width_khz = 1", "did you mean 'linewidth_khz'"),
     ],

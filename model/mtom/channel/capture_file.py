@@ -17,6 +17,8 @@ from mtom.tabular import read_table
 MOST_SYMBOLS, MOST_TEXT_ROWS, MOST_CHANNELS = 1 << 24, 1 << 20, 16
 SENT_NAMES = ("sent", "tx", "x", "txsymbols", "tx_symbols", "symbols")
 RECEIVED_NAMES = ("received", "rx", "y", "rxsymbols", "rx_symbols", "symbols")
+WAVEFORM_NAMES = ("capture", "samples", *RECEIVED_NAMES)
+_CHANNEL_ARRAYS = (("xi", "xq", "yi", "yq"), ("ch1", "ch2", "ch3", "ch4"), ("x", "y"))
 _CHANNELS = ("x", "y", "h", "v", *map(str, range(MOST_CHANNELS + 1)))
 _I_COLUMNS, _Q_COLUMNS = (
     names | {name for channel in _CHANNELS for name in (channel + axis, axis + channel)}
@@ -24,18 +26,23 @@ _I_COLUMNS, _Q_COLUMNS = (
 )
 
 
-def load_capture(path: Path, names: Sequence[str]) -> Complexes:
-    """Symbols of shape (channels, symbols), such as two polarisations. `names` pick one of several arrays."""
+def load_capture(path: Path, names: Sequence[str], *, is_waveform: bool = False) -> Complexes:
+    """Symbols of shape (channels, symbols), such as two polarisations. `names` pick one of several arrays.
+
+    A waveform may also have an array for each channel, and be in unsigned converter codes.
+    """
     suffix = path.suffix.lower()
     if suffix in ARRAY_SUFFIXES:
-        array = _from_arrays(path, names)
+        array = _from_arrays(path, names, _CHANNEL_ARRAYS if is_waveform else ())
     elif suffix in SIGMF_SUFFIXES:
         with open_recording(path) as recording:
             _check_count(path, recording.sample_count * recording.num_channels)
             array = recording.read_samples()
     else:
         array = _from_text(path)
-    symbols = _as_channels(path, array)
+    symbols = _as_channels(
+        path, array.astype(np.float32) if is_waveform and array.dtype.kind == "u" else array
+    )
     for channel, index in np.argwhere(~np.isfinite(symbols))[:1]:
         raise InputError(f"{path}: symbol {index} of channel {channel} is {symbols[channel, index]}")
     for channel in np.flatnonzero((symbols == symbols[:, :1]).all(axis=1)):
@@ -68,8 +75,12 @@ def _check_count(path: Path, count: int) -> None:
         raise InputError(f"{path}: has {count} symbols, and the limit is {MOST_SYMBOLS}")
 
 
-def _from_arrays(path: Path, names: Sequence[str]) -> NDArray[Any]:
+def _from_arrays(path: Path, names: Sequence[str], sets: Sequence[Sequence[str]]) -> NDArray[Any]:
     arrays = load_arrays(path, 32 * MOST_SYMBOLS)
+    for channels in sets:
+        found = [arrays[name].reshape(-1) for each in channels if (name := find_array(arrays, [each]))]
+        if len(found) == len(channels) and len({len(each) for each in found}) == 1:
+            return np.array(found)
     long = {
         name: array for name, array in arrays.items() if array.size > 1 and array.dtype.kind in "ifc"
     } or arrays

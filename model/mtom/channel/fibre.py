@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import constants
 
+from mtom.arrays import Reals
 from mtom.channel.link import MOST_SPANS, Link
 from mtom.channel.nlin import Interference, interference
 from mtom.constellation.points import Constellation
@@ -50,10 +51,10 @@ def noise_share(link: Link, spans: Any, eta: Any, power_w: Any, peak: Any) -> An
     return fixed + ase_power_w(link, spans) / power_w + eta * power_w**2
 
 
-def statistics(i: Any, q: Any, xp: ModuleType = np) -> tuple[Any, Any, Any]:
+def statistics(i: Any, q: Any, xp: ModuleType = np, priors: Reals | None = None) -> tuple[Any, Any, Any]:
     """The fourth moment, the sixth moment and the largest coordinate."""
-    power = i * i + q * q
-    return (power**2).mean(), (power**3).mean(), xp.maximum(abs(i).max(), abs(q).max())
+    power, weights = i * i + q * q, 1 if priors is None else len(priors) * priors
+    return (weights * power**2).mean(), (weights * power**3).mean(), xp.maximum(abs(i).max(), abs(q).max())
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,13 @@ class Fibre:
         return -10 * xp.log10(self._terms(i, q, xp)[0])
 
     def budget(self, constellation: Constellation) -> Budget:
-        noise, power_w, eta = self._terms(constellation.points.real, constellation.points.imag, np)
+        points = constellation.points
+        noise, power_w, eta = self._terms(points.real, points.imag, np, constellation.priors)
         ase_w = ase_power_w(self.link, self.spans)
         return Budget(*(10 * math.log10(ratio) for ratio in (1e3 * power_w, 1 / noise, 1e3 * ase_w, eta)))
 
-    def _terms(self, i: Any, q: Any, xp: ModuleType) -> tuple[Any, Any, Any]:
-        moment4, moment6, peak = statistics(i, q, xp)
+    def _terms(self, i: Any, q: Any, xp: ModuleType, priors: Reals | None = None) -> tuple[Any, Any, Any]:
+        moment4, moment6, peak = statistics(i, q, xp, priors)
         eta = self.link.gamma_per_w_km**2 * interference_of(self.link, self.spans).at(moment4, moment6)
         ase_w = ase_power_w(self.link, self.spans)
         # The SNR peaks where the interference is half of the ASE.

@@ -14,6 +14,7 @@ from mtom.toml_file import Section, read_toml
 FORMAT_VERSION = 1
 MOST_SPANS = 500
 _MOST_SPAN_LOSS_DB = 100
+_SHORTEST_PAYLOAD = 256
 
 
 class Link(Section):
@@ -80,10 +81,10 @@ class Link(Section):
                 f"frequency_offset_mhz = {self.frequency_offset_mhz:g} is over a quarter of the symbol rate"
             )
         rest = self.frame_symbols - self.sequence_symbols
-        if rest <= 0 or rest % self.pilot_spacing:
+        if rest < _SHORTEST_PAYLOAD or rest % self.pilot_spacing:
             raise InputError(
-                f"frame_symbols - sequence_symbols is {rest}, and must be a positive multiple of "
-                f"pilot_spacing = {self.pilot_spacing}"
+                f"frame_symbols - sequence_symbols is {rest}, and must be {_SHORTEST_PAYLOAD} or more and a "
+                f"multiple of pilot_spacing = {self.pilot_spacing}"
             )
         return self
 

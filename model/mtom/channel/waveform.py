@@ -20,7 +20,7 @@ from mtom.channel.impairments import (
     with_random_polarisation,
 )
 from mtom.channel.link import MOST_SPANS, Link
-from mtom.channel.split_step import Steps, enough_steps, split_step
+from mtom.channel.split_step import MOST_STEPS, Steps, enough_steps, split_step
 from mtom.constellation.points import Constellation
 from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of, shape_pulses
 from mtom.errors import InputError, require_range
@@ -78,7 +78,13 @@ class WaveformLink:
 
     @property
     def span_steps(self) -> int:
-        return self.steps or enough_steps(self.link, self.link.channels * self.power_w, self.band_hz)
+        steps = self.steps or enough_steps(self.link, self.link.channels * self.power_w, self.band_hz)
+        if steps > MOST_STEPS and self.spans:
+            raise InputError(
+                f"{self.link.channels} channels at {self.power_dbm:.1f} dBm need {steps} steps a span, and "
+                f"the limit is {MOST_STEPS}; take fewer channels or less power"
+            )
+        return steps
 
     @property
     def _guard_symbols(self) -> int:

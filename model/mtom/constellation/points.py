@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mtom.arrays import Bits, Complexes, Integers
+from mtom.arrays import Bits, Complexes, Integers, Reals
 from mtom.errors import InputError
 
 MOST_POINTS = 1 << 14
@@ -44,8 +44,8 @@ class Mirror(NamedTuple):
     q: int
 
 
-def find_mirror(points: Complexes) -> Mirror | None:
-    """The sign positions, if points and labels are exactly mirror-symmetric with 0 for positive."""
+def find_mirror(points: Complexes, priors: Reals | None = None) -> Mirror | None:
+    """The sign positions, if points, labels and priors are exactly mirror-symmetric with 0 for positive."""
     bits = len(points).bit_length() - 1
     labels = np.arange(len(points))
 
@@ -57,6 +57,7 @@ def find_mirror(points: Complexes) -> Mirror | None:
             if (along[labels ^ mask] == -along).all()
             and (across[labels ^ mask] == across).all()
             and (along[labels & mask == 0] >= 0).all()
+            and (priors is None or (priors[labels ^ mask] == priors).all())
         ]
 
     pairs = (
@@ -72,12 +73,16 @@ def quadrant_labels(bits: int, mirror: Mirror | None) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Constellation:
-    """`points[label]`, with unit mean power. Several labels may share a point. Build it with `of`."""
+    """`points[label]`, with unit mean power. Several labels may share a point. Build it with `of`.
+
+    The labels are equally likely, unless there are `priors`.
+    """
 
     points: Complexes
+    priors: Reals | None = None
 
     @classmethod
-    def of(cls, points: ArrayLike) -> Self:
+    def of(cls, points: ArrayLike, priors: Reals | None = None) -> Self:
         """Check points that are in label order, and scale them to unit mean power."""
         values = np.array(points, np.complex128)
         if values.ndim != 1:
@@ -88,17 +93,30 @@ class Constellation:
             raise InputError(f"the point of label {label} is {values[label]}")
         if (values == values[0]).all():
             raise InputError("all points coincide")
+        if priors is not None:
+            if priors.shape != values.shape or not (np.isfinite(priors) & (priors > 0)).all():
+                raise InputError(f"priors must be {len(values)} positive numbers, one for each label")
+            priors = priors / priors.sum()
         with np.errstate(over="ignore"):
-            normalised = abs(np.mean(np.abs(values) ** 2) - 1) < 1e-14
+            normalised = abs(np.average(np.abs(values) ** 2, weights=priors) - 1) < 1e-14
         if not normalised:  # a stored table then reads back to the last bit
             values /= np.abs(values.view(np.float64)).max()
-            values /= np.sqrt(np.mean(np.abs(values) ** 2))
+            values /= np.sqrt(np.average(np.abs(values) ** 2, weights=priors))
         values.setflags(write=False)
-        return cls(values)
+        return cls(values, priors)
 
     @property
     def bits(self) -> int:
         return len(self.points).bit_length() - 1
+
+    @property
+    def probabilities(self) -> Reals:
+        return np.full(len(self.points), 1 / len(self.points)) if self.priors is None else self.priors
+
+    @property
+    def entropy(self) -> float:
+        """Of the labels, in bits."""
+        return float(-self.probabilities @ np.log2(self.probabilities))
 
     @property
     def papr(self) -> float:
@@ -106,8 +124,10 @@ class Constellation:
         return float(np.max(np.abs(self.points) ** 2))
 
     def moment(self, order: int) -> float:
-        return float(np.mean(np.abs(self.points) ** order))
+        return float(np.average(np.abs(self.points) ** order, weights=self.priors))
 
     def widened(self, bits: int) -> Self:
         """The same points with a longer label, whose added positions change nothing."""
-        return type(self)(np.repeat(self.points, 1 << (bits - self.bits)))
+        copies = 1 << (bits - self.bits)
+        priors = None if self.priors is None else np.repeat(self.priors, copies) / copies
+        return type(self)(np.repeat(self.points, copies), priors)

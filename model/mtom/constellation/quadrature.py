@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from mtom.arrays import Complexes, Integers
+from mtom.arrays import Complexes, Integers, Reals
 from mtom.constellation.points import Mirror, label_bits, quadrant_labels
 
 _CHUNK = 1 << 23  # elements in the largest array
@@ -18,21 +18,30 @@ _GRID_MARGIN = 4.0  # in √N0, past the outermost point
 
 class Quadrature(Protocol):
     def information(self, i: Any, q: Any) -> tuple[Any, Any]:
-        """The information of each position, and of the symbol, for coordinates in units of √N0."""
+        """1 − H(B | Y) for each position, and I(X; Y), for coordinates in units of √N0."""
 
 
 def quadratures(
-    points: Complexes, mirror: Mirror | None, n0: float, *, nodes: int, reach: float, **arrays: Any
+    points: Complexes,
+    mirror: Mirror | None,
+    n0: float,
+    *,
+    nodes: int,
+    reach: float,
+    priors: Reals | None = None,
+    **arrays: Any,
 ) -> list[tuple[float, Quadrature]]:
     """Parts, with the weights that sum them to the rates of `points`. `arrays` are `xp` and `dtype`."""
     bits = len(points).bit_length() - 1
     if len(points) > _FEW_POINTS and n0 > 10 ** (-_MOST_GRID_SNR_DB / 10):
         step = math.pi / math.sqrt(2 * nodes + 1)  # that of the middle Gauss-Hermite nodes
-        return [(1.0, GridQuadrature(bits, mirror, step, **arrays))]
+        return [(1.0, GridQuadrature(bits, mirror, step, priors, **arrays))]
     sent = quadrant_labels(bits, mirror)
     size = max(1, _CHUNK // (len(points) * nodes * (bits + 1)))  # even if all points are near
+    weights = np.ones(len(points)) if priors is None else priors
+    options = {"nodes": nodes, "reach": reach, "priors": priors, **arrays}
     return [
-        (len(chunk) / len(sent), NeighbourQuadrature(points, chunk, n0, nodes=nodes, reach=reach, **arrays))
+        (float(weights[chunk].sum() / weights[sent].sum()), NeighbourQuadrature(points, chunk, n0, **options))
         for chunk in np.split(sent, range(size, len(sent), size))
     ]
 
@@ -56,6 +65,7 @@ class NeighbourQuadrature:
         *,
         nodes: int,
         reach: float,
+        priors: Reals | None = None,
         xp: ModuleType = np,
         dtype: type = np.float64,
     ) -> None:
@@ -73,7 +83,9 @@ class NeighbourQuadrature:
             xp.asarray(offsets.astype(dtype)),
         )
         self._weights = xp.asarray((np.outer(weights, weights).reshape(-1) / math.pi).astype(dtype))
-        self._terms = xp.asarray(np.concatenate([agrees, np.ones((len(sent), 1, most), bool)], axis=1))
+        terms = np.concatenate([agrees, np.ones((len(sent), 1, most), bool)], axis=1)
+        self._terms = xp.asarray(terms if priors is None else terms * (len(points) * priors[near])[:, None])
+        self._shares = None if priors is None else xp.asarray(priors[sent] / priors[sent].sum())
 
     def information(self, i: Any, q: Any) -> tuple[Any, Any]:
         xp = self._xp
@@ -81,7 +93,8 @@ class NeighbourQuadrature:
         along_i, along_q = self._likelihoods(i), self._likelihoods(q)
         sent, sums, near = self._terms.shape
         masked = (self._terms[:, :, None, :] * along_i[:, None]).reshape(sent, -1, near)
-        logs = xp.log2(masked @ along_q.swapaxes(1, 2)).reshape(sent, sums, -1).mean(0) @ self._weights
+        logs = xp.log2(masked @ along_q.swapaxes(1, 2)).reshape(sent, sums, -1)
+        logs = (logs.mean(0) if self._shares is None else xp.tensordot(self._shares, logs, 1)) @ self._weights
         return 1 + logs[:-1] - logs[-1], sums - 1 - math.log2(math.e) - logs[-1]
 
     def _likelihoods(self, axis: Any) -> Any:
@@ -96,10 +109,19 @@ class GridQuadrature:
     """
 
     def __init__(
-        self, bits: int, mirror: Mirror | None, step: float, *, xp: ModuleType = np, dtype: type = np.float64
+        self,
+        bits: int,
+        mirror: Mirror | None,
+        step: float,
+        priors: Reals | None,
+        *,
+        xp: ModuleType = np,
+        dtype: type = np.float64,
     ) -> None:
         self._bits, self._mirror, self._step, self._xp, self._dtype = bits, mirror, step, xp, dtype
-        self._sent = xp.asarray(quadrant_labels(bits, mirror))
+        sent = quadrant_labels(bits, mirror)
+        self._sent = xp.asarray(sent)
+        self._gains = 1.0 if priors is None else xp.asarray(np.sqrt(len(priors) * priors[sent, None]))
 
     def information(self, i: Any, q: Any) -> tuple[Any, Any]:
         xp, signs = self._xp, self._mirror or ()
@@ -123,5 +145,5 @@ class GridQuadrature:
         count = math.ceil((abs(axis).max().item() + _GRID_MARGIN) / self._step)
         places = np.arange(0 if self._mirror else -count, count) + 0.5
         nodes, sent = self._xp.asarray((self._step * places).astype(self._dtype)), axis[self._sent, None]
-        own = _gaussian(nodes - sent, self._xp)
-        return own, own + _gaussian(nodes + sent, self._xp) if self._mirror else own
+        own = self._gains * _gaussian(nodes - sent, self._xp)
+        return own, own + self._gains * _gaussian(nodes + sent, self._xp) if self._mirror else own

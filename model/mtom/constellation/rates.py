@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.stats import entropy
 
-from mtom.arrays import Bits, Complexes, Reals
+from mtom.arrays import Bits, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import (
     Constellation,
     find_mirror,
+    label_bits,
     without_idle_positions,
 )
 from mtom.constellation.quadrature import quadratures
@@ -46,19 +49,29 @@ class Rates:
 
 
 def information_rates(constellation: Constellation, snr_db: float, dummy_bits: float = 0) -> Rates:
-    """GMI, AIR and MI of equally likely labels at Es/N0 = `snr_db`."""
-    shares = data_shares(constellation.bits, dummy_bits)
-    bit_mi, mi = _information(constellation.points, noise_power(snr_db))
-    return Rates(float(bit_mi.sum()), float(shares @ bit_mi), mi, tuple(bit_mi.tolist()))
+    """GMI, AIR and MI at Es/N0 = `snr_db`. With priors, the GMI is H(X) − Σ H(B | Y)."""
+    shares, priors = data_shares(constellation.bits, dummy_bits), constellation.priors
+    if priors is not None and dummy_bits:
+        raise InputError("dummy bits are equally likely, so a constellation with priors takes none")
+    sureness, mi = _information(constellation, noise_power(snr_db))
+    if priors is None:
+        return Rates(float(sureness.sum()), float(shares @ sureness), mi, tuple(sureness.tolist()))
+    ones = priors @ label_bits(constellation.bits)
+    bit_mi = np.maximum(sureness - 1 + entropy([ones, 1 - ones], base=2), 0)
+    gmi = max(0.0, constellation.entropy - float(np.sum(1 - sureness)))
+    return Rates(gmi, gmi, mi, tuple(bit_mi.tolist()))
 
 
-def _information(points: Complexes, n0: float) -> tuple[Reals, float]:
-    bits = len(points).bit_length() - 1
-    points = without_idle_positions(points)
+def _information(constellation: Constellation, n0: float) -> tuple[Reals, float]:
+    """1 − H(B | Y) for each position, which without priors is its information, and I(X; Y)."""
+    bits, priors = constellation.bits, constellation.priors
+    points = without_idle_positions(constellation.points) if priors is None else constellation.points
     active = len(points).bit_length() - 1
     scaled = points / math.sqrt(n0)
     bit_mi, mi = np.zeros(bits), 0.0
-    for weight, quadrature in quadratures(points, find_mirror(points), n0, nodes=_NODES, reach=_REACH):
+    for weight, quadrature in quadratures(
+        points, find_mirror(points, priors), n0, nodes=_NODES, reach=_REACH, priors=priors
+    ):
         part_bit_mi, part_mi = quadrature.information(scaled.real, scaled.imag)
         bit_mi[:active] += weight * part_bit_mi
         mi += weight * float(part_mi)
@@ -75,13 +88,14 @@ def time_shared_air(tables: Sequence[Constellation], data_bits: float, snr_db: f
     """The AIR of `data_bits` a symbol on average, from two tables that carry the whole numbers around it.
 
     This is Eq. 7 of Yankov et al. The larger comes first. One table alone has a shared position.
+    With priors it is m times the NGMI, which R·m must not pass either.
     """
     larger, smaller = tables[0], tables[-1]
     whole, share = int(data_bits // 1), data_bits % 1
     if smaller.bits < whole:
         raise InputError(f"the smaller table must carry {whole} bits, and its labels have {smaller.bits}")
-    bit_mi = {table: information_rates(table, snr_db).bit_mi for table in {larger, smaller}}
-    return share * sum(bit_mi[larger][: whole + 1]) + (1 - share) * sum(bit_mi[smaller][:whole])
+    bit_mi = {table: _information(table, noise_power(snr_db))[0].tolist() for table in {larger, smaller}}
+    return float(share * sum(bit_mi[larger][: whole + 1]) + (1 - share) * sum(bit_mi[smaller][:whole]))
 
 
 def shannon_snr_db(rate: float) -> float:
@@ -89,9 +103,11 @@ def shannon_snr_db(rate: float) -> float:
     return 10 * math.log10(2**rate - 1)
 
 
-def solve_snr_db(air_at: Callable[[float], float], rate: float) -> float:
-    """The SNR in dB at which the rising function `air_at` reaches `rate`."""
-    low = shannon_snr_db(rate) - 0.01
+def solve_snr_db(air_at: Callable[[float], float], rate: float, known_bits: float = 0) -> float:
+    """The SNR in dB at which the rising function `air_at` reaches `rate`. Priors give `known_bits`."""
+    if rate <= known_bits:
+        raise InputError(f"the code's parity outweighs the entropy, by {known_bits - rate:.3f} bits a symbol")
+    low = shannon_snr_db(rate - known_bits) - 0.01
     for margin_db in (2.0, 6.0, 20.0, 60.0):
         if air_at(low + margin_db) > rate:
             return float(brentq(lambda snr_db: air_at(snr_db) - rate, low, low + margin_db, xtol=1e-4))
@@ -103,7 +119,8 @@ def solve_snr_db(air_at: Callable[[float], float], rate: float) -> float:
 
 def time_shared_threshold_db(tables: Sequence[Constellation], data_bits: float, code_rate: float) -> float:
     """The SNR at which `time_shared_air` equals the net rate: what an ideal code would need."""
-    return solve_snr_db(lambda snr_db: time_shared_air(tables, data_bits, snr_db), code_rate * data_bits)
+    known_bits = tables[0].bits - tables[0].entropy
+    return solve_snr_db(partial(time_shared_air, tables, data_bits), code_rate * data_bits, known_bits)
 
 
 def threshold_snr_db(constellation: Constellation, code_rate: float, dummy_bits: float = 0) -> float:

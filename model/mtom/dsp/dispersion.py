@@ -16,13 +16,13 @@ def compensate_dispersion(samples: Waveform, route: WaveformLink) -> Waveform:
     return filtered(samples, np.exp(-2j * np.pi * route.spans * link.span_km * turns_per_km))
 
 
-def back_propagate(samples: Waveform, route: WaveformLink, steps: int) -> Waveform:
-    """The channel alone, sent backwards through the spans at its launch power, in `steps` steps for each."""
+def back_propagate(samples: Waveform, route: WaveformLink, steps: int, lit: slice) -> Waveform:
+    """The channel alone, back through each span in `steps` steps. The samples `lit` had the launch power."""
     link = route.link
     if link.channels > 1:
         reach = link.spacing_ghz / link.symbol_rate_gbd / 2
         is_own = np.abs(frequencies_of(samples.shape[1])) <= max(reach, (1 + link.roll_off) / 2)
         samples = filtered(samples, is_own.astype(np.float64))
-    gain = math.sqrt(route.power_w / 2 / np.mean(np.abs(samples) ** 2))
+    gain = math.sqrt(route.power_w / 2 / np.mean(np.abs(samples[:, lit]) ** 2))
     rate_hz, backwards = SAMPLES_PER_SYMBOL * link.symbol_rate_hz, Steps.of_span(link, steps).undone()
     return split_step(gain * samples, rate_hz, link, backwards, route.spans) / gain

@@ -15,8 +15,11 @@ _RLS_PRIOR = 1e3  # the taps' variance before training
 
 
 def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
-    """The symbols of `samples`, which have unit power and start TAPS // 2 samples before the sequence."""
-    windows = sliding_window_view(samples.astype(np.complex128), TAPS, axis=1)[:, ::SAMPLES_PER_SYMBOL]
+    """The symbols of `samples`, which start TAPS // 2 samples before the sequence."""
+    level = np.sqrt(np.mean(np.abs(samples[:, : SAMPLES_PER_SYMBOL * sequence.shape[1]]) ** 2))
+    windows = sliding_window_view(samples.astype(np.complex128) / level, TAPS, axis=1)[
+        :, ::SAMPLES_PER_SYMBOL
+    ]
     inputs = np.ascontiguousarray(np.hstack(list(windows[:, : sequence.shape[1]])))
     # The lasers' phase moves within the sequence. It is put on the targets, so the taps need not chase it.
     targets = np.ascontiguousarray(sequence)

@@ -1,11 +1,9 @@
 """Root-raised-cosine pulses and resampling, done exactly, on the spectrum of one period."""
 
-from fractions import Fraction
-
 import numpy as np
 from scipy import fft, signal
 
-from mtom.arrays import Reals, Waveform
+from mtom.arrays import Complexes, Reals, Waveform
 
 SAMPLES_PER_SYMBOL = 2  # at both converters, and in the receiver
 
@@ -36,12 +34,14 @@ def matched_filter(waveform: Waveform, roll_off: float) -> Waveform:
     return filtered(waveform, root_raised_cosine(frequencies_of(waveform.shape[1]), roll_off))
 
 
-def resampled(waveform: Waveform, ratio: float) -> Waveform:
-    """At `ratio` times the rate. Zeros lengthen it until that is a whole number of samples."""
-    count = waveform.shape[1]
-    exact = Fraction(ratio).limit_denominator(count)
-    if exact == 1:
+def resampled(waveform: Complexes, ratio: float) -> Complexes:
+    """At `ratio` times the rate, by a chirp-z transform: with a fraction near it the timing would drift."""
+    if ratio == 1:
         return waveform
-    whole = np.pad(waveform, ((0, 0), (0, -count % exact.denominator)))
-    samples: Waveform = signal.resample(whole, int(whole.shape[1] * exact), axis=1)
-    return samples[:, : int(count * exact)]
+    size, count = fft.next_fast_len(waveform.shape[1]), int(waveform.shape[1] * ratio)
+    highest = int((size - 1) * min(ratio, 1) / 2)
+    band = fft.fft(waveform, size, norm="forward")[:, np.arange(-highest, highest + 1)]
+    step = 1 / (ratio * size)  # in turns, from one bin to the next at the second new sample
+    from_lowest = signal.zoom_fft(band.conj(), (0, count * step), count, fs=1).conj()
+    samples: Complexes = from_lowest * np.exp(-2j * np.pi * highest * step * np.arange(count))
+    return samples

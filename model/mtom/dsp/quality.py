@@ -29,12 +29,16 @@ def quality_of(
     """With exact LLRs for Gaussian noise, whose power and gain are fitted to each row."""
     if labels.shape != received.shape:
         raise InputError(f"the labels have shape {labels.shape}, and the received symbols {received.shape}")
-    demapper, bits = FastExactDemapper(constellation.points), label_bits(constellation.bits)
+    demapper, bits = (
+        FastExactDemapper(constellation.points, constellation.priors),
+        label_bits(constellation.bits),
+    )
     noises, gmis = [], []
     for sent, symbols in zip(labels, received, strict=True):
         scaled, noise = equalised(constellation.points[sent], symbols)
         llrs = demapper.demap(np.array([scaled.real, scaled.imag]), noise)
         noises.append(noise)
         gmis.append(llr_information(llrs, bits[sent].T).sum())
-    gmi = float(np.mean(gmis))
-    return Quality(snr_db_of(float(np.mean(noises))), gmi, gmi / constellation.bits, gmi * (1 - overhead))
+    ngmi = float(np.mean(gmis)) / constellation.bits
+    gmi = constellation.entropy - constellation.bits * (1 - ngmi)
+    return Quality(snr_db_of(float(np.mean(noises))), gmi, ngmi, gmi * (1 - overhead))

@@ -12,30 +12,33 @@ from mtom.channel.split_step import MOST_STEPS
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.dispersion import back_propagate, compensate_dispersion
 from mtom.dsp.equaliser import TAPS, equalise
+from mtom.dsp.frame_checks import check_pilots, check_spacing, pilot_errors, remarks_on
 from mtom.dsp.frame_sync import Sighting, find_sequences
+from mtom.dsp.front_end import balanced, deskewed, without_offsets
 from mtom.dsp.gram_schmidt import orthogonalised
-from mtom.dsp.phase import pilot_noise, pilot_phase, residual_phase
+from mtom.dsp.phase import pilot_phase, residual_phase
 from mtom.dsp.phase_trellis import trellis_phase
 from mtom.dsp.pilots import PilotFrame
 from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, matched_filter, resampled
 from mtom.errors import InputError, require_choice, require_range
 
 SECOND_STEPS = ("trellis", "decisions", "none")
-_LEAST_AGREEMENT = 0.2  # between the polarisations' pilots: an SNR of −6 dB
-_MOST_LIKENESS = 0.95  # of the two polarisations' symbols
+_MOST_SKEW_PS = 1000
 
 
 @dataclass(frozen=True)
 class Reception:
     """`payload` has shape (2, symbols), frame after frame, at the scale where the pilots have unit power.
 
-    `starts` are the frames' first symbols in the capture. `pilot_snr_db` leaves phase errors out.
+    `starts` are the frames' first symbols in the capture. `pilot_snr_db` is that of the pilots among the
+    payload, where the phase is known best. `remarks` name damaged frames, which are kept, and gaps.
     """
 
     payload: Complexes
     starts: list[float]
     frequency_offset_mhz: float
     pilot_snr_db: float
+    remarks: list[str]
 
 
 @dataclass(frozen=True)
@@ -43,70 +46,81 @@ class CoherentReceiver:
     """For a capture made at the end of `route`, whose payload is drawn from `points`.
 
     `second_step` is the phase recovery after the pilots': `trellis`, the paper's `decisions`, or `none`.
-    `back_steps` in each span turn dispersion compensation into digital back-propagation.
+    `back_steps` in each span turn dispersion compensation into digital back-propagation. `balance` corrects
+    the converters' offsets and the imbalance of I and Q. `skews_ps` are how late Q is, in X and in Y.
     """
 
     route: WaveformLink
     points: Complexes
     second_step: str = "trellis"
     back_steps: int = 0
+    balance: bool = True
+    skews_ps: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         require_choice("second step", self.second_step, SECOND_STEPS)
         require_range("the steps of back-propagation", self.back_steps, 0, MOST_STEPS)
+        for skew_ps in self.skews_ps:
+            require_range("a skew in ps", skew_ps, -_MOST_SKEW_PS, _MOST_SKEW_PS)
 
     def receive(self, capture: Waveform, sample_rate_hz: float | None = None) -> Reception:
         """Every whole frame of a capture of shape (2, samples), at two samples a symbol unless stated."""
         link, frame = self.route.link, PilotFrame.of(self.route.link)
-        samples = self._at_own_rate(capture, sample_rate_hz)
-        offset = float(np.median([each.offset for each in self._sightings(samples, frame)]))
+        samples: Waveform = self._front_end(capture, sample_rate_hz)
+        sightings = self._sightings(samples, frame)
+        offset = float(np.median([each.offset for each in sightings]))
         # The filter is hardly wider than the signal, so the offset has to go before it is applied for good.
         samples = turned(samples, -2 * np.pi * offset / SAMPLES_PER_SYMBOL * np.arange(samples.shape[1]))
-        samples = unit_power(self._matched(samples, self.back_steps))
-        starts = [each.start for each in find_sequences(samples, frame.sequence, frame.symbols)]
+        lit = slice(sightings[0].start, sightings[-1].start + SAMPLES_PER_SYMBOL * frame.symbols)
+        samples = self._matched(samples, lit if self.back_steps else None)
+        found = [each.start for each in find_sequences(samples, frame.sequence, frame.symbols)]
+        check_spacing([start / SAMPLES_PER_SYMBOL for start in found], frame)
         size, lead = SAMPLES_PER_SYMBOL * (frame.symbols - 1) + TAPS, TAPS // 2
-        whole = [start for start in starts if 0 <= start - lead <= samples.shape[1] - size]
+        whole = [start for start in found if 0 <= start - lead <= samples.shape[1] - size]
         if not whole:
             raise InputError(
                 f"no whole frame was found: the capture has a pilot sequence, but not all {frame.symbols} "
-                "symbols of its frame; a capture of two frames' length always holds one"
+                "symbols of its frame; capture more than two frames"
             )
-        frames = [self._recovered(samples[:, start - lead :][:, :size], frame) for start in whole]
+        frames = [equalise(samples[:, start - lead :][:, :size], frame.sequence) for start in whole]
+        check_pilots(frames, frame)
+        frames = [self._with_phase_recovered(each, frame) for each in frames]
+        starts = [start / SAMPLES_PER_SYMBOL for start in whole]
         return Reception(
             np.hstack([each[:, ~frame.is_pilot] for each in frames]),
-            [start / SAMPLES_PER_SYMBOL for start in whole],
+            starts,
             offset * link.symbol_rate_gbd * 1e3,
-            snr_db_of(float(np.mean([pilot_noise(each, frame) for each in frames]))),
+            snr_db_of(float(np.mean([pilot_errors(each, frame)[1] for each in frames]))),
+            list(remarks_on(frames, starts, frame)),
         )
 
-    def _at_own_rate(self, capture: Waveform, sample_rate_hz: float | None) -> Waveform:
+    def _front_end(self, capture: Waveform, sample_rate_hz: float | None) -> Complexes:
         link = self.route.link
         if capture.ndim != 2 or len(capture) != 2:
             raise InputError(f"a capture has two polarisations, so shape (2, samples); not {capture.shape}")
-        for polarisation, index in np.argwhere(~np.isfinite(capture))[:1]:
-            raise InputError(
-                f"sample {index} of polarisation {polarisation} is {capture[polarisation, index]}"
-            )
+        for row, index in np.argwhere(~np.isfinite(capture))[:1]:
+            raise InputError(f"sample {index} of polarisation {'XY'[row]} is {capture[row, index]}")
         per_symbol = SAMPLES_PER_SYMBOL if sample_rate_hz is None else sample_rate_hz / link.symbol_rate_hz
         require_range(f"the samples a symbol, at {link.symbol_rate_gbd:g} GBd,", per_symbol, 1, 1000)
-        if capture.shape[1] < per_symbol * link.frame_symbols:
+        if (symbols := capture.shape[1] / per_symbol) < link.frame_symbols:
             raise InputError(
-                f"no frame was found: the capture lasts {capture.shape[1] / per_symbol:.0f} symbols, "
+                f"no frame was found: the capture lasts {symbols:.0f} symbols, "
                 f"and a frame {link.frame_symbols}"
             )
-        if not capture.any():
-            raise InputError("no frame was found: every sample is 0")
-        samples = unit_power(capture)
-        return resampled(samples, SAMPLES_PER_SYMBOL / per_symbol)
+        if (capture == capture[:, :1]).all():
+            raise InputError("no frame was found: the capture is constant")
+        samples = without_offsets(unit_power(capture), symbols) if self.balance else unit_power(capture)
+        x_skew, y_skew = (1e-12 * each * link.symbol_rate_hz for each in self.skews_ps)
+        samples = deskewed(resampled(samples, SAMPLES_PER_SYMBOL / per_symbol), (x_skew, y_skew))
+        return balanced(samples, symbols) if self.balance else samples
 
-    def _matched(self, samples: Waveform, back_steps: int = 0) -> Waveform:
-        route = self.route
-        undone = (
-            back_propagate(samples, route, back_steps)
-            if back_steps
-            else compensate_dispersion(samples, route)
-        )
-        return matched_filter(undone, route.link.roll_off)
+    def _matched(self, samples: Waveform, lit: slice | None = None) -> Waveform:
+        """With `lit`, the stretch that has the launch power, it back-propagates."""
+        if lit is None:
+            undone = compensate_dispersion(samples, self.route)
+        else:
+            undone = back_propagate(samples, self.route, self.back_steps, lit)
+        return matched_filter(undone, self.route.link.roll_off)
 
     def _sightings(self, samples: Waveform, frame: PilotFrame) -> list[Sighting]:
         if sightings := find_sequences(self._matched(samples), frame.sequence, frame.symbols):
@@ -119,9 +133,7 @@ class CoherentReceiver:
             f"{self.route.spans * link.span_km:g} km; check the sample rate, the spans and the signal"
         )
 
-    def _recovered(self, samples: Waveform, frame: PilotFrame) -> Complexes:
-        symbols = equalise(samples, frame.sequence)
-        _check_frame(symbols, frame)
+    def _with_phase_recovered(self, symbols: Complexes, frame: PilotFrame) -> Complexes:
         phase = pilot_phase(symbols, frame)
         symbols = np.array(list(map(orthogonalised, symbols * np.exp(-1j * phase), frame.sequence)))
         if self.second_step == "trellis":
@@ -129,19 +141,3 @@ class CoherentReceiver:
         elif self.second_step == "decisions":
             symbols *= np.exp(-1j * residual_phase(symbols, frame, self.points))
         return symbols
-
-
-def _correlation(x: Complexes, y: Complexes) -> complex:
-    return complex(np.vdot(x, y) / (np.linalg.norm(x) * np.linalg.norm(y)))
-
-
-def _check_frame(symbols: Complexes, frame: PilotFrame) -> None:
-    if abs(_correlation(*symbols)) > _MOST_LIKENESS:
-        raise InputError("the capture carries only one polarisation: a channel is dead, or both are the same")
-    # Whatever the phase, right pilots leave the same one on both polarisations.
-    phasors = (symbols[:, frame.is_pilot] * frame.pilots.conj())[:, frame.sequence_symbols :]
-    if not _correlation(*phasors).real > _LEAST_AGREEMENT:
-        raise InputError(
-            "a pilot sequence was found, but not the pilots after it: check frame_symbols, sequence_symbols "
-            "and pilot_spacing, and that the converters' clocks are locked"
-        )

@@ -5,6 +5,7 @@ from typing import Self
 
 from mtom.arrays import Integers
 from mtom.design import Design
+from mtom.errors import InputError
 from mtom.fec.decoder import Decoder, DecoderFormats
 from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import Schedule
@@ -103,6 +104,7 @@ class Parts:
     def _demapper(self, design: Design, mapper: Mapper) -> Demapper | TableDemapper:
         formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
         scales = tuple(map(formats.scale_word, snrs_db))
+        priors = tuple(profile.priors for profile in self.profiles)
         if self.demapper_rule == TABLE:
             is_folded = self.fold and shared_mirror(mapper.tables) is not None
             return TableDemapper(
@@ -111,7 +113,12 @@ class Parts:
                 grid=self.grid or default_grid(formats, mapper.bits, is_folded=is_folded),
                 default_scales=scales,
                 snrs_db=snrs_db,
+                priors=priors,
                 fold=self.fold,
+            )
+        if any(each is not None for each in priors):
+            raise InputError(
+                f'entropy needs rule = "{TABLE}" under [demapper], since only a table holds priors'
             )
         return Demapper(
             mapper=mapper,

@@ -33,10 +33,10 @@ def whole_bits(peak: float) -> int:
 
 
 def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool) -> Format:
-    """It spans the points. If the table's limit allows, its cells add under 1% to the noise that is usual."""
+    """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual."""
     sample, most_bits = formats.sample, MOST_CELL_BITS // 2 - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
-    fraction = min((bits + 1) // 2 + 2, sample.fraction, most_bits - whole)
+    fraction = min(bits // 2 + 2, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)
 
 

@@ -11,6 +11,7 @@ from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link, load_link
 from mtom.constellation.files import load_constellation, read_points
 from mtom.constellation.points import Constellation
+from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.rates import (
     CODE_GAP_DB,
     data_shares,
@@ -22,9 +23,10 @@ from mtom.errors import InputError
 from mtom.fec.codes import Code
 from mtom.fixed import Format
 from mtom.modem.framing import Frame
-from mtom.modem.group_order import designed_group_order, spread_group_order
+from mtom.modem.group_order import designed_group_order, first_group_order
 from mtom.modem.mapper import quantise_points
 from mtom.modem.modem import Profile
+from mtom.schemes.pas import check_parity_on_signs, check_shapeable
 from mtom.shaping.goal import Goal
 from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
@@ -55,7 +57,13 @@ def _data_positions(section: ProfileSection, frame: Frame) -> tuple[int, ...]:
 
 
 def widened(tables: Tables, section: ProfileSection, frame: Frame) -> Tables:
-    """Named constellations at the design's label length. A smaller one serves if the rest are dummy bits."""
+    """Named constellations at the design's label length, with any priors.
+
+    A smaller one serves if the rest are dummy bits.
+    """
+    if section.entropy is not None:
+        check_shapeable(frame, tables[0])
+        return (maxwell_boltzmann(tables[0], section.entropy),)
     names, needs = section.constellation or (), _data_positions(section, frame)
     for name, table, needed in zip(names, tables, needs, strict=False):
         if not needed <= table.bits <= frame.bits:
@@ -115,9 +123,11 @@ def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fib
 
 def group_order_of(section: ProfileSection, profile: Profile) -> tuple[int, ...]:
     if not isinstance(section.group_order, str):
+        if profile.priors is not None:
+            check_parity_on_signs(profile.frame, tuple(section.group_order))
         return tuple(section.group_order)
     if section.group_order == SPREAD:
-        return spread_group_order(profile.frame.code)
+        return first_group_order(profile.frame, profile.constellations[0])
     return designed_group_order(profile.frame, profile.constellations)
 
 

@@ -19,6 +19,8 @@ def exact_llrs(constellation: Constellation, received: Complexes, n0: float) -> 
         chunk = received[start : start + size]
         metrics = np.outer(2 * points.real, chunk.real) + np.outer(2 * points.imag, chunk.imag)
         metrics -= np.abs(points[:, None]) ** 2
+        if constellation.priors is not None:
+            metrics += n0 * np.log(constellation.priors)[:, None]
         likelihoods = np.exp(np.maximum((metrics - metrics.max(axis=0)) / n0, _LOWEST_EXPONENT))
         llrs[start : start + size] = (np.log((1 - ones) @ likelihoods) - np.log(ones @ likelihoods)).T
     return llrs

@@ -18,12 +18,14 @@ _POWER_TERMS = tuple(Chebyshev.interpolate(np.exp2, 7, domain=(-0.5, 0.5)).conve
 
 
 class FastExactDemapper:
-    def __init__(self, points: Complexes) -> None:
-        distinct, self._bits = without_idle_positions(points), len(points).bit_length() - 1
-        self._active_bits, mirror = len(distinct).bit_length() - 1, find_mirror(distinct)
+    def __init__(self, points: Complexes, priors: Reals | None = None) -> None:
+        distinct = without_idle_positions(points) if priors is None else points
+        self._bits = len(points).bit_length() - 1
+        self._active_bits, mirror = len(distinct).bit_length() - 1, find_mirror(distinct, priors)
         self._sign_rows = np.array(mirror or (), np.int64)
         self._rows = np.setdiff1d(np.arange(self._active_bits), self._sign_rows)
-        chosen = distinct[quadrant_labels(self._active_bits, mirror)]
+        chosen = distinct[labels := quadrant_labels(self._active_bits, mirror)]
+        self._surprises = 0.0 if priors is None else -np.log2(priors[labels])
         self._constants = np.column_stack([2 * chosen.real, 2 * chosen.imag, np.abs(chosen) ** 2])
 
     def demap(self, samples: Reals, n0: float) -> Reals:
@@ -31,9 +33,9 @@ class FastExactDemapper:
         plane = padded(samples, np.float64)
         llrs = np.zeros((self._bits, plane.shape[1]))
         active = llrs[: self._active_bits]
-        _likelihood_ratios(
-            plane, self._constants * (math.log2(math.e) / n0), self._rows, self._sign_rows, active
-        )
+        constants = self._constants * (math.log2(math.e) / n0)
+        constants[:, 2] += self._surprises
+        _likelihood_ratios(plane, constants, self._rows, self._sign_rows, active)
         np.log(active, out=active)
         return llrs[:, : samples.shape[1]]
 

@@ -86,7 +86,7 @@ class FastReceiver:
             _slots(modem, profile),
         )
         self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
-        self._exact = list(map(FastExactDemapper, points))
+        self._exact = [FastExactDemapper(each, modem.profiles[profile].priors) for each in points]
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
         self._demappers = [fast_demapper(receiver.demapper, table) for table in tables]
         decoder = receiver.decoder_of(profile)

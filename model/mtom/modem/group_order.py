@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from mtom.arrays import Integers, Reals
+from mtom.arrays import Flags, Integers, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import time_shared_threshold_db
@@ -18,6 +18,7 @@ from mtom.fec.exit import dual_table, llr_histogram, residues, transfer_tables
 from mtom.jit import kernel
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.framing import Frame
+from mtom.schemes.pas import takes_parity
 
 # The order must not depend on the receiver's settings. These stand for 25 iterations, less the last few that
 # clear a real frame's stragglers.
@@ -54,14 +55,27 @@ def _can_recover(code: Code, erased: set[int]) -> bool:
     return True
 
 
+def first_group_order(frame: Frame, table: Constellation) -> tuple[int, ...]:
+    """The spread order. With priors the parity comes first, so that it lies on the signs."""
+    spread = spread_group_order(frame.code)
+    return (
+        spread
+        if table.priors is None
+        else tuple(sorted(spread, key=lambda group: GROUP * group < frame.code.k))
+    )
+
+
 def designed_group_order(frame: Frame, tables: tuple[Constellation, ...]) -> tuple[int, ...]:
     """From the spread order, swap groups while EXIT analysis predicts fewer errors, and lower the SNR."""
-    code, spread = frame.code, np.array(spread_group_order(frame.code))
+    code, spread = frame.code, np.array(first_group_order(frame, tables[0]))
     positions = np.repeat(np.eye(frame.bits), list(map(len, frame.runs)), axis=0)
     mixtures, kinds = np.unique(
         positions.reshape(code.groups, GROUP, -1).mean(1), axis=0, return_inverse=True
     )
     channels = kinds[np.argsort(spread)]
+    is_open = np.ones((code.groups, len(mixtures)), bool)  # to each group, by channel
+    if tables[0].priors is not None:
+        is_open[code.k // GROUP :, kinds[~takes_parity(frame)]] = False
     graph = EdgeTable.of(code.layers)[:2]
     draw = random.Random(0).random  # the one method whose sequence Python promises to keep
     swaps = np.array([int(draw() * code.groups) for _ in range(2 * _SWAPS_PER_GROUP * code.groups)]).reshape(
@@ -78,7 +92,9 @@ def designed_group_order(frame: Frame, tables: tuple[Constellation, ...]) -> tup
     ideal = round(time_shared_threshold_db(tables, frame.data_bits, code.rate) / _STEP_DB)
     step = ideal + bisect_left(range(ideal, ideal + round(_MOST_GAP_DB / _STEP_DB)), True, key=decodes)
     while len(swaps) and step > ideal:
-        swaps = swaps[_climb(*graph, transfers(step), channels, dual_table(), code.k // GROUP, swaps) :]
+        swaps = swaps[
+            _climb(*graph, transfers(step), channels, dual_table(), code.k // GROUP, swaps, is_open) :
+        ]
         step -= 1
     order = np.empty(code.groups, np.int64)
     order[np.argsort(kinds, kind="stable")] = spread[np.argsort(channels[spread], kind="stable")]
@@ -94,8 +110,10 @@ def _position_histograms(frame: Frame, tables: tuple[Constellation, ...], snr_db
     )
 
     def histograms(table: Constellation) -> Reals:
-        sent = table.points[index * len(table.points) // _SAMPLES]
-        llrs = FastExactDemapper(table.points).demap(np.array([sent.real, sent.imag]) + noise, n0)
+        sent = table.points[np.searchsorted(np.cumsum(table.probabilities), index / _SAMPLES, side="right")]
+        llrs = FastExactDemapper(table.points, table.priors).demap(
+            np.array([sent.real, sent.imag]) + noise, n0
+        )
         return np.array(list(map(llr_histogram, llrs)))
 
     by_table = {table: histograms(table) for table in tables}
@@ -126,13 +144,18 @@ def _climb(
     dual: Reals,
     message_groups: int,
     swaps: Integers,
+    is_open: Flags,
 ) -> int:
     """Keep in `channels` the swaps that help, until the code decodes. Return how many were tried."""
     best = _residue(starts, columns, transfers, channels, dual, message_groups)
     for tried, (one, other) in enumerate(swaps):
         if best < _RESIDUE:
             return tried
-        if channels[one] != channels[other]:
+        if (
+            channels[one] != channels[other]
+            and is_open[one, channels[other]]
+            and is_open[other, channels[one]]
+        ):
             channels[one], channels[other] = channels[other], channels[one]
             residue = _residue(starts, columns, transfers, channels, dual, message_groups)
             if residue < best:

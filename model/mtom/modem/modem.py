@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Complexes, Integers, Reals
+from mtom.arrays import Bits, Complexes, Integers, Reals
 from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.points import Constellation
 from mtom.design import Design
+from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fixed import Format
 from mtom.modem.exact_demapper import exact_llrs
@@ -16,6 +17,7 @@ from mtom.modem.framing import Frame
 from mtom.modem.receiver import Receiver
 from mtom.modem.register_map import RegisterMap
 from mtom.modem.transmitter import Transmitter
+from mtom.schemes.pas import AmplitudeShaper, data_length
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,20 @@ class Profile:
     constellations: tuple[Constellation, ...]
     snr_db: float  # where it is expected to run, which sets the default noise scale
     iterations: int | None = None  # the design's, if None
+
+    @property
+    def priors(self) -> Reals | None:
+        """Those of probabilistic shaping."""
+        return self.constellations[0].priors
+
+    @property
+    def data_length(self) -> int:
+        """The user's bits in a frame, which with priors are fewer than the message's."""
+        return self.frame.code.k if self.priors is None else data_length(self.frame, self.constellations[0])
+
+    @property
+    def net_rate(self) -> float:
+        return self.data_length / self.frame.symbols
 
 
 def peak_of(profiles: Iterable[Profile]) -> float:
@@ -75,8 +91,36 @@ class Modem:
         """The mean power of the profile's symbols, which rounding moves a little away from 1."""
         mapper = self.transmitter.mapper
         tables = mapper.table_of(profile, self.profiles[profile].frame.shared_is_data)
-        powers = np.square(mapper.tables * mapper.point.step).sum(axis=-1).mean(axis=-1)
-        return float(powers[tables].mean())
+        energies = np.square(mapper.tables * mapper.point.step).sum(axis=-1)
+        return float(np.average(energies, axis=-1, weights=self.profiles[profile].priors)[tables].mean())
+
+    def shaper(self, profile: int) -> AmplitudeShaper | None:
+        chosen = self.profiles[profile]
+        if chosen.priors is None:
+            return None
+        return AmplitudeShaper(
+            chosen.frame, chosen.constellations[0], self.transmitter.interleaver.permutations[profile]
+        )
+
+    def message_of(self, data: Bits, profile: int = 0) -> Bits:
+        """What the transmitter takes, for a frame of the user's bits. Without priors it is those bits."""
+        require_range("the profile", profile, 0, len(self.profiles) - 1)
+        if data.shape != (length := self.profiles[profile].data_length,):
+            raise InputError(f"profile {profile} takes {length} bits a frame, not shape {data.shape}")
+        # The data needs the scrambler. The matched message must not have it, so the core's is cancelled.
+        shaper, scramble = self.shaper(profile), self.transmitter.scrambler.scramble
+        return data if shaper is None else scramble(shaper.message(scramble(data)))
+
+    def data_of(self, message: Bits, profile: int = 0) -> Bits | None:
+        """The inverse, for what the receiver gives. None if the matcher sees that the frame has failed."""
+        shaper, scramble = self.shaper(profile), self.transmitter.scrambler.scramble
+        if shaper is None:
+            return message
+        data = shaper.data(scramble(message))
+        return None if data is None else scramble(data)
+
+    def random_message(self, profile: int, rng: np.random.Generator) -> Bits:
+        return self.message_of(rng.integers(0, 2, self.profiles[profile].data_length, np.uint8), profile)
 
     def awgn_samples(
         self, words: Integers, profile: int, snr_db: float, rng: np.random.Generator

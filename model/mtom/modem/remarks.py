@@ -48,7 +48,7 @@ def profile_remarks(modem: Modem, index: int) -> Iterator[str]:
     if max(bit_mi[used:], default=0) > min(bit_mi[:used]) + _NOTICEABLE_BITS:
         yield "puts dummy bits on stronger label positions than some of its data"
 
-    rounded = tuple(Constellation.of(lut @ np.array([1, 1j])) for lut in luts)
+    rounded = tuple(Constellation.of(lut @ np.array([1, 1j]), profile.priors) for lut in luts)
     if (lost := air(tables, profile.snr_db) - air(rounded, profile.snr_db)) > _NOTICEABLE_BITS:
         yield f"loses {lost:.2f} bits a symbol to the point format {formats.point}"
     if (peak := np.abs(luts).max() * formats.point.step) > formats.sample.largest * formats.sample.step:

@@ -26,6 +26,8 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         entry: dict[str, Any] = {"dummy_bits": section.dummy_bits or 0.0}
         if section.net_rate is not None:
             entry = {"net_rate": section.net_rate}
+        if section.entropy is not None:
+            entry = {"entropy": section.entropy}
         entry |= {"code": profile.frame.code.name} if section.code else {}
         entry |= {"iterations": section.iterations} if section.iterations else {}
         stems = [

@@ -21,7 +21,7 @@ MOST_CELL_BITS = 18
 class TableDemapper:
     """|I| and |Q| are cut down to the format `grid`, to name a cell. It holds its centre's exact LLRs.
 
-    Each profile's table is for its own SNR, in `snrs_db`, so the noise scale is not used. Unless the sample
+    Each profile's table is for its own `priors` and SNR, so the noise scale is not used. Unless the sample
     is folded into one quadrant, the two signs are part of the cell's number.
     """
 
@@ -30,6 +30,7 @@ class TableDemapper:
     grid: Format
     default_scales: tuple[int, ...]
     snrs_db: tuple[float, ...]
+    priors: tuple[Reals | None, ...]
     fold: bool = True
     rule: str = field(default=TABLE, init=False)
     _tables: dict[int, Reals] = field(default_factory=dict, init=False, repr=False)
@@ -80,7 +81,7 @@ class TableDemapper:
             plane = np.reshape(np.meshgrid(centres, centres), (2, -1))
             points = self.mapper.tables[table] @ np.array([1, 1j]) * self.formats.point.step
             n0 = noise_power(self.snrs_db[profile]) + self.grid.step**2 / 6  # a cell's width acts as noise
-            self._tables[table] = FastExactDemapper(points).demap(plane, n0).T
+            self._tables[table] = FastExactDemapper(points, self.priors[profile]).demap(plane, n0).T
         return self._tables[table]
 
     def llr_table(self, table: int) -> Integers:

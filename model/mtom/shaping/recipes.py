@@ -8,8 +8,9 @@ from mtom.constellation.points import Constellation
 from mtom.constellation.rates import check_dummy_bits, data_shares, shannon_snr_db
 from mtom.errors import InputError, require_choice, require_range, require_seed
 from mtom.shaping.goal import Goal
+from mtom.shaping.pairwise import MOST_BITS, shape_pairwise
 
-RECIPES = ("best", "paper")
+RECIPES = ("best", "paper", "pairwise")
 MOST_SWAPS = 100_000
 _USUAL_GAP_DB = 0.7  # from Shannon's limit, as a first guess of the threshold
 
@@ -30,8 +31,8 @@ def shape(
 
     Give `snr_db` to maximise the AIR there on AWGN, `code_rate` to minimise the SNR at which the AIR is
     code_rate·(bits − dummy_bits), or `fibre` to maximise the AIR on it together with the launch power.
-    Unless `symmetric` is false, the four quadrants mirror each other. `swaps` is the number of further
-    labellings that the `best` recipe tries.
+    The four quadrants mirror each other, unless `symmetric` is false or the recipe is `pairwise`.
+    `swaps` is the number of further labellings that the `best` recipe tries.
     """
     require_range("bits", bits, 2, 12)
     require_range("swaps", swaps, 0, MOST_SWAPS)
@@ -40,9 +41,11 @@ def shape(
     check_dummy_bits(bits, dummy_bits)
     if [code_rate, snr_db, fibre].count(None) != 2:
         raise InputError("give one of a code rate, an SNR and a number of spans to shape for")
+    if swaps and recipe != "best":
+        raise InputError(f"the recipe {recipe!r} takes no swaps; they belong to 'best'")
+    if recipe == "pairwise":
+        require_range("bits, for the pairwise recipe,", bits, 2, MOST_BITS)
     if recipe == "paper":
-        if swaps:
-            raise InputError("the paper's recipe keeps its labels, so it takes no swaps")
         dummy_bits = math.floor(dummy_bits + 0.5)
     shares = data_shares(bits, dummy_bits)
     if code_rate is not None:
@@ -53,6 +56,8 @@ def shape(
         goal = Goal(shares, snr_db or 0.0, fibre)
         noise_power(goal.level_db)
 
+    if recipe == "pairwise":
+        return shape_pairwise(goal, seed=seed)
     if recipe == "best":
         from mtom.shaping.best import shape_best
 

@@ -15,7 +15,6 @@ from mtom_sim.benches.common import (
     exchange,
     long_then_short,
     profile_sequence,
-    random_bits,
     standard_scenarios,
 )
 from mtom_sim.benches.decoder import clocks_to_decode
@@ -45,7 +44,7 @@ def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 
 
 
 def noisy_frame(modem: Modem, profile: int, snr_db: float, rng: np.random.Generator) -> Integers:
-    words = modem.transmitter.transmit(random_bits(modem.code_of(profile).k, rng), profile)
+    words = modem.transmitter.transmit(modem.random_message(profile, rng), profile)
     return modem.awgn_samples(words, profile, snr_db, rng)
 
 

@@ -12,7 +12,6 @@ from mtom_sim.benches.common import (
     all_beats,
     bit_frames,
     exchange,
-    random_bits,
     standard_scenarios,
 )
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
@@ -27,7 +26,7 @@ def transmission(modem: Modem, message: Bits, profile: int) -> Exchange:
 
 
 def random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchange:
-    return transmission(modem, random_bits(modem.code_of(profile).k, rng), profile)
+    return transmission(modem, modem.random_message(profile, rng), profile)
 
 
 def patience(modem: Modem) -> int:

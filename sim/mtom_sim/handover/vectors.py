@@ -21,7 +21,7 @@ def vector_acts(modem: Modem) -> dict[str, Act]:
     rng = np.random.default_rng(0)
     sent, received = [], []
     for index, profile in enumerate(modem.profiles[:_MOST_FRAMES]):
-        sent.append(transmission(modem, rng.integers(0, 2, modem.code_of(index).k, np.uint8), index))
+        sent.append(transmission(modem, modem.random_message(index, rng), index))
         words = iq_of(sent[-1].outputs["m_axis"][0])
         received.append(
             reception(

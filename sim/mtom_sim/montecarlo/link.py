@@ -46,6 +46,7 @@ class Chain:
         self._link = link
         self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
         self.receiver = FastReceiver(link.modem, link.profile, link.stage)
+        self._shaper = link.modem.shaper(link.profile)
 
     def __reduce__(self) -> tuple[type["Chain"], tuple["Link"]]:
         """It travels as its link. Dask would wait for ever on a part that cannot be pickled."""
@@ -59,6 +60,10 @@ class Chain:
         )
         words = bits.random_raw(frame.code.k // 64 + 1)
         message = np.unpackbits(words.astype("<u8").view(np.uint8), count=frame.code.k)
+        if self._shaper is not None:
+            message = self._shaper.message(
+                message[: self._link.modem.profiles[self._link.profile].data_length]
+            )
         noise = standard_normal(bits, 2 * frame.symbols).reshape(-1, 2)
         return Trial(message, self.transmitter.labels(message), noise)
 
@@ -122,6 +127,7 @@ class Link:
             (SOURCE_DIGEST, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
+            self.modem.profiles[self.profile].constellations[0].probabilities.tolist(),
             (demapper.formats, demapper.rule, shape, demapper.mirror) if self.stage > Stage.LUT else None,
             (decoder.formats, decoder.check_rule, decoder.schedule.layers)
             if self.stage == Stage.DECODER

@@ -155,7 +155,12 @@ def _noise_loading(findings: Findings, formats: _Formats, gmis: dict[str, Reals]
         ],
     )
     for name, snr_db, gmi in (("2048QAM", 29.5, 18.59), ("GS-2048", 29.3, 18.82)):
-        findings.about(f"Fig. 6, {MEASURED}: {name}'s highest SNR, dB", snr_db, curves[name][-1].snr_db, 0.5)
+        findings.about(
+            f"Fig. 6, {MEASURED}, calibrated to it: {name}'s best SNR, dB",
+            snr_db,
+            curves[name][-1].snr_db,
+            0.5,
+        )
         findings.about(f"Fig. 7, {MEASURED}: {name}'s highest GMI", gmi, 2 * curves[name][-1].gmi, 0.3)
 
 

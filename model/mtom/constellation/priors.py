@@ -1,0 +1,38 @@
+"""Maxwell-Boltzmann probabilities."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.stats import entropy
+
+from mtom.arrays import Reals
+from mtom.constellation.points import Constellation
+from mtom.errors import InputError
+
+_LARGEST_EXPONENT = 60.0  # so that no point's probability is 0
+_LEAST_SPARE_BITS = 0.1
+
+
+def maxwell_boltzmann(constellation: Constellation, entropy_bits: float) -> Constellation:
+    """The same points with probabilities ∝ exp(−ν·|x|²), and at unit power under those."""
+    energies = np.abs(constellation.points) ** 2
+    energies -= energies.min()
+
+    def priors_at(exponent: float) -> Reals:
+        weights = np.exp(-np.minimum(exponent * energies, _LARGEST_EXPONENT))
+        priors: Reals = weights / weights.sum()
+        return priors
+
+    if entropy_bits == constellation.bits:
+        return Constellation.of(constellation.points, priors_at(0))
+    lowest = math.log2(np.count_nonzero(energies < 1e-6)) + _LEAST_SPARE_BITS
+    if not lowest <= entropy_bits <= constellation.bits:
+        choice = f"between {lowest:.4g} and " * (lowest < constellation.bits)
+        raise InputError(
+            f"the entropy of these points must be {choice}{constellation.bits} bits, not {entropy_bits}"
+        )
+    exponent = brentq(
+        lambda each: entropy(priors_at(each), base=2) - entropy_bits, -1e-9, 1e8, xtol=1e-13, maxiter=500
+    )
+    return Constellation.of(constellation.points, priors_at(exponent))

@@ -1,0 +1,1 @@
+"""Shaping schemes of other papers, on the same parts."""
