@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from mtom.channel.awgn import add_noise, noise_power
+from mtom.constellation.qam import qam
 from mtom.design import Design
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import load_code
@@ -24,6 +25,7 @@ from mtom.modem.demapper_kernel import FastDemapper
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
+from mtom.schemes.ccdm import Ccdm
 from mtom_sim.montecarlo.link import Chain, Link
 
 CODE = "dvbs2-normal-3/4"
@@ -109,6 +111,16 @@ def demappers(modem: Modem) -> None:
         compare("M symbols/s", 1e6, dict(ours), sionna(method, points, received, n0))
 
 
+def matcher() -> None:
+    """The block of Ding et al.: 81,920 amplitudes of 32QAM."""
+    ccdm = Ccdm.nearest(np.exp(-0.081 * 20 * np.abs(qam(5).points[:8]) ** 2), 81_920)
+    block = ccdm.match(word := np.random.default_rng(0).integers(0, 2, ccdm.bits, np.uint8))
+    forth, back = (
+        1 / per_second(work, 1) for work in (partial(ccdm.match, word), partial(ccdm.dematch, block))
+    )
+    print(f"CCDM, {ccdm.bits} bits: {forth:.2f} s to match and {back:.2f} s back", flush=True)
+
+
 def whole_chain(modem: Modem) -> None:
     """From the seed to the error count, at the SNR where half of these frames decode."""
     chain, numbers = Chain(Link(modem, 0, Stage.DECODER, 0)), range(24)
@@ -133,6 +145,7 @@ if __name__ == "__main__":
         help=f"decodes {CODE} on one core, and prints its edge updates a second last",
     )
     decoders(parser.parse_args().peer)
+    matcher()
     modems = [
         build_modem(Design.parse({"code": CODE, "profile": [{"dummy_bits": each}]})) for each in (0, 1.45)
     ]

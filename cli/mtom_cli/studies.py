@@ -10,7 +10,7 @@ from mtom_cli.output import Json, progress, report, table
 
 
 def study(
-    name: Annotated[str, typer.Argument(help="mtom-awgn, mtom-fiber or gs-2048.")],
+    name: Annotated[str, typer.Argument(help="mtom-awgn, mtom-fiber, gs-2048, pas or dmt-32qam.")],
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="By default study-NAME.")
     ] = None,

@@ -27,6 +27,12 @@ dummy_bits = 0.6
 lanes = 90
 iterations = 12
 """
+PAS_DESIGN = """
+code = "dvbs2-short-5/6"
+profile = [{ constellation = "qam64", entropy = 5.2 }]
+demapper = { rule = "table" }
+decoder = { lanes = 45 }
+"""
 
 
 @pytest.fixture(scope="module")
@@ -245,6 +251,31 @@ def test_loopback_crosses_the_fibre_and_the_coherent_receiver(mtom, core, verila
     assert result["snr_db"] == pytest.approx(budget["snr_db"] - 0.3, abs=0.4)
     assert "either an SNR or a number of spans" in mtom("loopback core in out --spans 1 --snr-db 9", 2).err
     assert "--link needs --spans" in mtom("loopback core in out --snr-db 9 --link link.toml", 2).err
+
+
+@pytest.mark.regress
+def test_a_pas_core_returns_a_file_and_reports_the_frames_that_the_matcher_refuses(mtom, verilator):
+    Path("pas.toml").write_text(PAS_DESIGN)
+    Path("in").write_bytes(text := b"Plain text is far from random. " * 100)
+    mtom("generate pas.toml -o core --block tx --block rx")
+    assert mtom("loopback core in out --snr-db 15 --json").json["unmatched"] == 0
+    assert Path("out").read_bytes() == text
+    assert mtom("loopback core in out --snr-db 11 --json", 1).json["unmatched"] == 3
+    assert mtom("retune core --slot 1 --constellation qam64 --entropy 5.5 -o a.hex --verify --json").json[
+        "net_rate"
+    ] == pytest.approx(5.5 - 6 * (1 - 37 / 45), abs=0.01)
+
+
+def test_a_pas_design_is_rebuilt_from_its_core_and_has_error_rates(mtom):
+    Path("pas.toml").write_text(PAS_DESIGN)
+    rate = mtom("generate pas.toml -o core --block demapper --json").json["profiles"][0]["net_rate"]
+    assert rate == pytest.approx(5.2 - 6 * (1 - 37 / 45), abs=0.01)
+    mtom("generate core/design.toml -o again --block demapper")
+    assert Path("again/rtl/modem_demapper.v").read_bytes() == Path("core/rtl/modem_demapper.v").read_bytes()
+    points = mtom("ber core/design.toml --snr-db 12,14.2 --frames 5 --json").json
+    assert [each["frame_errors"] for each in points] == [5, 0]
+    assert mtom("gmi qam64 --entropy 5.2 --snr-db 60 --json").json["gmi"] == pytest.approx(5.2)
+    assert "cannot serve a profile with entropy" in mtom("replay pas.toml --sent a --received b", 2).err
 
 
 def test_a_missing_simulator_is_explained(mtom, core, monkeypatch):

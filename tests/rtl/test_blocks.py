@@ -12,6 +12,7 @@ from mtom.constellation.qam import qam
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES
 from mtom.modem.demapper import METRIC_RULES
+from mtom.shaping.recipes import shape
 from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
 from mtom_sim.simulator import simulate
@@ -111,6 +112,30 @@ def test_several_symbols_a_clock_and_the_table_demapper(block, symbols, demapper
     modem = modem_of(shared, code=TOY_CODE, symbols_per_clock=symbols, demapper=demapper)
     assert_block_equals_model(modem, block, icarus)
     assert bool(demapper) == (" * " not in verilog_of(modem, block)[f"modem_{block}"]) or block == "mapper"
+
+
+@pytest.mark.parametrize("block", ["mapper", "demapper"])
+@pytest.mark.parametrize("kind", ["GS-32", "PS-32", "PAS-64"])
+def test_the_rivals_constellations(kind, block, icarus, tmp_path):
+    profile = {"constellation": "qam32" if kind == "PS-32" else "qam64", "entropy": 4.5}
+    if kind == "GS-32":
+        save_constellation(shape(5, snr_db=12, recipe="pairwise"), tmp_path / "points.csv")
+        profile = {"constellation": str(tmp_path / "points.csv"), "group_order": "spread"}
+    rule = "max-star" if kind == "GS-32" else "table"
+    modem = modem_of(profile, code="dvbs2-short-8/9", demapper={"rule": rule}, registers={"slots": 1})
+    assert_block_equals_model(modem, block, icarus)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("profile", [10, 11, {"constellation": "qam256", "entropy": 6.4}], ids=str)
+def test_large_shaped_tables_and_pas(profile, verilator, tmp_path):
+    blocks = ["mapper", "demapper", *["tx", "rx"] * isinstance(profile, dict)]
+    if isinstance(profile, int):
+        save_constellation(shape(profile, snr_db=28), tmp_path / "points.csv")
+        profile = {"constellation": str(tmp_path / "points.csv")}
+    modem = modem_of(profile, code="dvbs2-short-5/6", demapper={"rule": "table"})
+    for block in blocks:
+        assert_block_equals_model(modem, block, verilator)
 
 
 def test_a_table_demapper_whose_roms_are_too_deep_for_a_case(icarus):

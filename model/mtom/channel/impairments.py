@@ -1,7 +1,7 @@
 """What lasers, converters, amplifiers and the fibre's glass add to a waveform."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from scipy.stats import unitary_group
 from mtom.arrays import Reals, Waveform
 
 GAWBS_BAND_HZ = 500e6  # on each side of the carrier
+_Samples = TypeVar("_Samples", bound=NDArray[np.inexact[Any]])
 
 
 def with_noise(waveform: Waveform, variance: float, rng: np.random.Generator) -> Waveform:
@@ -38,13 +39,13 @@ def gawbs_phase(count: int, sample_rate_hz: float, variance: float, rng: np.rand
     return fft.irfft(in_band * fft.rfft(rng.normal(0, math.sqrt(variance * count / bins), count)), count)
 
 
-def quantised(waveform: Waveform, bits: int) -> Waveform:
+def quantised(waveform: _Samples, bits: int) -> _Samples:
     """Through converters whose range just holds the largest sample. With 0 bits they are ideal."""
     if not bits:
         return waveform
     plane = np.ascontiguousarray(waveform).view(waveform.real.dtype)
     step = np.abs(plane).max() / (2 ** (bits - 1) - 0.5)
-    levels: Waveform = ((np.floor(plane / step) + 0.5) * step).view(waveform.dtype)
+    levels: _Samples = ((np.floor(plane / step) + 0.5) * step).view(waveform.dtype)
     return levels
 
 

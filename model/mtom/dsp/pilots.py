@@ -14,6 +14,11 @@ from mtom.prbs import Prbs
 _PRBS = Prbs(order=31, tap=3, seed=0x5A3C96E1)
 
 
+def known_qpsk(count: int) -> Complexes:
+    signs: Reals = (1.0 - 2.0 * _PRBS.bits(2 * count)) / np.sqrt(2)
+    return signs.view(np.complex128)
+
+
 @dataclass(frozen=True)
 class PilotFrame:
     """A sequence of QPSK pilots, and then blocks of `spacing` symbols that each end with one more."""
@@ -35,8 +40,7 @@ class PilotFrame:
     @cached_property
     def pilots(self) -> Complexes:
         """Shape (2, pilots), at unit power. Each takes four bits: the signs of XI, XQ, YI and YQ."""
-        signs: Reals = (1.0 - 2.0 * _PRBS.bits(4 * int(self.is_pilot.sum()))) / np.sqrt(2)
-        return signs.view(np.complex128).reshape(-1, 2).T
+        return known_qpsk(2 * int(self.is_pilot.sum())).reshape(-1, 2).T
 
     @property
     def sequence(self) -> Complexes:

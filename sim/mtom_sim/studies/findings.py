@@ -10,6 +10,11 @@ from matplotlib.figure import Figure
 from mtom.progress import Progress
 from mtom_sim.plots import png
 
+# What each comparison sets side by side.
+CALCULATED = "calculated there and here"
+SIMULATED = "simulated there and here"
+MEASURED = "laboratory there, simulated here"
+
 
 @dataclass(frozen=True)
 class Claim:

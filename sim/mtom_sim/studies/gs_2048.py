@@ -15,15 +15,12 @@ from mtom.dsp.pilots import PilotFrame
 from mtom.shaping.recipes import shape
 from mtom_sim.plots import new_figure
 from mtom_sim.studies import gs_2048_fibre
-from mtom_sim.studies.findings import Findings
+from mtom_sim.studies.findings import CALCULATED, MEASURED, SIMULATED, Findings
 from mtom_sim.studies.gs_2048_lab import (
     BEST_OSNR_DB,
-    CALCULATED,
     LINK,
-    MEASURED,
     PAPERS_STEP,
     SECOND_STEPS,
-    SIMULATED,
     Trial,
     back_to_back,
     qualities,

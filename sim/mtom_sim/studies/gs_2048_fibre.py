@@ -19,11 +19,9 @@ from mtom.fec.codes import Code
 from mtom_sim.plots import new_figure
 from mtom_sim.recordings import save_transmission
 from mtom_sim.replay import replay
-from mtom_sim.studies.findings import Findings
+from mtom_sim.studies.findings import CALCULATED, MEASURED, Findings
 from mtom_sim.studies.gs_2048_lab import (
-    CALCULATED,
     LINK,
-    MEASURED,
     OUR_STEP,
     PAPERS_STEP,
     SECOND_STEPS,

@@ -27,11 +27,6 @@ BEST_OSNR_DB = 43.0
 PAPERS_STEP, OUR_STEP = "decisions", "trellis"
 SECOND_STEPS = {PAPERS_STEP: "paper's phase recovery", OUR_STEP: "trellis"}
 
-# What each comparison sets side by side.
-CALCULATED = "calculated there and here"
-SIMULATED = "simulated there and here"
-MEASURED = "laboratory there, simulated here"
-
 
 class Trial(NamedTuple):
     constellation: Constellation

@@ -7,33 +7,27 @@ import numpy as np
 
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link
-from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates
-from mtom.fec.codes import CODE_NAMES, Code, load_code
+from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.shaping.recipes import shape
 from mtom_sim.plots import new_figure
 from mtom_sim.studies.findings import Findings
-from mtom_sim.studies.schemes import BITS, Scheme, gray_qam, normal_code, unshaped_mtom
-from mtom_sim.studies.shaping_pool import Request, shape_all
+from mtom_sim.studies.reach import (
+    LOOP_SPANS,
+    MOST_SPANS,
+    TABLE_I_SPANS,
+    TESTBED,
+    reach_spans,
+    shaped_for_their_reach,
+)
+from mtom_sim.studies.schemes import BITS, Scheme, gray_qam, normal_code
 
 _TABLE_I = {
     6: ((0.92, 0.84, 0.68, 0.92, 0.84, 0.68), 4.89),
     7: ((0.89, 0.73, 0.79, 0.44, 0.89, 0.66, 0.44), 4.85),
     8: ((0.88, 0.77, 0.55, 0.20, 0.88, 0.77, 0.55, 0.20), 4.83),
 }
-_TABLE_I_SPANS = 15
-_MOST_SPANS = 30
 _DATA_BITS = (np.arange(20, 33) / 4).tolist()
-# The paper's own fit of its recirculating loop, which had two spans.
-_TESTBED = Link(
-    noise_figure_db=6.17,
-    snr_trx_db=20.78,
-    loss_db_per_km=0.183,
-    gamma_per_w_km=0.986,
-    dispersion_ps_nm_km=22,
-    carrier_thz=192.5,
-)
-_LOOP_SPANS = 2
 _MEASURED_REACH_KM = {8: 0, 7: 400, 6: 1600, 5: 3000}
 
 
@@ -45,7 +39,7 @@ def run(findings: Findings) -> None:
 
 def _tables(findings: Findings) -> None:
     findings.progress("Tables I and II")
-    fibre = Fibre(Link(), _TABLE_I_SPANS)
+    fibre = Fibre(Link(), TABLE_I_SPANS)
     on_fibre = shape(BITS, 2, fibre=fibre, recipe="paper")
     columns = {f"{1 << bits}QAM": gray_qam(bits) for bits in _TABLE_I}
     columns |= {"GCS, paper's recipe": on_fibre, "GCS, best recipe": shape(BITS, 2, fibre=fibre)}
@@ -84,24 +78,6 @@ def _tables(findings: Findings) -> None:
     )
 
 
-def _reach_spans(link: Link, points: Constellation, needed_db: float) -> float:
-    """The span count, interpolated, at which the link's SNR falls to `needed_db`; 0 if one is too many."""
-    spans = np.arange(1, _MOST_SPANS + 1)
-    snrs_db = np.array([Fibre(link, count).budget(points).snr_db for count in spans.tolist()])
-    return float(np.interp(-needed_db, -snrs_db, spans, left=0))
-
-
-def _shaped_for_their_reach(link: Link, data_bits: list[float], code: Code, gap_db: float) -> list[Scheme]:
-    """Each shaped for the link at about the distance that it will reach. Unshaped MTOM gives the estimate."""
-    requests = []
-    for each in data_bits:
-        plain = unshaped_mtom(each, code)
-        spans = _reach_spans(link, plain.tables[0], plain.ideal_snr_db() + gap_db - 0.5)
-        requests.append(Request(BITS - each, fibre=Fibre(link, max(1, round(spans)))))
-    tables = shape_all(requests)
-    return [Scheme((tables[request],), each, code) for request, each in zip(requests, data_bits, strict=True)]
-
-
 def _ideal_reach(findings: Findings) -> None:
     findings.progress("Fig. 6")
     link, code = Link(), normal_code("5/6")
@@ -111,9 +87,9 @@ def _ideal_reach(findings: Findings) -> None:
         ]
         for bits in range(5, 9)
     }
-    systems["shaped"] = _shaped_for_their_reach(link, _DATA_BITS, code, 0)
+    systems["shaped"] = shaped_for_their_reach(link, _DATA_BITS, code, 0)
     reach = {
-        name: {each.data_bits: _reach_spans(link, each.tables[0], each.ideal_snr_db()) for each in schemes}
+        name: {each.data_bits: reach_spans(link, each.tables[0], each.ideal_snr_db()) for each in schemes}
         for name, schemes in systems.items()
     }
     plain = {
@@ -157,11 +133,11 @@ def _ideal_reach(findings: Findings) -> None:
 
 def _testbed(findings: Findings) -> None:
     frames, code = 200 if findings.full else 12, normal_code("3/4")
-    loop_km = _LOOP_SPANS * _TESTBED.span_km
-    distances_km = loop_km * np.arange(1, _MOST_SPANS // _LOOP_SPANS + 1)
+    loop_km = LOOP_SPANS * TESTBED.span_km
+    distances_km = loop_km * np.arange(1, MOST_SPANS // LOOP_SPANS + 1)
 
     def reach_km(scheme: Scheme, needed_db: float) -> float:
-        return loop_km * (_reach_spans(_TESTBED, scheme.tables[0], needed_db) // _LOOP_SPANS)
+        return loop_km * (reach_spans(TESTBED, scheme.tables[0], needed_db) // LOOP_SPANS)
 
     @cache
     def decoded_reach_km(scheme: Scheme) -> float:
@@ -189,7 +165,7 @@ def _testbed(findings: Findings) -> None:
     }
     findings.progress("the testbed: shaped MTOM")
     steps = np.arange(40, 65) / 8
-    shaped = _shaped_for_their_reach(_TESTBED, steps.tolist(), code, 0.8)
+    shaped = shaped_for_their_reach(TESTBED, steps.tolist(), code, 0.8)
     rates["shaped MTOM, R = 3/4"] = best_rates(shaped)
 
     for scheme, measured_km in zip(fixed, _MEASURED_REACH_KM.values(), strict=True):

@@ -7,11 +7,17 @@ from pathlib import Path
 from mtom.errors import require_choice
 from mtom.progress import Progress, silent
 from mtom_sim.output_folder import check_replaceable, write_folder
-from mtom_sim.studies import gs_2048, mtom_awgn, mtom_fiber
+from mtom_sim.studies import dmt_32qam, gs_2048, mtom_awgn, mtom_fiber, pas
 from mtom_sim.studies.findings import Claim, Findings
 
 FORMAT_VERSION = 1
-_STUDIES = {"mtom-awgn": mtom_awgn.run, "mtom-fiber": mtom_fiber.run, "gs-2048": gs_2048.run}
+_STUDIES = {
+    "mtom-awgn": mtom_awgn.run,
+    "mtom-fiber": mtom_fiber.run,
+    "gs-2048": gs_2048.run,
+    "pas": pas.run,
+    "dmt-32qam": dmt_32qam.run,
+}
 _CLAIMS = "claims.json"
 
 

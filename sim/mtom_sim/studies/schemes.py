@@ -1,10 +1,11 @@
-"""Operating points of the MTOM paper's systems, and the SNR that each needs."""
+"""Operating points of systems with the DVB-S2 codes, and the SNR that each needs."""
 
 import math
 import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation
@@ -14,6 +15,7 @@ from mtom.design import SPREAD, Design
 from mtom.fec.codes import Code, load_code
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
+from mtom.modem.modem import Modem
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.link import Link
 
@@ -40,11 +42,29 @@ class Scheme:
 
     @property
     def net_rate(self) -> float:
-        return self.code.rate * self.data_bits
+        """With priors, that of a matcher without loss."""
+        return self.code.rate * self.data_bits - round(self.tables[0].bits - self.tables[0].entropy, 9)
 
     def ideal_snr_db(self) -> float:
         """Where the AIR reaches the net rate."""
         return time_shared_threshold_db(self.tables, self.data_bits, self.code.rate)
+
+    def modem(self, *, table: bool = False, iterations: int = 25, **keys: Any) -> Modem:
+        """With the table demapper or the default one. `keys` are further ones of the profile."""
+        with tempfile.TemporaryDirectory(prefix="mtom-") as folder:
+            paths = [Path(folder) / f"{index}.csv" for index in range(len(self.tables))]
+            for points, path in zip(self.tables, paths, strict=True):
+                save_constellation(points, path)
+            profile = {
+                "constellation": list(map(str, paths)),
+                "time_sharing": len(paths) > 1,
+                "dummy_bits": round(max(each.bits for each in self.tables) - self.data_bits, 6),
+                "entropy": None if self.tables[0].priors is None else round(self.tables[0].entropy, 9),
+            }
+            sections = {"decoder": {"iterations": iterations}, "demapper": {"rule": "table"} if table else {}}
+            return build_modem(
+                Design.parse({"code": self.code.name, "profile": [profile | keys], **sections})
+            )
 
     def decoded_snr_db(self, frames: int) -> float:
         """The lowest SNR, in steps of 0.1 dB, at which `frames` frames have a BER below 1e-5 in float.
@@ -52,25 +72,8 @@ class Scheme:
         It is infinite if there is an error floor above that.
         """
         snr_db = round(self.ideal_snr_db() + 0.5, 1)
-        with tempfile.TemporaryDirectory(prefix="mtom-") as folder:
-            paths = [Path(folder) / f"{index}.csv" for index in range(len(self.tables))]
-            for table, path in zip(self.tables, paths, strict=True):
-                save_constellation(table, path)
-            bits = max(table.bits for table in self.tables)
-            profile = {
-                "constellation": list(map(str, paths)),
-                "time_sharing": len(paths) > 1,
-                "dummy_bits": round(bits - self.data_bits, 6),
-                "snr_db": snr_db,
-                "group_order": SPREAD,  # the nearest to the paper's random interleaver
-            }
-            table_keys = {
-                "code": self.code.name,
-                "profile": [profile],
-                "decoder": {"iterations": _ITERATIONS},
-            }
-            modem = build_modem(Design.parse(table_keys))
-
+        # The spread order is the nearest to the paper's random interleaver.
+        modem = self.modem(iterations=_ITERATIONS, snr_db=snr_db, group_order=SPREAD)
         allowed = _ERROR_FREE_BER * frames * self.code.k
         link, limit_db = Link(modem, 0, Stage.FLOAT, 0), snr_db + _MOST_GAP_DB
         with open_engine() as engine:

@@ -1,0 +1,246 @@
+"""Probabilistic amplitude shaping beside MTOM: Yankov et al.'s Sections IV, V and VII-A."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import entropy
+
+from mtom.channel.fibre import Fibre
+from mtom.channel.link import Link
+from mtom.constellation.points import label_bits
+from mtom.constellation.priors import maxwell_boltzmann
+from mtom.constellation.rates import information_rates, shannon_snr_db
+from mtom.fec.codes import Code
+from mtom.modem.fast_chains import Stage
+from mtom_sim.montecarlo import link as monte_carlo
+from mtom_sim.plots import new_figure
+from mtom_sim.studies.findings import MEASURED, SIMULATED, Findings
+from mtom_sim.studies.pool import on_all_cores
+from mtom_sim.studies.reach import (
+    LOOP_SPANS,
+    MOST_SPANS,
+    TABLE_I_SPANS,
+    TESTBED,
+    reach_spans,
+    shaped_for_their_reach,
+)
+from mtom_sim.studies.schemes import BITS, Scheme, gray_qam, normal_code
+from mtom_sim.studies.shaping_pool import Request, shape_all
+
+# By code rate: the paper's mean gains over MTOM on its testbed, of the better PAS and of that on 256QAM.
+_TESTBED_GAINS = {"3/4": (0.004, -0.095), "4/5": (0.045, -0.054), "5/6": (0.184, 0.038)}
+_DATA_BITS = (np.arange(10, 17) / 2).tolist()
+_MTOM, _SHARED, _PAS_256, _PAS_64 = "MTOM", "MTOM, time sharing", "PAS, 256QAM", "PAS, 64QAM"
+
+_Place = tuple[str, str, float]  # code rate, system, and the data bits of MTOM at the same net rate
+
+
+class _Needs(NamedTuple):
+    """The rate after the matcher's loss, and SNRs: with an ideal code, and where half the frames decode."""
+
+    net_rate: float
+    ideal_db: float
+    bit_true_db: float
+    float_db: float | None
+
+
+def run(findings: Findings) -> None:
+    _tables(findings)
+    findings.progress("Sec. IV: shaping")
+    schemes = _schemes()
+    findings.progress("Sec. IV: decoding")
+    frames = 64 if findings.full else 8
+    jobs = {place: (scheme, frames, findings.full or place[0] == "3/4") for place, scheme in schemes.items()}
+    done = on_all_cores(_needs, jobs.values())
+    needs = {place: done[job] for place, job in jobs.items()}
+    _on_awgn(findings, needs)
+    _on_the_ideal_link(findings)
+    _on_the_testbed(findings, schemes, needs)
+
+
+def _tables(findings: Findings) -> None:
+    points = maxwell_boltzmann(gray_qam(BITS), 6.4)
+    rates = information_rates(points, Fibre(Link(), TABLE_I_SPANS).budget(points).snr_db)
+    findings.about(f"Table I, {SIMULATED}: AIR of PAS", 5.12, rates.gmi, 0.02)
+    # The paper's entries sum to the AIR, so each must be an even share of the entropy less H(B | Y).
+    ones = points.probabilities @ label_bits(BITS)
+    entries = points.entropy / BITS - entropy([ones, 1 - ones], base=2) + rates.bit_mi
+    largest = np.abs(np.sort(entries) - np.repeat([0.48, 0.64, 0.68, 0.75], 2)).max()
+    findings.about(f"Table I, {SIMULATED}: largest difference of a position's entry", 0, largest, 0.015)
+    findings.table(
+        "table1_pas", ("position", "mi", "entry"), zip(range(1, 9), rates.bit_mi, entries, strict=True)
+    )
+    for name, published, measured in (
+        ("peak power", 11.29, points.papr),
+        ("4th moment", 1.98, points.moment(4)),
+        ("6th moment", 5.74, points.moment(6)),
+    ):
+        findings.about(f"Table II: {name} at an entropy of 6.4", published, measured, 0.01 * published)
+
+
+def _pas(data_bits: float, code: Code) -> dict[str, Scheme]:
+    """Those that have MTOM's net rate, which for PAS is H − m·(1 − R)."""
+    entropies = {bits: round(code.rate * data_bits + bits * (1 - code.rate), 9) for bits in (8, 6)}
+    return {
+        name: Scheme((maxwell_boltzmann(gray_qam(bits), entropies[bits]),), bits, code)
+        for name, bits in ((_PAS_256, 8), (_PAS_64, 6))
+        if entropies[bits] <= bits
+    }
+
+
+def _schemes() -> dict[_Place, Scheme]:
+    def request(rate: str, data_bits: float) -> Request:
+        return Request(BITS - data_bits, "best", normal_code(rate).rate)
+
+    tables = shape_all(request(rate, each) for rate in _TESTBED_GAINS for each in _DATA_BITS)
+    schemes: dict[_Place, Scheme] = {}
+    for rate in _TESTBED_GAINS:
+        for each in _DATA_BITS:
+            code, around = normal_code(rate), sorted({np.ceil(each), np.floor(each)}, reverse=True)
+            systems = {
+                _MTOM: Scheme((tables[request(rate, each)],), each, code),
+                _SHARED: Scheme(tuple(tables[request(rate, whole)] for whole in around), each, code),
+                **_pas(each, code),
+            }
+            schemes |= {(rate, name, each): scheme for name, scheme in systems.items()}
+    return schemes
+
+
+def _needs(job: tuple[Scheme, int, bool]) -> _Needs:
+    """Every system has a designed interleaver, the table demapper, the default words and 25 iterations."""
+    scheme, frames, with_float = job
+    modem, ideal_db = scheme.modem(table=True), scheme.ideal_snr_db()
+
+    def decoded_db(stage: Stage, guess_db: float) -> float:
+        chain = monte_carlo.Chain(monte_carlo.Link(modem, 0, stage, 0))
+        return float(
+            np.median([chain.threshold_db(number, guess_db) or [np.inf] for number in range(frames)])
+        )
+
+    bit_true_db = decoded_db(Stage.DECODER, ideal_db + 0.6)
+    float_db = decoded_db(Stage.FLOAT, bit_true_db - 0.07) if with_float else None
+    return _Needs(modem.profiles[0].net_rate, ideal_db, bit_true_db, float_db)
+
+
+def _on_awgn(findings: Findings, needs: dict[_Place, _Needs]) -> None:
+    def leads_db(better: str, worse: str) -> list[float]:
+        pairs = (
+            (each, needs.get((rate, worse, bits)))
+            for (rate, name, bits), each in needs.items()
+            if name == better
+        )
+        return [other.ideal_db - each.ideal_db for each, other in pairs if other]
+
+    over_sharing = leads_db(_PAS_256, _SHARED)
+    findings.about(
+        f"Sec. IV, {SIMULATED}: PAS's largest lead over shaped time sharing, dB", 1, max(over_sharing), 0.3
+    )
+    findings.at_most(
+        f"Sec. IV, {SIMULATED}: its least lead, as at the top rate it has no shaping, dB",
+        0,
+        min(over_sharing),
+    )
+    findings.at_least(
+        f"Sec. IV, {SIMULATED}: least lead of PAS on 256QAM over 64QAM, dB",
+        0,
+        min(leads_db(_PAS_256, _PAS_64)),
+    )
+
+    figure = new_figure(14, 8.5)
+    for row, premise in zip(
+        figure.subplots(2, 3, sharex="col", sharey="row"), ("ideal_db", "bit_true_db"), strict=True
+    ):
+        for axes, rate in zip(row, _TESTBED_GAINS, strict=True):
+            for name in (_MTOM, _SHARED, _PAS_256, _PAS_64):
+                curve = [each for place, each in needs.items() if place[:2] == (rate, name)]
+                gaps_db = [getattr(each, premise) - shannon_snr_db(each.net_rate) for each in curve]
+                axes.plot([each.net_rate for each in curve], gaps_db, marker=".", label=name)
+            title = f"R = {rate}, {'ideal code' if premise == 'ideal_db' else 'bit-true, FER 0.5'}"
+            axes.set(title=title, xlabel="net rate, bits a symbol", ylabel="gap to capacity, dB")
+            axes.grid(alpha=0.3)
+    figure.axes[0].legend()
+    findings.plot("fig5_gap_to_capacity", figure)
+    rows = [
+        (*place[:2], *(None if value is None else round(value, 3) for value in each))
+        for place, each in needs.items()
+    ]
+    findings.table("fig5_gap_to_capacity", ("code_rate", "system", *_Needs._fields), rows)
+
+
+def _on_the_ideal_link(findings: Findings) -> None:
+    findings.progress("Sec. V")
+    link, code = Link(), normal_code("5/6")
+    reach: dict[str, dict[float, float]] = {}
+    for each, shaped in zip(_DATA_BITS, shaped_for_their_reach(link, _DATA_BITS, code, 0), strict=True):
+        for name, scheme in ({_MTOM: shaped} | _pas(each, code)).items():
+            reach.setdefault(name, {})[code.rate * each] = reach_spans(
+                link, scheme.tables[0], scheme.ideal_snr_db()
+            )
+    leads = [reach[_PAS_256][rate] - spans for rate, spans in reach[_MTOM].items()]
+    findings.about(
+        f"Fig. 6, {SIMULATED}: PAS reaches as far as MTOM; its mean lead in spans",
+        0,
+        float(np.mean(leads)),
+        1,
+    )
+    least = min(reach[_PAS_256][rate] - spans for rate, spans in reach[_PAS_64].items())
+    findings.at_least(f"Sec. V, {SIMULATED}: least lead of PAS on 256QAM over 64QAM, spans", 0, least)
+    figure = new_figure(7, 4.8)
+    axes = figure.add_subplot(
+        xlabel="reach, km", ylabel="net rate, bits a symbol", title="R = 5/6, ideal code"
+    )
+    for name, curve in reach.items():
+        axes.plot(link.span_km * np.array(list(curve.values())), list(curve), marker=".", label=name)
+    axes.legend()
+    findings.plot("fig6_reach", figure)
+    rows = [
+        (name, round(rate, 4), round(link.span_km * spans))
+        for name in reach
+        for rate, spans in reach[name].items()
+    ]
+    findings.table("fig6_reach", ("system", "net_rate", "reach_km"), rows)
+
+
+def _on_the_testbed(findings: Findings, schemes: dict[_Place, Scheme], needs: dict[_Place, _Needs]) -> None:
+    """With the bit-true thresholds, and the tables that were shaped for AWGN."""
+    findings.progress("Sec. VII-A")
+    spans = np.arange(LOOP_SPANS, MOST_SPANS + 1, LOOP_SPANS)
+    figure, rows = new_figure(14, 4.6), []
+    for axes, (rate, published) in zip(
+        figure.subplots(1, 3, sharey=True), _TESTBED_GAINS.items(), strict=True
+    ):
+        rates = {}
+        for name in (_MTOM, _PAS_256, _PAS_64):
+            places = [place for place in needs if place[:2] == (rate, name)]
+            rates[name] = np.array(
+                [
+                    _closed_rate(count, [(schemes[each], needs[each]) for each in places])
+                    for count in spans.tolist()
+                ]
+            )
+            axes.plot(TESTBED.span_km * spans, rates[name], marker=".", label=name)
+            rows.append((rate, name, *rates[name].round(4)))
+        axes.set(
+            title=f"R = {rate}, bit-true, FER 0.5", xlabel="distance, km", ylabel="net rate, bits a symbol"
+        )
+        better = np.fmax(rates[_PAS_256], rates[_PAS_64])
+        for name, curve, gain in zip(
+            ("the better PAS", "PAS on 256QAM"), (better, rates[_PAS_256]), published, strict=True
+        ):
+            measured = float(np.nanmean(curve - rates[_MTOM]))
+            findings.about(
+                f"Fig. 15, {MEASURED}: mean gain of {name} at R = {rate}, bits", gain, measured, 0.1
+            )
+    figure.axes[0].legend()
+    findings.plot("fig15_testbed", figure)
+    findings.table(
+        "fig15_testbed", ("code_rate", "system", *(f"{TESTBED.span_km * each:g} km" for each in spans)), rows
+    )
+
+
+def _closed_rate(spans: int, curve: list[tuple[Scheme, _Needs]]) -> float:
+    """Where the margin, interpolated along rising rates, runs out. NaN if even the lowest rate has none."""
+    lacks_db = [
+        each.bit_true_db - Fibre(TESTBED, spans).budget(scheme.tables[0]).snr_db for scheme, each in curve
+    ]
+    return float(np.interp(0, lacks_db, [each.net_rate for _, each in curve], left=np.nan))
