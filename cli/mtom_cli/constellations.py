@@ -12,6 +12,7 @@ from mtom_cli.output import (
     Json,
     Labels,
     LinkFile,
+    PowerDbm,
     Seed,
     fibre_from,
     parse_code_rate,
@@ -74,6 +75,44 @@ def shape(
     save_constellation(constellation, output)
     progress(f"wrote {output}")
     _describe(constellation, snr_db or 0, dummy_bits, as_json)
+
+
+def dyadic(
+    bits: Annotated[int, typer.Option(metavar="M", help="Of the square QAM that is shaped: 4, 6, 8 or 10.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.csv", help="The constellation.")],
+    axis_bits: Annotated[
+        int | None,
+        typer.Option(metavar="B", help="The label's on each axis; two more than the QAM's if left out."),
+    ] = None,
+    snr_db: Annotated[float | None, typer.Option(help="Carry the most at this Es/N0.")] = None,
+    spans: Annotated[
+        int | None, typer.Option(metavar="N", help="Carry the most over this much fibre.")
+    ] = None,
+    link_file: LinkFile = None,
+    power_dbm: PowerDbm = None,
+    split_step: Annotated[
+        bool, typer.Option("--split-step", help="Simulate it, in place of the NLIN model.")
+    ] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Shape square QAM by giving its likelier points more labels."""
+    from mtom.channel.waveform import WaveformLink
+    from mtom.constellation.files import check_csv_name, save_constellation
+    from mtom.constellation.qam import qam
+    from mtom.schemes.dyadic.pmf import shape_dyadic, snr_db_on
+    from mtom.writing import check_writable
+
+    fibre = fibre_from(spans, link_file, power_dbm)
+    if (fibre is None) == (snr_db is None) or (split_step and fibre is None):
+        raise InputError("give an SNR, or else a number of spans, which --split-step needs")
+    check_csv_name(output)
+    check_writable(output, inputs=filter(None, [link_file]))
+    channel = (snr_db or 0.0) if fibre is None else WaveformLink.of(fibre, qam(10)) if split_step else fibre
+    labelling = shape_dyadic(bits, channel, axis_bits, seed=seed, progress=progress)
+    save_constellation(labelling.constellation, output)
+    progress(f"wrote {output}; the magnitudes 1, 3, ... have {', '.join(map(str, labelling.counts))} labels")
+    _describe(labelling.constellation, snr_db_on(channel, labelling.constellation), 0, as_json)
 
 
 def gmi(

@@ -31,6 +31,7 @@ for command in (
     error_rates.quantize,
     error_rates.replay,
     constellations.shape,
+    constellations.dyadic,
     constellations.gmi,
     links.link,
     links.fit,

@@ -10,5 +10,6 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 Indices = NDArray[np.uint32]  # unsigned, so that a kernel need not look for negative ones
 Reals = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Complexes = NDArray[np.complex128]
 Waveform = NDArray[np.complexfloating[Any, Any]]  # (polarisations, samples), in either precision

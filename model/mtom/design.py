@@ -24,8 +24,8 @@ from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.fixed import Format
-from mtom.modem.demapper import DEMAPPER_RULES, MAX_STAR, TABLE
-from mtom.modem.framing import MOST_BITS, MOST_PROFILES
+from mtom.modem.demapper import AXES, DEMAPPER_RULES, MAX_STAR, TABLE, TABLE_RULES
+from mtom.modem.framing import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
 from mtom.modem.mapper import SYMBOLS_PER_CLOCK
 from mtom.toml_file import Section, read_toml
 
@@ -145,8 +145,8 @@ class DemapperSection(_Section):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        if self.grid is not None and self.rule != TABLE:
-            raise InputError(f'grid needs rule = "{TABLE}"')
+        if self.grid is not None and self.rule not in TABLE_RULES:
+            raise InputError(f'grid needs rule = "{TABLE}" or "{AXES}"')
         return self
 
 
@@ -177,7 +177,7 @@ class Design(_Section):
     format_version: int = FORMAT_VERSION
     name: str = "modem"
     code: _CodeName
-    bits: int | None = Field(default=None, ge=2, le=MOST_BITS)
+    bits: int | None = Field(default=None, ge=2, le=MOST_AXES_BITS)
     scramble: bool = True
     message_bytes: int | None = None
     clock_mhz: float = Field(default=100.0, ge=1, le=5000)
@@ -254,6 +254,20 @@ class Design(_Section):
         if not self.has_time_sharing and any(section.time_sharing for section in self.profile):
             raise InputError("a profile has time_sharing = true, and [registers] has time_sharing = false")
         return self
+
+    @model_validator(mode="after")
+    def _suits_the_demapper(self) -> Self:
+        self.check_bits(self.bits or 2)
+        if self.demapper.rule == AXES and not all(section.constellation for section in self.profile):
+            raise InputError(f'rule = "{AXES}" needs each profile to name its constellation')
+        return self
+
+    def check_bits(self, bits: int) -> None:
+        if bits > MOST_BITS and self.demapper.rule != AXES:
+            raise InputError(
+                f"bits must be between 2 and {MOST_BITS}, not {bits}; up to {MOST_AXES_BITS} need "
+                f'rule = "{AXES}" under [demapper]'
+            )
 
     @field_validator("message_bytes")
     @classmethod

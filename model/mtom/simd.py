@@ -211,6 +211,30 @@ def power_of_two(typing: Any, biased: Any) -> Any:
     return biased(biased), emit
 
 
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of real elements, taken by halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rest = arguments[0]
+        while (half := rest.type.count // 2) >= 1:
+            low, high = (_picked(builder, rest, rest, [*range(start, start + half)]) for start in (0, half))
+            rest = builder.fadd(low, high)
+        return builder.extract_element(rest, _INDEX(0))
+
+    return vector.element(vector), emit
+
+
+def shuffler(indices: list[int]) -> Any:
+    """A function for kernels, which gives a vector's elements at these places."""
+
+    @intrinsic
+    def shuffled(typing: Any, vector: Any) -> Any:
+        return vector(vector), lambda _, builder, __, values: _picked(builder, values[0], values[0], indices)
+
+    return shuffled
+
+
 def byte_table(entries: NDArray[Any]) -> NDArray[Any] | tuple[int, ...]:
     """Entries from 0 to 127, for `held`. A table that a shuffle can hold is a tuple, so its type says so."""
     table = np.pad(entries, (0, max(0, _SHUFFLE_ENTRIES - len(entries))), mode="edge").astype(np.int8)

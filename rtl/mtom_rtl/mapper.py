@@ -37,15 +37,26 @@ class Mapper(wiring.Component):
         m = Module()
         mapper, registers, beat = self._mapper, self._registers, self.i.payload
         output, settings, points = buffered_output(m, self.o), Settings(m, self, registers), registers.points
-        words = mapper.tables[registers.table_rows(mapper)].reshape(-1, 2).tolist()
-        written = Cat(settings.field(points, axis)[: mapper.point.bits] for axis in "iq")
-        for symbol, (label, point) in enumerate(zip(beat.data, output.payload.data, strict=True)):
-            lut = settings.table(
-                f"lut{symbol}", data.ArrayLayout(signed(mapper.point.bits), 2), words, points.count
+        words = mapper.stored[registers.table_rows(mapper)].reshape(-1, 2)
+        written = [settings.field(points, axis)[: mapper.point.bits] for axis in "iq"]
+
+        def looked_up(name: str, axes: list[int], address: Value) -> Value:
+            layout = data.ArrayLayout(signed(mapper.point.bits), len(axes))
+            lut = settings.table(name, layout, words[:, axes].tolist(), points.count)
+            lut.write(
+                Cat(settings.index(points), settings.slot),
+                Cat(written[axis] for axis in axes),
+                settings.written(points),
             )
-            lut.write(Cat(settings.index(points), settings.slot), written, settings.written(points))
+            return lut.read(address, output.ready)
+
+        for symbol, (label, point) in enumerate(zip(beat.data, output.payload.data, strict=True)):
             row = table_row(registers, beat.user.profile, beat.user.shared_is_data[symbol])
-            i, q = lut.read(Cat(label, row), output.ready)
+            if mapper.per_axis:  # the first position, which is I's, is the label's highest bit
+                (i,) = looked_up(f"lut{symbol}_i", [0], Cat(label[1::2], row))
+                (q,) = looked_up(f"lut{symbol}_q", [1], Cat(label[0::2], row))
+            else:
+                i, q = looked_up(f"lut{symbol}", [0, 1], Cat(label, row))
             m.d.comb += [point.i.eq(i), point.q.eq(q)]
         with Pipeline(m, output.ready) as pipeline:
             m.d.comb += [

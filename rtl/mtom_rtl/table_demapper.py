@@ -1,5 +1,6 @@
 """The demapper that looks its LLRs up. `mtom.modem.table_demapper` has the same stages."""
 
+import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring
 
@@ -31,13 +32,21 @@ class TableDemapper(wiring.Component):
         m = Module()
         demapper, beat, settings = self._demapper, self.i.payload, Settings(m, self, self._registers)
         with Pipeline(m) as pipeline:
-            results = []
+            results, bits = [], self._registers.bits
             for symbol, sample in enumerate(beat.data):
                 row = table_row(self._registers, beat.user.profile, beat.user.shared_is_data[symbol])
-                cell, signs = self._cell(pipeline, sample, symbol)
-                address = Cat(cell, pipeline.carry(f"table{symbol}", row).at(_READ))
-                stored = self._read(m, pipeline, settings, symbol, address)
-                llrs = list(llr_words(demapper.formats.llr, self._registers.bits)(stored.at(_UNFOLD)))
+                halves, signs = self._cell(pipeline, sample, symbol)
+                row = pipeline.carry(f"table{symbol}", row).at(_READ)
+                if demapper.mapper.per_axis:
+                    by_axis = [
+                        self._read(
+                            m, pipeline, settings, f"{symbol}{name}", Cat(half, row), range(axis, bits, 2)
+                        )
+                        for axis, (name, half) in enumerate(zip("iq", halves, strict=True))
+                    ]
+                    llrs = [llr for pair in zip(*by_axis, strict=True) for llr in pair]
+                else:
+                    llrs = self._read(m, pipeline, settings, str(symbol), Cat(*halves, row), range(bits))
                 for position, sign in zip(demapper.mirror or (), signs, strict=False):
                     llrs[position] = Mux(sign.at(_UNFOLD), -llrs[position], llrs[position])[
                         : len(llrs[position])
@@ -46,7 +55,7 @@ class TableDemapper(wiring.Component):
             queue_results(m, pipeline, self.i, self.o, results)
         return m
 
-    def _cell(self, pipeline: Pipeline, sample: data.View, symbol: int) -> tuple[Value, list[Staged]]:
+    def _cell(self, pipeline: Pipeline, sample: data.View, symbol: int) -> tuple[list[Value], list[Staged]]:
         demapper, grid, halves, signs = self._demapper, self._demapper.grid, [], []
         for axis in "iq":
             name = f"{axis}{symbol}"
@@ -57,17 +66,29 @@ class TableDemapper(wiring.Component):
                 f"cell_{name}", Mux(coarse[grid.bits :].any(), grid.largest, coarse[: grid.bits]), 2
             )
             halves.append(along.at(_READ) if demapper.mirror else Cat(along.at(_READ), signs[-1].at(_READ)))
-        return Cat(halves), signs
+        return halves, signs
 
-    def _read(self, m: Module, pipeline: Pipeline, settings: Settings, symbol: int, address: Value) -> Staged:
-        registers, parts = self._registers, []
+    def _read(
+        self, m: Module, pipeline: Pipeline, settings: Settings, suffix: str, address: Value, positions: range
+    ) -> list[Value]:
+        """The stored LLRs of these label positions, at the stage _UNFOLD."""
+        registers, parts, width = self._registers, [], self._demapper.formats.llr.bits
         rows = registers.table_rows(self._demapper.mapper)
         for register, words in registers.llr_words(map(self._demapper.llr_table, rows)).items():
-            width = sum(field.bits for field in register.fields)
-            name, depth = f"{register.name.lower()}_{symbol}", registers.slots * register.count
-            table = BankedMemory(m, name, width, depth, words, writable=registers.rewritable)
-            table.write(
-                Cat(settings.index(register), settings.slot), settings.word, settings.written(register)
+            lows = [
+                field.low for field in register.fields if field.name in {f"llr{each}" for each in positions}
+            ]
+            if not lows:
+                continue
+            kept = sum(
+                (np.array(words) >> low & (1 << width) - 1) << width * rank for rank, low in enumerate(lows)
             )
+            name, depth = f"{register.name.lower()}_{suffix}", registers.slots * register.count
+            table = BankedMemory(
+                m, name, width * len(lows), depth, np.asarray(kept).tolist(), writable=registers.rewritable
+            )
+            written = Cat(settings.word[low : low + width] for low in lows)
+            table.write(Cat(settings.index(register), settings.slot), written, settings.written(register))
             parts.append(table.read(pipeline, _READ, address, 1))
-        return pipeline.carry(f"stored{symbol}", Cat(parts), _READ + BankedMemory.LATENCY)
+        stored = pipeline.carry(f"stored{suffix}", Cat(parts), _READ + BankedMemory.LATENCY)
+        return list(llr_words(self._demapper.formats.llr, len(positions))(stored.at(_UNFOLD)))

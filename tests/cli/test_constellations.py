@@ -45,3 +45,16 @@ def test_bad_input_is_named_and_the_old_output_stays(mtom, line, message):
     assert message in run.err
     assert run.out == ""
     assert Path("points.csv").read_text() == "earlier"
+
+
+def test_dyadic_labels_beat_their_qam_and_serve_a_core(mtom):
+    shaped = mtom("dyadic --bits 6 --snr-db 12 -o points.csv --json").json
+    assert shaped["bits"] == 10
+    assert shaped["mi"] > mtom("gmi qam64 --snr-db 12 --json").json["mi"] + 0.15
+    Path("design.toml").write_text(
+        'code = "dvbs2-short-1/3"\nprofile = [{ constellation = "points.csv" }]\ndemapper = { rule = "axes" }'
+    )
+    mtom("generate design.toml -o core --block mapper")
+    assert "Each axis has its own cell" in Path("core/datasheet.md").read_text()
+    assert mtom("ber core/design.toml --snr-db 12.5 --frames 3 --json").json[0]["bit_errors"] == 0
+    assert "which --split-step needs" in mtom("dyadic --bits 6 --snr-db 12 --split-step -o a.csv", 2).err

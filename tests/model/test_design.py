@@ -77,7 +77,7 @@ def test_windows_files_read_the_same(design_file, encoding):
         (CODE + QAM + "[link]\nspan_km = 80", "it belongs in a link file"),
         (CODE + QAM + "group_order = [0, 1]", "each of 0 … 44 once for dvbs2-short-8/9; 2 is missing"),
         (CODE + "bits = 6\n" + QAM, "qam16 has 4-bit labels, but the design has bits = 6, .* data on 6"),
-        (CODE + "bits = 13\n" + QAM, "bits should be less than or equal to 12, not 13"),
+        (CODE + "bits = 13\n" + QAM, "bits must be between 2 and 12, not 13"),
         (CODE + '[[profile]]\nconstellation = "qam17"', "'qam17' is neither a file nor a built-in"),
         (CODE + '[[profile]]\nconstellation = "none.csv"', "none.csv: cannot be read"),
         (CODE + 'name = "../x"\n' + QAM, "'../x' is not a plain identifier"),

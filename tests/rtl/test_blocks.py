@@ -12,6 +12,7 @@ from mtom.constellation.qam import qam
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES
 from mtom.modem.demapper import METRIC_RULES
+from mtom.schemes.dyadic.labelling import AxisLabelling
 from mtom.shaping.recipes import shape
 from mtom_rtl.export import BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
@@ -136,6 +137,30 @@ def test_large_shaped_tables_and_pas(profile, verilator, tmp_path):
     modem = modem_of(profile, code="dvbs2-short-5/6", demapper={"rule": "table"})
     for block in blocks:
         assert_block_equals_model(modem, block, verilator)
+
+
+SHAPED_AXES = {14: (8, 8, 8, 8, 8, 4, 4, 4, 4, 2, 2, 1, 1, 1, 1), 12: (8, 8, 4, 4, 4, 2, 1, 1), 6: (2, 1, 1)}
+
+
+@pytest.mark.parametrize(
+    ("bits", "block", "fold"),
+    [
+        (6, "mapper", True),
+        (6, "demapper", True),
+        (6, "demapper", False),
+        *(
+            pytest.param(bits, block, True, marks=pytest.mark.regress)
+            for bits in (12, 14)
+            for block in ("mapper", "demapper", "tx", "rx")
+        ),
+    ],
+)
+def test_dyadic_labels_with_a_table_for_each_axis(bits, block, fold, icarus, verilator, tmp_path):
+    save_constellation(AxisLabelling(SHAPED_AXES[bits]).constellation, tmp_path / "points.csv")
+    profile = {"constellation": str(tmp_path / "points.csv"), "group_order": "spread"}
+    modem = modem_of(profile, code="dvbs2-short-2/5", demapper={"rule": "axes", "fold": fold}, iterations=12)
+    assert modem.registers.points.count == 1 << bits // 2
+    assert_block_equals_model(modem, block, icarus if bits == 6 else verilator)
 
 
 def test_a_table_demapper_whose_roms_are_too_deep_for_a_case(icarus):

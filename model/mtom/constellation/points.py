@@ -23,6 +23,12 @@ def labels_of(bit_rows: NDArray[Any]) -> Integers:
     return labels
 
 
+def axis_labels(bits: int) -> Integers:
+    """Shape (2, labels): each label's even positions as a number, which are I's in QAM, and its odd ones."""
+    rows = label_bits(bits)
+    return np.array([labels_of(rows[:, 0::2]), labels_of(rows[:, 1::2])])
+
+
 def check_size(count: int) -> None:
     if count > MOST_POINTS:
         raise InputError(f"{count} points are more than the limit of {MOST_POINTS}")

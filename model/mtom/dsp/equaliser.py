@@ -14,13 +14,14 @@ _LMS_RATES = (4e-4, 2e-4, 1e-4, 5e-5)
 _RLS_PRIOR = 1e3  # the taps' variance before training
 
 
-def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
-    """The symbols of `samples`, which start TAPS // 2 samples before the sequence."""
-    level = np.sqrt(np.mean(np.abs(samples[:, : SAMPLES_PER_SYMBOL * sequence.shape[1]]) ** 2))
-    windows = sliding_window_view(samples.astype(np.complex128) / level, TAPS, axis=1)[
-        :, ::SAMPLES_PER_SYMBOL
-    ]
-    inputs = np.ascontiguousarray(np.hstack(list(windows[:, : sequence.shape[1]])))
+def tap_inputs(samples: Waveform, known: int) -> Complexes:
+    """Shape (symbols, 2·TAPS), from samples that start TAPS // 2 early. The `known` first set the level."""
+    level = np.sqrt(np.mean(np.abs(samples[:, : SAMPLES_PER_SYMBOL * known]) ** 2))
+    windows = sliding_window_view(samples.astype(np.complex128) / level, TAPS, axis=1)
+    return np.ascontiguousarray(np.hstack(list(windows[:, ::SAMPLES_PER_SYMBOL])))
+
+
+def trained_taps(inputs: Complexes, sequence: Complexes) -> Complexes:
     # The lasers' phase moves within the sequence. It is put on the targets, so the taps need not chase it.
     targets = np.ascontiguousarray(sequence)
     for _ in range(_RLS_PASSES):
@@ -29,8 +30,12 @@ def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
         targets = np.ascontiguousarray(sequence * np.exp(1j * turn))
     for rate in _LMS_RATES:
         least_mean_squares(inputs, targets, taps, rate)
-    symbols: Complexes = np.einsum("oit,ist->os", taps.reshape(2, 2, TAPS), windows)
-    return symbols
+    return taps
+
+
+def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
+    inputs = tap_inputs(samples, sequence.shape[1])
+    return trained_taps(inputs[: sequence.shape[1]], sequence) @ inputs.T
 
 
 @kernel

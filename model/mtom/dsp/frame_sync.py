@@ -10,7 +10,7 @@ from mtom.dsp.pulses import SAMPLES_PER_SYMBOL
 
 _CANDIDATES = 16  # for each frame that the capture could hold
 _PADDING = 16
-_LEAST_MATCH = 50.0  # noise gives a sum of four unit exponentials, which passes this with a chance of 4e-18
+LEAST_MATCH = 50.0  # noise gives a sum of four unit exponentials, which passes this with a chance of 4e-18
 
 
 class Sighting(NamedTuple):
@@ -30,8 +30,8 @@ def find_sequences(samples: Waveform, sequence: Complexes, frame_symbols: int) -
     most = _CANDIDATES * (samples.shape[1] // (step * frame_symbols) + 1)
     sightings = []
     for start in sorted(peaks[np.argsort(-strength[peaks])[:most]].tolist()):
-        match, offset = _match(samples[:, start : start + step * length : step], sequence)
-        if match > _LEAST_MATCH:
+        match, offset = coherent_match(samples[:, start : start + step * length : step], sequence)
+        if match > LEAST_MATCH:
             sightings.append(Sighting(start, offset))
     return sightings
 
@@ -42,7 +42,7 @@ def _differences(samples: Waveform, lag: int) -> Waveform:
     return products
 
 
-def _match(symbols: Waveform, sequence: Complexes) -> tuple[float, float]:
+def coherent_match(symbols: Waveform, sequence: Complexes) -> tuple[float, float]:
     """The coherent correlation's power over the noise's, at the best frequency, and that frequency."""
     size = fft.next_fast_len(_PADDING * sequence.shape[1])
     products = (symbols[:, None] * sequence.conj()).reshape(4, -1)

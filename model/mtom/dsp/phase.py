@@ -1,7 +1,11 @@
 """Carrier phase recovery as in Wakayama et al. The polarisations share their lasers, and so one phase."""
 
+import math
+
 import numpy as np
+from scipy import fft
 from scipy.ndimage import uniform_filter1d
+from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
 from mtom.arrays import Complexes, Reals
@@ -36,6 +40,21 @@ def pilot_phase(symbols: Complexes, frame: PilotFrame) -> Reals:
     phases = windowed_phase(products, reach)
     phases[inside] = windowed_phase(products[:, inside], SEQUENCE_REACH)
     return np.interp(np.arange(frame.symbols), np.flatnonzero(frame.is_pilot), np.unwrap(phases))
+
+
+def phase_drift(symbols: Complexes, frame: PilotFrame, first: Reals, noise: float) -> tuple[float, float]:
+    """The mean and the variance of the phase's change in a symbol, by Whittle's likelihood on the pilots."""
+    left = np.angle((symbols[:, frame.is_pilot] * frame.pilots.conj()).sum(axis=0))
+    changes = np.diff((first[frame.is_pilot] + left)[frame.sequence_symbols - 1 :])
+    powers = np.abs(fft.fft(changes, norm="ortho")[1:]) ** 2
+    of_noise = noise * np.sin(np.pi * fft.fftfreq(len(changes))[1:]) ** 2
+
+    def misfit(log_variance: float) -> float:
+        expected = math.exp(log_variance) + of_noise
+        return float(np.sum(np.log(expected) + powers / expected))
+
+    variance = math.exp(minimize_scalar(misfit, bounds=(-25, 1), method="bounded").x)
+    return float(changes.mean()) / frame.spacing, variance / frame.spacing
 
 
 def residual_phase(symbols: Complexes, frame: PilotFrame, points: Complexes) -> Reals:

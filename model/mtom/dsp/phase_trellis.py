@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 from numba import njit
-from scipy import fft
-from scipy.optimize import minimize_scalar
 from scipy.special import ive
 
 from mtom.arrays import Complexes, Flags, Integers, Reals
-from mtom.dsp.phase import pilot_noise
+from mtom.dsp.phase import phase_drift, pilot_noise
 from mtom.dsp.pilots import PilotFrame
 from mtom.jit import kernel
 
@@ -26,7 +24,7 @@ def trellis_phase(symbols: Complexes, frame: PilotFrame, points: Complexes, firs
     `symbols` have had the phase `first` taken out, and the result is what is left.
     """
     noise = pilot_noise(symbols, frame)
-    slope, variance = _drift(symbols, frame, first, noise)
+    slope, variance = phase_drift(symbols, frame, first, noise)
     spread = _SPREADS * math.sqrt(variance * frame.spacing / 4 + noise / 4)
     noise = max(noise, _LEAST_NOISE, (spread / _MOST_REACH / _LATTICE_STEP / 2) ** 2)
     step = max(_LATTICE_STEP * math.sqrt(noise), spread / _MOST_REACH)
@@ -46,21 +44,6 @@ def trellis_phase(symbols: Complexes, frame: PilotFrame, points: Complexes, firs
         turned, scale * known, frame.is_pilot, _density(scale * points), lattice, np.diff(centres), moves
     )
     return to_centre + means
-
-
-def _drift(symbols: Complexes, frame: PilotFrame, first: Reals, noise: float) -> tuple[float, float]:
-    """The mean and the variance of the phase's change in a symbol, by Whittle's likelihood on the pilots."""
-    left = np.angle((symbols[:, frame.is_pilot] * frame.pilots.conj()).sum(axis=0))
-    changes = np.diff((first[frame.is_pilot] + left)[frame.sequence_symbols - 1 :])
-    powers = np.abs(fft.fft(changes, norm="ortho")[1:]) ** 2
-    of_noise = noise * np.sin(np.pi * fft.fftfreq(len(changes))[1:]) ** 2
-
-    def misfit(log_variance: float) -> float:
-        expected = math.exp(log_variance) + of_noise
-        return float(np.sum(np.log(expected) + powers / expected))
-
-    variance = math.exp(minimize_scalar(misfit, bounds=(-25, 1), method="bounded").x)
-    return float(changes.mean()) / frame.spacing, variance / frame.spacing
 
 
 def _density(points: Complexes) -> Reals:

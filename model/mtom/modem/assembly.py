@@ -12,7 +12,7 @@ from mtom.fec.schedule import Schedule
 from mtom.fixed import Format
 from mtom.modem.build_formats import default_grid
 from mtom.modem.deinterleaver import Deinterleaver
-from mtom.modem.demapper import TABLE, Demapper, DemapperFormats, shared_mirror
+from mtom.modem.demapper import AXES, TABLE, TABLE_RULES, Demapper, DemapperFormats, shared_mirror
 from mtom.modem.dummy_mux import DummyMux
 from mtom.modem.dummy_removal import DummyRemoval
 from mtom.modem.interleaver import Interleaver
@@ -60,7 +60,7 @@ class Parts:
         """The design gives the settings that are no parts, such as the name and the iteration limit."""
         frames, formats = tuple(profile.frame for profile in self.profiles), self.demapper_formats
         message_bytes = design.message_bytes or (1 if frames[0].bits <= 8 else 3)
-        mapper = Mapper(point=formats.point, luts=self.luts)
+        mapper = Mapper(point=formats.point, luts=self.luts, per_axis=self.demapper_rule == AXES)
         interleaver = Interleaver(frames=frames, group_orders=self.group_orders)
         codes, demapper = tuple(schedule.code for schedule in self.schedules), self._demapper(design, mapper)
         return Modem(
@@ -74,6 +74,7 @@ class Parts:
                 bits=mapper.bits,
                 llr=formats.llr,
                 llr_entries=demapper.cells if isinstance(demapper, TableDemapper) else 0,
+                per_axis=mapper.per_axis,
             ),
             transmitter=Transmitter(
                 scrambler=Scrambler(enabled=design.scramble),
@@ -105,12 +106,13 @@ class Parts:
         formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
         scales = tuple(map(formats.scale_word, snrs_db))
         priors = tuple(profile.priors for profile in self.profiles)
-        if self.demapper_rule == TABLE:
+        if self.demapper_rule in TABLE_RULES:
             is_folded = self.fold and shared_mirror(mapper.tables) is not None
             return TableDemapper(
                 mapper=mapper,
                 formats=formats,
-                grid=self.grid or default_grid(formats, mapper.bits, is_folded=is_folded),
+                grid=self.grid
+                or default_grid(formats, mapper.bits, is_folded=is_folded, axes=2 - mapper.per_axis),
                 default_scales=scales,
                 snrs_db=snrs_db,
                 priors=priors,

@@ -43,6 +43,7 @@ def _build(design: Design, progress: Progress) -> Modem:
     bits = design.bits or (
         max(table.bits for tables in given for table in tables) if all(given) else _DEFAULT_BITS
     )
+    design.check_bits(bits)
 
     # Everything that can be refused comes before the shaping, which takes seconds.
     frames, fibres, link = [], [], link_of(design)

@@ -8,6 +8,7 @@ from mtom.fec.codes import Code
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
 from mtom.fixed import Format
 from mtom.modem.demapper import DemapperFormats, narrowest_metric
+from mtom.modem.framing import MOST_BITS
 from mtom.modem.mapper import PORT_BITS
 from mtom.modem.table_demapper import MOST_CELL_BITS
 
@@ -32,16 +33,20 @@ def whole_bits(peak: float) -> int:
     return max(1, math.ceil(math.log2(peak)))
 
 
-def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool) -> Format:
-    """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual."""
-    sample, most_bits = formats.sample, MOST_CELL_BITS // 2 - (not is_folded)
+def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool, axes: int = 2) -> Format:
+    """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual.
+
+    A table spans `axes` of them.
+    """
+    sample, most_bits = formats.sample, MOST_CELL_BITS // axes - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
-    fraction = min(bits // 2 + 2, sample.fraction, most_bits - whole)
+    fraction = min(min(bits, MOST_BITS) // 2 + 2, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)
 
 
 def demapper_formats(section: FormatsSection, bits: int, peak: float, llr: Format) -> DemapperFormats:
     """Formats for labels of `bits` bits and coordinates up to `peak`."""
+    bits = min(bits, MOST_BITS)  # longer labels share their points
     fraction = max(6, (bits + 1) // 2 + 2)
     point = _given(section.point, Format(1 + whole_bits(peak) + fraction, fraction))
     # One more whole bit, for the noise on the outer points. Rounding the samples adds noise, and rounding

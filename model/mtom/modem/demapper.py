@@ -15,8 +15,8 @@ from mtom.modem.mapper import PORT_BITS, Mapper, check_iq_format
 from mtom.modem.tournament import Tournament
 
 MAX_STAR, MAX_LOG = METRIC_RULES = ("max-star", "max-log")
-TABLE = "table"
-DEMAPPER_RULES = (*METRIC_RULES, TABLE)
+TABLE, AXES = TABLE_RULES = ("table", "axes")
+DEMAPPER_RULES = (*METRIC_RULES, *TABLE_RULES)
 # ln(1 + e^−x) is taken as (2.25 − x) / 4, or 0. That wins back nine tenths of what max-log loses.
 _KNEE_LLR, SLOPE_SHIFT = 2.25, 2
 _LARGEST_KNEE = 0.5  # as a metric, which an SNR below 3.5 dB would pass

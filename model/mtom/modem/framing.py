@@ -16,6 +16,7 @@ from mtom.fec.codes import Code
 
 MOST_PROFILES = 256
 MOST_BITS = 12
+MOST_AXES_BITS = 14  # with a table for each axis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +32,7 @@ class Frame:
     symbols: int
 
     def __post_init__(self) -> None:
-        require_range("bits", self.bits, 2, MOST_BITS)
+        require_range("bits", self.bits, 2, MOST_AXES_BITS)
         require_range("a frame's symbols", self.symbols, math.ceil(self.code.n / self.bits), self.code.n)
 
     @classmethod

@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from mtom.arrays import Flags, Integers
-from mtom.constellation.points import Constellation
+from mtom.constellation.points import Constellation, axis_labels
 from mtom.errors import InputError
 from mtom.fixed import Format
 
@@ -39,17 +39,34 @@ def quantise_points(constellation: Constellation, point: Format) -> Integers:
 class Mapper:
     """`luts[profile]` holds one LUT, or two for time sharing.
 
-    The second of two serves the symbols whose shared position is a dummy bit.
+    The second of two serves the symbols whose shared position is a dummy bit. With `per_axis`, a label's even
+    positions decide I and its odd ones Q, so the hardware holds two short tables for each LUT.
     """
 
     point: Format
     luts: tuple[tuple[Integers, ...], ...]
+    per_axis: bool = False
 
     def __post_init__(self) -> None:
         check_iq_format("point", self.point)
         peak = int(np.abs(self.tables).max())
         if peak > self.point.largest:
             raise InputError(f"the point format {self.point} cannot hold the LUT word {peak}")
+        if self.per_axis and (
+            self.bits % 2
+            or (np.take_along_axis(self.stored, axis_labels(self.bits).T[None], 1) != self.tables).any()
+        ):
+            raise InputError(
+                "a table for each axis needs labels of even length, whose positions alternate between I and "
+                "Q, as those of square QAM do"
+            )
+
+    @cached_property
+    def stored(self) -> Integers:
+        """Shape (tables, entries, 2): what the hardware holds. Per axis, entry j has both levels for j."""
+        if not self.per_axis:
+            return self.tables
+        return self.tables[:, np.equal(*axis_labels(self.bits))]
 
     @cached_property
     def tables(self) -> Integers:

@@ -45,7 +45,7 @@ def register_image(modem: Modem, slot: int) -> list[Write]:
     """For the profile with this index, in order. The first write closes the slot, and the last opens it."""
     registers, demapper, scalars = modem.registers, modem.receiver.demapper, scalar_words(modem, slot)
     tables = registers.table_rows(demapper.mapper)[slot * registers.tables :][: registers.tables]
-    points = demapper.mapper.tables[tables].reshape(-1, 2)
+    points = demapper.mapper.stored[tables].reshape(-1, 2)
     words = {
         DECODING: [scalars[DECODING]],
         registers.places: np.argsort(modem.transmitter.interleaver.group_orders[slot]).tolist(),

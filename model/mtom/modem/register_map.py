@@ -103,7 +103,7 @@ def _power_of_two(count: int) -> int:
 class RegisterMap:
     """Both tops have the same map. Each of `slots` holds one profile, and tuser selects it by its index.
 
-    `llr_entries` is the length of one table of a table demapper, or else 0.
+    `llr_entries` is the length of one table of a table demapper, or else 0. `per_axis` is the mapper's.
     """
 
     slots: int
@@ -113,6 +113,7 @@ class RegisterMap:
     bits: int
     llr: Format
     llr_entries: int = 0
+    per_axis: bool = False
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -148,9 +149,12 @@ class RegisterMap:
 
     @cached_property
     def points(self) -> Register:
-        count = self.tables << self.bits
+        count = self.tables << (self.bits // 2 if self.per_axis else self.bits)
         offset = max(2 * self.places.offset, count * WORD_BYTES)
-        return Register("POINTS", offset, WRITE, "by table and label: the point", _POINT_FIELDS, count)
+        meaning = (
+            "by table and half label: each axis's level" if self.per_axis else "by table and label: the point"
+        )
+        return Register("POINTS", offset, WRITE, meaning, _POINT_FIELDS, count)
 
     @cached_property
     def llr_tables(self) -> tuple[Register, ...]:

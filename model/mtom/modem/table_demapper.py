@@ -10,7 +10,7 @@ from mtom.channel.awgn import noise_power
 from mtom.constellation.points import Mirror
 from mtom.errors import InputError
 from mtom.fixed import Format
-from mtom.modem.demapper import TABLE, DemapperFormats, shared_mirror
+from mtom.modem.demapper import AXES, TABLE, DemapperFormats, shared_mirror
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.mapper import Mapper
 
@@ -22,7 +22,8 @@ class TableDemapper:
     """|I| and |Q| are cut down to the format `grid`, to name a cell. It holds its centre's exact LLRs.
 
     Each profile's table is for its own `priors` and SNR, so the noise scale is not used. Unless the sample
-    is folded into one quadrant, the two signs are part of the cell's number.
+    is folded into one quadrant, the two signs are part of the cell's number. If the mapper has a table for
+    each axis, so has this: a cell of I serves the even positions, and one of Q the odd ones.
     """
 
     mapper: Mapper
@@ -32,7 +33,6 @@ class TableDemapper:
     snrs_db: tuple[float, ...]
     priors: tuple[Reals | None, ...]
     fold: bool = True
-    rule: str = field(default=TABLE, init=False)
     _tables: dict[int, Reals] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -48,6 +48,10 @@ class TableDemapper:
                 f"{1 << MOST_CELL_BITS}; take one with fewer bits"
             )
 
+    @property
+    def rule(self) -> str:
+        return AXES if self.mapper.per_axis else TABLE
+
     @cached_property
     def mirror(self) -> Mirror | None:
         return shared_mirror(self.mapper.tables) if self.fold else None
@@ -62,14 +66,14 @@ class TableDemapper:
 
     @property
     def cells(self) -> int:
-        return 1 << 2 * self.axis_bits
+        return 1 << (1 if self.mapper.per_axis else 2) * self.axis_bits
 
-    def cell_of(self, samples: Integers) -> Integers:
-        """For I and Q words of shape (symbols, 2), within their format. I is the low half of the number."""
+    def cells_of(self, samples: Integers) -> Integers:
+        """For words of shape (symbols, 2), within their format: one each, or one with I as its low half."""
         along = np.minimum(np.abs(samples) >> self.grid_shift, self.grid.largest)
         if self.mirror is None:
             along |= (samples < 0) << self.grid.bits
-        cells: Integers = along[:, 0] | along[:, 1] << self.axis_bits
+        cells: Integers = along if self.mapper.per_axis else along[:, :1] | along[:, 1:] << self.axis_bits
         return cells
 
     def exact_table(self, table: int) -> Reals:
@@ -78,7 +82,9 @@ class TableDemapper:
             step, profile = self.formats.sample.step, self.mapper.profile_of(table)
             centres = (np.arange(self.grid.largest + 1) + 0.5) * self.grid.step - step / 2
             centres = centres if self.mirror else np.concatenate([centres, -centres])
-            plane = np.reshape(np.meshgrid(centres, centres), (2, -1))
+            plane = np.reshape(
+                [centres] * 2 if self.mapper.per_axis else np.meshgrid(centres, centres), (2, -1)
+            )
             points = self.mapper.tables[table] @ np.array([1, 1j]) * self.formats.point.step
             n0 = noise_power(self.snrs_db[profile]) + self.grid.step**2 / 6  # a cell's width acts as noise
             self._tables[table] = FastExactDemapper(points, self.priors[profile]).demap(plane, n0).T
@@ -89,7 +95,10 @@ class TableDemapper:
 
     def exact_llrs(self, samples: Integers, table: int) -> Reals:
         """The LLRs of `demap`, before they are rounded."""
-        llrs: Reals = self.exact_table(table)[self.cell_of(samples)]
+        cells, stored = self.cells_of(samples), self.exact_table(table)
+        llrs: Reals = stored[cells[:, 0]]
+        if self.mapper.per_axis:
+            llrs[:, 1::2] = stored[cells[:, 1], 1::2]
         for axis, position in enumerate(self.mirror or ()):
             llrs[samples[:, axis] < 0, position] *= -1
         return llrs

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mtom.arrays import Integers
-from mtom.constellation.points import Constellation
+from mtom.constellation.points import Constellation, axis_labels
 from mtom.modem.framing import Frame
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.register_image import Write, register_image
@@ -42,7 +42,10 @@ def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator) -> Mo
     unsigned = np.arange(1 << bits) & ~sum(1 << bits - 1 - position for position in mirror or ())
 
     def moved(lut: Integers) -> Integers:
-        sizes = np.abs(lut) + rng.integers(-2, 3, lut.shape)[unsigned]
+        steps = rng.integers(-2, 3, lut.shape)
+        if mapper.per_axis:
+            steps = np.take_along_axis(steps, axis_labels(bits).T, axis=0)
+        sizes = np.abs(lut) + steps[unsigned]
         words: Integers = np.sign(lut) * np.clip(sizes, 1, mapper.point.largest)
         return words
 
@@ -64,7 +67,7 @@ def image_accesses(modem: Modem, slot: int, samples: Integers | None = None) -> 
     registers, demapper, skipped = modem.registers, modem.receiver.demapper, set()
     if isinstance(demapper, TableDemapper):
         words = np.zeros((0, 2), np.int64) if samples is None else demapper.formats.sample.saturate(samples)
-        used = demapper.cell_of(words)
+        used = demapper.cells_of(words)
         unused = np.flatnonzero(~np.isin(np.arange(registers.tables * demapper.cells) % demapper.cells, used))
         for register in registers.llr_tables:
             skipped |= set((registers.address(register, slot) + WORD_BYTES * unused).tolist())

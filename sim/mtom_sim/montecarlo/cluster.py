@@ -10,7 +10,7 @@ from typing import Any
 from mtom.errors import InputError, ToolError
 from mtom.jit import SOURCE_DIGEST
 from mtom.progress import Progress
-from mtom_sim.montecarlo.link import Chain, Job, Link, Task
+from mtom_sim.montecarlo.link import Experiment, Job, Task, Trials
 
 _CONNECT_SECONDS, _POLL_SECONDS = 10, 5
 
@@ -29,14 +29,14 @@ class _Cluster:
                 self._progress(f"waiting for a worker to join {self._address}")
         return max(1, self._size)
 
-    def prepare(self, link: Link) -> Any:
+    def prepare(self, link: Experiment) -> Any:
         # A task and not scattered data, so that the scheduler can make it again if its worker dies.
         with self._named_failures():
             return self._client.submit(_chain_of, link, SOURCE_DIGEST, key=f"chain-{secrets.token_hex(8)}")
 
     def submit(self, chain: Any, job: Job[Any], tasks: list[Task]) -> Any:
         with self._named_failures():
-            return self._client.submit(Chain.run_batch, chain, job, tasks, pure=False)
+            return self._client.submit(Trials.run_batch, chain, job, tasks, pure=False)
 
     def wait(self, pending: Any) -> Any:
         while True:
@@ -58,10 +58,10 @@ class _Cluster:
             ) from error
 
 
-def _chain_of(link: Link, digest: str) -> Chain:
+def _chain_of(link: Experiment, digest: str) -> Trials:
     if digest != SOURCE_DIGEST:
         raise ToolError("a worker has another version of mtom than this one")
-    return Chain(link)
+    return link.start()
 
 
 @contextmanager

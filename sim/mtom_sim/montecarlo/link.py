@@ -1,11 +1,12 @@
 """Single frames through the whole chain, on AWGN."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _FIRST_STEP_DB = 4 * RESOLUTION_DB
 
 Result = TypeVar("Result")
 Task = tuple[int, float]  # a frame's number, and an SNR in dB
-Job = Callable[["Chain", int, float], Result]
+Job = Callable[["Trials", int, float], Result]
 
 
 class Trial(NamedTuple):
@@ -39,9 +40,50 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-class Chain:
-    """A link that is ready to run. Threads may share it."""
+class Trials(ABC):
+    """An experiment that is ready to run. Threads may share it."""
 
+    @abstractmethod
+    def trial(self, number: int) -> Trial: ...
+
+    @abstractmethod
+    def run(self, trial: Trial, snr_db: float) -> Outcome: ...
+
+    def outcome(self, number: int, snr_db: float) -> Outcome:
+        return self.run(self.trial(number), snr_db)
+
+    def threshold_db(self, number: int, guess_db: float) -> list[float]:
+        """The SNR above which this frame's message is right, or nothing if that is far above the guess."""
+        trial = self.trial(number)
+        found_db = _crossing(lambda snr_db: self.run(trial, snr_db).bit_errors == 0, guess_db)
+        return [found_db] if found_db < np.inf else []
+
+    def error_curve(self, number: int, start_db: float, *, step_db: float, steps: int) -> list[float]:
+        """The frame's bit errors at each step of SNR, until it has none."""
+        trial = self.trial(number)
+        return list(
+            takewhile(bool, (self.run(trial, start_db + step * step_db).bit_errors for step in range(steps)))
+        )
+
+    def run_batch(self, job: Job[Result], tasks: list[Task]) -> list[Result]:
+        return [job(self, *task) for task in tasks]
+
+
+class Experiment(Protocol):
+    """What the engine needs to know of a link. A frame `is_fast` if it takes about a millisecond."""
+
+    @property
+    def fingerprint(self) -> str: ...
+    @property
+    def message_bits(self) -> int: ...
+    @property
+    def bch_errors(self) -> int: ...
+    @property
+    def is_fast(self) -> bool: ...
+    def start(self) -> Trials: ...
+
+
+class Chain(Trials):
     def __init__(self, link: "Link") -> None:
         self._link = link
         self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
@@ -73,25 +115,6 @@ class Chain:
         decoded = receiver.decode(receiver.deinterleave(llrs))
         return Outcome(int(np.count_nonzero(decoded.message != trial.message)), *decoded[2:])
 
-    def outcome(self, number: int, snr_db: float) -> Outcome:
-        return self.run(self.trial(number), snr_db)
-
-    def threshold_db(self, number: int, guess_db: float) -> list[float]:
-        """The SNR above which this frame's message is right, or nothing if that is far above the guess."""
-        trial = self.trial(number)
-        found_db = _crossing(lambda snr_db: self.run(trial, snr_db).bit_errors == 0, guess_db)
-        return [found_db] if found_db < np.inf else []
-
-    def error_curve(self, number: int, start_db: float, *, step_db: float, steps: int) -> list[float]:
-        """The frame's bit errors at each step of SNR, until it has none."""
-        trial = self.trial(number)
-        return list(
-            takewhile(bool, (self.run(trial, start_db + step * step_db).bit_errors for step in range(steps)))
-        )
-
-    def run_batch(self, job: Job[Result], tasks: list[Task]) -> list[Result]:
-        return [job(self, *task) for task in tasks]
-
 
 def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
     here_db, step_db = guess_db, -_FIRST_STEP_DB if is_right(guess_db) else _FIRST_STEP_DB
@@ -114,6 +137,21 @@ class Link:
     profile: int
     stage: Stage
     seed: int
+
+    @property
+    def message_bits(self) -> int:
+        return self.modem.code_of(self.profile).k
+
+    @property
+    def bch_errors(self) -> int:
+        return self.modem.code_of(self.profile).bch_errors
+
+    @property
+    def is_fast(self) -> bool:
+        return self.stage == Stage.DECODER
+
+    def start(self) -> Chain:
+        return Chain(self)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from mtom.errors import InputError, require_range
 from mtom.progress import Progress
-from mtom_sim.montecarlo.link import Chain, Job, Link, Result, Task
+from mtom_sim.montecarlo.link import Experiment, Job, Result, Task, Trials
 
 MOST_WORKERS = 1024
 
@@ -22,7 +22,7 @@ class Pending(Protocol):
 
 class Pool(Protocol):
     def size(self) -> int: ...
-    def prepare(self, link: Link) -> Any: ...
+    def prepare(self, link: Experiment) -> Any: ...
     def submit(self, chain: Any, job: Job[Any], tasks: list[Task]) -> Pending: ...
     def wait(self, pending: Pending) -> Any: ...
 
@@ -34,11 +34,11 @@ class _LocalPool:
     def size(self) -> int:
         return self._size
 
-    def prepare(self, link: Link) -> Chain:
-        return Chain(link)
+    def prepare(self, link: Experiment) -> Trials:
+        return link.start()
 
-    def submit(self, chain: Chain, job: Job[Any], tasks: list[Task]) -> Pending:
-        return self._threads.submit(Chain.run_batch, chain, job, tasks)
+    def submit(self, chain: Trials, job: Job[Any], tasks: list[Task]) -> Pending:
+        return self._threads.submit(Trials.run_batch, chain, job, tasks)
 
     def wait(self, pending: Pending) -> Any:
         return pending.result()
@@ -51,7 +51,7 @@ class Workers:
         self._pool = pool
         self._chains: dict[str, Any] = {}
 
-    def map(self, link: Link, job: Job[Result], tasks: Iterable[Task], batch: int) -> Iterator[Result]:
+    def map(self, link: Experiment, job: Job[Result], tasks: Iterable[Task], batch: int) -> Iterator[Result]:
         """Only a few batches a worker are under way, and closing the iterator drops them."""
         if link.fingerprint not in self._chains:
             self._chains = {link.fingerprint: self._pool.prepare(link)}

@@ -34,7 +34,7 @@ def estimate_area(modem: Modem) -> Area:
     rotator = decoder.formats.posterior.bits * (_MUX * (decoder.lanes - 1).bit_length() + 3 * _FLIP_FLOP)
     logic = round(decoder.lanes * (lane_gates(decoder) + rotator))
     memory = decoder_memory_bits(modem.receiver.decoders) + 2 * registers.longest_code * registers.llr.bits
-    memory += tables * (2 << registers.bits) * demapper.formats.point.bits
+    memory += 2 * registers.slots * registers.points.count * demapper.formats.point.bits
     if isinstance(demapper, TableDemapper):
         memory += tables * demapper.cells * registers.bits * registers.llr.bits
     else:

@@ -106,7 +106,7 @@ def _on_awgn(findings: Findings, formats: dict[str, Constellation]) -> None:
 
 def _curve(job: _Job) -> _Curve:
     """Data bits through the bit-true transmitter, the link, and the bit-true demapper and decoder."""
-    rng, modem, points = np.random.default_rng(0), job.scheme.modem(table=True), job.scheme.tables[0]
+    rng, modem, points = np.random.default_rng(0), job.scheme.modem(rule="table"), job.scheme.tables[0]
     profile, dmt = modem.profiles[0], Dmt.of_bandwidth(job.bandwidth_ghz)
     probe = dmt.modulate(rng.choice(qam(2).points, dmt.payload_symbols))
     dmt = dmt.pre_equalised(_LINK.detect(_LINK.light(probe, rng), _CALIBRATION_DBM, rng))

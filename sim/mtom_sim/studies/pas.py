@@ -109,7 +109,7 @@ def _schemes() -> dict[_Place, Scheme]:
 def _needs(job: tuple[Scheme, int, bool]) -> _Needs:
     """Every system has a designed interleaver, the table demapper, the default words and 25 iterations."""
     scheme, frames, with_float = job
-    modem, ideal_db = scheme.modem(table=True), scheme.ideal_snr_db()
+    modem, ideal_db = scheme.modem(rule="table"), scheme.ideal_snr_db()
 
     def decoded_db(stage: Stage, guess_db: float) -> float:
         chain = monte_carlo.Chain(monte_carlo.Link(modem, 0, stage, 0))

@@ -23,9 +23,9 @@ TESTBED = Link(
 LOOP_SPANS = 2
 
 
-def reach_spans(link: Link, points: Constellation, needed_db: float) -> float:
+def reach_spans(link: Link, points: Constellation, needed_db: float, most_spans: int = MOST_SPANS) -> float:
     """The span count, interpolated, at which the link's SNR falls to `needed_db`; 0 if one is too many."""
-    spans = np.arange(1, MOST_SPANS + 1)
+    spans = np.arange(1, most_spans + 1)
     snrs_db = np.array([Fibre(link, count).budget(points).snr_db for count in spans.tolist()])
     return float(np.interp(-needed_db, -snrs_db, spans, left=0))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from mtom.errors import require_choice
 from mtom.progress import Progress, silent
 from mtom_sim.output_folder import check_replaceable, write_folder
-from mtom_sim.studies import dmt_32qam, gs_2048, mtom_awgn, mtom_fiber, pas
+from mtom_sim.studies import dmt_32qam, dyadic, gs_2048, mtom_awgn, mtom_fiber, pas
 from mtom_sim.studies.findings import Claim, Findings
 
 FORMAT_VERSION = 1
@@ -17,6 +17,7 @@ _STUDIES = {
     "gs-2048": gs_2048.run,
     "pas": pas.run,
     "dmt-32qam": dmt_32qam.run,
+    "dyadic": dyadic.run,
 }
 _CLAIMS = "claims.json"
 

@@ -14,6 +14,7 @@ from mtom.constellation.rates import time_shared_threshold_db
 from mtom.design import SPREAD, Design
 from mtom.fec.codes import Code, load_code
 from mtom.modem.build import build_modem
+from mtom.modem.demapper import MAX_STAR
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
 from mtom_sim.montecarlo.engine import open_engine
@@ -49,8 +50,8 @@ class Scheme:
         """Where the AIR reaches the net rate."""
         return time_shared_threshold_db(self.tables, self.data_bits, self.code.rate)
 
-    def modem(self, *, table: bool = False, iterations: int = 25, **keys: Any) -> Modem:
-        """With the table demapper or the default one. `keys` are further ones of the profile."""
+    def modem(self, *, rule: str = MAX_STAR, iterations: int = 25, **keys: Any) -> Modem:
+        """`rule` is the demapper's, and `keys` are further ones of the profile."""
         with tempfile.TemporaryDirectory(prefix="mtom-") as folder:
             paths = [Path(folder) / f"{index}.csv" for index in range(len(self.tables))]
             for points, path in zip(self.tables, paths, strict=True):
@@ -61,7 +62,7 @@ class Scheme:
                 "dummy_bits": round(max(each.bits for each in self.tables) - self.data_bits, 6),
                 "entropy": None if self.tables[0].priors is None else round(self.tables[0].entropy, 9),
             }
-            sections = {"decoder": {"iterations": iterations}, "demapper": {"rule": "table"} if table else {}}
+            sections = {"decoder": {"iterations": iterations}, "demapper": {"rule": rule}}
             return build_modem(
                 Design.parse({"code": self.code.name, "profile": [profile | keys], **sections})
             )

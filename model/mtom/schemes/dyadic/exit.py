@@ -1,0 +1,48 @@
+"""EXIT functions of the demapper and the turbo decoder, by simulation with Gaussian priors."""
+
+import numpy as np
+
+from mtom.arrays import Bits, Reals
+from mtom.channel.awgn import add_noise, noise_power
+from mtom.constellation.points import label_bits
+from mtom.constellation.rates import llr_information
+from mtom.schemes.dyadic.demapper import awgn_likelihoods, extrinsic_llrs
+from mtom.schemes.dyadic.modem import TurboModem
+
+
+def _gaussian_llrs(bits: Bits, deviation: float, rng: np.random.Generator) -> Reals:
+    return rng.normal(deviation**2 * (0.5 - bits), deviation)
+
+
+def _information(llrs: Reals, bits: Bits) -> float:
+    return float(llr_information(llrs.ravel(), bits.ravel()))
+
+
+def demapper_exit(modem: TurboModem, snr_db: float, deviations: Reals, seed: int = 0) -> Reals:
+    """Shape (2, deviations): the information in a label bit's prior, and in its extrinsic LLR."""
+    rng, labelling = np.random.default_rng(seed), modem.labelling
+    labels = rng.integers(1 << modem.bits, size=modem.symbols)
+    received = add_noise(labelling.constellation.points[labels], snr_db, rng)
+    likelihoods, bits = (
+        awgn_likelihoods(labelling, received, noise_power(snr_db)),
+        label_bits(modem.bits)[labels],
+    )
+    priors = (_gaussian_llrs(bits, each, rng) for each in deviations)
+    return np.array(
+        [
+            [_information(llrs, bits) for llrs in (each, extrinsic_llrs(labelling, likelihoods, each))]
+            for each in priors
+        ]
+    ).T
+
+
+def decoder_exit(modem: TurboModem, deviations: Reals, seed: int = 0) -> Reals:
+    """The same for the punctured code, over the bits that are sent. Its input is alike on all of them."""
+    rng = np.random.default_rng(seed)
+    bits = modem.code.encode(rng.integers(0, 2, modem.code.k, np.uint8)).ravel()[modem.places]
+
+    def answer(llrs: Reals) -> Reals:
+        return modem.code.decode(modem.codeword_llrs(llrs)).llrs.ravel()[modem.places]
+
+    priors = (_gaussian_llrs(bits, each, rng) for each in deviations)
+    return np.array([[_information(llrs, bits) for llrs in (each, answer(each))] for each in priors]).T
