@@ -36,6 +36,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[bench]'
 	$(BIN)/python benchmarks/speed.py $(if $(PEER),--peer "$(PEER)")
 	$(BIN)/python benchmarks/turbo.py
+	$(BIN)/python benchmarks/voronoi.py
 	$(BIN)/python benchmarks/split_step.py
 	$(BIN)/python benchmarks/waveform_link.py
 	$(BIN)/python benchmarks/decoder_cycles.py

@@ -8,7 +8,7 @@ import typer
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
-from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, waveforms
+from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, voronoi, waveforms
 
 app = typer.Typer(
     help="A rate-adaptive, shaped-QAM modem: from a design file to verified Verilog.",
@@ -37,6 +37,7 @@ for command in (
     links.fit,
     waveforms.transmit,
     waveforms.receive,
+    voronoi.voronoi,
     studies.study,
     cores.doctor,
 ):

@@ -10,7 +10,9 @@ from mtom_cli.output import Json, progress, report, table
 
 
 def study(
-    name: Annotated[str, typer.Argument(help="mtom-awgn, mtom-fiber, gs-2048, pas, dmt-32qam or dyadic.")],
+    name: Annotated[
+        str, typer.Argument(help="mtom-awgn, mtom-fiber, gs-2048, pas, dmt-32qam, dyadic or voronoi.")
+    ],
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="By default study-NAME.")
     ] = None,

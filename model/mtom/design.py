@@ -27,6 +27,7 @@ from mtom.fixed import Format
 from mtom.modem.demapper import AXES, DEMAPPER_RULES, MAX_STAR, TABLE, TABLE_RULES
 from mtom.modem.framing import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
 from mtom.modem.mapper import SYMBOLS_PER_CLOCK
+from mtom.schemes.voronoi.e8_codec import E8Codec
 from mtom.toml_file import Section, read_toml
 
 FORMAT_VERSION = 1
@@ -82,6 +83,7 @@ class _Section(Section):
             "under [registers]": RegistersSection,
             "under [formats]": FormatsSection,
             "under [link]": LinkSection,
+            "under [voronoi]": VoronoiSection,
             "in a link file": Link,
         }
         home = next((place for place, other in homes.items() if key.lower() in other.model_fields), None)
@@ -161,6 +163,10 @@ class LinkSection(_Section):
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
 
 
+class VoronoiSection(_Section):
+    scale: Annotated[int, AfterValidator(lambda scale: E8Codec(scale).scale)] = 8
+
+
 class FormatsSection(_Section):
     point: _FormatText | None = None
     sample: _FormatText | None = None
@@ -188,6 +194,7 @@ class Design(_Section):
     decoder: DecoderSection = DecoderSection()
     formats: FormatsSection = FormatsSection()
     link: LinkSection | None = None
+    voronoi: VoronoiSection | None = None
 
     _path: Path = PrivateAttr(Path("design"))
 

@@ -12,6 +12,7 @@ from mtom_rtl.demapper import Demapper
 from mtom_rtl.demapper_lane import lane_latency
 from mtom_rtl.dummy_mux import DummyMux
 from mtom_rtl.dummy_removal import DummyRemoval
+from mtom_rtl.e8_codec import E8Decoder, E8Encoder
 from mtom_rtl.encoder import Encoder
 from mtom_rtl.free_running import QUEUE_LATENCY
 from mtom_rtl.interleaver import Interleaver
@@ -48,6 +49,8 @@ BUILDERS: dict[str, Callable[[Modem], wiring.Component]] = {
     "dummy_removal": lambda modem: DummyRemoval(modem.receiver.dummy_removal, modem.registers),
     "deinterleaver": lambda modem: Deinterleaver(modem.receiver.deinterleaver, modem.registers),
     "decoder": lambda modem: Decoder(modem.receiver.decoders),
+    "e8_encoder": lambda modem: E8Encoder(modem.e8_codec),
+    "e8_decoder": lambda modem: E8Decoder(modem.e8_codec),
 }
 
 

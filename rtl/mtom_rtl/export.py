@@ -16,11 +16,13 @@ TX_BLOCKS = ("encoder", "interleaver", "dummy_mux", "mapper")
 RX_BLOCKS = ("demapper", "dummy_removal", "deinterleaver", "decoder")
 TOPS = {"tx": Transmitter, "rx": Receiver}
 BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx")
+VORONOI_BLOCKS = ("e8_encoder", "e8_decoder")
+ALL_BLOCKS = (*BLOCKS, *VORONOI_BLOCKS)
 
 
 def check_blocks(blocks: Iterable[str]) -> None:
     for block in blocks:
-        require_choice("block", block, BLOCKS)
+        require_choice("block", block, ALL_BLOCKS)
 
 
 def component_of(modem: Modem, block: str) -> wiring.Component:

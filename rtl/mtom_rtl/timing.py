@@ -8,6 +8,7 @@ from mtom.modem.modem import Modem
 from mtom_rtl.blocks import demapper_latency
 from mtom_rtl.dummy_mux import DummyMux
 from mtom_rtl.dummy_removal import DummyRemoval
+from mtom_rtl.e8_codec import E8Decoder, E8Encoder
 from mtom_rtl.mapper import Mapper
 
 # The short pipelines and hand-overs along each chain, and between two frames in the decoder.
@@ -22,6 +23,8 @@ def block_latencies(modem: Modem) -> dict[str, int]:
         "mapper": Mapper.LATENCY,
         "demapper": demapper_latency(modem),
         "dummy_removal": DummyRemoval.LATENCY,
+        "e8_encoder": E8Encoder.LATENCY,
+        "e8_decoder": E8Decoder.LATENCY,
     }
 
 

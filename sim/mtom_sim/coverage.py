@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from mtom.modem.modem import Modem
-from mtom_rtl.export import TOPS
+from mtom_rtl.export import TOPS, VORONOI_BLOCKS
 from mtom_rtl.framer import FRAME_ERRORS
 from mtom_sim.beats import status_of
 from mtom_sim.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Plan
@@ -28,7 +28,7 @@ def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -
     wanted += _STATUSES * (block in ("decoder", "rx"))
     if block in TOPS:
         wanted += [*FRAME_ERRORS, *_ACCESSES]
-    if registers.rewritable and block not in _CODE_SHIFTS:
+    if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS):
         wanted += ["write beside traffic"] * (registers.slots > 1) + ["write"]
     hits: Counter[str] = Counter()
     for scenario, outcome in zip(plan.scenarios, outcomes, strict=True):

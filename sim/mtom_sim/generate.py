@@ -8,7 +8,7 @@ from mtom.modem.build import build_modem
 from mtom.modem.modem import Modem
 from mtom.modem.resolved import resolved_files
 from mtom.progress import Progress, silent
-from mtom_rtl.export import BLOCKS, check_blocks, export_library
+from mtom_rtl.export import ALL_BLOCKS, BLOCKS, check_blocks, export_library
 from mtom_sim.handover.files import handover_files
 from mtom_sim.output_folder import DESIGN, check_replaceable, write_folder
 
@@ -18,9 +18,10 @@ def generate(
 ) -> Modem:
     """Write the Verilog of `blocks`, with the resolved design and all that a hand-over needs.
 
-    By default that is every block and both tops. A top brings the blocks inside it.
+    By default that is every block and both tops, and the E8 blocks if the design has [voronoi].
+    A top brings the blocks inside it.
     """
-    blocks = blocks or BLOCKS
+    blocks = blocks or (BLOCKS if design.voronoi is None else ALL_BLOCKS)
     check_blocks(blocks)
     check_replaceable(folder, [DESIGN, *(f"rtl/{design.name}_{block}.v" for block in blocks)])
     modem = build_modem(design, progress)
@@ -30,7 +31,7 @@ def generate(
     write_folder(
         folder,
         {name: text.encode() for name, text in files.items()},
-        [block for block in BLOCKS if f"{modem.name}_{block}" in library.sources],
+        [block for block in ALL_BLOCKS if f"{modem.name}_{block}" in library.sources],
         progress=progress,
     )
     return modem

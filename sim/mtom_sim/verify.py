@@ -18,6 +18,7 @@ from mtom_sim.benches import (
     demapper,
     dummy_mux,
     dummy_removal,
+    e8_codec,
     encoder,
     interleaver,
     mapper,
@@ -43,6 +44,8 @@ _BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
     "demapper": demapper.scenarios,
     "encoder": encoder.scenarios,
     "mapper": mapper.scenarios,
+    "e8_encoder": e8_codec.encoder_scenarios,
+    "e8_decoder": e8_codec.decoder_scenarios,
 }
 
 

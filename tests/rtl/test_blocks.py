@@ -14,7 +14,7 @@ from mtom.fec.codes import CODE_NAMES
 from mtom.modem.demapper import METRIC_RULES
 from mtom.schemes.dyadic.labelling import AxisLabelling
 from mtom.shaping.recipes import shape
-from mtom_rtl.export import BLOCKS, export_verilog
+from mtom_rtl.export import BLOCKS, VORONOI_BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
 from mtom_sim.simulator import simulate
 from mtom_sim.verify import plan_for
@@ -137,6 +137,16 @@ def test_large_shaped_tables_and_pas(profile, verilator, tmp_path):
     modem = modem_of(profile, code="dvbs2-short-5/6", demapper={"rule": "table"})
     for block in blocks:
         assert_block_equals_model(modem, block, verilator)
+
+
+@pytest.mark.parametrize("block", VORONOI_BLOCKS)
+@pytest.mark.parametrize(("scale", "simulator_name"), [(8, "verilator"), (4, "icarus"), (256, "icarus")])
+def test_the_e8_blocks(scale, simulator_name, block, request):
+    modem = modem_of(
+        {"constellation": "qam4", "group_order": "spread"}, code=TOY_CODE, voronoi={"scale": scale}
+    )
+    assert_block_equals_model(modem, block, request.getfixturevalue(simulator_name))
+    assert " * " not in verilog_of(modem, block)[f"modem_{block}"]
 
 
 SHAPED_AXES = {14: (8, 8, 8, 8, 8, 4, 4, 4, 4, 2, 2, 1, 1, 1, 1), 12: (8, 8, 4, 4, 4, 2, 1, 1), 6: (2, 1, 1)}

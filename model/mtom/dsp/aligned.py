@@ -1,21 +1,50 @@
 """The waveform link for a receiver that knows the timing and the polarisation, and tracks no phase."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mtom.arrays import Complexes
 from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import equalised
+from mtom.channel.split_step import Steps, split_step
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.dispersion import compensate_dispersion
 from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, matched_filter
 
 
-def aligned_symbols(route: WaveformLink, streams: Complexes, rng: np.random.Generator) -> Complexes:
-    """The middle channel of unit-power `streams`, of shape (channels, 2, period), with its gain fitted."""
+def aligned_channels(
+    route: WaveformLink,
+    streams: Complexes,
+    rng: np.random.Generator,
+    places: Sequence[int],
+    back_steps: int = 0,
+) -> Complexes:
+    """The channels at `places`, of unit-power `streams` of shape (channels, 2, period), gains fitted.
+
+    With `back_steps` in each span, the whole field is back-propagated.
+    """
+    link = route.link
+    route.period_of(streams.shape[-1])
+    undoing = Steps.of_span(link, back_steps).undone() if back_steps else None
     field = route.propagate(route.launch(streams.astype(np.complex64), rng), rng)
-    samples = compensate_dispersion(route.detect(route.channel_of(field), rng), route)
-    symbols = matched_filter(samples, route.link.roll_off)[:, ::SAMPLES_PER_SYMBOL].astype(np.complex128)
-    return np.array([equalised(*pair)[0] for pair in zip(streams[len(streams) // 2], symbols, strict=True)])
+    if undoing is not None:
+        field = split_step(field, route.sample_rate_hz, link, undoing, route.spans)
+    else:
+        field = compensate_dispersion(field, route, route.sample_rate_hz)
+
+    def received(place: int) -> list[Complexes]:
+        symbols = matched_filter(route.detect(route.channel_of(field, place), rng), link.roll_off)
+        pairs = zip(streams[link.places.index(place)], symbols[:, ::SAMPLES_PER_SYMBOL], strict=True)
+        return [equalised(sent, row.astype(np.complex128))[0] for sent, row in pairs]
+
+    return np.array(list(map(received, places)))
+
+
+def aligned_symbols(route: WaveformLink, streams: Complexes, rng: np.random.Generator) -> Complexes:
+    """The middle channel alone."""
+    middle: Complexes = aligned_channels(route, streams, rng, [0])[0]
+    return middle
 
 
 def aligned_snr_db(route: WaveformLink, streams: Complexes, rng: np.random.Generator) -> float:

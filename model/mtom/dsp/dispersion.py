@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from mtom.arrays import Waveform
 from mtom.channel.split_step import Steps, dispersion_turns_per_km, split_step
@@ -10,9 +11,11 @@ from mtom.channel.waveform import WaveformLink
 from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of
 
 
-def compensate_dispersion(samples: Waveform, route: WaveformLink) -> Waveform:
+def compensate_dispersion(samples: Waveform, route: WaveformLink, rate_hz: float | None = None) -> Waveform:
+    """At two samples a symbol, unless stated."""
     link = route.link
-    turns_per_km = dispersion_turns_per_km(link, frequencies_of(samples.shape[1]) * link.symbol_rate_hz)
+    frequencies_hz = fft.fftfreq(samples.shape[1], 1 / (rate_hz or SAMPLES_PER_SYMBOL * link.symbol_rate_hz))
+    turns_per_km = dispersion_turns_per_km(link, frequencies_hz)
     return filtered(samples, np.exp(-2j * np.pi * route.spans * link.span_km * turns_per_km))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from mtom.arrays import Bits, Complexes, Integers, Reals
 from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.points import Constellation
-from mtom.design import Design
+from mtom.design import Design, VoronoiSection
 from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fixed import Format
@@ -18,6 +18,7 @@ from mtom.modem.receiver import Receiver
 from mtom.modem.register_map import RegisterMap
 from mtom.modem.transmitter import Transmitter
 from mtom.schemes.pas import AmplitudeShaper, data_length
+from mtom.schemes.voronoi.e8_codec import E8Codec
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +80,11 @@ class Modem:
     def code(self) -> Code:
         """The design's, which is that of every profile that names no other."""
         return self.registers.codes[0]
+
+    @property
+    def e8_codec(self) -> E8Codec:
+        """Of the two Voronoi blocks, which stand beside the chains."""
+        return E8Codec((self.design.voronoi or VoronoiSection()).scale)
 
     def code_of(self, profile: int) -> Code:
         return self.profiles[profile].frame.code

@@ -64,6 +64,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
             "schedule": schedules if len(schedules) > 1 else schedules[0],
         },
         "formats": {key: str(modem.formats[key]) for key in FormatsSection.model_fields},
+        **({} if design.voronoi is None else {"voronoi": design.voronoi.model_dump()}),
         "profile": profiles,
     }
     text = re.sub(r"\[\n((?: +\d+,\n)+)\]", _wrapped_numbers, tomli_w.dumps(table))

@@ -8,7 +8,7 @@ from mtom.modem.register_map import BUILD, FRAMES, ID, MAP_ID
 from mtom.modem.table_demapper import TableDemapper
 from mtom_rtl.axi import Port
 from mtom_rtl.constraints import constraint_files
-from mtom_rtl.export import BLOCKS, TOPS
+from mtom_rtl.export import ALL_BLOCKS, TOPS
 from mtom_rtl.timing import LATENCY_TOLERANCE, block_latencies, profile_timing
 from mtom_rtl.verilog import Library
 from mtom_sim.benches import receiver, transmitter
@@ -21,7 +21,7 @@ from mtom_sim.scenario import Act
 def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     """By path, for the blocks that `library` holds."""
     name, registers, clock_mhz = modem.name, modem.registers, modem.design.clock_mhz
-    blocks = [block for block in dict.fromkeys((*TOPS, *BLOCKS)) if f"{name}_{block}" in library.sources]
+    blocks = [block for block in dict.fromkeys((*TOPS, *ALL_BLOCKS)) if f"{name}_{block}" in library.sources]
     tops, ports = (
         [block for block in blocks if block in TOPS],
         {block: library.ports(block) for block in blocks},
@@ -54,7 +54,7 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             table=demapper if isinstance(demapper, TableDemapper) else None,
             timings=[profile_timing(modem, profile) for profile in range(len(modem.profiles))],
             tolerance=LATENCY_TOLERANCE,
-            latencies=block_latencies(modem),
+            latencies={block: clocks for block, clocks in block_latencies(modem).items() if block in blocks},
             build=build_digest(modem),
             register_table=register_table(registers),
             memories=sorted(library.memories),

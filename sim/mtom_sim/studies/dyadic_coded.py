@@ -159,7 +159,7 @@ def _waterfall(job: tuple[AxisLabelling, str, int]) -> tuple[float, dict[float, 
 def _ber_at_800_km(findings: Findings, formats: _Formats) -> None:
     findings.progress("Fig. 5: split-step")
     jobs = {
-        (name, side): (formats[name], side, 9 if findings.full else 2)
+        (name, side): (formats[name], side, 9 if findings.full else 1)
         for name in formats
         for side in _SIDES_DBM
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 from mtom.errors import require_choice
 from mtom.progress import Progress, silent
 from mtom_sim.output_folder import check_replaceable, write_folder
-from mtom_sim.studies import dmt_32qam, dyadic, gs_2048, mtom_awgn, mtom_fiber, pas
+from mtom_sim.studies import dmt_32qam, dyadic, gs_2048, mtom_awgn, mtom_fiber, pas, voronoi
 from mtom_sim.studies.findings import Claim, Findings
 
 FORMAT_VERSION = 1
@@ -18,6 +18,7 @@ _STUDIES = {
     "pas": pas.run,
     "dmt-32qam": dmt_32qam.run,
     "dyadic": dyadic.run,
+    "voronoi": voronoi.run,
 }
 _CLAIMS = "claims.json"
 

@@ -1,0 +1,1 @@
+"""Voronoi constellations on a cubic coding lattice, after Li et al."""
