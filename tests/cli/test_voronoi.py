@@ -13,7 +13,8 @@ def test_a_constellation_is_described_and_beats_qam(mtom):
 
 def test_the_e8_blocks_are_generated_verified_and_synthesised(mtom, icarus, yosys):
     Path("design.toml").write_text(
-        'code = "dvbs2-short-1/2"\nprofile = [{ constellation = "qam4", group_order = "spread" }]\nvoronoi.scale = 16'
+        'code = "dvbs2-short-1/2"\nprofile = [{ constellation = "qam4", group_order = "spread" }]\n'
+        "voronoi.scale = 16"
     )
     mtom("generate design.toml -o core --block e8_decoder")
     assert "| `e8_decoder` | 1 | 3 |" in Path("core/datasheet.md").read_text()
