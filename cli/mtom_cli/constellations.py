@@ -82,7 +82,7 @@ def dyadic(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.csv", help="The constellation.")],
     axis_bits: Annotated[
         int | None,
-        typer.Option(metavar="B", help="The label's on each axis; two more than the QAM's if left out."),
+        typer.Option(metavar="B", help="The most on each axis; two more than the QAM's if left out."),
     ] = None,
     snr_db: Annotated[float | None, typer.Option(help="Carry the most at this Es/N0.")] = None,
     spans: Annotated[

@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
-from mtom_cli.output import Json, Labels, LinkFile, PowerDbm, Seed, parse_code_rate, progress, report, table
+from mtom.errors import InputError
+from mtom_cli.output import (
+    Entropy,
+    Json,
+    Labels,
+    LinkFile,
+    PowerDbm,
+    Seed,
+    parse_code_rate,
+    progress,
+    report,
+    table,
+)
 
 
 def link(
@@ -17,6 +29,7 @@ def link(
     ] = None,
     link_file: LinkFile = None,
     labels: Labels = None,
+    entropy: Entropy = None,
     code_rate: Annotated[str, typer.Option(metavar="R", help="For the highest net rate.")] = "3/4",
     margin_db: Annotated[float, typer.Option(help="What the real code needs beyond an ideal one.")] = 1.0,
     power_dbm: PowerDbm = None,
@@ -27,11 +40,16 @@ def link(
     from mtom.channel.fibre import Fibre
     from mtom.channel.link import load_link
     from mtom.constellation.files import load_constellation
+    from mtom.constellation.priors import maxwell_boltzmann
     from mtom.constellation.rates import information_rates
     from mtom.shaping.closing import highest_rate
 
     fibre, rate = Fibre(load_link(link_file), spans, power_dbm), parse_code_rate(code_rate)
     points = None if constellation is None else load_constellation(constellation, labels)
+    if entropy is not None:
+        if points is None:
+            raise InputError("--entropy needs --constellation")
+        points = maxwell_boltzmann(points, entropy)
     if points is None:
         progress("shaping for the link")
     closing = highest_rate(fibre, rate, points, bits=bits, margin_db=margin_db)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from mtom.errors import InputError
-from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, fibre_from, report, table
+from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, fibre_from, progress, report, table
 from mtom_cli.waveforms import BackSteps
 
 
@@ -40,6 +40,8 @@ def voronoi(
         raise InputError("give either --scale or --bits")
     if fibre is not None and snr_db is not None:
         raise InputError("give either an SNR or a number of spans")
+    if back_steps and fibre is None:
+        raise InputError("--back-steps needs --spans")
     shaped = voronoi_of_bits(lattice, bits or 0) if scale is None else voronoi(lattice, scale)
     value: dict[str, Any] = {
         "name": shaped.name,
@@ -58,6 +60,7 @@ def voronoi(
         systems: dict[str, Voronoi | HybridQam] = {"voronoi": shaped}
         if 2 <= shaped.spectral_efficiency <= 12:  # the sizes that QAM has
             systems["qam"] = HybridQam(shaped.dimensions, shaped.bits)
+        progress(f"measuring {' and '.join(systems)}")
         results = {
             name: measure(each, channel, summed=symbols, back_steps=back_steps, seed=seed)
             for name, each in systems.items()

@@ -41,7 +41,7 @@ class ProfileTiming:
     tx_latency: int
     rx_latency: int
     iteration: int
-    fastest_rate: float  # message bits a clock
+    fastest_rate: float  # the user's bits a clock
     sustained_iterations: float  # on average, at that rate
     slowest_rate: float  # if every frame runs to the iteration limit
 
@@ -50,14 +50,14 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     frame, decoder = modem.profiles[profile].frame, modem.receiver.decoder_of(profile)
     code, program = frame.code, decoder.schedule.program
     iteration, opening = program.cycles_per_iteration, len(program.opening.steps)
-    overhead = decoder_overhead(decoder)
+    overhead, data_bits = decoder_overhead(decoder), modem.profiles[profile].data_length
     first_group = GROUP // (8 * modem.message_bytes)
     clocks = max(frame.symbols, code.k // (8 * modem.message_bytes))
     return ProfileTiming(
         tx_latency=first_group + modem.transmitter.encoder_of(profile).most_clocks_per_frame + _TX_STAGES,
         rx_latency=frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT + opening + _RX_STAGES,
         iteration=iteration,
-        fastest_rate=code.k / clocks,
+        fastest_rate=data_bits / clocks,
         sustained_iterations=max(0, clocks - overhead) / iteration,
-        slowest_rate=code.k / max(clocks, overhead + decoder.iterations * iteration),
+        slowest_rate=data_bits / max(clocks, overhead + decoder.iterations * iteration),
     )

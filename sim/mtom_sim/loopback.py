@@ -9,6 +9,7 @@ from mtom.arrays import Integers
 from mtom.channel.awgn import noise_power, snr_db_of
 from mtom.channel.fibre import Fibre
 from mtom.channel.waveform import WaveformLink
+from mtom.constellation.points import Constellation
 from mtom.dsp.receiver import CoherentReceiver
 from mtom.errors import InputError, require_range, require_seed
 from mtom.modem.modem import Modem, Profile
@@ -141,9 +142,8 @@ def _over_fibre(
     mapper, formats = modem.transmitter.mapper, modem.receiver.demapper.formats
     to_complex = np.array([1, 1j]) * mapper.point.step
     sent = words.reshape(-1, 2) @ to_complex
-    # With priors, points that are drawn from the symbols stand for the constellation.
-    is_uniform = modem.profiles[profile].priors is None
-    points = np.concatenate(mapper.luts[profile]) @ to_complex if is_uniform else rng.choice(sent, 1 << 13)
+    luts = (Constellation(lut @ to_complex, modem.profiles[profile].priors) for lut in mapper.luts[profile])
+    points = np.concatenate([each.equally_likely_points for each in luts])
     receiver = CoherentReceiver(route, points, balance=False)
     received, pilot_snr_db = carry(receiver, sent, rng, progress)
     snr_db = snr_db_of(float(np.mean(np.abs(received - sent) ** 2)) / modem.lut_power(profile))

@@ -42,10 +42,12 @@ def transmit(
     require_seed(seed)
     require_range("frames", frames, 1, _MOST_FRAMES)
     # The simulated front end needs no balancing, and some constellations would pass for a fault in it.
-    receiver = CoherentReceiver(route, constellation.points, second_step, back_steps, balance=False)
+    receiver = CoherentReceiver(
+        route, constellation.equally_likely_points, second_step, back_steps, balance=False
+    )
     frame, rng = PilotFrame.of(route.link), np.random.default_rng(seed)
     check_payload_fits(route, 2 * frames * frame.payload_symbols)
-    labels = rng.integers(len(constellation.points), size=(2, frames * frame.payload_symbols))
+    labels = constellation.random_labels((2, frames * frame.payload_symbols), rng)
     sent = constellation.points[labels]
     capture, reception = _there(receiver, sent, rng, progress)
     quality = quality_of(constellation, labels, reception.payload, frame.overhead)

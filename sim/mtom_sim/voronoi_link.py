@@ -39,7 +39,7 @@ def measure(
     """`slots` time slots of four dimensions in each channel, of which the figures are the mean.
 
     `channel` is AWGN at an SNR in dB, or a link. `summed` symbols give the rates, and `back_steps` in each
-    span back-propagate the whole field. Hybrid QAM has the rates of AWGN at the measured SNR.
+    span back-propagate the whole field. On AWGN, hybrid QAM has its exact rates.
     """
     require_range("the time slots", slots, 1 << 8, MOST_SLOTS)
     require_seed(seed)
@@ -52,7 +52,7 @@ def measure(
     ber = float(np.mean(constellation.decode(received) != labels))
     if not summed:
         return Measured(snr_db, ber, None, None, None, None)
-    if isinstance(constellation, HybridQam):
+    if isinstance(constellation, HybridQam) and not isinstance(channel, WaveformLink):
         return Measured(snr_db, ber, *constellation.rates(snr_db), 0.0, 0.0)
     order = rng.permutation(len(sent))
     rates = sampled_rates(constellation, sent[order], received[order], symbols=summed, seed=seed)

@@ -49,10 +49,10 @@ def test_bad_input_is_named_and_the_old_output_stays(mtom, line, message):
 
 def test_dyadic_labels_beat_their_qam_and_serve_a_core(mtom):
     shaped = mtom("dyadic --bits 6 --snr-db 12 -o points.csv --json").json
-    assert shaped["bits"] == 10
+    assert min(shaped["bit_mi"]) > 0.01
     assert shaped["mi"] > mtom("gmi qam64 --snr-db 12 --json").json["mi"] + 0.15
     Path("design.toml").write_text(
-        'code = "dvbs2-short-1/3"\nprofile = [{ constellation = "points.csv" }]\ndemapper = { rule = "axes" }'
+        'code = "dvbs2-short-2/5"\nprofile = [{ constellation = "points.csv" }]\ndemapper = { rule = "axes" }'
     )
     mtom("generate design.toml -o core --block mapper")
     assert "Each axis has its own cell" in Path("core/datasheet.md").read_text()

@@ -270,6 +270,11 @@ def test_a_pas_design_is_rebuilt_from_its_core_and_has_error_rates(mtom):
     Path("pas.toml").write_text(PAS_DESIGN)
     rate = mtom("generate pas.toml -o core --block demapper --json").json["profiles"][0]["net_rate"]
     assert rate == pytest.approx(5.2 - 6 * (1 - 37 / 45), abs=0.01)
+    sheet = Path("core/datasheet.md").read_text()
+    assert "needs a matcher outside the core" in sheet
+    assert f"| {100 * rate:.1f} |" in sheet
+    lower = "retune core --slot 1 --constellation qam64 --entropy 4.5 -o a.hex"
+    assert 'build the core with point = "fxp-s9/6"' in mtom(lower, 2).err
     mtom("generate core/design.toml -o again --block demapper")
     assert Path("again/rtl/modem_demapper.v").read_bytes() == Path("core/rtl/modem_demapper.v").read_bytes()
     points = mtom("ber core/design.toml --snr-db 12,14.2 --frames 5 --json").json

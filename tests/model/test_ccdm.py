@@ -32,9 +32,9 @@ def test_words_are_evenly_spaced_among_the_sorted_blocks(counts):
     st.integers(0, 99),
 )
 def test_any_word_keeps_the_composition_and_comes_back(counts, share_of_ones, seed):
-    matcher = Ccdm(tuple(counts))
+    matcher = Ccdm(np.array(counts))
     word = (np.random.default_rng(seed).random(matcher.bits) < share_of_ones).astype(np.uint8)
-    block = matcher.match(word)
+    block = matcher.match(word.astype(float).tolist())
     assert np.bincount(block, minlength=len(counts)).tolist() == counts
     assert (matcher.dematch(block) == word).all()
 

@@ -19,7 +19,7 @@ from mtom.schemes.dyadic.gaussians import Gaussians
 from mtom.schemes.dyadic.huffman import geometric_huffman, label_counts
 from mtom.schemes.dyadic.labelling import AxisLabelling
 from mtom.schemes.dyadic.modem import TurboModem
-from mtom.schemes.dyadic.pmf import blahut_arimoto, optimise_pmf
+from mtom.schemes.dyadic.pmf import blahut_arimoto, optimise_pmf, shape_dyadic
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.turbo_link import TurboLink
 from support import TOY_CODE, modem_of
@@ -127,9 +127,20 @@ def test_shaping_and_iterating_each_gain_on_awgn():
     assert min(ber(SHAPED, 1), ber(AxisLabelling.uniform(5), 5)) > 1e-2
 
 
+def test_one_parity_bit_in_ten_leaves_no_floor():
+    link = TurboLink(TurboModem(AxisLabelling.uniform(3), 5))
+    assert link.outcome(0, 17.2).bit_errors < 3
+
+
+def test_shaping_never_loses_to_qam_and_leaves_no_dead_position():
+    assert shape_dyadic(4, 25.0) == AxisLabelling.uniform(2)
+    assert AxisLabelling.nearest(SMALL.on_qam(6), 7) == SMALL
+
+
 def test_exit_functions_start_at_the_gmi_and_enclose_the_rate():
-    modem, deviations = TurboModem(SHAPED, 5), np.r_[0.01, np.linspace(0.5, 7, 40)]
-    demapper, decoder = demapper_exit(modem, 17, deviations[::8]), decoder_exit(modem, deviations)
+    modem, inputs = TurboModem(SHAPED, 5), np.linspace(0, 1, 41)
+    demapper, decoder = demapper_exit(modem, 17, inputs[::8]), decoder_exit(modem, inputs)
+    assert decoder[0] == pytest.approx(inputs, abs=0.01)
     assert 14 * demapper[1, 0] == pytest.approx(information_rates(SHAPED.constellation, 17).gmi, abs=0.06)
     assert demapper[1, -1] > demapper[1, 0] + 0.01
     assert 1 - np.trapezoid(decoder[1].clip(0), decoder[0]) == pytest.approx(5 / 14, abs=0.04)
@@ -149,7 +160,8 @@ def test_two_short_tables_give_the_llrs_of_the_full_one(rng):
         (lambda: AxisLabelling((1, 2, 1)), "powers of two that never rise"),
         (lambda: AxisLabelling((2, 1)), "and sum to one"),
         (lambda: AxisLabelling.uniform(8), "the bits of an axis must be between 1 and 7"),
-        (lambda: TurboModem(SHAPED, 4.5), "carry from 4.667 to under 14 bits"),
+        (lambda: TurboModem(SHAPED, 4.5), "carry from 4.667 to under 9.125 bits"),
+        (lambda: TurboModem(SMALL, 5.5), "to under 5.5 bits"),
         (lambda: optimise_pmf(7, 15.0), "square QAM of 16, 64, 256 or 1024 points"),
         (
             lambda: modem_of({"constellation": "qam32"}, demapper={"rule": "axes"}),

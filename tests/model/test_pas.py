@@ -5,7 +5,11 @@ import pytest
 
 from mtom.channel.awgn import add_noise
 from mtom.channel.fibre import Fibre
+from mtom.channel.fit import fit_link
 from mtom.channel.link import Link
+from mtom.channel.measurements import load_measurements
+from mtom.channel.waveform import WaveformLink
+from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.qam import qam
@@ -14,8 +18,14 @@ from mtom.errors import InputError
 from mtom.modem.exact_demapper import exact_llrs
 from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.fast_chains import Stage
+from mtom.shaping.closing import highest_rate
+from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.link import Chain
 from mtom_sim.montecarlo.link import Link as Trial
+from mtom_sim.quantisation.meter import Meter
+from mtom_sim.quantisation.signals import probe
+from mtom_sim.quantisation.word_lengths import Variants
+from mtom_sim.transmission import transmit
 from support import modem_of
 
 TABLE = {"rule": "table"}
@@ -141,3 +151,37 @@ def test_an_impossible_profile_is_named(profile, keys, message):
             {"constellation": "qam256", "entropy": 6.4} | profile,
             **{"code": "dvbs2-short-5/6", "demapper": TABLE} | keys,
         )
+
+
+def test_every_function_that_takes_a_constellation_heeds_its_priors(tmp_path):
+    shaped, link = maxwell_boltzmann(qam(6), 4.5), Link(channels=1, frame_symbols=8192)
+    assert [highest_rate(Fibre(link, spans), 0.8, shaped).net_rate for spans in (5, 80)] == [
+        pytest.approx(3.3),
+        None,
+    ]
+    sent = transmit(WaveformLink(link, osnr_db=16), shaped)
+    assert np.mean(np.abs(sent.sent) ** 2) == pytest.approx(1, abs=0.03)
+    assert sent.quality.gmi == pytest.approx(information_rates(shaped, sent.quality.snr_db).gmi, abs=0.03)
+    with pytest.raises(InputError, match="would not hold the priors"):
+        save_constellation(shaped, tmp_path / "points.csv")
+    rows = [f"100,{power},{Fibre(link, 1, power).budget(shaped).snr_db}" for power in range(-4, 7, 2)]
+    (path := tmp_path / "measured.csv").write_text("\n".join(["distance_km,power_dbm,snr_db", *rows]))
+    assert fit_link(load_measurements(path, link), link, shaped).largest_error_db < 0.01
+
+
+def test_quantisation_reports_true_information_and_tries_no_rule_without_priors():
+    modem = pas_modem(256, 6.4)
+    assert list(Variants(modem.design, modem).other_rules()) == ['check_rule = "offset-min-sum"']
+    with open_engine(workers=1) as engine:
+        probed = probe(Meter(engine, modem, 0, 0, 4), 16).float_bit_mi
+    assert probed == pytest.approx(
+        information_rates(modem.profiles[0].constellations[0], 16).bit_mi, abs=0.02
+    )
+
+
+def test_a_frame_of_the_wrong_length_is_refused():
+    modem = pas_modem(256, 6.4)
+    with pytest.raises(
+        InputError, match=r"a message of profile 0 takes 13320 bits of 0 or 1, not shape \(26640,\)"
+    ):
+        modem.data_of(np.zeros(26_640))

@@ -128,6 +128,26 @@ def test_the_standard_error_is_the_spread_around_the_quadratures_rates():
     assert 0.6 < np.std(scores) < 1.5
 
 
+def test_at_a_low_snr_the_rates_are_right_or_refused(rng):
+    shaped = voronoi("E8", 2)
+    sent, received, _ = noisy(shaped, 0, 100, rng)
+    squares = ((received[:, None] - shaped.sample) ** 2).sum(axis=2) - ((received - sent) ** 2).sum(axis=1)[
+        :, None
+    ]
+    weights = np.exp(-squares / (2 * np.mean((received - sent) ** 2)))
+    agreeing = np.einsum("sp,spb->sb", weights, label_bits(8) == shaped.decode(sent)[:, None])
+    exact = (
+        2 - np.log2(weights.sum(axis=1)).mean() / 4,
+        2 + np.log2(agreeing / weights.sum(axis=1)[:, None]).sum() / 400,
+    )
+    rates = sampled_rates(shaped, sent, received)
+    assert (rates.mi, rates.gmi) == pytest.approx(exact, abs=0.03)
+    with pytest.raises(InputError, match="too many samples far outside"):
+        sampled_rates(voronoi("L32", 1), *noisy(voronoi("L32", 1), -3, 16, rng)[:2], draws=100)
+    with pytest.raises(InputError, match="must be the constellation's points"):
+        sampled_rates(shaped, received, sent)
+
+
 def test_32_dimensions_lie_between_qam_and_capacity(rng):
     shaped = voronoi("L32", 16)
     rates = sampled_rates(shaped, *noisy(shaped, 26, 20_000, rng)[:2], symbols=100)
@@ -136,9 +156,12 @@ def test_32_dimensions_lie_between_qam_and_capacity(rng):
     assert sampled_rates(shaped, *noisy(shaped, 60, 20, rng)[:2]).gmi == pytest.approx(155 / 16)
 
 
-def test_hybrid_qam_has_the_papers_mixtures_and_qams_error_rate():
+def test_hybrid_qam_has_the_papers_mixtures_and_qams_rates(rng):
+    sampled = sampled_rates(HybridQam(16, 60), *noisy(HybridQam(16, 60), 20, 9000, rng)[:2])
+    assert (sampled.mi, sampled.gmi) == pytest.approx(HybridQam(16, 60).rates(20), abs=0.04)
     assert sorted(HybridQam(16, 76).widths) == [9] * 4 + [10] * 4
     assert sorted(HybridQam(32, 155).widths) == [9] * 5 + [10] * 11
+    assert sum(HybridQam(16, 76).widths[::2]) == 38  # half on each polarisation
     assert HybridQam(16, 76).energy == pytest.approx((1023 / 6 + 82.5) / 2)
     assert measure(HybridQam(8, 16), 14.0, summed=0).ber == pytest.approx(
         3 / 8 * erfc(np.sqrt(10**1.4 / 10)), rel=0.06
@@ -182,6 +205,7 @@ def test_the_fixed_point_e8_codec_equals_the_float_one(rng, scale):
         (lambda: voronoi("D2", 4).encode(np.full((1, 5), 2)), "must be 0 or 1"),
         (lambda: voronoi("D2", 4).decode(np.full((1, 2), np.nan)), "takes finite rows of 2 numbers"),
         (lambda: measure(voronoi("E8", 8), 0.0), "shells serve up to 2; raise the SNR"),
+        (lambda: E8Codec(8).encode(np.zeros((1, 30), np.uint8)), "takes rows of 24 bits"),
         (lambda: E8Codec(12), "a power of two from 4 to 256"),
     ],
 )

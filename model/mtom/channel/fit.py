@@ -101,7 +101,9 @@ def _quick_model(
     measurements: Measurements, start: Link, constellation: Constellation, least_loss: float, most_loss: float
 ) -> _Model:
     """The SNRs for any parameters. Only the loss enters the slow integrals, so they are interpolated."""
-    moment4, moment6, peak = statistics(constellation.points.real, constellation.points.imag)
+    moment4, moment6, peak = statistics(
+        constellation.points.real, constellation.points.imag, priors=constellation.priors
+    )
     counts, count_of_row = np.unique(measurements.spans, return_inverse=True)
     nodes = np.interp(np.polynomial.chebyshev.chebpts1(_LOSS_NODES), (-1, 1), np.log([least_loss, most_loss]))
     links = [start.model_copy(update={"loss_db_per_km": loss}) for loss in np.exp(nodes).tolist()]

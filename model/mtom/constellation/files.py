@@ -77,4 +77,6 @@ def check_csv_name(path: Path) -> None:
 def save_constellation(constellation: Constellation, path: Path) -> None:
     """Write CSV with the header `label,i,q`."""
     check_csv_name(path)
+    if constellation.priors is not None:
+        raise InputError(f"{path}: would not hold the priors; save the plain points, and give their entropy")
     write_text(path, constellation_csv(constellation))

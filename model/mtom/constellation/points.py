@@ -5,11 +5,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import entr
 
 from mtom.arrays import Bits, Complexes, Integers, Reals
 from mtom.errors import InputError
 
 MOST_POINTS = 1 << 14
+_REPEATED_POINTS = 1 << 13
 
 
 def label_bits(bits: int) -> Bits:
@@ -123,6 +125,22 @@ class Constellation:
     def entropy(self) -> float:
         """Of the labels, in bits."""
         return float(-self.probabilities @ np.log2(self.probabilities))
+
+    @property
+    def bit_entropies(self) -> Reals:
+        ones = self.probabilities @ label_bits(self.bits)
+        entropies: Reals = (entr(ones) + entr(1 - ones)) / np.log(2)
+        return entropies
+
+    def random_labels(self, shape: tuple[int, ...], rng: np.random.Generator) -> Integers:
+        return rng.choice(len(self.points), shape, p=self.priors)
+
+    @property
+    def equally_likely_points(self) -> Complexes:
+        """With priors, some thousands among which each point has about its share."""
+        if self.priors is None:
+            return self.points
+        return np.repeat(self.points, np.ceil(_REPEATED_POINTS * self.priors).astype(np.int64))
 
     @property
     def papr(self) -> float:

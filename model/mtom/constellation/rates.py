@@ -7,14 +7,12 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.stats import entropy
 
 from mtom.arrays import Bits, Reals
 from mtom.channel.awgn import noise_power
 from mtom.constellation.points import (
     Constellation,
     find_mirror,
-    label_bits,
     without_idle_positions,
 )
 from mtom.constellation.quadrature import quadratures
@@ -56,8 +54,7 @@ def information_rates(constellation: Constellation, snr_db: float, dummy_bits: f
     sureness, mi = _information(constellation, noise_power(snr_db))
     if priors is None:
         return Rates(float(sureness.sum()), float(shares @ sureness), mi, tuple(sureness.tolist()))
-    ones = priors @ label_bits(constellation.bits)
-    bit_mi = np.maximum(sureness - 1 + entropy([ones, 1 - ones], base=2), 0)
+    bit_mi = np.maximum(sureness - 1 + constellation.bit_entropies, 0)
     gmi = max(0.0, constellation.entropy - float(np.sum(1 - sureness)))
     return Rates(gmi, gmi, mi, tuple(bit_mi.tolist()))
 

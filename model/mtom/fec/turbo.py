@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Bits, Indices, Reals, Singles
+from mtom.arrays import Bits, Indices, Reals, Singles, checked_bits
 from mtom.errors import InputError, require_range, require_seed
 from mtom.fec.turbo_kernel import LARGEST_LLR, iterate, parity_of
 
@@ -41,9 +41,7 @@ class TurboCode:
         return np.random.default_rng(self.seed).permutation(self.k).astype(np.uint32)
 
     def encode(self, message: Bits) -> Bits:
-        if message.shape != (self.k,) or ((message != 0) & (message != 1)).any():
-            raise InputError(f"the code takes {self.k} bits of 0 or 1, and not these {message.shape}")
-        bits = message.astype(np.uint8)
+        bits = checked_bits(message, self.k, "the code")
         return np.array([bits, parity_of(bits), parity_of(bits[self.order])])
 
     def decode(

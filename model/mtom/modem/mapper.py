@@ -1,5 +1,6 @@
 """The mapper LUT."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -28,7 +29,11 @@ def quantise_points(constellation: Constellation, point: Format) -> Integers:
     plane = np.column_stack([constellation.points.real, constellation.points.imag])
     peak = float(np.abs(plane).max())
     if peak > (point.largest + 1) * point.step:
-        raise InputError(f"the point format {point} cannot hold the constellation's peak of {peak:.3f}")
+        wider = Format(1 + math.ceil(math.log2(peak)) + point.fraction, point.fraction)
+        raise InputError(
+            f"the point format {point} cannot hold the constellation's peak of {peak:.3f}; "
+            f'build the core with point = "{wider}" under [formats]'
+        )
     lut = point.quantise_table(plane)
     if (lut == lut[0]).all():
         raise InputError(f"the point format {point} is so coarse that all points coincide")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Bits, Complexes, Integers, Reals
+from mtom.arrays import Bits, Complexes, Integers, Reals, checked_bits
 from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.points import Constellation
 from mtom.design import Design, VoronoiSection
-from mtom.errors import InputError, require_range
+from mtom.errors import require_range
 from mtom.fec.codes import Code
 from mtom.fixed import Format
 from mtom.modem.exact_demapper import exact_llrs
@@ -17,7 +17,7 @@ from mtom.modem.framing import Frame
 from mtom.modem.receiver import Receiver
 from mtom.modem.register_map import RegisterMap
 from mtom.modem.transmitter import Transmitter
-from mtom.schemes.pas import AmplitudeShaper, data_length
+from mtom.schemes.pas import AmplitudeShaper, data_length, matcher_of
 from mtom.schemes.voronoi.e8_codec import E8Codec
 
 
@@ -39,6 +39,11 @@ class Profile:
     def data_length(self) -> int:
         """The user's bits in a frame, which with priors are fewer than the message's."""
         return self.frame.code.k if self.priors is None else data_length(self.frame, self.constellations[0])
+
+    @property
+    def composition(self) -> tuple[int, ...]:
+        """With priors, how often each amplitude occurs in a frame."""
+        return matcher_of(self.frame, self.constellations[0]).counts
 
     @property
     def net_rate(self) -> float:
@@ -111,14 +116,15 @@ class Modem:
     def message_of(self, data: Bits, profile: int = 0) -> Bits:
         """What the transmitter takes, for a frame of the user's bits. Without priors it is those bits."""
         require_range("the profile", profile, 0, len(self.profiles) - 1)
-        if data.shape != (length := self.profiles[profile].data_length,):
-            raise InputError(f"profile {profile} takes {length} bits a frame, not shape {data.shape}")
+        data = checked_bits(data, self.profiles[profile].data_length, f"a frame of profile {profile}")
         # The data needs the scrambler. The matched message must not have it, so the core's is cancelled.
         shaper, scramble = self.shaper(profile), self.transmitter.scrambler.scramble
         return data if shaper is None else scramble(shaper.message(scramble(data)))
 
     def data_of(self, message: Bits, profile: int = 0) -> Bits | None:
         """The inverse, for what the receiver gives. None if the matcher sees that the frame has failed."""
+        require_range("the profile", profile, 0, len(self.profiles) - 1)
+        message = checked_bits(message, self.code_of(profile).k, f"a message of profile {profile}")
         shaper, scramble = self.shaper(profile), self.transmitter.scrambler.scramble
         if shaper is None:
             return message

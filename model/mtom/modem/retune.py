@@ -42,6 +42,8 @@ def with_profile(
     require_range("the slot", slot, 0, registers.slots - 1)
     if section.time_sharing and not registers.time_sharing:
         raise InputError("the core has one table a slot; build it with time_sharing = true under [registers]")
+    if registers.per_axis and not section.constellation:
+        raise InputError("the core has a table for each axis, so the new profile must name its constellation")
     codes = {code.name: code for code in registers.codes}
     code = codes.get(section.code) if section.code else registers.codes[0]
     if code is None:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Self
 
 import numpy as np
 from gmpy2 import comb, mpz
+from numpy.typing import ArrayLike
 
-from mtom.arrays import Bits, Integers, Reals
+from mtom.arrays import Bits, Integers, Reals, checked_bits
 from mtom.errors import InputError, require_range
 
 MOST_AMPLITUDES = 1 << 20
@@ -25,6 +27,9 @@ class Ccdm:
     counts: tuple[int, ...]
 
     def __post_init__(self) -> None:
+        if not all(isinstance(count, Integral) for count in self.counts):
+            raise InputError("the counts must be whole numbers")
+        object.__setattr__(self, "counts", tuple(map(int, self.counts)))
         if min(self.counts, default=0) < 0:
             raise InputError(f"an amplitude cannot occur {min(self.counts)} times")
         require_range("the amplitudes in a block", self.length, 1, MOST_AMPLITUDES)
@@ -56,9 +61,8 @@ class Ccdm:
     def bits(self) -> int:
         return int(self._blocks.bit_length()) - 1
 
-    def match(self, word: Bits) -> Integers:
-        if word.shape != (self.bits,) or ((word != 0) & (word != 1)).any():
-            raise InputError(f"the matcher takes {self.bits} bits of 0 or 1, and not these {word.shape}")
+    def match(self, word: ArrayLike) -> Integers:
+        word = checked_bits(word, self.bits, "the matcher")
         rank = self._rank_of(mpz(int.from_bytes(np.packbits(word).tobytes()) >> -self.bits % 8))
         blocks, left, amplitudes = self._blocks, list(self.counts), list[int]()
         while len(amplitudes) < self.length:
@@ -72,8 +76,9 @@ class Ccdm:
             amplitudes += run
         return np.array(amplitudes)
 
-    def dematch(self, amplitudes: Integers) -> Bits | None:
+    def dematch(self, amplitudes: ArrayLike) -> Bits | None:
         """None for a block that no word gives, such as one of another composition."""
+        amplitudes = np.asarray(amplitudes)
         if amplitudes.shape != (self.length,):
             raise InputError(f"a block has {self.length} amplitudes, not shape {amplitudes.shape}")
         if any(np.count_nonzero(amplitudes == value) != count for value, count in enumerate(self.counts)):

@@ -46,13 +46,18 @@ def highest_rate(
     """A rate closes if the AIR reaches it at `margin_db` below the link's SNR.
 
     Without a constellation, one of 2**bits labels is shaped for the link and for the n_d that is found.
+    One with priors has a single rate, that of PAS.
     """
     require_range("the code rate", code_rate, 0.05, 0.99)
     require_range("the margin in dB", margin_db, 0, 20)
 
     def closing(points: Constellation) -> Closing:
         budget = fibre.budget(points)
-        data_bits = most_data_bits(information_rates(points, budget.snr_db - margin_db).bit_mi, code_rate)
+        rates = information_rates(points, budget.snr_db - margin_db)
+        if points.priors is not None:
+            net_rate = points.entropy - points.bits * (1 - code_rate)
+            return Closing(points, budget, *((0.0, net_rate) if 0 < net_rate <= rates.gmi else (None, None)))
+        data_bits = most_data_bits(rates.bit_mi, code_rate)
         if data_bits is None:
             return Closing(points, budget, None, None)
         dummy_bits = math.ceil((points.bits - data_bits) * 1000) / 1000  # rounded towards the safe side

@@ -51,7 +51,11 @@ def probe(meter: Meter, snr_db: float) -> Probe:
     is_data = np.tile(frame.carries_data.T, _FRAMES)[: frame.data_positions]
 
     def information(llrs: Reals) -> list[float]:
-        return [float(llr_information(llrs[row, kept], bits[row, kept])) for row, kept in enumerate(is_data)]
+        known = 1 - profile.constellations[0].bit_entropies
+        return [
+            float(llr_information(llrs[row, kept], bits[row, kept]) - known[row])
+            for row, kept in enumerate(is_data)
+        ]
 
     def at_limit(signal: str, values: Integers) -> float:
         return float(np.mean(np.abs(values) >= formats[signal].largest))

@@ -12,6 +12,7 @@ from mtom.fixed import Format
 from mtom.modem.assembly import Parts
 from mtom.modem.build_profiles import fibre_of, link_of, luts_of
 from mtom.modem.demapper import METRIC_RULES, DemapperFormats, narrowest_metric
+from mtom.modem.framing import MOST_BITS
 from mtom.modem.modem import Modem
 
 
@@ -56,10 +57,13 @@ class Variants:
     def other_rules(self) -> dict[str, Modem]:
         """By the line of the design file that chooses each."""
         parts = self._parts
+        needs_table = parts.profiles[0].frame.bits > MOST_BITS or any(
+            each.priors is not None for each in parts.profiles
+        )
         others = {
             f'rule = "{rule}"': replace(parts, demapper_rule=rule)
             for rule in METRIC_RULES
-            if rule != parts.demapper_rule
+            if rule != parts.demapper_rule and not needs_table
         }
         others |= {
             f'check_rule = "{rule}"': replace(parts, check_rule=rule)

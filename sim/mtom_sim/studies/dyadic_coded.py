@@ -10,6 +10,7 @@ from mtom.channel.link import Link
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.rates import information_rates, shannon_snr_db
 from mtom.design import DESIGNED, SPREAD
+from mtom.errors import MtomError
 from mtom.modem.fast_chains import Stage
 from mtom.schemes.dyadic.exit import decoder_exit, demapper_exit
 from mtom.schemes.dyadic.labelling import AxisLabelling
@@ -37,8 +38,8 @@ _RATES = (5, 5.5, 6, 6.5)
 _ERROR_FREE, _CROSSING = 1e-4, 1e-3
 _STEP_DB, _STEPS = 0.1, 63
 _SIDES_DBM = {
-    "linear": np.arange(-40, -24) / 4,
-    "nonlinear": np.arange(16, 0, -1) / 4,
+    "linear": np.arange(-39, -24) / 4,
+    "nonlinear": np.arange(15, 0, -1) / 4,
 }  # towards the best power
 _PAIRS = (("256QAM", "shaped 256QAM"), ("1024QAM", "shaped 1024QAM"))
 _LDPC_RATES = {"256QAM": ("2/3", "3/4"), "shaped 256QAM": ("2/5", "1/2"), "shaped 1024QAM": ("1/3", "2/5")}
@@ -125,17 +126,20 @@ def _iterations(findings: Findings, formats: _Formats, needs_db: dict[tuple[str,
     findings.at_least(f"{label}: single pass, its lead over {large}, dB", 0, gain_db((large, 1), (small, 1)))
     findings.at_least(f"{label}: iterative, the reverse, dB", 0, gain_db((small, OUTER), (large, OUTER)))
 
-    snr_db, deviations = needs_db[large, 5, OUTER] + 0.1, np.r_[0.01, np.geomspace(0.5, 7, 30)]
+    snr_db, inputs = needs_db[large, 5, OUTER] + 0.3, np.linspace(0, 1, 61)
     figure, rows = new_figure(13, 3.8), []
     for axes, name in zip(
         figure.subplots(1, 4, sharey=True), [each for pair in _PAIRS for each in pair], strict=True
     ):
         modem = TurboModem(formats[name], 5)
-        demapper, decoder = demapper_exit(modem, snr_db, deviations), decoder_exit(modem, deviations)
+        demapper, decoder = (
+            demapper_exit(modem, snr_db, inputs),
+            decoder_exit(modem, (4.2 + 1.8 * inputs) / modem.bits),
+        )
         # In bits a symbol, so that labels of different lengths can be compared.
         axes.plot(demapper[0], modem.bits * demapper[1], label="demapper")
         axes.plot(decoder[1].clip(0), modem.bits * decoder[0], label="decoder")
-        axes.set(title=f"{name}, {snr_db:.1f} dB", xlabel="the decoder's output, bits a bit", ylim=(4, 7))
+        axes.set(title=f"{name}, {snr_db:.1f} dB", xlabel="the decoder's output, bits a bit", ylim=(4.2, 6))
         rows += [(name, *each) for each in np.round([*demapper, *decoder], 4).T]
     figure.axes[0].set_ylabel("the demapper's output, bits a symbol")
     figure.axes[0].legend()
@@ -153,7 +157,9 @@ def _waterfall(job: tuple[AxisLabelling, str, int]) -> tuple[float, dict[float, 
         visited[power_dbm] = transmit_blocks(route, TurboModem(labelling, 5), blocks, (OUTER, 1))
         return visited[power_dbm].bers[0] < _CROSSING
 
-    return powers_dbm[bisect_left(powers_dbm[:-1], True, key=is_low)], visited
+    if (place := bisect_left(powers_dbm, True, key=is_low)) == len(powers_dbm):
+        raise MtomError(f"the BER never falls below {_CROSSING:g} on the {side} side")
+    return powers_dbm[place], visited
 
 
 def _ber_at_800_km(findings: Findings, formats: _Formats) -> None:

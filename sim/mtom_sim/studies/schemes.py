@@ -55,7 +55,7 @@ class Scheme:
         with tempfile.TemporaryDirectory(prefix="mtom-") as folder:
             paths = [Path(folder) / f"{index}.csv" for index in range(len(self.tables))]
             for points, path in zip(self.tables, paths, strict=True):
-                save_constellation(points, path)
+                save_constellation(Constellation(points.points), path)
             profile = {
                 "constellation": list(map(str, paths)),
                 "time_sharing": len(paths) > 1,

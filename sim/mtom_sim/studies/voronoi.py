@@ -155,7 +155,11 @@ def _draw(
                 )
             for rate, line in (("mi", "-"), ("gmi", ":")):
                 lower.errorbar(
-                    levels, own[rate] - qam[rate], own[f"{rate}_error"], linestyle=line, color=style["color"]
+                    levels,
+                    own[rate] - qam[rate],
+                    np.hypot(own[f"{rate}_error"], qam[f"{rate}_error"]),
+                    linestyle=line,
+                    color=style["color"],
                 )
             for system, curve in ((label, own), (f"QAM as {label}", qam)):
                 rows += [(title, system, *each) for each in zip(levels, *curve.values(), strict=True)]

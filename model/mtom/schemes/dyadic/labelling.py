@@ -55,11 +55,17 @@ class AxisLabelling:
         require_range("the bits of an axis", bits, 1, MOST_AXIS_BITS)
         ranks = _ranks(shaped)
         marginal = np.sort(np.bincount(ranks, np.repeat(shaped.probabilities, 2)).astype(np.float64))[::-1]
-        return cls(tuple(sorted(filter(None, label_counts(marginal, bits - 1)), reverse=True)))
+        counts = sorted(filter(None, label_counts(marginal, bits - 1)), reverse=True)
+        return cls(tuple(each // counts[-1] for each in counts))  # or the last positions would say nothing
 
     @property
     def bits(self) -> int:
         return sum(self.counts).bit_length()
+
+    @property
+    def entropy(self) -> float:
+        """Of a point, with both axes."""
+        return 2 * (self.bits - sum(each * math.log2(each) for each in self.counts) / sum(self.counts))
 
     @property
     def sure_bits(self) -> int:

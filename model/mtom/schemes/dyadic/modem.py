@@ -16,6 +16,12 @@ from mtom.schemes.dyadic.labelling import AxisLabelling
 OUTER, INNER = 5, 10
 
 
+def _kept_parity(k: int, count: int, rng: np.random.Generator) -> Integers:
+    """Evenly spaced. A spacing that is a multiple of 5 would see few of the feedback's 15 phases."""
+    places: Integers = np.arange(count) * k // max(count, 1)
+    return places + rng.integers(3, size=count) if count and k % (5 * count) == 0 else places
+
+
 class TurboDecoded(NamedTuple):
     """`iterations` are the decoder's in all. It has `converged` if it became sure of every bit."""
 
@@ -34,10 +40,10 @@ class TurboModem:
 
     def __post_init__(self) -> None:
         require_range("a block's symbols", self.symbols, 8, 1 << 16)
-        if not self.bits / 3 <= self.net_rate < self.bits:
+        if not self.bits / 3 <= self.net_rate < self.labelling.entropy:
             raise InputError(
-                f"{self.bits}-bit labels carry from {self.bits / 3:.4g} to under {self.bits} bits a symbol "
-                f"with the code of rate 1/3, not {self.net_rate}"
+                f"these {self.bits}-bit labels carry from {self.bits / 3:.4g} to under "
+                f"{self.labelling.entropy:.4g} bits a symbol with the code of rate 1/3, not {self.net_rate}"
             )
 
     @property
@@ -52,15 +58,13 @@ class TurboModem:
     def places(self) -> Integers:
         """Shape (symbols, positions): where each label bit comes from in the flattened codeword.
 
-        The message takes the leading positions, which are unambiguous. The parity that is kept is evenly
-        spaced, and takes the rest. Both are shuffled.
+        The message takes the leading positions, the least ambiguous, and the parity that is kept takes the
+        rest. Both are shuffled.
         """
         k, rng = self.code.k, np.random.default_rng(1)
         kept = self.bits * self.symbols - k
         parity = [
-            row * k + np.arange(count) * k // count
-            for row, count in ((1, kept // 2), (2, kept - kept // 2))
-            if count
+            row * k + _kept_parity(k, count, rng) for row, count in ((1, kept // 2), (2, kept - kept // 2))
         ]
         by_position = np.concatenate([rng.permutation(k), rng.permutation(np.concatenate(parity))])
         return rng.permutation(by_position.reshape(self.bits, -1).T)

@@ -24,7 +24,7 @@ from mtom.schemes.dyadic.labelling import MOST_AXIS_BITS, AxisLabelling
 Channel = float | Fibre | WaveformLink  # AWGN at an SNR in dB, the NLIN model, or split-step
 SYMBOLS = 1 << 15  # in each polarisation
 # The outer loop's scalings, each named by the entropy that Maxwell-Boltzmann priors give up there.
-SPARE_BITS = (0.3, 0.6, 1.0, 1.5, 2.0)
+SPARE_BITS = (0.1, 0.3, 0.6, 1.0, 1.5, 2.0)
 _MOST_ROUNDS, _SETTLED = 4, 0.02  # a distance in total variation
 _UPDATES = 40
 _RAREST = 1e-12
@@ -42,7 +42,7 @@ def observe(
 ) -> tuple[Integers, Complexes]:
     """Labels and what was received of them, each of shape (2, symbols)."""
     channels = channel.link.channels if isinstance(channel, WaveformLink) else 1
-    labels = rng.choice(len(shaped.points), (channels, 2, symbols), p=shaped.probabilities)
+    labels = shaped.random_labels((channels, 2, symbols), rng)
     if isinstance(channel, WaveformLink):
         return labels[channels // 2], aligned_symbols(channel, shaped.points[labels], rng)
     return labels[0], add_noise(shaped.points[labels].ravel(), snr_db_on(channel, shaped), rng).reshape(2, -1)
@@ -120,8 +120,9 @@ def optimise_pmf(
 
 
 def best_labelling(optima: Sequence[Optimum], channel: Channel, axis_bits: int) -> AxisLabelling:
-    """Of the scalings' dyadic forms, the one that carries the most. They differ more than the scalings do."""
-    candidates = dict.fromkeys(AxisLabelling.nearest(each.shaped, axis_bits) for each in optima)
+    """Of plain QAM and the scalings' dyadic forms, the one that carries the most."""
+    plain = AxisLabelling.uniform(min(optima[0].shaped.bits // 2, axis_bits))
+    candidates = dict.fromkeys([plain, *(AxisLabelling.nearest(each.shaped, axis_bits) for each in optima)])
     return max(
         candidates,
         key=lambda each: information_rates(each.constellation, snr_db_on(channel, each.constellation)).mi,
@@ -131,7 +132,7 @@ def best_labelling(optima: Sequence[Optimum], channel: Channel, axis_bits: int) 
 def shape_dyadic(
     bits: int, channel: Channel, axis_bits: int | None = None, *, seed: int = 0, progress: Progress = silent
 ) -> AxisLabelling:
-    """Labels for QAM of 2**bits points. By default an axis has two more bits than the QAM's own."""
+    """Labels for QAM of 2**bits points. By default an axis has up to two more bits than the QAM's own."""
     if axis_bits is not None:
         require_range("the bits of an axis", axis_bits, 2, MOST_AXIS_BITS)
     optima = optimise_pmf(bits, channel, seed=seed, progress=progress)

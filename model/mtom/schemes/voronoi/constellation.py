@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from numbers import Integral
 
 import numpy as np
 
@@ -77,14 +78,18 @@ class Voronoi:
         return 2 * self.bits / self.dimensions
 
     def encode(self, labels: Bits) -> Reals:
+        shifted = self.box_points(labels) - self.offset
+        return shifted - self.lattice.closest(shifted, self.scale)
+
+    def box_points(self, labels: Bits) -> Integers:
+        """The integers u."""
         if labels.ndim != 2 or labels.shape[1] != self.bits or labels.dtype.kind not in "biu":
             raise InputError(
                 f"{self.name} takes rows of {self.bits} bits, not {labels.dtype} of shape {labels.shape}"
             )
         if labels.size and not 0 <= labels.min() <= labels.max() <= 1:
             raise InputError("a label's bits must be 0 or 1")
-        shifted = box_points(np.ascontiguousarray(labels, np.uint8), self.widths) - self.offset
-        return shifted - self.lattice.closest(shifted, self.scale)
+        return box_points(np.ascontiguousarray(labels, np.uint8), self.widths)
 
     def decode(self, received: Reals) -> Bits:
         """By rounding. Beyond the boundary that is not the nearest point, but it needs no search."""
@@ -135,6 +140,7 @@ class Voronoi:
 def voronoi(lattice: str, scale: int) -> Voronoi:
     """The offset is optimised if the points can be listed, and else is random."""
     chosen, rng = load_lattice(lattice), np.random.default_rng(0)
+    scale = int(scale) if isinstance(scale, Integral) else scale
     starts = [
         Voronoi(chosen, scale, rng.uniform(-0.5, 0.5, chosen.dimensions)) for _ in range(_OFFSET_STARTS)
     ]

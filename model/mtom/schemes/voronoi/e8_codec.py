@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtom.arrays import Bits, Integers
-from mtom.constellation.points import label_bits, labels_of
-from mtom.constellation.qam import gray_rank
+from mtom.constellation.points import label_bits
 from mtom.errors import InputError
 from mtom.fixed import Format
 from mtom.schemes.voronoi.constellation import Voronoi
@@ -54,8 +53,7 @@ class E8Codec:
 
     def encode(self, labels: Bits) -> Integers:
         step, half = 1 << self.step_bits, 1 << self.step_bits - 1
-        parts = np.split(labels, np.cumsum(self.widths)[:-1], axis=1)
-        shifted = (np.column_stack([gray_rank(labels_of(part)) for part in parts]) << FRACTION) - OFFSET_WORDS
+        shifted = (self.reference.box_points(labels) << FRACTION) - OFFSET_WORDS
         # What rounding to each of the two cosets' grids leaves, and whether the rounded sum is odd.
         whole, other = (shifted + half) % step - half, shifted % step - half
         odd_whole, odd_other = (((shifted + each) >> self.step_bits).sum(axis=1) & 1 for each in (half, 0))
@@ -76,6 +74,10 @@ class E8Codec:
 
     def decode(self, words: Integers) -> Bits:
         """Any words serve, since all the arithmetic is modulo the lattice."""
+        if words.ndim != 2 or words.shape[1] != 8 or words.dtype.kind != "i":
+            raise InputError(
+                f"the decoder takes rows of 8 signed words, not {words.dtype} of shape {words.shape}"
+            )
         rounded = words + OFFSET_WORDS + (1 << FRACTION - 1) >> FRACTION
         rounded -= rounded[:, -1:] >> self.widths[-1] << self.widths[-1]
         rounded[:, 0] -= (rounded[:, 1:-1] >> self.widths[1]).sum(axis=1) << self.widths[1]

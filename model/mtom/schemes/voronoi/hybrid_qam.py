@@ -11,6 +11,7 @@ from mtom.constellation.points import label_bits, labels_of
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
 from mtom.errors import require_range
+from mtom.schemes.voronoi.listing import listed_doubts
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,12 @@ class HybridQam:
 
     @cached_property
     def widths(self) -> list[int]:
-        """Of each pair of dimensions, with the larger ones evenly spread."""
-        widths: list[int] = np.diff(
-            np.arange(self.dimensions // 2 + 1) * 2 * self.bits // self.dimensions
-        ).tolist()
+        """Of each pair of dimensions. The rarer size is spread over time, and over the two polarisations."""
+        pairs = self.dimensions // 2
+        usual = round(self.bits / pairs)
+        widths, rare = [usual] * pairs, self.bits - usual * pairs
+        for number in range(abs(rare)):
+            widths[number * (pairs // 2) // abs(rare) * 2 + number % 2] += 1 if rare > 0 else -1
         return widths
 
     @cached_property
@@ -57,6 +60,15 @@ class HybridQam:
         trees = {width: KDTree(plane) for width, plane in self._planes.items()}
         pairs = zip(self.widths, np.split(received, len(self.widths), axis=1), strict=True)
         return np.hstack([label_bits(width)[trees[width].query(pair)[1]] for width, pair in pairs])
+
+    def doubts(self, sent: Reals, received: Reals, variance: float) -> Reals:
+        """As `listed_doubts` has them, summed over the pairs of dimensions."""
+        labels = np.split(self.decode(sent), np.cumsum(self.widths)[:-1], axis=1)
+        pairs = zip(labels, np.split(received, len(labels), axis=1), strict=True)
+        doubts: Reals = np.sum(
+            [listed_doubts(self._planes[bits.shape[1]], bits, pair, variance) for bits, pair in pairs], axis=0
+        )
+        return doubts
 
     def rates(self, snr_db: float) -> tuple[float, float]:
         """The MI and the GMI on AWGN, for each pair of dimensions."""

@@ -14,10 +14,15 @@ from mtom.arrays import Integers, Reals
 from mtom.errors import InputError, require_range, require_seed
 from mtom.jit import kernel
 from mtom.schemes.voronoi.constellation import Voronoi
+from mtom.schemes.voronoi.hybrid_qam import HybridQam
+from mtom.schemes.voronoi.listing import listed_doubts
 
 _SETTLED = 0.005  # Eq. 17
 _MOST_VARIANCE = 4.0  # in a dimension, where neighbours are 1 apart
+_MOST_LISTED_BITS = 17
 _FEWEST_DRAWS = 4  # from a shell
+# The sent point is among the draws, so too few others inside would flatter it. They are then raised.
+_LEAST_INSIDE, _RAISES, _MOST_STARVED = 0.1, (1, 4, 16, 64), 0.05
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class SampledRates:
 
 
 def sampled_rates(
-    constellation: Voronoi,
+    constellation: Voronoi | HybridQam,
     sent: Reals,
     received: Reals,
     *,
@@ -40,32 +45,68 @@ def sampled_rates(
     draws: int = 1000,
     seed: int = 0,
 ) -> SampledRates:
-    """For Gaussian noise of the power that all rows show. The first `symbols` get `draws` points each."""
+    """For Gaussian noise of the power that all rows show. The first `symbols` get `draws` points each.
+
+    Hybrid QAM needs no draws, and no shells.
+    """
     if sent.shape != received.shape or sent.ndim != 2 or len(sent) < 16 or not np.isfinite(received).all():
         raise InputError(
             f"it takes 16 or more sent and finite received rows, not {sent.shape} and {received.shape}"
         )
+    if not np.allclose(constellation.encode(constellation.decode(sent[:symbols])), sent[:symbols], atol=1e-6):
+        raise InputError("the sent rows must be the constellation's points, at its own scale")
     require_range("the symbols", symbols, 16, 10**9)
     require_range("the draws", draws, 16, 10**6)
     require_seed(seed)
     energies, rng = ((received - sent) ** 2).sum(axis=1), np.random.default_rng(seed)
     variance = max(float(energies.mean()) / constellation.dimensions, 1e-6)
-    if variance > _MOST_VARIANCE:
+    if isinstance(constellation, Voronoi) and variance > _MOST_VARIANCE:
         raise InputError(
             f"the noise is {math.sqrt(variance):.3g} times the points' spacing, and shells serve up to "
             f"{math.sqrt(_MOST_VARIANCE):g}; raise the SNR"
         )
-    rows = zip(sent[:symbols], received[:symbols], strict=True)
-    *doubts, shells = np.array([symbol_doubts(constellation, x, y, variance, draws, rng) for x, y in rows]).T
+    if isinstance(constellation, HybridQam):
+        doubts = constellation.doubts(sent[:symbols], received[:symbols], variance)
+        shells = np.zeros(len(doubts))
+    else:
+        found = _by_shells(constellation, sent[:symbols], received[:symbols], variance, draws, rng)
+        doubts, shells = found[:, :2], found[:, 2]
     # Much of the spread comes from each symbol's noise energy, whose mean over all rows is known better.
     known = np.column_stack([np.ones(len(shells)), energies[:symbols] - energies.mean()])
-    rates = 2 * (constellation.bits - np.array(doubts).T) / constellation.dimensions
+    rates = 2 * (constellation.bits - doubts) / constellation.dimensions
     fitted = np.linalg.lstsq(known, rates)[0]
     spreads = (rates - known @ fitted).var(axis=0, ddof=2) / len(shells) + fitted[
         1
     ] ** 2 * energies.var() / len(sent)
     (mi, gmi), (mi_error, gmi_error) = fitted[0].tolist(), np.sqrt(spreads).tolist()
     return SampledRates(mi, gmi, mi_error, gmi_error, int(shells.max()))
+
+
+def _by_shells(
+    constellation: Voronoi,
+    sent: Reals,
+    received: Reals,
+    variance: float,
+    draws: int,
+    rng: np.random.Generator,
+) -> Reals:
+    found, starved = [], 0
+    for x, y in zip(sent, received, strict=True):
+        for times in _RAISES:
+            *row, inside = symbol_doubts(constellation, x, y, variance, times * draws, rng)
+            if inside >= _LEAST_INSIDE * draws:
+                break
+        else:
+            if constellation.bits <= _MOST_LISTED_BITS:
+                row[:2] = listed_doubts(
+                    constellation.sample, constellation.decode(x[None]), y[None], variance
+                )[0]
+            else:
+                starved += 1
+        if starved > _MOST_STARVED * len(sent):
+            raise InputError("the noise takes too many samples far outside the constellation; raise the SNR")
+        found.append(row)
+    return np.array(found)
 
 
 def symbol_doubts(
@@ -75,8 +116,8 @@ def symbol_doubts(
     variance: float,
     draws: int,
     rng: np.random.Generator,
-) -> tuple[float, float, int]:
-    """−log2 of the sent point's posterior, the sum of that over its bits, and the shells that were used."""
+) -> tuple[float, float, int, float]:
+    """−log2 of the sent point's posterior, its sum over the bits, the shells used, and the draws inside."""
     centre = np.rint(received + constellation.offset) - constellation.offset
     own = np.rint(sent - centre).astype(np.int64)
     reach, own_shell, size = (
@@ -106,7 +147,12 @@ def symbol_doubts(
         beyond = np.cumsum(masses[::-1])[::-1]
         first, last = last + 1, int(np.count_nonzero(beyond >= _SETTLED * sums.min())) - 1
     own_weight = np.log2(weights[np.arange(size), own + reach]).sum()
-    return float(np.log2(sums[0]) - own_weight), float(np.log2(sums[0] / sums[1:]).sum()), first
+    return (
+        float(np.log2(sums[0]) - own_weight),
+        float(np.log2(sums[0] / sums[1:]).sum()),
+        first,
+        draws * sums[0] / masses.sum(),
+    )
 
 
 @kernel
