@@ -52,7 +52,7 @@ if __name__ == "__main__":
     for batch in (16, 512):
         work, amount = llrs[:batch], batch * BITS * ITERATIONS
         seconds = {
-            name: min(timeit.repeat(partial(theirs, each, work), number=1, repeat=2))
+            name: min(timeit.repeat(partial(theirs, each, work), number=1, repeat=3 if batch < 100 else 1))
             for name, each in decoders.items()
         }
         own = per_second(partial(ours, code, work), amount)
