@@ -81,7 +81,18 @@ def test_the_default_output_never_replaces_a_users_file(mtom):
 
 
 @pytest.mark.regress
-@pytest.mark.parametrize(("name", "reproduced"), [("mtom-awgn", "Fig. 5"), ("mtom-fiber", "Table I: GMI")])
+@pytest.mark.parametrize(
+    ("name", "reproduced"),
+    [
+        ("mtom-awgn", "Fig. 5"),
+        ("mtom-fiber", "Table I: GMI"),
+        ("gs-2048", "Eq."),
+        ("pas", "Table"),
+        ("dmt-32qam", "Net rate"),
+        ("dyadic", "Table II"),
+        ("voronoi", "Table I"),
+    ],
+)
 def test_a_study_writes_its_claims_and_plots(mtom, name, reproduced):
     claims = mtom(f"study {name} -o out --json").json
     assert json.loads(Path("out/claims.json").read_text())["claims"] == claims
