@@ -63,6 +63,13 @@ class WaveformLink:
         return 1e-3 * 10 ** (self.power_dbm / 10)
 
     @property
+    def loaded_noise(self) -> float:
+        """What `osnr_db` adds, over the signal and within the symbol rate."""
+        if self.osnr_db is None:
+            return 0.0
+        return noise_power(self.osnr_db) * self.link.symbol_rate_hz / OSNR_BAND_HZ
+
+    @property
     def band_hz(self) -> float:
         link = self.link
         return 1e9 * ((link.channels - 1) * link.spacing_ghz + (1 + link.roll_off) * link.symbol_rate_gbd)
@@ -152,9 +159,7 @@ class WaveformLink:
         """Through the local oscillator, the receiver's noise and its converters."""
         link = self.link
         samples = self._with_laser(samples, 1e6 * link.frequency_offset_mhz, rng)
-        noise = noise_power(link.snr_trx_db) / 2
-        if self.osnr_db is not None:
-            noise += noise_power(self.osnr_db) * link.symbol_rate_hz / OSNR_BAND_HZ
+        noise = noise_power(link.snr_trx_db) / 2 + self.loaded_noise
         return quantised(with_noise(samples, SAMPLES_PER_SYMBOL * noise, rng), link.converter_bits)
 
     def _bins(self, place: int, period: int) -> Integers:

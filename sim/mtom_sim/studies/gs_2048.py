@@ -7,7 +7,6 @@ import numpy as np
 
 from mtom.arrays import Reals
 from mtom.channel.awgn import noise_power, snr_db_of
-from mtom.channel.waveform import OSNR_BAND_HZ
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
@@ -103,14 +102,10 @@ def _pilot_sweeps(findings: Findings, formats: _Formats, frames: int) -> None:
     findings.about(
         f"Fig. 5, {MEASURED}: SNR lost from a spacing of 2 to 64, dB", 1, dense.snr_db - sparse.snr_db, 0.5
     )
-    without_tracking = snr_db_of(noise_power(LINK.snr_trx_db) + _loaded_noise(BEST_OSNR_DB))
+    without_tracking = snr_db_of(noise_power(LINK.snr_trx_db) + back_to_back(BEST_OSNR_DB).loaded_noise)
     for step, words in SECOND_STEPS.items():
         loss_db = without_tracking - results["pilot_spacing", "GS-2048", step, 5].snr_db
         findings.at_most(f"Sec. 3.1, {MEASURED}: the whole chain's loss on GS-2048, {words}, dB", 1, loss_db)
-
-
-def _loaded_noise(osnr_db: float) -> float:
-    return noise_power(osnr_db) * LINK.symbol_rate_hz / OSNR_BAND_HZ
 
 
 def _noise_loading(findings: Findings, formats: _Formats, gmis: dict[str, Reals], frames: int) -> None:
@@ -123,10 +118,12 @@ def _noise_loading(findings: Findings, formats: _Formats, gmis: dict[str, Reals]
     curves = {name: [done[trial] for trial in row] for name, row in trials.items()}
     figure = new_figure(12, 5)
     left, right = figure.subplots(1, 2)
-    left.plot(_OSNRS_DB, [snr_db_of(_loaded_noise(each)) for each in _OSNRS_DB], "k:", label="ideal")
+    left.plot(
+        _OSNRS_DB, [snr_db_of(back_to_back(each).loaded_noise) for each in _OSNRS_DB], "k:", label="ideal"
+    )
     left.plot(
         _OSNRS_DB,
-        [snr_db_of(_loaded_noise(each) + noise_power(29.5)) for each in _OSNRS_DB],
+        [snr_db_of(back_to_back(each).loaded_noise + noise_power(29.5)) for each in _OSNRS_DB],
         "k--",
         label="Eq. 2 with the paper's 29.5 dB",
     )
