@@ -45,6 +45,11 @@ def test_a_code_that_is_too_deep_loses_its_rarest_symbols():
     assert label_counts(falling, 3) == (4, 2, 1, 1, 0, 0)
 
 
+def sure_bits(labelling):
+    """The leading positions, which no level leaves ambiguous."""
+    return labelling.bits - np.log2(max(labelling.counts)).astype(int)
+
+
 @pytest.mark.parametrize("labelling", [SHAPED, SMALL, AxisLabelling.uniform(3)])
 def test_labels_are_mirrored_gray_like_and_ambiguous_only_at_the_end(labelling):
     rows, sides = label_bits(labelling.bits), len(labelling.levels)
@@ -52,9 +57,7 @@ def test_labels_are_mirrored_gray_like_and_ambiguous_only_at_the_end(labelling):
     assert np.bincount(labelling.places).tolist() == [*labelling.counts[::-1], *labelling.counts]
     assert (np.abs(np.diff(means, axis=0)) == 1).sum(axis=1).tolist() == [1] * (sides - 1)
     assert ((means == 0.5).sum(axis=1) == np.log2(np.bincount(labelling.places))).all()
-    assert (means == 0.5).any(axis=0).tolist() == [
-        each >= labelling.sure_bits for each in range(labelling.bits)
-    ]
+    assert ((means == 0.5).any(axis=0) == (np.arange(labelling.bits) >= sure_bits(labelling))).all()
     assert find_mirror(labelling.constellation.points) == Mirror(0, 1)
 
 
@@ -114,7 +117,7 @@ def test_the_message_lies_on_unambiguous_positions_and_the_parity_is_even(net_ra
     modem = TurboModem(SHAPED, net_rate)
     k, places = modem.code.k, modem.places
     assert (k, places.shape, len(np.unique(places))) == (6000 * net_rate, (6000, 14), 84_000)
-    assert np.count_nonzero(places[:, : 2 * SHAPED.sure_bits] < k) == k
+    assert np.count_nonzero(places[:, : 2 * sure_bits(SHAPED)] < k) == k
     assert np.ptp(np.diff(np.sort(places[places >= k]))) <= 1
 
 

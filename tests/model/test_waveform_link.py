@@ -94,9 +94,10 @@ def test_channels_lie_on_their_grid_at_their_power_and_do_not_leak(rng):
         (np.abs(np.fft.fft(field)) ** 2).sum(axis=0),
         np.fft.fftfreq(field.shape[1], 1e9 / route.sample_rate_hz),
     )
-    for place, sent in zip((-2, -1, 0, 1), streams, strict=True):
+    places = (-2, -1, 0, 1)
+    for place, sent, samples in zip(places, streams, route.channels_of(field, places), strict=True):
         assert powers[np.abs(ghz - 33 * place) < 16.3].sum() / powers.sum() == pytest.approx(0.25, rel=2e-3)
-        assert np.abs(matched_filter(route.channel_of(field, place), 0.01)[:, ::2] - sent).max() < 1e-6
+        assert np.abs(matched_filter(samples, 0.01)[:, ::2] - sent).max() < 1e-6
 
 
 @pytest.mark.parametrize(

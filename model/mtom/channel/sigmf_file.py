@@ -17,7 +17,7 @@ SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 
 
 @contextlib.contextmanager
-def open_recording(path: Path) -> Iterator[Any]:
+def open_recording(path: Path, *, skip_checksum: bool = False) -> Iterator[Any]:
     import sigmf
 
     if not path.is_file():
@@ -25,7 +25,7 @@ def open_recording(path: Path) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "Data source does not contain an integer number")
-            recording = sigmf.fromfile(path)
+            recording = sigmf.fromfile(path, skip_checksum=skip_checksum)
         yield recording
     except InputError:
         raise
@@ -36,7 +36,7 @@ def open_recording(path: Path) -> Iterator[Any]:
 def stated_sample_rate_hz(path: Path) -> float | None:
     if path.suffix.lower() not in SIGMF_SUFFIXES:
         return None
-    with open_recording(path) as recording:
+    with open_recording(path, skip_checksum=True) as recording:
         rate = recording.get_global_field("core:sample_rate")
         return None if rate is None else float(rate)
 

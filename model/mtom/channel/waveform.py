@@ -1,6 +1,7 @@
 """A coherent link at the level of waveforms, from symbols to the receiver's converters."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -124,7 +125,7 @@ class WaveformLink:
         start = self._guard_symbols + rng.integers(self._guard_symbols)
         streams[self.link.places.index(0), :, start : start + count] = unit
         field = self.propagate(self.launch(streams, rng), rng, progress)
-        samples = with_random_polarisation(self.channel_of(field), rng)
+        samples = with_random_polarisation(self.channels_of(field, [0])[0], rng)
         samples = filtered(samples, np.exp(-2j * np.pi * rng.random() * frequencies_of(samples.shape[1])))
         return self.detect(samples, rng)
 
@@ -150,10 +151,11 @@ class WaveformLink:
             field = with_noise(field, ase_power_w(link, 1) / 2 * self.oversampling, rng)
         return field
 
-    def channel_of(self, field: Waveform, place: int = 0) -> Waveform:
-        """The one `place` spacings from the middle, at two samples a symbol and about unit power."""
-        band = fft.fft(field, norm="forward")[:, self._bins(place, field.shape[1] // self.oversampling)]
-        return fft.ifft(band / math.sqrt(self.power_w / 2), norm="forward")
+    def channels_of(self, field: Waveform, places: Sequence[int]) -> list[Waveform]:
+        """Those at `places` spacings from the middle, at two samples a symbol and about unit power."""
+        spectrum, period = fft.fft(field, norm="forward"), field.shape[1] // self.oversampling
+        bands = (spectrum[:, self._bins(place, period)] for place in places)
+        return [fft.ifft(band / math.sqrt(self.power_w / 2), norm="forward") for band in bands]
 
     def detect(self, samples: Waveform, rng: np.random.Generator) -> Waveform:
         """Through the local oscillator, the receiver's noise and its converters."""

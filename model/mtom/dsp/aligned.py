@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtom.arrays import Complexes
+from mtom.arrays import Complexes, Waveform
 from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import equalised
 from mtom.channel.split_step import Steps, split_step
@@ -33,12 +33,12 @@ def aligned_channels(
     else:
         field = compensate_dispersion(field, route, route.sample_rate_hz)
 
-    def received(place: int) -> list[Complexes]:
-        symbols = matched_filter(route.detect(route.channel_of(field, place), rng), link.roll_off)
+    def received(place: int, samples: Waveform) -> list[Complexes]:
+        symbols = matched_filter(route.detect(samples, rng), link.roll_off)
         pairs = zip(streams[link.places.index(place)], symbols[:, ::SAMPLES_PER_SYMBOL], strict=True)
         return [equalised(sent, row.astype(np.complex128))[0] for sent, row in pairs]
 
-    return np.array(list(map(received, places)))
+    return np.array(list(map(received, places, route.channels_of(field, places))))
 
 
 def aligned_symbols(route: WaveformLink, streams: Complexes, rng: np.random.Generator) -> Complexes:

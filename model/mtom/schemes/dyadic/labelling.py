@@ -67,11 +67,6 @@ class AxisLabelling:
         """Of a point, with both axes."""
         return 2 * (self.bits - sum(each * math.log2(each) for each in self.counts) / sum(self.counts))
 
-    @property
-    def sure_bits(self) -> int:
-        """The leading positions, which no level leaves ambiguous."""
-        return self.bits - self.counts[0].bit_length() + 1
-
     @cached_property
     def places(self) -> Integers:
         """For each label, the place of its level among all, from the most negative."""
