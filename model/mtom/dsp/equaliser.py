@@ -38,20 +38,29 @@ def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
     return trained_taps(inputs[: sequence.shape[1]], sequence) @ inputs.T
 
 
+# These are loops, since Numba takes ten times as long to compile array expressions.
 @kernel
 def recursive_least_squares(inputs: Complexes, targets: Complexes) -> Complexes:
     """The taps with which `taps @ inputs[n]` is nearest to `targets[:, n]`."""
     size = inputs.shape[1]
-    taps, inverse = (
-        np.zeros((len(targets), size), np.complex128),
-        np.eye(size, dtype=np.complex128) * _RLS_PRIOR,
-    )
+    taps, inverse = np.zeros((len(targets), size), np.complex128), np.zeros((size, size), np.complex128)
+    direction = np.zeros(size, np.complex128)
+    for tap in range(size):
+        inverse[tap, tap] = _RLS_PRIOR
     for symbol in range(len(inputs)):
         row = inputs[symbol]
-        direction = (inverse * np.conj(row)).sum(axis=1)
-        gain = direction / (1 + (row * direction).sum().real)
-        taps += np.outer(targets[:, symbol] - (taps * row).sum(axis=1), gain)
-        inverse -= np.outer(gain, np.conj(direction))
+        for tap in range(size):
+            direction[tap] = 0
+            for other in range(size):
+                direction[tap] += inverse[tap, other] * row[other].conjugate()
+        gain = 1 / (1 + _dot(row, direction).real)
+        for output in range(len(targets)):
+            step = gain * (targets[output, symbol] - _dot(taps[output], row))
+            for tap in range(size):
+                taps[output, tap] += step * direction[tap]
+        for tap in range(size):
+            for other in range(size):
+                inverse[tap, other] -= gain * direction[tap] * direction[other].conjugate()
     return taps
 
 
@@ -59,4 +68,15 @@ def recursive_least_squares(inputs: Complexes, targets: Complexes) -> Complexes:
 def least_mean_squares(inputs: Complexes, targets: Complexes, taps: Complexes, rate: float) -> None:
     for symbol in range(len(inputs)):
         row = inputs[symbol]
-        taps += np.outer(rate * (targets[:, symbol] - (taps * row).sum(axis=1)), np.conj(row))
+        for output in range(len(targets)):
+            step = rate * (targets[output, symbol] - _dot(taps[output], row))
+            for tap in range(len(row)):
+                taps[output, tap] += step * row[tap].conjugate()
+
+
+@kernel
+def _dot(one: Complexes, other: Complexes) -> complex:
+    total = 0j
+    for place in range(len(one)):
+        total += one[place] * other[place]
+    return total
