@@ -4,7 +4,7 @@ from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from mtom.modem.register_map import WORD_BITS, WORD_BYTES
+from mtom.modem.register_bus import WORD_BITS, WORD_BYTES
 
 OKAY, SLVERR = 0b00, 0b10
 

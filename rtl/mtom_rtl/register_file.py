@@ -9,8 +9,9 @@ from amaranth.lib.wiring import In, Out
 
 from mtom.modem import register_map as model
 from mtom.modem.modem import Modem
+from mtom.modem.register_bus import SETTLE_CLOCKS, WORD_BITS
 from mtom.modem.register_image import build_digest, scalar_words
-from mtom.modem.register_map import BUILD, DECODING, FRAME, ID, STATUS, WORD_BITS, Register
+from mtom.modem.register_map import BUILD, DECODING, FRAME, ID, STATUS, Register
 from mtom_rtl.axi_lite import AxiLite, axi_lite_signature
 from mtom_rtl.framer import gate_signature
 from mtom_rtl.logic import fits, lookup, select
@@ -73,9 +74,9 @@ class RegisterFile(wiring.Component):
             clears = Cat(hits[each] for each in model.COUNTERS).any()
             allowed = Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
 
-            clock = Signal(range(_ANSWER + model.SETTLE_CLOCKS + 2))
+            clock = Signal(range(_ANSWER + SETTLE_CLOCKS + 2))
             accepted = Signal()
-            final = Mux(accepted & access.is_write & hits[FRAME], _ANSWER + model.SETTLE_CLOCKS, _ANSWER)
+            final = Mux(accepted & access.is_write & hits[FRAME], _ANSWER + SETTLE_CLOCKS, _ANSWER)
             writes = Signal()
             m.d.sync += [
                 clock.eq(Mux(access.pending, clock + 1, 0)),

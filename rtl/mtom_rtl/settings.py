@@ -9,7 +9,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.modem.framing import Frame
-from mtom.modem.register_map import FRAME, SETTLE_CLOCKS, WORD_BITS, WORD_BYTES, Register, RegisterMap
+from mtom.modem.register_bus import SETTLE_CLOCKS, WORD_BITS, WORD_BYTES
+from mtom.modem.register_map import FRAME, Register, RegisterMap
 from mtom_rtl.logic import lookup, wire
 from mtom_rtl.memories import Table
 

@@ -7,7 +7,7 @@ from typing import Any
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 
-from mtom.modem.register_map import SETTLE_CLOCKS, WORD_BYTES
+from mtom.modem.register_bus import SETTLE_CLOCKS, WORD_BYTES
 from mtom_sim.scenario import Access
 
 

@@ -5,7 +5,8 @@ from amaranth.hdl import ClockDomain, Module
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
-from mtom.modem.register_map import FRAME, SETTLE_CLOCKS
+from mtom.modem.register_bus import SETTLE_CLOCKS
+from mtom.modem.register_map import FRAME
 from mtom_rtl.axi_lite import OKAY
 from mtom_rtl.streams import IQ, beats, with_code
 from mtom_rtl.top import Shell, top_ports

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtom.modem.modem import Modem
-from mtom.modem.register_map import DECODING, FRAME, WORD_BYTES, Register
+from mtom.modem.register_bus import WORD_BYTES
+from mtom.modem.register_map import DECODING, FRAME, Register
 from mtom.modem.table_demapper import TableDemapper
 
 

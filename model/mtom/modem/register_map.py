@@ -14,10 +14,9 @@ from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fixed import Format
 from mtom.modem.framing import MOST_PROFILES
 from mtom.modem.mapper import PORT_BITS, Mapper
+from mtom.modem.register_bus import WORD_BITS, WORD_BYTES
 
-WORD_BITS, WORD_BYTES = 32, 4
 MAP_ID = 0x4D54_0001  # "MT", and the version of this map
-SETTLE_CLOCKS = 24  # that a block needs after a write to FRAME, to divide by its length
 READ, WRITE, BOTH = "r", "w", "rw"
 
 

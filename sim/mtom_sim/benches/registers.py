@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mtom.modem.modem import Modem
+from mtom.modem.register_bus import WORD_BYTES
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom.modem.register_map import (
     BUILD,
@@ -17,7 +18,6 @@ from mtom.modem.register_map import (
     MAP_ID,
     REFUSED_WRITES,
     STATUS,
-    WORD_BYTES,
     Register,
 )
 from mtom_sim.benches.common import Exchange, act

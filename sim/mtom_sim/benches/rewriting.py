@@ -10,8 +10,9 @@ from mtom.arrays import Integers
 from mtom.constellation.points import Constellation, axis_labels
 from mtom.modem.framing import Frame
 from mtom.modem.modem import Modem, Profile
+from mtom.modem.register_bus import SETTLE_CLOCKS, WORD_BYTES
 from mtom.modem.register_image import Write, register_image
-from mtom.modem.register_map import COUNTERS, FRAME, SETTLE_CLOCKS, WORD_BYTES
+from mtom.modem.register_map import COUNTERS, FRAME
 from mtom.modem.retune import with_tables
 from mtom.modem.table_demapper import TableDemapper
 from mtom_sim.benches.common import Exchange, act
