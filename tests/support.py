@@ -1,5 +1,6 @@
 """Designs and checks that several test files share."""
 
+from dataclasses import replace
 from functools import cache
 from unittest import mock
 
@@ -100,11 +101,23 @@ def verilog_of(modem, block):
         return export_verilog(modem, [block])
 
 
-def assert_block_equals_model(modem, block, simulator, seed=0):
-    plan = plan_for(modem, block, seed)
-    outcomes = simulate(verilog_of(modem, block), f"{modem.name}_{block}", plan, simulator)
+def _passing_outcomes(modem, plan, simulator):
+    outcomes = simulate(verilog_of(modem, plan.block), f"{modem.name}_{plan.block}", plan, simulator)
     failures = [outcome.failure for outcome in outcomes if outcome.failure]
     assert failures == [], failures
+    return outcomes
+
+
+def assert_scenario_passes(modem, block, simulator, name):
+    plan = plan_for(modem, block, 0)
+    alone = replace(plan, scenarios=[each for each in plan.scenarios if each.name == name])
+    (outcome,) = _passing_outcomes(modem, alone, simulator)
+    assert outcome.beats_checked > 0
+
+
+def assert_block_equals_model(modem, block, simulator, seed=0):
+    plan = plan_for(modem, block, seed)
+    outcomes = _passing_outcomes(modem, plan, simulator)
     by_name = {outcome.scenario: outcome for outcome in outcomes}
     expected = plan.scenarios[0].acts[0].outputs
     assert by_name["back_to_back"].beats_checked == sum(

@@ -99,6 +99,7 @@ def test_the_most_data_bits_by_brute_force(bit_mi, rate):
     assert all(surplus(each) < 1e-9 for each in np.linspace(1, bits, 300) if each > (found or 0) + 1e-6)
 
 
+@pytest.mark.regress
 def test_the_rate_that_closes_decodes_in_a_design_that_names_the_link(tmp_path, rng):
     (path := tmp_path / "link.toml").write_text(link_toml(link := Link(noise_figure_db=7)))
     closing = highest_rate(Fibre(link, 18), 0.75, bits=6, margin_db=1.1)

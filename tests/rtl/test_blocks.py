@@ -14,11 +14,19 @@ from mtom.fec.codes import CODE_NAMES
 from mtom.modem.demapper import METRIC_RULES
 from mtom.schemes.dyadic.labelling import AxisLabelling
 from mtom.shaping.recipes import shape
-from mtom_rtl.export import BLOCKS, VORONOI_BLOCKS, export_verilog
+from mtom_rtl.export import BLOCKS, RX_BLOCKS, TX_BLOCKS, VORONOI_BLOCKS, export_verilog
 from mtom_sim.benches.decoder import cycles_per_iteration
 from mtom_sim.simulator import simulate
 from mtom_sim.verify import plan_for
-from support import OTHER_TOY_CODE, TOY_CODE, assert_block_equals_model, modem_of, toy_modem, verilog_of
+from support import (
+    OTHER_TOY_CODE,
+    TOY_CODE,
+    assert_block_equals_model,
+    assert_scenario_passes,
+    modem_of,
+    toy_modem,
+    verilog_of,
+)
 
 MIXED_CODES = ("normal-3/4", "short-1/2", "short-8/9")
 
@@ -47,9 +55,16 @@ def test_four_diagonals_and_a_short_code_at_360_lanes(verilator):
 
 
 @pytest.mark.xdist_group("toy")
-@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize(
+    "block", [*TX_BLOCKS, "tx", *RX_BLOCKS, pytest.param("rx", marks=pytest.mark.regress)]
+)
 def test_each_block_under_icarus(block, icarus):
     assert_block_equals_model(toy_modem(), block, icarus)
+
+
+@pytest.mark.xdist_group("toy")
+def test_no_x_leaves_the_receiver_after_power_up_or_a_reset(icarus):
+    assert_scenario_passes(toy_modem(), "rx", icarus, "reset")
 
 
 # Under Verilator the encoder and decoder run above, and the tops in the tests of `mtom verify`.
@@ -64,7 +79,8 @@ def test_the_min_sum_decoder_with_short_words(icarus):
     modem = modem_of(
         {"constellation": "qam4"}, code=TOY_CODE, iterations=5, check_rule="offset-min-sum", formats=formats
     )
-    assert_block_equals_model(modem, "decoder", icarus)
+    # The rule changes only the lanes' arithmetic. The random designs put it through every scenario.
+    assert_scenario_passes(modem, "decoder", icarus, "back_to_back")
 
 
 @pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk", "merged max-log"])

@@ -82,7 +82,7 @@ def test_lint_needs_only_the_four_waivers(block, core, shell):
     assert (core / "lint/link.vlt").read_text().count("lint_off") == 4 * len(list(core.glob("rtl/*.v")))
 
 
-@pytest.mark.parametrize("top", ["tx", "rx"])
+@pytest.mark.parametrize("top", ["tx", pytest.param("rx", marks=pytest.mark.regress)])
 def test_memories_that_start_empty_work_once_the_image_is_written(top, core, shell, tmp_path):
     empty = {
         path.name: re.sub(r"(?s)  initial begin.*?  end\n", "", path.read_text())
