@@ -14,7 +14,7 @@ from mtom.schemes.voronoi.lattices import Lattice, load_lattice
 
 MOST_SCALE = 1 << 12
 MOST_LISTED_BITS = 20
-_SAMPLES = 1 << 16
+_FEWEST_SAMPLES, _FEWEST_COORDINATES = 1 << 16, 1 << 20
 _OFFSET_STARTS, _OFFSET_ROUNDS = 8, 20
 # The paper's Table I: each lattice and scale.
 TABLE_I = (
@@ -111,10 +111,10 @@ class Voronoi:
     @cached_property
     def sample(self) -> Reals:
         """Every point, or random ones if there are too many."""
-        is_small = self.bits <= MOST_LISTED_BITS
-        return self.encode(
-            label_bits(self.bits) if is_small else self.random_labels(_SAMPLES, np.random.default_rng(0))
-        )
+        if self.bits <= MOST_LISTED_BITS:
+            return self.encode(label_bits(self.bits))
+        count = max(_FEWEST_SAMPLES, _FEWEST_COORDINATES // self.dimensions)
+        return self.encode(self.random_labels(count, np.random.default_rng(0)))
 
     @property
     def energy(self) -> float:
