@@ -28,7 +28,7 @@ def study(
         (
             each.claim,
             f"{each.published:.4g}",
-            f"{each.measured:.4g}",
+            "not reached" if each.measured is None else f"{each.measured:.4g}",
             f"{each.tolerance:.3g}",
             "yes" if each.holds else "NO",
         )

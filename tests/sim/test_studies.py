@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -22,6 +23,14 @@ def test_a_claim_that_does_not_hold_is_shown_as_such(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="holds mtom's output for 'one', and not for 'two'"):
         runner.run_study("two", tmp_path)
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("figure", [math.nan, math.inf])
+def test_a_figure_that_was_never_reached_is_null_and_does_not_hold(figure, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_STUDIES", {"one": lambda findings: findings.at_least("gain", 0.7, figure)})
+    runner.run_study("one", tmp_path)
+    (claim,) = json.loads((tmp_path / "claims.json").read_text())["claims"]
+    assert (claim["measured"], claim["holds"]) == (None, False)
 
 
 def test_a_schemes_thresholds_are_the_known_ones():

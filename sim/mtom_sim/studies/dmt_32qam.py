@@ -14,6 +14,7 @@ from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates, shannon_snr_db
 from mtom.dsp.dmt import Dmt
 from mtom.dsp.quality import quality_of
+from mtom.errors import MtomError
 from mtom.modem.fast_chains import FastReceiver, Stage
 from mtom.schemes.ccdm import Ccdm
 from mtom.shaping.recipes import shape
@@ -137,7 +138,9 @@ def _curve(job: _Job) -> _Curve:
         return True
 
     gmis = [quality_of(sent, labels[None], received(each)[None], 0).gmi for each in _POWERS_DBM]
-    sensitivity_dbm = float(np.interp(_NET_BITS, gmis, _POWERS_DBM))
+    sensitivity_dbm = float(np.interp(_NET_BITS, gmis, _POWERS_DBM, left=np.nan, right=np.nan))
+    if math.isnan(sensitivity_dbm):
+        raise MtomError(f"the GMI does not cross {_NET_BITS} within the received powers")
     powers_dbm = _STEP_DB * np.arange(math.floor(sensitivity_dbm / _STEP_DB), _CALIBRATION_DBM / _STEP_DB)
     return _Curve(gmis, sensitivity_dbm, next(filter(decodes, powers_dbm.tolist()), math.inf))
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -18,9 +19,11 @@ MEASURED = "laboratory there, simulated here"
 
 @dataclass(frozen=True)
 class Claim:
+    """`measured` is None if a sweep never reached the figure. The claim then does not hold."""
+
     claim: str
     published: float
-    measured: float
+    measured: float | None
     tolerance: float
     holds: bool
 
@@ -34,18 +37,17 @@ class Findings:
 
     def about(self, claim: str, published: float, measured: float, tolerance: float) -> None:
         """A claim that holds if the two figures are within `tolerance`."""
-        holds = bool(abs(measured - published) <= tolerance)
-        self.claims.append(Claim(claim, published, float(measured), tolerance, holds))
+        self._add(claim, published, measured, tolerance, abs(measured - published) <= tolerance)
 
     def at_least(self, claim: str, published: float, measured: float) -> None:
-        self.claims.append(
-            Claim(f"{claim}, at least", published, float(measured), 0, bool(measured >= published))
-        )
+        self._add(f"{claim}, at least", published, measured, 0, measured >= published)
 
     def at_most(self, claim: str, published: float, measured: float) -> None:
-        self.claims.append(
-            Claim(f"{claim}, at most", published, float(measured), 0, bool(measured <= published))
-        )
+        self._add(f"{claim}, at most", published, measured, 0, measured <= published)
+
+    def _add(self, claim: str, published: float, measured: float, tolerance: float, holds: bool) -> None:
+        figure = float(measured) if math.isfinite(measured) else None
+        self.claims.append(Claim(claim, published, figure, tolerance, figure is not None and bool(holds)))
 
     def plot(self, name: str, figure: Figure) -> None:
         self.files[f"{name}.png"] = png(figure)

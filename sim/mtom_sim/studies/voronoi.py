@@ -48,7 +48,7 @@ _SWEEPS = {
     "one channel": _Sweep(False, 1, 0, range(-4, 8), (1.0, 2.3), (0.25, 0.58), (0.36, 0.44)),
     "one channel, back-propagated": _Sweep(False, 5, 80, range(0, 20, 2)),
     "WDM": _Sweep(True, 1, 0, range(-4, 6), (1.3, 2.4), (0.18, 0.50), (0.23, 0.36)),
-    "WDM, back-propagated": _Sweep(True, 2, 160, range(-2, 10, 2), None, None, (0.23, 0.36)),
+    "WDM, back-propagated": _Sweep(True, 5, 160, range(2, 16, 2), (1.3, 2.4), (0.18, 0.50), (0.23, 0.36)),
 }
 
 
@@ -127,9 +127,9 @@ def _table_i(findings: Findings) -> None:
 
 
 def _level_at(ber: float, bers: Reals, levels: Reals) -> float:
-    """On the falling part of the curve."""
-    end = int(bers.argmin()) + 1
-    return float(np.interp(-np.log(ber), -np.log(np.maximum(bers[:end], 1e-12)), levels[:end]))
+    """On the falling part of the curve. NaN if that never has this BER."""
+    end, depths = int(bers.argmin()) + 1, -np.log(np.maximum(bers, 1e-12))
+    return float(np.interp(-np.log(ber), depths[:end], levels[:end], left=np.nan, right=np.nan))
 
 
 def _draw(
@@ -238,14 +238,16 @@ def _on_fibre(findings: Findings) -> None:
             curves[name, shape, True],
             np.array(sweep.powers_dbm, np.float64),
         )
-        least = qam["ber"].min()
+        best = int(qam["ber"].argmin())
+        is_bracketed = 0 < best < len(powers_dbm) - 1 and qam["ber"][best] > 0
+        least = qam["ber"][best] if is_bracketed else np.nan
         for what, published, measured in (
             (
                 "power saved at QAM's least BER, dB",
                 sweep.power_gain_db,
-                powers_dbm[qam["ber"].argmin()] - _level_at(least or 1e-12, own["ber"], powers_dbm),
+                powers_dbm[best] - _level_at(least, own["ber"], powers_dbm),
             ),
-            ("share of the least BER saved", sweep.ber_saving, 1 - own["ber"].min() / (least or 1e-12)),
+            ("share of the least BER saved", sweep.ber_saving, 1 - own["ber"].min() / least),
             ("gain in MI at the lowest power, bits", sweep.mi_gain, own["mi"][0] - qam["mi"][0]),
         ):
             if published:
