@@ -1,3 +1,4 @@
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -136,11 +137,19 @@ def test_a_damaged_first_row_is_not_passed_over(first, message, tmp_path):
         load_capture(path, ())
 
 
-def test_named_polarisations_among_other_columns(tmp_path):
-    (path := tmp_path / "xy.csv").write_text(
-        "note,XI,YI,XQ,YQ\n" + "".join(f"ok,{n},2,3,{n}\n" for n in range(5))
-    )
-    assert load_capture(path, ())[:, 4].tolist() == [4 + 3j, 2 + 4j]
+def test_named_polarisations_in_any_order_among_other_columns(tmp_path):
+    path, firsts = tmp_path / "xy.csv", {"XI": 10, "XQ": 20, "YI": 30, "YQ": 40}
+
+    def last_symbols(names):
+        rows = [["note", *names], *(["ok", *(str(firsts[name] + n) for name in names)] for n in range(5))]
+        path.write_text("\n".join(map(",".join, rows)))
+        return load_capture(path, ())[:, 4].tolist()
+
+    for names in permutations(firsts):
+        assert last_symbols(names) == [14 + 24j, 34 + 44j]
+    for names in (("XI", "YQ"), ("XI", "XQ", "YI")):
+        with pytest.raises(InputError, match="each channel needs an I and a Q column, and the file has xi"):
+            last_symbols(names)
 
 
 def test_two_polarisations_and_a_damaged_recording(tmp_path, rng):

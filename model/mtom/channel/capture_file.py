@@ -20,8 +20,10 @@ RECEIVED_NAMES = ("received", "rx", "y", "rxsymbols", "rx_symbols", "symbols")
 WAVEFORM_NAMES = ("capture", "samples", *RECEIVED_NAMES)
 _CHANNEL_ARRAYS = (("xi", "xq", "yi", "yq"), ("ch1", "ch2", "ch3", "ch4"), ("x", "y"))
 _CHANNELS = ("x", "y", "h", "v", *map(str, range(MOST_CHANNELS + 1)))
+# For each heading, its channel's place in _CHANNELS, or -1 if it names none.
 _I_COLUMNS, _Q_COLUMNS = (
-    names | {name for channel in _CHANNELS for name in (channel + axis, axis + channel)}
+    dict.fromkeys(names, -1)
+    | {name: place for place, channel in enumerate(_CHANNELS) for name in (channel + axis, axis + channel)}
     for axis, names in (("i", I_NAMES), ("q", Q_NAMES))
 )
 
@@ -90,16 +92,24 @@ def _from_arrays(path: Path, names: Sequence[str], sets: Sequence[Sequence[str]]
     return long[name]
 
 
+def _paired_columns(path: Path, header: Sequence[str]) -> list[int]:
+    """The I and the Q column of each channel in turn, if the headings name them."""
+    i, q = (
+        sorted((channels[name], column) for column, name in enumerate(header) if name in channels)
+        for channels in (_I_COLUMNS, _Q_COLUMNS)
+    )
+    i_channels, q_channels = ([channel for channel, _ in each] for each in (i, q))
+    if i and q and i_channels != q_channels and min(i_channels + q_channels) >= 0:
+        names = ", ".join(header[column] for _, column in sorted(i + q))
+        raise InputError(f"{path}: each channel needs an I and a Q column, and the file has {names}")
+    return [column for pair in zip(i, q, strict=True) for _, column in pair] if len(i) == len(q) else []
+
+
 def _from_text(path: Path) -> NDArray[Any]:
-    table = read_table(path, MOST_TEXT_ROWS, _I_COLUMNS | _Q_COLUMNS)
-    named = [
-        [column for column, name in enumerate(table.header) if name in names]
-        for names in (_I_COLUMNS, _Q_COLUMNS)
-    ]
-    is_paired = len(named[0]) == len(named[1]) > 0
-    columns = np.ravel(named, order="F").tolist() if is_paired else range(table.width)
-    values: Complexes = np.array([table.numbers(column) for column in columns])
+    table = read_table(path, MOST_TEXT_ROWS, {*_I_COLUMNS, *_Q_COLUMNS})
+    paired = _paired_columns(path, table.header)
+    values: Complexes = np.array([table.numbers(column) for column in paired or range(table.width)])
     if values.imag.any():
         return values[np.flatnonzero(values.imag.any(axis=1))]
-    has_index = not is_paired and len(table.rows) > 2 and (np.diff(values.real[0]) > 0).all()
+    has_index = not paired and len(table.rows) > 2 and (np.diff(values.real[0]) > 0).all()
     return values.real[int(has_index) :]
