@@ -34,7 +34,9 @@ def generate(
 ) -> None:
     """Write a core: Verilog, tables, constraints, benches, register files and a datasheet."""
     from mtom.design import load_design
+    from mtom_rtl.export import VORONOI_BLOCKS
     from mtom_sim.generate import generate
+    from mtom_sim.output_folder import read_manifest
 
     modem = generate(load_design(design), output, blocks=blocks or (), progress=progress)
     decoder = modem.receiver.decoders[0]
@@ -58,20 +60,24 @@ def generate(
         )
         for index, each in enumerate(profiles)
     ]
+    written = read_manifest(output).blocks
+    lines = [f"Wrote {modem.name} to {output}: {', '.join(written)}"]
+    if set(written) - set(VORONOI_BLOCKS):
+        lines.append(f"{decoder.code.name}, {decoder.lanes} lanes, {cycles} cycles an iteration")
+        lines += table(("profile", "symbols", "dummy bits", "net rate", "SNR dB"), rows)
+    if set(written) & set(VORONOI_BLOCKS):
+        lines.append(f"E8 at scale {modem.e8_codec.scale}, with {modem.e8_codec.bits}-bit labels")
     report(
         as_json,
         {
             "folder": str(output),
             "name": modem.name,
+            "blocks": written,
             "code": decoder.code.name,
             "cycles_per_iteration": cycles,
             "profiles": profiles,
         },
-        [
-            f"Wrote {modem.name} to {output}: {decoder.code.name}, {decoder.lanes} lanes, "
-            f"{cycles} cycles an iteration",
-            *table(("profile", "symbols", "dummy bits", "net rate", "SNR dB"), rows),
-        ],
+        lines,
     )
 
 

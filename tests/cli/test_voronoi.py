@@ -16,7 +16,8 @@ def test_the_e8_blocks_are_generated_verified_and_synthesised(mtom, icarus, yosy
         'code = "dvbs2-short-1/2"\nprofile = [{ constellation = "qam4", group_order = "spread" }]\n'
         "voronoi.scale = 16"
     )
-    mtom("generate design.toml -o core --block e8_decoder")
+    summary = mtom("generate design.toml -o core --block e8_decoder").out
+    assert summary == "Wrote modem to core: e8_decoder\nE8 at scale 16, with 32-bit labels\n"
     assert "| `e8_decoder` | 1 | 3 |" in Path("core/datasheet.md").read_text()
     assert mtom("verify core --sim icarus --json").json["passed"] == 3
     figures = mtom("synth core --target xcup --json").json
