@@ -11,7 +11,7 @@ from mtom.modem import dummy_mux
 from mtom.modem.framing import Frame
 from mtom.modem.register_map import RegisterMap
 from mtom_rtl.dummy_mux import DummyMux
-from mtom_rtl.export import BLOCKS, export_library
+from mtom_rtl.export import ALL_BLOCKS, export_library
 from mtom_rtl.verilog import Library
 from proving import declarations, instance, prove
 from support import TOY_CODE, modem_of
@@ -30,7 +30,7 @@ CHANNELS = {
 @cache
 def small_library():
     modem = modem_of({"constellation": "qam8", "dummy_bits": 0.4}, code=TOY_CODE, formats={"llr": "fxp-s3/0"})
-    return export_library(modem, BLOCKS)
+    return export_library(modem, ALL_BLOCKS)
 
 
 def channel_rules(ports, valid, ready, fields):
@@ -69,7 +69,7 @@ def broken(sources, name, right, wrong):
     return sources | {name: sources[name].replace(right, wrong)}
 
 
-@pytest.mark.parametrize("block", BLOCKS)
+@pytest.mark.parametrize("block", ALL_BLOCKS)
 def test_streams_keep_the_handshake_rules(block, prover, tmp_path):
     library = small_library()
     text = harness(f"modem_{block}", library.ports(block), stream_rules(library.ports(block)))

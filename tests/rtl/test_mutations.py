@@ -18,6 +18,7 @@ FILES = {
     **{name: name for name in ("encoder", "interleaver", "dummy_mux", "mapper", "tx")},
     **{name: name for name in ("demapper", "dummy_removal", "deinterleaver", "decoder", "rx")},
     **{"demapper_lane": "demapper", "demapper_match": "demapper", "decoder_lane": "decoder"},
+    **{name: name for name in ("e8_encoder", "e8_decoder")},
 }
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'h0": "<= 1'h1", "<= 1'h1": "<= 1'h0"}
