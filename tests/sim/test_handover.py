@@ -77,9 +77,13 @@ def test_the_datasheets_own_commands_pass(core, shell):
 
 
 @pytest.mark.parametrize("block", BLOCKS)
-def test_lint_needs_only_the_four_waivers(block, core, shell):
+def test_lint_needs_only_the_three_waivers(block, core, shell):
     shell(f"verilator --lint-only -Wall lint/link.vlt rtl/*.v --top-module link_{block}", core)
-    assert (core / "lint/link.vlt").read_text().count("lint_off") == 4 * len(list(core.glob("rtl/*.v")))
+    rules = re.findall(r"lint_off -rule (\w+)", (core / "lint/link.vlt").read_text())
+    assert (
+        rules
+        == np.repeat(["WIDTH", "UNUSEDSIGNAL", "DECLFILENAME"], len(list(core.glob("rtl/*.v")))).tolist()
+    )
 
 
 @pytest.mark.parametrize("top", ["tx", pytest.param("rx", marks=pytest.mark.regress)])
