@@ -116,6 +116,16 @@ def test_the_sampled_sums_agree_with_full_enumeration(rng, shape, snr_db):
     assert (np.abs(sampled - exact).mean(axis=0) < (0.02, 0.1)).all()
 
 
+@pytest.mark.parametrize("name", ["D4", "BW16", "L32"])
+@pytest.mark.parametrize("variance", [0.05, 0.3, 1.5])
+def test_far_from_the_boundary_a_few_draws_give_the_cubic_lattices_sum(rng, name, variance):
+    shaped = voronoi(name, 1024)
+    sent, noise = -shaped.offset, rng.normal(0, np.sqrt(variance), shaped.dimensions)
+    exponents = (noise**2 - (noise - np.arange(-20, 21)[:, None]) ** 2) / (2 * variance)
+    doubt, *_ = symbol_doubts(shaped, sent, sent + noise, variance, 16, rng)
+    assert doubt * np.log(2) == pytest.approx(logsumexp(exponents, axis=0).sum(), abs=0.005)  # Eq. 17
+
+
 def test_the_standard_error_is_the_spread_around_the_quadratures_rates():
     shaped, scores = voronoi("D2", 4), []
     exact = information_rates(Constellation.of(shaped.sample @ [1, 1j]), 13)
