@@ -74,13 +74,20 @@ def test_each_block_under_verilator(block, verilator):
     assert_block_equals_model(toy_modem(), block, verilator)
 
 
-def test_the_min_sum_decoder_with_short_words(icarus):
+def min_sum_modem():
     formats = {"llr": "fxp-s5/1"}
-    modem = modem_of(
+    return modem_of(
         {"constellation": "qam4"}, code=TOY_CODE, iterations=5, check_rule="offset-min-sum", formats=formats
     )
-    # The rule changes only the lanes' arithmetic. The random designs put it through every scenario.
-    assert_scenario_passes(modem, "decoder", icarus, "back_to_back")
+
+
+def test_the_min_sum_decoder_with_short_words(icarus):
+    assert_scenario_passes(min_sum_modem(), "decoder", icarus, "back_to_back")
+
+
+@pytest.mark.regress
+def test_the_min_sum_decoder_in_every_scenario(icarus):
+    assert_block_equals_model(min_sum_modem(), "decoder", icarus)
 
 
 @pytest.mark.parametrize("kind", ["asymmetric", "signs last", "qpsk", "merged max-log"])
