@@ -1,6 +1,7 @@
 """The bit-accurate E8 encoder and hard decoder. `mtom_rtl.e8_codec` has the same stages."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class E8Codec:
                 f"the scale must be a power of two from {SCALES[0]} to {SCALES[-1]}, not {self.scale}"
             )
 
-    @property
+    @cached_property
     def reference(self) -> Voronoi:
         return Voronoi(LATTICES["E8"], self.scale, np.array(OFFSET_WORDS) * self.point.step)
 
