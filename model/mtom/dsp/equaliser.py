@@ -38,7 +38,7 @@ def equalise(samples: Waveform, sequence: Complexes) -> Complexes:
     return trained_taps(inputs[: sequence.shape[1]], sequence) @ inputs.T
 
 
-# These are loops, since Numba takes ten times as long to compile array expressions.
+# These are loops, since Numba is slow to compile array expressions.
 @kernel
 def recursive_least_squares(inputs: Complexes, targets: Complexes) -> Complexes:
     """The taps with which `taps @ inputs[n]` is nearest to `targets[:, n]`."""
