@@ -12,11 +12,12 @@ import numpy as np
 
 from mtom.arrays import Bits, Indices, Reals
 from mtom.channel.noise_kernel import standard_normal
-from mtom.jit import SOURCE_DIGEST
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
 from mtom.modem.table_demapper import TableDemapper
 
+# Part of every checkpoint's keys. Change it whenever the same link would give a frame another outcome.
+FRAMES_REVISION = "fdbc5b8a00730dc3"
 SEARCH_RANGE_DB = 12.0
 RESOLUTION_DB = 0.004
 _FIRST_STEP_DB = 4 * RESOLUTION_DB
@@ -162,7 +163,7 @@ class Link:
             (demapper.grid, demapper.snrs_db) if isinstance(demapper, TableDemapper) else demapper.active_bits
         )
         facts = [
-            (SOURCE_DIGEST, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
+            (FRAMES_REVISION, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
             self.modem.profiles[self.profile].constellations[0].probabilities.tolist(),
