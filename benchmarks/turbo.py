@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import torch
 from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
-from speed import per_second
 
 from mtom.fec.turbo import TurboCode
+from speed import per_second
 
 BITS, ITERATIONS = 1024, 10
 

@@ -3,10 +3,10 @@
 from functools import partial
 
 import numpy as np
-from speed import compare, per_second
 
 from mtom.constellation.qam import gray_rank
 from mtom.schemes.voronoi.constellation import Voronoi, voronoi
+from speed import compare, per_second
 
 
 def plain_encode(shaped: Voronoi, labels: np.ndarray) -> np.ndarray:

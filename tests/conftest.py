@@ -1,12 +1,16 @@
+import json
 import os
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 from mtom.errors import ToolError
+from mtom_cli.main import main
 from mtom_sim.tools import require_simulator, require_tool
 from proving import find_abc
+from released import promises
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -15,6 +19,34 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def mtom(capsys, monkeypatch, tmp_path):
+    """Runs the command in an empty folder. It checks the exit status, and that JSON has its released keys."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        result = Run(stop.value.code, *capsys.readouterr())
+        assert result.status == status, result.err
+        if "--json" in line and result.out:
+            assert promises.lost_keys(line, result.json) == []
+        return result
+
+    return run
 
 
 def _missing(cause):
