@@ -41,11 +41,12 @@ def retune(
         "snr_db": snr_db,
         "spans": spans,
         "iterations": iterations,
+        "time_sharing": time_sharing or None,
     }
     result = retune(
         folder,
         slot,
-        {key: value for key, value in keys.items() if value is not None} | {"time_sharing": time_sharing},
+        {key: value for key, value in keys.items() if value is not None},
         output,
         link=link,
         simulator=simulator if check else None,

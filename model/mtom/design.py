@@ -1,4 +1,4 @@
-"""The design file: its keys, their defaults, and their checks."""
+"""The design file: its keys and their checks. `mtom.defaults` has the values of those left out."""
 
 import re
 from collections.abc import Mapping
@@ -17,20 +17,20 @@ from pydantic import (
 
 from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom.channel.link import MOST_SPANS, Link
+from mtom.defaults import DEFAULTS, UNSTATED_VERSION, with_defaults
 from mtom.errors import InputError, require_choice
-from mtom.fec.check_node import CHECK_RULES, MIN_STAR
+from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import load_code
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.fixed import Format
-from mtom.modem.demapper import AXES, DEMAPPER_RULES, MAX_STAR, TABLE, TABLE_RULES
+from mtom.modem.demapper import AXES, DEMAPPER_RULES, TABLE, TABLE_RULES
 from mtom.modem.framing import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
 from mtom.modem.mapper import SYMBOLS_PER_CLOCK
 from mtom.schemes.voronoi.e8_codec import E8Codec
 from mtom.toml_file import Section, read_toml
 
-FORMAT_VERSION = 1
 DESIGNED, SPREAD = ORDER_NAMES = ("designed", "spread")
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST_NAME = 40
@@ -98,10 +98,10 @@ class ProfileSection(_Section):
     iterations: int | None = Field(default=None, ge=1, le=MOST_ITERATIONS)
     constellation: _Names | None = None
     labels: _Names | None = None
-    time_sharing: bool = False
+    time_sharing: bool
     snr_db: float | None = Field(default=None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
-    group_order: _GroupOrder = DESIGNED
+    group_order: _GroupOrder
     lut: _Names | None = None
 
     @model_validator(mode="after")
@@ -128,9 +128,9 @@ class ProfileSection(_Section):
 
 
 class DecoderSection(_Section):
-    lanes: int = 360
-    iterations: int = Field(default=25, ge=1, le=MOST_ITERATIONS)
-    check_rule: Annotated[str, _one_of("check rule", CHECK_RULES)] = MIN_STAR
+    lanes: int
+    iterations: int = Field(ge=1, le=MOST_ITERATIONS)
+    check_rule: Annotated[str, _one_of("check rule", CHECK_RULES)]
     schedule: _Names | None = None
 
     @field_validator("lanes")
@@ -141,8 +141,8 @@ class DecoderSection(_Section):
 
 
 class DemapperSection(_Section):
-    rule: Annotated[str, _one_of("demapper rule", DEMAPPER_RULES)] = MAX_STAR
-    fold: bool = True
+    rule: Annotated[str, _one_of("demapper rule", DEMAPPER_RULES)]
+    fold: bool
     grid: _FormatText | None = None
 
     @model_validator(mode="after")
@@ -153,7 +153,7 @@ class DemapperSection(_Section):
 
 
 class RegistersSection(_Section):
-    rewritable: bool = True
+    rewritable: bool
     slots: int | None = Field(default=None, ge=1, le=MOST_PROFILES)
     time_sharing: bool | None = None
 
@@ -164,7 +164,7 @@ class LinkSection(_Section):
 
 
 class VoronoiSection(_Section):
-    scale: Annotated[int, AfterValidator(lambda scale: E8Codec(scale).scale)] = 8
+    scale: Annotated[int, AfterValidator(lambda scale: E8Codec(scale).scale)]
 
 
 class FormatsSection(_Section):
@@ -180,18 +180,18 @@ class FormatsSection(_Section):
 class Design(_Section):
     """A design file. Keys that are None get their values when the modem is built."""
 
-    format_version: int = FORMAT_VERSION
-    name: str = "modem"
+    format_version: int = UNSTATED_VERSION
+    name: str
     code: _CodeName
     bits: int | None = Field(default=None, ge=2, le=MOST_AXES_BITS)
-    scramble: bool = True
+    scramble: bool
     message_bytes: int | None = None
-    clock_mhz: float = Field(default=100.0, ge=1, le=5000)
-    symbols_per_clock: int = 1
+    clock_mhz: float = Field(ge=1, le=5000)
+    symbols_per_clock: int
     profile: list[ProfileSection]
-    registers: RegistersSection = RegistersSection()
-    demapper: DemapperSection = DemapperSection()
-    decoder: DecoderSection = DecoderSection()
+    registers: RegistersSection
+    demapper: DemapperSection
+    decoder: DecoderSection
     formats: FormatsSection = FormatsSection()
     link: LinkSection | None = None
     voronoi: VoronoiSection | None = None
@@ -232,9 +232,30 @@ class Design(_Section):
     @classmethod
     def parse(cls, table: Mapping[str, Any], path: Path = Path("design")) -> Self:
         """Check a design that is given as TOML's tables."""
-        design = cls.checked(table, path, FORMAT_VERSION)
+        design = cls.checked(table, path, DEFAULTS)
         design._path = path
         return design
+
+    def new_profile(self, keys: Mapping[str, Any]) -> ProfileSection:
+        """A further [[profile]], with the defaults of this design's version."""
+        table = with_defaults(keys, self.format_version, "profile")
+        return ProfileSection.checked(table, Path("the new profile"), DEFAULTS)
+
+    @property
+    def voronoi_scale(self) -> int:
+        """The E8 blocks can be asked for without their section."""
+        return self.voronoi.scale if self.voronoi else int(DEFAULTS[self.format_version]["voronoi.scale"])
+
+    @classmethod
+    def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
+        version = table.get("format_version", UNSTATED_VERSION)
+        table = {"registers": {}, "demapper": {}, "decoder": {}} | with_defaults(table, version)
+        for name, section in table.items():
+            if name == "profile" and isinstance(section, list):
+                table[name] = [with_defaults(each, version, name) for each in section]
+            else:
+                table[name] = with_defaults(section, version, name)
+        return table
 
     @field_validator("name")
     @classmethod

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from mtom.design import FORMAT_VERSION
+from mtom.defaults import NEWEST_VERSION
 from mtom.errors import InputError
 from mtom.writing import write_text
 
 TEMPLATE = f"""\
 # An mtom design. Only `code` and one [[profile]] are required.
-format_version = {FORMAT_VERSION}
+format_version = {NEWEST_VERSION}            # decides the defaults of all that is left out
 name = "modem"                # every Verilog module's name starts with this
 code = "dvbs2-normal-3/4"     # dvbs2-normal-1/4 to -9/10, or dvbs2-short-1/4 to -8/9
 bits = 8                      # label length m, from 2 to 12

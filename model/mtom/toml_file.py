@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,7 +27,12 @@ class Section(BaseModel):
             if key.lower() in folded:
                 raise InputError(f"the key {key.lower()!r} is given twice")
             folded[key.lower()] = value
-        return folded
+        return cls.completed(folded)
+
+    @classmethod
+    def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """The keys, in lower case, with any defaults that the fields do not hold themselves."""
+        return table
 
     @classmethod
     def advice(cls, key: str) -> str:
@@ -35,13 +40,12 @@ class Section(BaseModel):
         return suggest(key, cls.model_fields)
 
     @classmethod
-    def checked(cls, table: Mapping[str, Any], path: Path, format_version: int) -> Self:
+    def checked(cls, table: Mapping[str, Any], path: Path, versions: Collection[int]) -> Self:
         with naming(path):
-            version = {key.lower(): value for key, value in table.items()}.get(
-                "format_version", format_version
-            )
-            if version != format_version:
-                raise InputError(f"has format_version {version!r}, and this mtom reads {format_version}")
+            for key, version in table.items():
+                if key.lower() == "format_version" and (type(version) is not int or version not in versions):
+                    known = " and ".join(map(str, versions))
+                    raise InputError(f"has format_version {version!r}, and this mtom reads {known}")
             try:
                 return cls.model_validate(table)
             except ValidationError as error:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import load_link
-from mtom.design import FORMAT_VERSION, ProfileSection, check_identifier
+from mtom.design import check_identifier, load_design
 from mtom.errors import InputError, naming, require_seed
 from mtom.modem.modem import Profile
 from mtom.modem.register_image import Write, build_digest, register_image
@@ -22,7 +22,7 @@ from mtom_sim.benches.common import act
 from mtom_sim.benches.rewriting import no_traffic
 from mtom_sim.core_folder import Core
 from mtom_sim.handover.register_files import image_c, image_hex
-from mtom_sim.output_folder import read_manifest
+from mtom_sim.output_folder import DESIGN, read_manifest
 from mtom_sim.scenario import Access, Scenario
 from mtom_sim.simulator import record
 from mtom_sim.tools import require_simulator
@@ -60,14 +60,15 @@ def retune(
             check_identifier(output.stem)
     if simulator is not None:
         require_simulator(simulator)
-    section = ProfileSection.checked(keys, Path("the new profile"), FORMAT_VERSION)
+    own_files = read_manifest(folder).files
+    section = load_design(folder / DESIGN).new_profile(keys)
     if section.net_rate is None and section.dummy_bits is None and section.entropy is None:
         raise InputError("give the new profile's net rate or its dummy bits, or else its entropy")
     if link is not None and section.spans is None:
         raise InputError("a link needs its number of spans")
     fibre = Fibre(load_link(link), section.spans) if section.spans else None
     check_writable(output)
-    if any(output.resolve() == (folder / name).resolve() for name in read_manifest(folder).files):
+    if any(output.resolve() == (folder / name).resolve() for name in own_files):
         raise InputError(f"{output}: belongs to the core; name another file")
     core = Core.open(folder, ("tx", "rx") if simulator else ())
     with naming(folder):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mtom.design import Design, ProfileSection
+from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.fixed import Format
@@ -55,7 +55,7 @@ def test_an_image_by_hand():
 def test_a_retuned_core_is_the_core_that_was_designed_with_that_profile(rng):
     first, second = {"constellation": "qam64"}, {"constellation": "qam32", "net_rate": 3.1, "iterations": 9}
     built = modem_of(first)
-    retuned, designed = with_profile(built, 1, ProfileSection(**second)), modem_of(first, second)
+    retuned, designed = with_profile(built, 1, built.design.new_profile(second)), modem_of(first, second)
     assert register_image(retuned, 1) == register_image(designed, 1)
     assert build_digest(retuned) == build_digest(built)
     message = rng.integers(0, 2, built.code_of(0).k, np.uint8)

@@ -95,7 +95,7 @@ def load_link(path: Path | None = None) -> Link:
         return Link()
     if not (table := read_toml(path)):
         raise InputError(f"{path}: sets no key of a link")
-    return Link.checked(table, path, FORMAT_VERSION)
+    return Link.checked(table, path, [FORMAT_VERSION])
 
 
 def link_toml(link: Link) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from mtom.arrays import Bits, Complexes, Integers, Reals, checked_bits
 from mtom.channel.awgn import add_noise, noise_power
 from mtom.constellation.points import Constellation
-from mtom.design import Design, VoronoiSection
+from mtom.design import Design
 from mtom.errors import require_range
 from mtom.fec.codes import Code
 from mtom.fixed import Format
@@ -89,7 +89,7 @@ class Modem:
     @property
     def e8_codec(self) -> E8Codec:
         """Of the two Voronoi blocks, which stand beside the chains."""
-        return E8Codec((self.design.voronoi or VoronoiSection()).scale)
+        return E8Codec(self.design.voronoi_scale)
 
     def code_of(self, profile: int) -> Code:
         return self.profiles[profile].frame.code

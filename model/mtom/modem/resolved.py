@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from mtom.constellation.files import constellation_csv, points_csv
-from mtom.design import FORMAT_VERSION, Design, FormatsSection, RegistersSection
+from mtom.design import Design, FormatsSection, RegistersSection
 from mtom.fec.schedule_file import schedule_json
 from mtom.modem.modem import Modem
 from mtom.modem.table_demapper import TableDemapper
@@ -46,7 +46,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
             entry | {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
         )
     table = {
-        "format_version": FORMAT_VERSION,
+        "format_version": design.format_version,
         "name": modem.name,
         "code": decoder.code.name,
         "bits": modem.transmitter.mapper.bits,
