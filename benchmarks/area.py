@@ -6,9 +6,9 @@ from pathlib import Path
 
 from mtom.design import SPREAD, Design
 from mtom.modem.build import build_modem
-from mtom_rtl.decoder_lane import DecoderLane
 from mtom_rtl.export import export_verilog
-from mtom_rtl.verilog import Library
+from mtom_rtl.fec.decoder_lane import DecoderLane
+from mtom_rtl.verilog.library import Library
 from mtom_sim.quantisation.area import demapper_gates, lane_gates
 from mtom_sim.synthesis.workshop import FLATTEN, STATISTICS, Workshop
 

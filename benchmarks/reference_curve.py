@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Reals
-from mtom.channel.awgn import noise_power
 from mtom.fec.codes import load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.sum_product import SumProductDecoder
-from mtom.tabular import read_table
+from mtom.files.tabular import read_table
+from mtom.numerics.arrays import Reals
+from mtom.numerics.noise import noise_power
 
 BATCH = 200
 

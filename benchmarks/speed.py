@@ -11,7 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from mtom.channel.awgn import add_noise, noise_power
+from mtom.channel.awgn import add_noise
+from mtom.constellation.exact_demapper_kernel import FastExactDemapper
 from mtom.constellation.qam import qam
 from mtom.design import Design
 from mtom.fec.check_node import CHECK_RULES
@@ -19,12 +20,12 @@ from mtom.fec.codes import load_code
 from mtom.fec.decoder import Decoder
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.schedule import plan_schedule
+from mtom.mapping.demapper import METRIC_RULES
+from mtom.mapping.demapper_kernel import FastDemapper
 from mtom.modem.build import build_modem
-from mtom.modem.demapper import METRIC_RULES
-from mtom.modem.demapper_kernel import FastDemapper
-from mtom.modem.exact_demapper_kernel import FastExactDemapper
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
+from mtom.numerics.noise import noise_power
 from mtom.schemes.ccdm import Ccdm
 from mtom_sim.montecarlo.link import Chain, Link
 

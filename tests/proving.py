@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from mtom_rtl.export import RX_BLOCKS, TX_BLOCKS
-from mtom_sim.builds import needed_sources
+from mtom_rtl.modem.blocks import RX_BLOCKS, TX_BLOCKS
+from mtom_sim.simulation.builds import needed_sources
 from mtom_sim.tools import require_tool
 
 _ENGINES = {"induction": "smtbmc yices", "reachability": "abc pdr"}

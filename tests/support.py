@@ -10,12 +10,13 @@ from mtom.design import Design
 from mtom.fec.codes import CODE_NAMES, GROUP, Code, load_code
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
-from mtom_rtl.timing import LATENCY_TOLERANCE, block_latencies, profile_timing
-from mtom_rtl.verilog import Library
-from mtom_sim.beats import status_of
-from mtom_sim.coverage import functional_coverage
-from mtom_sim.simulator import simulate
-from mtom_sim.verify import plan_for
+from mtom_rtl.modem.blocks import block_latencies
+from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
+from mtom_rtl.verilog.library import Library
+from mtom_sim.benches.plans import plan_for
+from mtom_sim.simulation.beats import status_of
+from mtom_sim.simulation.coverage import functional_coverage
+from mtom_sim.simulation.simulator import simulate
 
 # A DVB-like code of 3,600 bits, for speed. Its layers are irregular, and one block has three diagonals.
 TOY_CODE = Code(

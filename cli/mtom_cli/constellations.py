@@ -49,8 +49,8 @@ def shape(
     """Optimise a many-to-one constellation, for AWGN or for a fibre link."""
     from mtom.constellation.files import check_csv_name, save_constellation
     from mtom.constellation.rates import threshold_snr_db
+    from mtom.files.writing import check_writable
     from mtom.shaping.recipes import shape
-    from mtom.writing import check_writable
 
     rate = None if code_rate is None else parse_code_rate(code_rate)
     fibre = fibre_from(spans, link_file)
@@ -100,8 +100,8 @@ def dyadic(
     from mtom.channel.waveform import WaveformLink
     from mtom.constellation.files import check_csv_name, save_constellation
     from mtom.constellation.qam import qam
+    from mtom.files.writing import check_writable
     from mtom.schemes.dyadic.pmf import shape_dyadic, snr_db_on
-    from mtom.writing import check_writable
 
     fibre = fibre_from(spans, link_file, power_dbm)
     if (fibre is None) == (snr_db is None) or (split_step and fibre is None):

@@ -34,9 +34,9 @@ def generate(
 ) -> None:
     """Write a core: Verilog, tables, constraints, benches, register files and a datasheet."""
     from mtom.design import load_design
-    from mtom_rtl.export import VORONOI_BLOCKS
+    from mtom_rtl.modem.blocks import VORONOI_BLOCKS
+    from mtom_sim.folders.output import read_manifest
     from mtom_sim.generate import generate
-    from mtom_sim.output_folder import read_manifest
 
     modem = generate(load_design(design), output, blocks=blocks or (), progress=progress)
     decoder = modem.receiver.decoders[0]
@@ -151,8 +151,8 @@ def loopback(
     as_json: Json = False,
 ) -> None:
     """Send a file through the TX Verilog, AWGN or a fibre link, and the RX Verilog."""
+    from mtom_sim.folders.plots import constellation_sketch
     from mtom_sim.loopback import loop_back
-    from mtom_sim.plots import constellation_sketch
 
     fibre = fibre_from(spans, link_file, power_dbm)
     result = loop_back(

@@ -94,7 +94,7 @@ def quantize(
 ) -> None:
     """Measure what each stage's word lengths cost against float, and write an HTML report."""
     from mtom.design import load_design
-    from mtom_sim.output_folder import DESIGN
+    from mtom_sim.folders.output import DESIGN
     from mtom_sim.quantisation.run import REPORT, quantize
 
     result = quantize(

@@ -108,7 +108,7 @@ def fit(
     from mtom.channel.link import load_link
     from mtom.channel.measurements import load_measurements
     from mtom.constellation.files import load_constellation
-    from mtom.writing import check_writable
+    from mtom.files.writing import check_writable
 
     target = output or Path(f"{measurements.stem}_link.toml")
     check_writable(target, inputs=[measurements])

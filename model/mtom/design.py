@@ -15,7 +15,6 @@ from pydantic import (
     model_validator,
 )
 
-from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom.channel.link import MOST_SPANS, Link
 from mtom.defaults import DEFAULTS, UNSTATED_VERSION, with_defaults
 from mtom.errors import InputError, require_choice
@@ -24,12 +23,13 @@ from mtom.fec.codes import load_code
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
-from mtom.fixed import Format
-from mtom.modem.demapper import AXES, DEMAPPER_RULES, TABLE, TABLE_RULES
-from mtom.modem.framing import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
-from mtom.modem.mapper import SYMBOLS_PER_CLOCK
-from mtom.schemes.voronoi.e8_codec import E8Codec
-from mtom.toml_file import Section, read_toml
+from mtom.files.toml_file import Section, read_toml
+from mtom.mapping.demapper import AXES, DEMAPPER_RULES, TABLE, TABLE_RULES
+from mtom.mapping.e8_codec import E8Codec
+from mtom.mapping.frame import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
+from mtom.mapping.mapper import SYMBOLS_PER_CLOCK
+from mtom.numerics.fixed import Format
+from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
 
 DESIGNED, SPREAD = ORDER_NAMES = ("designed", "spread")
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mtom.defaults import NEWEST_VERSION
 from mtom.errors import InputError
-from mtom.writing import write_text
+from mtom.files.writing import write_text
 
 TEMPLATE = f"""\
 # An mtom design. Only `code` and one [[profile]] are required.

@@ -7,17 +7,12 @@ from amaranth.lib import wiring
 
 from mtom.errors import require_choice
 from mtom.modem.modem import Modem
-from mtom_rtl.blocks import BUILDERS
-from mtom_rtl.receiver import Receiver
-from mtom_rtl.transmitter import Transmitter
-from mtom_rtl.verilog import Library
+from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS
+from mtom_rtl.modem.receiver import Receiver
+from mtom_rtl.modem.transmitter import Transmitter
+from mtom_rtl.verilog.library import Library
 
-TX_BLOCKS = ("encoder", "interleaver", "dummy_mux", "mapper")
-RX_BLOCKS = ("demapper", "dummy_removal", "deinterleaver", "decoder")
 TOPS = {"tx": Transmitter, "rx": Receiver}
-BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx")
-VORONOI_BLOCKS = ("e8_encoder", "e8_decoder")
-ALL_BLOCKS = (*BLOCKS, *VORONOI_BLOCKS)
 
 
 def check_blocks(blocks: Iterable[str]) -> None:

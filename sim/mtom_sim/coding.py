@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.arrays import Bits
 from mtom.errors import InputError, require_choice, require_range
 from mtom.fec.codes import Code, load_code
 from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder, DecoderFormats
@@ -18,10 +17,11 @@ from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import check_lanes
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.sum_product import SumProductDecoder
+from mtom.files.reading import map_array
+from mtom.files.writing import check_writable, replacing
+from mtom.numerics.arrays import Bits
 from mtom.progress import Progress, silent
-from mtom.reading import map_array
-from mtom.writing import check_writable, replacing
-from mtom_sim.rtl_engine import decode_in_rtl, encode_in_rtl
+from mtom_sim.benches.engines import decode_in_rtl, encode_in_rtl
 
 
 @dataclass(frozen=True)

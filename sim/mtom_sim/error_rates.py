@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mtom.channel.awgn import noise_power
 from mtom.design import Design
 from mtom.errors import require_choice, require_range, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import ENGINES
+from mtom.numerics.noise import noise_power
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.link import Link

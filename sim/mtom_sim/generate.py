@@ -8,9 +8,10 @@ from mtom.modem.build import build_modem
 from mtom.modem.modem import Modem
 from mtom.modem.resolved import resolved_files
 from mtom.progress import Progress, silent
-from mtom_rtl.export import ALL_BLOCKS, BLOCKS, check_blocks, export_library
+from mtom_rtl.export import check_blocks, export_library
+from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS
+from mtom_sim.folders.output import DESIGN, check_replaceable, write_folder
 from mtom_sim.handover.files import handover_files
-from mtom_sim.output_folder import DESIGN, check_replaceable, write_folder
 
 
 def generate(

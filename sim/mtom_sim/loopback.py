@@ -5,25 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Integers
-from mtom.channel.awgn import noise_power, snr_db_of
 from mtom.channel.fibre import Fibre
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.points import Constellation
 from mtom.dsp.receiver import CoherentReceiver
 from mtom.errors import InputError, require_range, require_seed
+from mtom.files.reading import read_bytes
+from mtom.files.writing import check_writable, replacing
 from mtom.modem.modem import Modem, Profile
+from mtom.numerics.arrays import Integers
+from mtom.numerics.noise import noise_power, snr_db_of
 from mtom.progress import Progress, silent
-from mtom.reading import read_bytes
-from mtom.writing import check_writable, replacing
-from mtom_sim.beats import iq_of, message_of, status_of
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.benches.framer import NO_FAULTS
-from mtom_sim.core_folder import Core
-from mtom_sim.plots import constellation_figure, png
-from mtom_sim.scenario import Outcome, Scenario
-from mtom_sim.simulator import record
+from mtom_sim.folders.core import Core
+from mtom_sim.folders.plots import constellation_figure, png
+from mtom_sim.simulation.beats import iq_of, message_of, status_of
+from mtom_sim.simulation.scenario import Outcome, Scenario
+from mtom_sim.simulation.simulator import record
 from mtom_sim.tools import require_simulator
 from mtom_sim.transmission import carry, check_payload_fits
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from mtom.channel.capture_file import WAVEFORM_NAMES, load_capture
 from mtom.channel.link import Link
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL
 from mtom.channel.sigmf_file import recording_files, stated_sample_rate_hz
 from mtom.dsp.pilots import PilotFrame
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL
 from mtom.dsp.receiver import CoherentReceiver, Reception
 from mtom.errors import naming
 from mtom.progress import Progress, silent
-from mtom_sim.output_folder import check_inputs_stay, check_replaceable, write_folder
+from mtom_sim.folders.output import check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.transmission import Transmission
 
 _RECORDINGS = {"transmit": ("sent", "framed", "capture", "received"), "receive": ("received",)}

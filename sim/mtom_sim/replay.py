@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Complexes, Flags, Integers
-from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import equalised, sent_labels
 from mtom.channel.capture_file import RECEIVED_NAMES, SENT_NAMES, load_capture
 from mtom.constellation.points import label_bits
@@ -16,13 +14,15 @@ from mtom.errors import InputError, naming, require_choice, require_range, requi
 from mtom.fec.codes import load_code
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.schedule import plan_schedule
+from mtom.mapping.frame import Frame
 from mtom.modem.assembly import Parts
 from mtom.modem.build import build_modem
 from mtom.modem.build_formats import decoder_formats
 from mtom.modem.build_profiles import group_order_of
 from mtom.modem.fast_chains import ENGINES, FastReceiver, Stage, stage_points
-from mtom.modem.framing import Frame
 from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Complexes, Flags, Integers
+from mtom.numerics.noise import snr_db_of
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.link import Outcome
 from mtom_sim.montecarlo.tally import ErrorRate, Tally

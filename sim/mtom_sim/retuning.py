@@ -11,20 +11,20 @@ from mtom.channel.fibre import Fibre
 from mtom.channel.link import load_link
 from mtom.design import check_identifier, load_design
 from mtom.errors import InputError, naming, require_seed
+from mtom.files.writing import check_writable, write_text
 from mtom.modem.modem import Profile
 from mtom.modem.register_image import Write, build_digest, register_image
 from mtom.modem.remarks import profile_remarks
 from mtom.modem.retune import with_profile
 from mtom.progress import Progress, silent
-from mtom.writing import check_writable, write_text
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import act
 from mtom_sim.benches.rewriting import no_traffic
-from mtom_sim.core_folder import Core
+from mtom_sim.folders.core import Core
+from mtom_sim.folders.output import DESIGN, read_manifest
 from mtom_sim.handover.register_files import image_c, image_hex
-from mtom_sim.output_folder import DESIGN, read_manifest
-from mtom_sim.scenario import Access, Scenario
-from mtom_sim.simulator import record
+from mtom_sim.simulation.scenario import Access, Scenario
+from mtom_sim.simulation.simulator import record
 from mtom_sim.tools import require_simulator
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Complexes, Waveform
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.points import Constellation
 from mtom.dsp.pilots import PilotFrame
 from mtom.dsp.quality import Quality, quality_of
 from mtom.dsp.receiver import CoherentReceiver, Reception
 from mtom.errors import InputError, require_range, require_seed
+from mtom.numerics.arrays import Complexes, Waveform
 from mtom.progress import Progress, silent
 
 _MOST_FRAMES = 1 << 16

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.channel.awgn import snr_db_of
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.points import axis_labels
 from mtom.dsp.cma_receiver import ZADOFF_CHU, CmaReceiver, frame_holding
 from mtom.errors import require_range, require_seed
+from mtom.numerics.noise import snr_db_of
 from mtom.schemes.dyadic.modem import OUTER, TurboModem
 
 

@@ -1,52 +1,24 @@
 """Checking the Verilog in a core's folder against the model."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
-import numpy as np
-
 from mtom.errors import InputError, require_seed
-from mtom.modem.modem import Modem
+from mtom.files.writing import check_folder, replacing, write_text
 from mtom.progress import Progress, silent
-from mtom.writing import check_folder, replacing, write_text
 from mtom_sim.benches import (
     decoder,
-    deinterleaver,
-    demapper,
-    dummy_mux,
-    dummy_removal,
-    e8_codec,
-    encoder,
-    interleaver,
-    mapper,
-    receiver,
-    transmitter,
 )
-from mtom_sim.core_folder import Core
-from mtom_sim.coverage import Share, code_coverage, functional_coverage
-from mtom_sim.junit import junit_xml
-from mtom_sim.scenario import Outcome, Plan, Scenario
-from mtom_sim.simulator import simulate
+from mtom_sim.benches.plans import BENCHES, plan_for
+from mtom_sim.folders.core import Core
+from mtom_sim.simulation.coverage import Share, code_coverage, functional_coverage
+from mtom_sim.simulation.junit import junit_xml
+from mtom_sim.simulation.scenario import Outcome
+from mtom_sim.simulation.simulator import simulate
 from mtom_sim.tools import require_simulator
-
-# The slowest come first, so that the workers finish together.
-_BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
-    "rx": receiver.scenarios,
-    "decoder": decoder.scenarios,
-    "deinterleaver": deinterleaver.scenarios,
-    "tx": transmitter.scenarios,
-    "interleaver": interleaver.scenarios,
-    "dummy_removal": dummy_removal.scenarios,
-    "dummy_mux": dummy_mux.scenarios,
-    "demapper": demapper.scenarios,
-    "encoder": encoder.scenarios,
-    "mapper": mapper.scenarios,
-    "e8_encoder": e8_codec.encoder_scenarios,
-    "e8_decoder": e8_codec.decoder_scenarios,
-}
 
 
 @dataclass(frozen=True)
@@ -74,10 +46,6 @@ class Verification:
     def cycles_per_iteration(self) -> int | None:
         """As measured on the decoder, if its bench ran and passed."""
         return decoder.cycles_per_iteration(self.outcomes)
-
-
-def plan_for(modem: Modem, block: str, seed: int) -> Plan:
-    return Plan(block, seed, _BENCHES[block](modem, np.random.default_rng([seed, *block.encode()])))
 
 
 def verify(
@@ -108,7 +76,7 @@ def verify(
         progress(f"{block}: {'FAILED' if any(outcome.failure for outcome in outcomes) else 'passed'}")
         return outcomes, functional_coverage(core.modem, plan, outcomes)
 
-    chosen = [block for block in _BENCHES if block in core.blocks]
+    chosen = [block for block in BENCHES if block in core.blocks]
     progress(f"building and running {len(chosen)} benches under {simulator}")
     with ThreadPool() as pool:  # its threads are daemons, so an interrupt does not wait for them
         results = dict(zip(chosen, pool.imap(run, chosen), strict=True))

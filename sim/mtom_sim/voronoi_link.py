@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Reals
-from mtom.channel.awgn import add_noise, snr_db_of
+from mtom.channel.awgn import add_noise
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.aligned import aligned_channels
 from mtom.errors import InputError, require_range, require_seed
+from mtom.numerics.arrays import Reals
+from mtom.numerics.noise import snr_db_of
 from mtom.schemes.voronoi.constellation import Voronoi
 from mtom.schemes.voronoi.hybrid_qam import HybridQam
 from mtom.schemes.voronoi.rates import sampled_rates

@@ -14,11 +14,11 @@ from mtom.channel.link import load_link
 from mtom.design import load_design
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
-from mtom_sim.beats import iq_of, message_of
 from mtom_sim.benches.receiver import reception
 from mtom_sim.benches.transmitter import transmission
 from mtom_sim.handover.vectors import hex_lines
-from mtom_sim.scenario import Packet
+from mtom_sim.simulation.beats import iq_of, message_of
+from mtom_sim.simulation.scenario import Packet
 from release import released_environment
 from released import promises
 

@@ -8,8 +8,8 @@ import pytest
 from mtom.design import load_design
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
-from mtom_rtl.axi import ports_of
 from mtom_rtl.export import component_of
+from mtom_rtl.verilog.ports import ports_of
 from mtom_sim.error_rates import error_rates
 from mtom_sim.handover.register_files import image_hex, system_rdl, whole_image
 from released import promises

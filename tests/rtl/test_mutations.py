@@ -6,8 +6,8 @@ from itertools import islice
 
 import pytest
 
-from mtom_sim.simulator import simulate
-from mtom_sim.verify import plan_for
+from mtom_sim.benches.plans import plan_for
+from mtom_sim.simulation.simulator import simulate
 from proving import are_equivalent
 from support import toy_modem, verilog_of
 

@@ -2,21 +2,8 @@
 
 import numpy as np
 
-from mtom.arrays import Complexes
-from mtom.errors import require_range
-
-LOWEST_SNR_DB, HIGHEST_SNR_DB = -50.0, 300.0
-
-
-def noise_power(snr_db: float) -> float:
-    """N0 for symbols of unit power, where the SNR is Es/N0."""
-    require_range("the SNR in dB", snr_db, LOWEST_SNR_DB, HIGHEST_SNR_DB)
-    return float(10 ** (-snr_db / 10))
-
-
-def snr_db_of(noise: float) -> float:
-    """The inverse of `noise_power`, which stays finite without noise."""
-    return float(-10 * np.log10(max(noise, 10 ** (-HIGHEST_SNR_DB / 10))))
+from mtom.numerics.arrays import Complexes
+from mtom.numerics.noise import noise_power
 
 
 def add_noise(symbols: Complexes, snr_db: float, rng: np.random.Generator, power: float = 1.0) -> Complexes:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import correlate
 from scipy.spatial import KDTree
 
-from mtom.arrays import Complexes, Integers, Reals, Waveform
-from mtom.channel.awgn import HIGHEST_SNR_DB
 from mtom.errors import InputError
+from mtom.numerics.arrays import Complexes, Integers, Reals, Waveform
+from mtom.numerics.noise import HIGHEST_SNR_DB
 
 _FITTED = 1 << 16  # symbols from which a scale or a delay is found
 _LEAST_CORRELATION = 0.25  # an SNR of −12 dB, where no code here works

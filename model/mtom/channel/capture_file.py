@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.array_files import ARRAY_SUFFIXES, array_names, find_array, load_arrays
-from mtom.arrays import Complexes
 from mtom.channel.sigmf_file import SIGMF_SUFFIXES, open_recording
 from mtom.constellation.text_file import I_NAMES, Q_NAMES
 from mtom.errors import InputError
-from mtom.tabular import read_table
+from mtom.files.array_files import ARRAY_SUFFIXES, array_names, find_array, load_arrays
+from mtom.files.tabular import read_table
+from mtom.numerics.arrays import Complexes
 
 MOST_SYMBOLS, MOST_TEXT_ROWS, MOST_CHANNELS = 1 << 24, 1 << 20, 16
 SENT_NAMES = ("sent", "tx", "x", "txsymbols", "tx_symbols", "symbols")

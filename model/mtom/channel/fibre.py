@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import constants
 
-from mtom.arrays import Reals
 from mtom.channel.link import MOST_SPANS, Link
 from mtom.channel.nlin import Interference, interference
 from mtom.constellation.points import Constellation
 from mtom.errors import require_range
+from mtom.numerics.arrays import Reals
 
 _HEADROOM = 1.1  # the converters' range over the largest coordinate
 POWERS_DBM = (-40.0, 30.0)

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import linprog
 
-from mtom.arrays import Reals
 from mtom.channel.fibre import Fibre, interference_of, noise_share, statistics
 from mtom.channel.link import Link
 from mtom.channel.measurements import Measurements
 from mtom.constellation.points import Constellation
 from mtom.errors import require_seed
+from mtom.numerics.arrays import Reals
 
 # Each parameter's search range, and the change in it that a user would care about.
 _PARAMETERS = {

@@ -5,8 +5,8 @@ from pathlib import Path
 from mtom.channel.fit import Fit
 from mtom.channel.link import link_toml
 from mtom.errors import InputError
-from mtom.reading import read_bytes
-from mtom.writing import write_text
+from mtom.files.reading import read_bytes
+from mtom.files.writing import write_text
 
 _MARK = "# Written by mtom fit."
 

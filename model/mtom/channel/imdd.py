@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants, fft, signal
 
-from mtom.arrays import Complexes, Reals
 from mtom.channel.fibre import POWERS_DBM
 from mtom.channel.impairments import quantised, with_noise
 from mtom.channel.link import Link
 from mtom.channel.split_step import dispersion_turns_per_km
 from mtom.channel.waveform import OSNR_BAND_HZ
 from mtom.errors import InputError, require_range
+from mtom.numerics.arrays import Complexes, Reals
 
 DAC_RATE_HZ, SCOPE_RATE_HZ = 80e9, 100e9
 _LIGHT_RATE_HZ = 2 * SCOPE_RATE_HZ  # with room for the products of the modulator and the photodiode

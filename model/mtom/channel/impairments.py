@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.stats import unitary_group
 
-from mtom.arrays import Reals, Waveform
+from mtom.numerics.arrays import Reals, Waveform
 
 GAWBS_BAND_HZ = 500e6  # on each side of the carrier
 _Samples = TypeVar("_Samples", bound=NDArray[np.inexact[Any]])

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from scipy import constants
 
 from mtom.errors import InputError
-from mtom.toml_file import Section, read_toml
+from mtom.files.toml_file import Section, read_toml
 
 FORMAT_VERSION = 1
 MOST_SPANS = 500

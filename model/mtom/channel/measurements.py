@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Integers, Reals
 from mtom.channel.fibre import POWERS_DBM
 from mtom.channel.link import MOST_SPANS, Link
 from mtom.errors import InputError
-from mtom.tabular import read_table
+from mtom.files.tabular import read_table
+from mtom.numerics.arrays import Integers, Reals
 
 MOST_MEASUREMENTS = 10_000
 FEWEST_MEASUREMENTS = 5  # one more than there are parameters

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from mtom.arrays import Complexes, Flags, Reals
+from mtom.numerics.arrays import Complexes, Flags, Reals
 
 _POINTS_LOG2 = 18
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mtom import __version__
-from mtom.arrays import Waveform
 from mtom.errors import InputError
+from mtom.numerics.arrays import Waveform
 
 SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 

@@ -11,10 +11,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import fft
 
-from mtom.arrays import Reals, Waveform
 from mtom.channel.link import Link
 from mtom.channel.split_step_kernel import disperse, kerr
 from mtom.errors import InputError, require_range
+from mtom.numerics.arrays import Reals, Waveform
 
 MOST_STEPS = 100_000  # in a span
 _MANAKOV = 8 / 9

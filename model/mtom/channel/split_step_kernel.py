@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit
 from numpy.polynomial import Chebyshev, Polynomial
 
-from mtom.arrays import Reals, Waveform
-from mtom.jit import kernel
-from mtom.simd import filled, load, store, width_of
+from mtom.numerics.arrays import Reals, Waveform
+from mtom.numerics.jit import kernel
+from mtom.numerics.simd import filled, load, store, width_of
 
 _BLOCK = 512  # samples at a time, which stay in the nearest cache
 _ROUNDER = 1.5 * 2**52  # a sum with this is a whole number

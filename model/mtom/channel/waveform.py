@@ -8,8 +8,6 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from mtom.arrays import Complexes, Integers, Waveform
-from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB, noise_power
 from mtom.channel.fibre import POWERS_DBM, Fibre, ase_power_w
 from mtom.channel.impairments import (
     gawbs_phase,
@@ -21,10 +19,12 @@ from mtom.channel.impairments import (
     with_random_polarisation,
 )
 from mtom.channel.link import MOST_SPANS, Link
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of, shape_pulses
 from mtom.channel.split_step import MOST_STEPS, Steps, enough_steps, split_step
 from mtom.constellation.points import Constellation
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of, shape_pulses
 from mtom.errors import InputError, require_range
+from mtom.numerics.arrays import Complexes, Integers, Waveform
+from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB, noise_power
 from mtom.progress import Progress, silent
 
 MOST_SAMPLES = 3 << 22  # of one polarisation in the fibre; the capture is then one that mtom can read

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.array_files import Arrays, array_names, find_array, load_arrays
-from mtom.arrays import Complexes, Integers
 from mtom.constellation.labels import labels_from_array
 from mtom.constellation.points import check_size
 from mtom.errors import InputError, naming
+from mtom.files.array_files import Arrays, array_names, find_array, load_arrays
+from mtom.numerics.arrays import Complexes, Integers
 
 _POINT_NAMES = ("x", "points", "constellation")
 _LABEL_NAMES = ("lbin", "l", "labeling", "labelling", "labels", "label")

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.array_files import ARRAY_SUFFIXES
-from mtom.arrays import Complexes, Integers
 from mtom.constellation.array_file import read_array_constellation, read_array_labels
 from mtom.constellation.labels import labels_from_columns
 from mtom.constellation.points import MOST_POINTS, Constellation
 from mtom.constellation.qam import QAM_BITS, qam
 from mtom.constellation.text_file import read_text_constellation
 from mtom.errors import InputError, naming
-from mtom.tabular import read_table
-from mtom.writing import write_text
+from mtom.files.array_files import ARRAY_SUFFIXES
+from mtom.files.tabular import read_table
+from mtom.files.writing import write_text
+from mtom.numerics.arrays import Complexes, Integers
 
 _HEADER = "label,i,q"  # the header is the format's version: another layout gets another one
 

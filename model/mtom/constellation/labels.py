@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.arrays import Integers
 from mtom.constellation.points import labels_of
 from mtom.errors import InputError
-from mtom.tabular import Table, parse_number
+from mtom.files.tabular import Table, parse_number
+from mtom.numerics.arrays import Integers
 
 Place = Callable[[int], str]  # names the file and place of a row
 

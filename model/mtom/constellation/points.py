@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
-from mtom.arrays import Bits, Complexes, Integers, Reals
 from mtom.errors import InputError
+from mtom.numerics.arrays import Bits, Complexes, Integers, Reals
 
 MOST_POINTS = 1 << 14
 _REPEATED_POINTS = 1 << 13

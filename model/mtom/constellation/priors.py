@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.stats import entropy
 
-from mtom.arrays import Reals
 from mtom.constellation.points import Constellation
 from mtom.errors import InputError
+from mtom.numerics.arrays import Reals
 
 _LARGEST_EXPONENT = 60.0  # so that no point's probability is 0
 _LEAST_SPARE_BITS = 0.1

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.constellation.points import Constellation, label_bits, labels_of
 from mtom.errors import require_range
+from mtom.numerics.arrays import Integers
 
 QAM_BITS = {f"qam{1 << bits}": bits for bits in range(2, 13)}
 

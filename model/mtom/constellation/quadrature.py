@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from mtom.arrays import Complexes, Integers, Reals
 from mtom.constellation.points import Mirror, label_bits, quadrant_labels
+from mtom.numerics.arrays import Complexes, Integers, Reals
 
 _CHUNK = 1 << 23  # elements in the largest array
 _FEW_POINTS = 256

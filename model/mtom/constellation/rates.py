@@ -8,15 +8,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
-from mtom.arrays import Bits, Reals
-from mtom.channel.awgn import noise_power
-from mtom.constellation.points import (
-    Constellation,
-    find_mirror,
-    without_idle_positions,
-)
+from mtom.constellation.points import Constellation, find_mirror, without_idle_positions
 from mtom.constellation.quadrature import quadratures
 from mtom.errors import InputError
+from mtom.numerics.arrays import Bits, Reals
+from mtom.numerics.noise import noise_power
 
 CODE_GAP_DB = 1.0  # about what the real code and decoder need beyond an ideal code
 _NODES = 24

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Complexes, Integers
 from mtom.constellation.labels import labels_from_columns
 from mtom.constellation.points import MOST_POINTS, check_size
 from mtom.errors import InputError, naming
-from mtom.tabular import Table, read_table
+from mtom.files.tabular import Table, read_table
+from mtom.numerics.arrays import Complexes, Integers
 
 I_NAMES = {"i", "re", "real", "realpart", "x", "x1", "inphase"}
 Q_NAMES = {"q", "im", "imag", "imaginary", "imagpart", "y", "x2", "quadrature"}

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtom.arrays import Complexes, Waveform
-from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import equalised
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL, matched_filter
 from mtom.channel.split_step import Steps, split_step
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.dispersion import compensate_dispersion
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, matched_filter
+from mtom.numerics.arrays import Complexes, Waveform
+from mtom.numerics.noise import snr_db_of
 
 
 def aligned_channels(

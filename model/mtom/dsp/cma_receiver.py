@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
-from mtom.arrays import Complexes, Integers, Reals, Singles, Waveform
 from mtom.channel.capture import unit_power
 from mtom.channel.impairments import turned
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL, matched_filter
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.dispersion import compensate_dispersion
 from mtom.dsp.equaliser import TAPS, tap_inputs, trained_taps
 from mtom.dsp.frame_sync import LEAST_MATCH, coherent_match
 from mtom.dsp.phase import phase_drift, pilot_noise, pilot_phase
 from mtom.dsp.pilots import PilotFrame
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, matched_filter
 from mtom.dsp.tikhonov import tikhonov_likelihoods
 from mtom.errors import InputError, require_range
-from mtom.jit import kernel
+from mtom.numerics.arrays import Complexes, Integers, Reals, Singles, Waveform
+from mtom.numerics.jit import kernel
 
 _LENGTH = 251  # a prime
 # QPSK symbols for the first taps and the noise. On a chirp, a filter's phase would pass for the lasers'.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mtom.arrays import Complexes, Reals
 from mtom.constellation.points import Constellation
-from mtom.jit import kernel
+from mtom.numerics.arrays import Complexes, Reals
+from mtom.numerics.jit import kernel
 
 TAPS = 15
 _RATE = 1e-4  # small, since a third of the decisions are wrong where a code still works

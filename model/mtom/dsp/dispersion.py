@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import fft
 
-from mtom.arrays import Waveform
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of
 from mtom.channel.split_step import Steps, dispersion_turns_per_km, split_step
 from mtom.channel.waveform import WaveformLink
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of
+from mtom.numerics.arrays import Waveform
 
 
 def compensate_dispersion(samples: Waveform, route: WaveformLink, rate_hz: float | None = None) -> Waveform:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import fft, signal
 from scipy.ndimage import uniform_filter1d
 
-from mtom.arrays import Complexes, Reals
 from mtom.channel.imdd import DAC_RATE_HZ, SCOPE_RATE_HZ
 from mtom.constellation.points import Constellation
 from mtom.dsp.dd_lms import decision_directed_lms
 from mtom.dsp.pilots import known_qpsk
 from mtom.errors import InputError, require_range
+from mtom.numerics.arrays import Complexes, Reals
 
 SIZE, PREFIX = 8192, 16
 BLOCKS = 32  # in a frame, of which the first is for training

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mtom.arrays import Complexes, Waveform
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL
 from mtom.dsp.phase import SEQUENCE_REACH, windowed_phase
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL
-from mtom.jit import kernel
+from mtom.numerics.arrays import Complexes, Waveform
+from mtom.numerics.jit import kernel
 
 TAPS = 11
 _RLS_PASSES = 3

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from mtom.arrays import Complexes, Reals
 from mtom.dsp.pilots import PilotFrame
 from mtom.errors import InputError
+from mtom.numerics.arrays import Complexes, Reals
 
 _LEAST_AGREEMENT = (0.2, 0.6)  # between the polarisations' pilots, if many or few: an SNR of −6 or 2 dB
 _MOST_LIKENESS = 0.95  # of the two polarisations' sequences

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
-from mtom.arrays import Complexes, Waveform
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL
+from mtom.numerics.arrays import Complexes, Waveform
 
 _CANDIDATES = 16  # for each frame that the capture could hold
 _PADDING = 16

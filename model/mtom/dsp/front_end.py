@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mtom.arrays import Complexes
-from mtom.dsp.pulses import filtered, frequencies_of
+from mtom.channel.pulses import filtered, frequencies_of
 from mtom.errors import InputError
+from mtom.numerics.arrays import Complexes
 
 # A fault is corrected only if its power is this many times what the data alone would suggest, 1 / symbols.
 # Below that, the correction would add more noise than it takes away.

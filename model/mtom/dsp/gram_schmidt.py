@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtom.arrays import Complexes, Reals
+from mtom.numerics.arrays import Complexes, Reals
 
 
 def orthogonalised(symbols: Complexes, sequence: Complexes) -> Complexes:

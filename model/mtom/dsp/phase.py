@@ -8,8 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
-from mtom.arrays import Complexes, Reals
 from mtom.dsp.pilots import PilotFrame
+from mtom.numerics.arrays import Complexes, Reals
 
 SEQUENCE_REACH = 8  # symbols on each side, over which the phase is averaged within the sequence
 _NOISE_PER_NEIGHBOUR = 0.1  # noisier pilots are averaged, so that their phase does not slip a turn

@@ -6,10 +6,10 @@ import numpy as np
 from numba import njit
 from scipy.special import ive
 
-from mtom.arrays import Complexes, Flags, Integers, Reals
 from mtom.dsp.phase import phase_drift, pilot_noise
 from mtom.dsp.pilots import PilotFrame
-from mtom.jit import kernel
+from mtom.numerics.arrays import Complexes, Flags, Integers, Reals
+from mtom.numerics.jit import kernel
 
 _SPREADS = 4.5  # standard deviations that the lattice covers on each side
 _LATTICE_STEP, _CELL = 0.2, 0.25  # in √N0

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from mtom.arrays import Complexes, Flags, Reals
 from mtom.channel.link import Link
 from mtom.errors import InputError
-from mtom.prbs import Prbs
+from mtom.numerics.arrays import Complexes, Flags, Reals
+from mtom.numerics.prbs import Prbs
 
 _PRBS = Prbs(order=31, tap=3, seed=0x5A3C96E1)
 

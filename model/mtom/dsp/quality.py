@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Complexes, Integers
-from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import equalised
+from mtom.constellation.exact_demapper_kernel import FastExactDemapper
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.rates import llr_information
 from mtom.errors import InputError
-from mtom.modem.exact_demapper_kernel import FastExactDemapper
+from mtom.numerics.arrays import Complexes, Integers
+from mtom.numerics.noise import snr_db_of
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Complexes, Waveform
-from mtom.channel.awgn import snr_db_of
 from mtom.channel.capture import unit_power
 from mtom.channel.impairments import turned
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL, matched_filter, resampled
 from mtom.channel.split_step import MOST_STEPS
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.dispersion import back_propagate, compensate_dispersion
@@ -19,8 +18,9 @@ from mtom.dsp.gram_schmidt import orthogonalised
 from mtom.dsp.phase import pilot_phase, residual_phase
 from mtom.dsp.phase_trellis import trellis_phase
 from mtom.dsp.pilots import PilotFrame
-from mtom.dsp.pulses import SAMPLES_PER_SYMBOL, matched_filter, resampled
 from mtom.errors import InputError, require_choice, require_range
+from mtom.numerics.arrays import Complexes, Waveform
+from mtom.numerics.noise import snr_db_of
 
 SECOND_STEPS = ("trellis", "decisions", "none")
 _MOST_SKEW_PS = 1000

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numba import njit
 
-from mtom.arrays import Complexes, Reals, Singles
 from mtom.errors import InputError
-from mtom.jit import kernel
+from mtom.numerics.arrays import Complexes, Reals, Singles
+from mtom.numerics.jit import kernel
 
 _NEGLIGIBLE = 16.0  # an exponent
 _LEAST = 1e-12  # likelihood, against the symbol's largest

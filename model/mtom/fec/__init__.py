@@ -1,1 +1,1 @@
-"""The DVB-S2 LDPC codes, their encoder, and their decoders."""
+"""The scrambler, the DVB-S2 LDPC codes with their encoder and decoders, and a turbo code."""

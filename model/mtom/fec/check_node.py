@@ -1,13 +1,13 @@
-"""The decoder's check node. `mtom_rtl.check_node` has the same operations."""
+"""The decoder's check node. `mtom_rtl.fec.check_node` has the same operations."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.errors import require_choice
-from mtom.fixed import Format
+from mtom.numerics.arrays import Integers
+from mtom.numerics.fixed import Format
 
 MIN_STAR, OFFSET_MIN_SUM = CHECK_RULES = ("min-star", "offset-min-sum")
 _OFFSET = 0.5  # as an LLR

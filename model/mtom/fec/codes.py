@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Bits, Integers
 from mtom.errors import require_choice
+from mtom.numerics.arrays import Bits, Integers
 
 GROUP = 360
 SLICE = 45

@@ -1,4 +1,4 @@
-"""The bit-accurate layered decoder. `mtom_rtl.decoder_lane` has the same stages."""
+"""The bit-accurate layered decoder. `mtom_rtl.fec.decoder_lane` has the same stages."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mtom.arrays import Bits, Integers
 from mtom.errors import InputError, require_range
 from mtom.fec.check_node import MIN_STAR, CheckNode
 from mtom.fec.codes import Code, Layer
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import column_bits
 from mtom.fec.schedule import Schedule
-from mtom.fixed import Format
+from mtom.numerics.arrays import Bits, Integers
+from mtom.numerics.fixed import Format
 
 MOST_ITERATIONS = 255
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label

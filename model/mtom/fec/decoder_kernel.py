@@ -6,12 +6,12 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from mtom.arrays import Bits
 from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.ring_layout import RingLayout, decisions, fill_rings
-from mtom.jit import kernel
-from mtom.simd import (
+from mtom.numerics.arrays import Bits
+from mtom.numerics.jit import kernel
+from mtom.numerics.simd import (
     VECTOR_BYTES,
     Vector,
     add_saturated,

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mtom.arrays import Flags, Integers
 from mtom.fec.codes import Layer
+from mtom.numerics.arrays import Flags, Integers
 
 
 class EdgeTable(NamedTuple):

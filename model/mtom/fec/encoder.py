@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtom.arrays import Bits
 from mtom.errors import InputError
 from mtom.fec.codes import GROUP, SLICES, Code, Layer
+from mtom.numerics.arrays import Bits
 
 MESSAGE_BYTES = (1, 3, 5, 9, 15, 45)  # the beat widths that divide a group
 

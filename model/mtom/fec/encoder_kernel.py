@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mtom.arrays import Bits, Integers
 from mtom.fec.codes import GROUP
 from mtom.fec.edge_table import EdgeTable
 from mtom.fec.encoder import Encoder
-from mtom.jit import kernel
-from mtom.simd import VECTOR_BYTES, filled, load, store
+from mtom.numerics.arrays import Bits, Integers
+from mtom.numerics.jit import kernel
+from mtom.numerics.simd import VECTOR_BYTES, filled, load, store
 
 _SPAN = GROUP + -GROUP % VECTOR_BYTES
 

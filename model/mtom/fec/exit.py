@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from mtom.arrays import Integers, Reals
-from mtom.jit import kernel
+from mtom.numerics.arrays import Integers, Reals
+from mtom.numerics.jit import kernel
 
 # Tables have 8 entries for each doubling of the variance, so that a double's leading bits are the index.
 _OCTAVES, _LOWEST_OCTAVE, _STEPS_LOG2 = 41, -32, 3

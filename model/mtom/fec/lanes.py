@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.errors import InputError
 from mtom.fec.codes import GROUP, SLICE_ORDER, SLICED_BITS, SLICES, Circulant, Code, Layer
+from mtom.numerics.arrays import Integers
 
 LANE_COUNTS = (45, 90, 180, 360)
 

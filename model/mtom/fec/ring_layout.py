@@ -12,10 +12,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from mtom.arrays import Bits, Indices, Integers
 from mtom.fec.codes import Circulant, Layer
-from mtom.jit import kernel
-from mtom.simd import aligned_zeros, load, store, width_of
+from mtom.numerics.arrays import Bits, Indices, Integers
+from mtom.numerics.jit import kernel
+from mtom.numerics.simd import aligned_zeros, load, store, width_of
 
 
 class RingLayout(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 from mtom.errors import InputError, naming
 from mtom.fec.codes import Circulant, Code
 from mtom.fec.schedule import Schedule
-from mtom.reading import read_text
+from mtom.files.reading import read_text
 
 FORMAT_VERSION = 1
 

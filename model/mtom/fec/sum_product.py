@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mtom.arrays import Flags, Integers, Reals
 from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fec.decoder import Decoded
 from mtom.fec.edge_table import EdgeTable
-from mtom.jit import kernel
-from mtom.simd import aligned_zeros, filled, load, store, width_of
+from mtom.numerics.arrays import Flags, Integers, Reals
+from mtom.numerics.jit import kernel
+from mtom.numerics.simd import aligned_zeros, filled, load, store, width_of
 
 MOST_FLOAT_ITERATIONS = 10_000
 # With messages below ln(2e12) = 28 and at most 13 of them on a bit, no ratio can overflow a double.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Bits, Indices, Reals, Singles, checked_bits
 from mtom.errors import InputError, require_range, require_seed
 from mtom.fec.turbo_kernel import LARGEST_LLR, iterate, parity_of
+from mtom.numerics.arrays import Bits, Indices, Reals, Singles, checked_bits
 
 MOST_MESSAGE_BITS = 1 << 20
 

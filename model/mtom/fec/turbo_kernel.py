@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import njit
 
-from mtom.arrays import Bits, Indices, Singles
-from mtom.jit import kernel
-from mtom.simd import Vector, aligned_zeros, filled, load, shuffler, store, total
+from mtom.numerics.arrays import Bits, Indices, Singles
+from mtom.numerics.jit import kernel
+from mtom.numerics.simd import Vector, aligned_zeros, filled, load, shuffler, store, total
 
 # With these, no product of a step leaves the range of single precision.
 LARGEST_LLR, _LEAST_STATE = 15.0, 1e-11

@@ -1,1 +1,1 @@
-"""The modem blocks around the code, and the chains that they form."""
+"""From a design to a whole modem, and the two chains."""

@@ -3,26 +3,26 @@
 from dataclasses import dataclass
 from typing import Self
 
-from mtom.arrays import Integers
+from mtom.control.register_map import RegisterMap
 from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.decoder import Decoder, DecoderFormats
 from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import Schedule
-from mtom.fixed import Format
+from mtom.fec.scrambler import Scrambler
+from mtom.mapping.deinterleaver import Deinterleaver
+from mtom.mapping.demapper import AXES, TABLE, TABLE_RULES, Demapper, DemapperFormats, shared_mirror
+from mtom.mapping.dummy_mux import DummyMux
+from mtom.mapping.dummy_removal import DummyRemoval
+from mtom.mapping.interleaver import Interleaver
+from mtom.mapping.mapper import Mapper
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.build_formats import default_grid
-from mtom.modem.deinterleaver import Deinterleaver
-from mtom.modem.demapper import AXES, TABLE, TABLE_RULES, Demapper, DemapperFormats, shared_mirror
-from mtom.modem.dummy_mux import DummyMux
-from mtom.modem.dummy_removal import DummyRemoval
-from mtom.modem.interleaver import Interleaver
-from mtom.modem.mapper import Mapper
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.receiver import Receiver
-from mtom.modem.register_map import RegisterMap
-from mtom.modem.scrambler import Scrambler
-from mtom.modem.table_demapper import TableDemapper
 from mtom.modem.transmitter import Transmitter
+from mtom.numerics.arrays import Integers
+from mtom.numerics.fixed import Format
 
 
 @dataclass(frozen=True, kw_only=True)

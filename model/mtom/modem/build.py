@@ -5,7 +5,7 @@ from mtom.errors import InputError, naming
 from mtom.fec.codes import Code, load_code
 from mtom.fec.schedule import Schedule, plan_schedule
 from mtom.fec.schedule_file import load_schedule
-from mtom.fixed import Format
+from mtom.mapping.interleaver import check_group_order
 from mtom.modem.assembly import Parts
 from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
@@ -19,9 +19,9 @@ from mtom.modem.build_profiles import (
     shaped_constellations,
     widened,
 )
-from mtom.modem.interleaver import check_group_order
 from mtom.modem.modem import Modem, peak_of
 from mtom.modem.remarks import remarks
+from mtom.numerics.fixed import Format
 from mtom.progress import Progress, silent
 
 _DEFAULT_BITS = 8

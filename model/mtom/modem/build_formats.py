@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from mtom.design import FormatsSection
 from mtom.fec.codes import Code
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
-from mtom.fixed import Format
-from mtom.modem.demapper import DemapperFormats, narrowest_metric
-from mtom.modem.framing import MOST_BITS
-from mtom.modem.mapper import PORT_BITS
-from mtom.modem.table_demapper import MOST_CELL_BITS
+from mtom.mapping.demapper import DemapperFormats, narrowest_metric
+from mtom.mapping.frame import MOST_BITS
+from mtom.mapping.mapper import PORT_BITS
+from mtom.mapping.table_demapper import MOST_CELL_BITS
+from mtom.numerics.fixed import Format
 
 
 def _given(text: str | None, default: Format) -> Format:

@@ -6,27 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link, load_link
 from mtom.constellation.files import load_constellation, read_points
 from mtom.constellation.points import Constellation
 from mtom.constellation.priors import maxwell_boltzmann
-from mtom.constellation.rates import (
-    CODE_GAP_DB,
-    data_shares,
-    threshold_snr_db,
-    time_shared_threshold_db,
-)
+from mtom.constellation.rates import CODE_GAP_DB, data_shares, threshold_snr_db, time_shared_threshold_db
 from mtom.design import SPREAD, Design, ProfileSection
 from mtom.errors import InputError
 from mtom.fec.codes import Code
-from mtom.fixed import Format
-from mtom.modem.framing import Frame
-from mtom.modem.group_order import designed_group_order, first_group_order
-from mtom.modem.mapper import quantise_points
+from mtom.mapping.frame import Frame
+from mtom.mapping.group_order import designed_group_order, first_group_order
+from mtom.mapping.mapper import quantise_points
+from mtom.mapping.pas import check_parity_on_signs, check_shapeable
 from mtom.modem.modem import Profile
-from mtom.schemes.pas import check_parity_on_signs, check_shapeable
+from mtom.numerics.arrays import Integers
+from mtom.numerics.fixed import Format
 from mtom.shaping.goal import Goal
 from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.arrays import Bits, Indices, Reals
-from mtom.channel.awgn import noise_power
+from mtom.constellation.exact_demapper_kernel import FastExactDemapper
 from mtom.constellation.points import label_bits
 from mtom.fec.decoder import Decoded
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.sum_product import SumProductDecoder
-from mtom.jit import kernel
-from mtom.modem.demapper_kernel import fast_demapper
-from mtom.modem.exact_demapper_kernel import FastExactDemapper
+from mtom.mapping.demapper_kernel import fast_demapper
 from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Bits, Indices, Reals
+from mtom.numerics.jit import kernel
+from mtom.numerics.noise import noise_power
 
 
 class Stage(IntEnum):

@@ -5,20 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Bits, Complexes, Integers, Reals, checked_bits
-from mtom.channel.awgn import add_noise, noise_power
+from mtom.channel.awgn import add_noise
+from mtom.constellation.exact_demapper import exact_llrs
 from mtom.constellation.points import Constellation
+from mtom.control.register_map import RegisterMap
 from mtom.design import Design
 from mtom.errors import require_range
 from mtom.fec.codes import Code
-from mtom.fixed import Format
-from mtom.modem.exact_demapper import exact_llrs
-from mtom.modem.framing import Frame
+from mtom.mapping.e8_codec import E8Codec
+from mtom.mapping.frame import Frame
+from mtom.mapping.pas import AmplitudeShaper, data_length, matcher_of
 from mtom.modem.receiver import Receiver
-from mtom.modem.register_map import RegisterMap
 from mtom.modem.transmitter import Transmitter
-from mtom.schemes.pas import AmplitudeShaper, data_length, matcher_of
-from mtom.schemes.voronoi.e8_codec import E8Codec
+from mtom.numerics.arrays import Bits, Complexes, Integers, Reals, checked_bits
+from mtom.numerics.fixed import Format
+from mtom.numerics.noise import noise_power
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.errors import InputError, require_range
 from mtom.fec.decoder import Decoded, Decoder
-from mtom.modem.deinterleaver import Deinterleaver
-from mtom.modem.demapper import Demapper
-from mtom.modem.dummy_removal import DummyRemoval
-from mtom.modem.framing import Frame
-from mtom.modem.scrambler import Scrambler
-from mtom.modem.table_demapper import TableDemapper
+from mtom.fec.scrambler import Scrambler
+from mtom.mapping.deinterleaver import Deinterleaver
+from mtom.mapping.demapper import Demapper
+from mtom.mapping.dummy_removal import DummyRemoval
+from mtom.mapping.frame import Frame
+from mtom.mapping.table_demapper import TableDemapper
+from mtom.numerics.arrays import Integers
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtom.control.register_bus import WORD_BYTES
+from mtom.control.register_map import DECODING, FRAME, Register
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.modem import Modem
-from mtom.modem.register_bus import WORD_BYTES
-from mtom.modem.register_map import DECODING, FRAME, Register
-from mtom.modem.table_demapper import TableDemapper
 
 
 class Write(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mtom.channel.awgn import LOWEST_SNR_DB, noise_power
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates, time_shared_air
 from mtom.modem.modem import Modem
+from mtom.numerics.noise import LOWEST_SNR_DB, noise_power
 
 _NOTICEABLE_BITS = 0.02
 _LEAST_GAP_DB = 0.7  # no real code here comes closer to an ideal one

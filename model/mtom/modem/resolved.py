@@ -9,8 +9,8 @@ import tomli_w
 from mtom.constellation.files import constellation_csv, points_csv
 from mtom.design import Design, FormatsSection, RegistersSection
 from mtom.fec.schedule_file import schedule_json
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.modem import Modem
-from mtom.modem.table_demapper import TableDemapper
 
 
 def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, str]:

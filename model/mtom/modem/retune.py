@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.channel.fibre import Fibre
 from mtom.design import ProfileSection
 from mtom.errors import InputError, require_range
+from mtom.mapping.demapper import shared_mirror
+from mtom.mapping.interleaver import check_group_order
 from mtom.modem.assembly import Parts
 from mtom.modem.build_profiles import (
     frame_of,
@@ -20,9 +21,8 @@ from mtom.modem.build_profiles import (
     shaped_constellations,
     widened,
 )
-from mtom.modem.demapper import shared_mirror
-from mtom.modem.interleaver import check_group_order
 from mtom.modem.modem import Modem, Profile
+from mtom.numerics.arrays import Integers
 from mtom.progress import Progress, silent
 
 Entry = TypeVar("Entry")

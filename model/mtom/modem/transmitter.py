@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from mtom.arrays import Bits, Integers
 from mtom.errors import require_range
 from mtom.fec.encoder import Encoder
-from mtom.modem.dummy_mux import DummyMux
-from mtom.modem.framing import Frame
-from mtom.modem.interleaver import Interleaver
-from mtom.modem.mapper import Mapper
-from mtom.modem.scrambler import Scrambler
+from mtom.fec.scrambler import Scrambler
+from mtom.mapping.dummy_mux import DummyMux
+from mtom.mapping.frame import Frame
+from mtom.mapping.interleaver import Interleaver
+from mtom.mapping.mapper import Mapper
+from mtom.numerics.arrays import Bits, Integers
 
 _HANDOVER_CLOCKS = 64  # the interleaver frees a bank, and reads the next, at uneven times
 

@@ -9,8 +9,8 @@ import numpy as np
 from gmpy2 import comb, mpz
 from numpy.typing import ArrayLike
 
-from mtom.arrays import Bits, Integers, Reals, checked_bits
 from mtom.errors import InputError, require_range
+from mtom.numerics.arrays import Bits, Integers, Reals, checked_bits
 
 MOST_AMPLITUDES = 1 << 20
 _RUN = 128  # amplitudes for each operation on the long numbers

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtom.arrays import Complexes
-from mtom.channel.awgn import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates
+from mtom.numerics.arrays import Complexes
+from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom.shaping.descent import Candidate, ascend, one_thread
 from mtom.shaping.goal import Goal
 from mtom.shaping.starts import near_gray_crosses, starts

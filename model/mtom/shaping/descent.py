@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from mtom.arrays import Complexes
-from mtom.channel.awgn import noise_power
 from mtom.constellation.points import Mirror
 from mtom.constellation.quadrature import Quadrature, quadratures
+from mtom.numerics.arrays import Complexes
+from mtom.numerics.noise import noise_power
 from mtom.shaping.goal import Goal
 
 

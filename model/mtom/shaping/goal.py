@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mtom.arrays import Complexes, Reals
 from mtom.channel.fibre import Fibre
+from mtom.numerics.arrays import Complexes, Reals
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mtom.arrays import Complexes, Integers
-from mtom.channel.awgn import noise_power
 from mtom.constellation.points import find_mirror, without_idle_positions
 from mtom.constellation.quadrature import NeighbourQuadrature
-from mtom.fixed import Format
+from mtom.numerics.arrays import Complexes, Integers
+from mtom.numerics.fixed import Format
+from mtom.numerics.noise import noise_power
 from mtom.shaping.goal import Goal
 
 _WORK = 1 << 24  # pairs of points that the trials may visit in all, which takes a few seconds

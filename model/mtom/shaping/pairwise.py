@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from mtom.arrays import Complexes, Reals
-from mtom.channel.awgn import noise_power
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
+from mtom.numerics.arrays import Complexes, Reals
+from mtom.numerics.noise import noise_power
 from mtom.shaping.goal import Goal
 
 MOST_BITS = 8

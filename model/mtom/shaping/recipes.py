@@ -2,11 +2,11 @@
 
 import math
 
-from mtom.channel.awgn import noise_power
 from mtom.channel.fibre import Fibre
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import check_dummy_bits, data_shares, shannon_snr_db
 from mtom.errors import InputError, require_choice, require_range, require_seed
+from mtom.numerics.noise import noise_power
 from mtom.shaping.goal import Goal
 from mtom.shaping.pairwise import MOST_BITS, shape_pairwise
 

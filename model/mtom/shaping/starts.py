@@ -5,9 +5,9 @@ from itertools import permutations
 
 import numpy as np
 
-from mtom.arrays import Complexes
 from mtom.constellation.points import label_bits, labels_of
 from mtom.constellation.qam import gray_rank, qam, rectangular_qam
+from mtom.numerics.arrays import Complexes
 
 
 def gray_qam(bits: int) -> Complexes:

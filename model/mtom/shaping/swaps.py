@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtom.arrays import Complexes
+from mtom.numerics.arrays import Complexes
 
 
 def relabelled(points: Complexes, rng: np.random.Generator) -> Complexes:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mtom.arrays import Bits, Integers
 from mtom.fec.codes import Code
-from mtom.fixed import Format
 from mtom.modem.modem import Modem
-from mtom_sim.scenario import Act, Count, Packet, Packets, Scenario
+from mtom.numerics.arrays import Bits, Integers
+from mtom.numerics.fixed import Format
+from mtom_sim.simulation.scenario import Act, Count, Packet, Packets, Scenario
 
 FEWEST_FRAMES = 5
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtom.arrays import Integers
-from mtom.channel.awgn import add_noise, noise_power
+from mtom.channel.awgn import add_noise
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
-from mtom_rtl.timing import decoder_overhead
-from mtom_sim.beats import decoded_packet, llr_packet
+from mtom.numerics.arrays import Integers
+from mtom.numerics.noise import noise_power
+from mtom_rtl.modem.timing import decoder_overhead
 from mtom_sim.benches.common import (
     Exchange,
     act,
@@ -23,7 +23,8 @@ from mtom_sim.benches.common import (
     random_words,
     standard_scenarios,
 )
-from mtom_sim.scenario import Outcome, Scenario
+from mtom_sim.simulation.beats import decoded_packet, llr_packet
+from mtom_sim.simulation.scenario import Outcome, Scenario
 
 _TIMED_LIMITS = (1, 3)
 _OVERLAPPED_FRAMES = 3

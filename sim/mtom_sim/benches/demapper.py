@@ -4,11 +4,10 @@ import itertools
 
 import numpy as np
 
-from mtom.arrays import Integers
-from mtom.fixed import Format
-from mtom.modem.mapper import PORT_BITS
+from mtom.mapping.mapper import PORT_BITS
 from mtom.modem.modem import Modem
-from mtom_sim.beats import iq_of, iq_packet, packet
+from mtom.numerics.arrays import Integers
+from mtom.numerics.fixed import Format
 from mtom_sim.benches.common import (
     Exchange,
     all_beats,
@@ -18,7 +17,8 @@ from mtom_sim.benches.common import (
     standard_scenarios,
 )
 from mtom_sim.benches.rewriting import rewriting
-from mtom_sim.scenario import Scenario
+from mtom_sim.simulation.beats import iq_of, iq_packet, packet
+from mtom_sim.simulation.scenario import Scenario
 
 _PORT = Format(PORT_BITS, 0)
 

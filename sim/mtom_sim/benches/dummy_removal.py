@@ -3,16 +3,10 @@
 import numpy as np
 
 from mtom.modem.modem import Modem
-from mtom_sim.beats import packet, run_packets
-from mtom_sim.benches.common import (
-    Exchange,
-    all_beats,
-    profile_sequence,
-    random_words,
-    standard_scenarios,
-)
+from mtom_sim.benches.common import Exchange, all_beats, profile_sequence, random_words, standard_scenarios
 from mtom_sim.benches.rewriting import rewriting
-from mtom_sim.scenario import Scenario
+from mtom_sim.simulation.beats import packet, run_packets
+from mtom_sim.simulation.scenario import Scenario
 
 
 def _random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchange:

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mtom.fixed import Format
-from mtom.modem.mapper import PORT_BITS
+from mtom.mapping.e8_codec import E8Codec
+from mtom.mapping.mapper import PORT_BITS
 from mtom.modem.modem import Modem
-from mtom.schemes.voronoi.e8_codec import E8Codec
-from mtom_sim.beats import packet
+from mtom.numerics.fixed import Format
 from mtom_sim.benches.common import (
     Exchange,
     all_beats,
@@ -17,7 +16,8 @@ from mtom_sim.benches.common import (
     random_words,
     standard_scenarios,
 )
-from mtom_sim.scenario import Scenario
+from mtom_sim.simulation.beats import packet
+from mtom_sim.simulation.scenario import Scenario
 
 _BEATS = 400
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mtom.arrays import Bits
 from mtom.fec.codes import GROUP
 from mtom.fec.encoder import Encoder
 from mtom.modem.modem import Modem
-from mtom_sim.beats import codeword_packet, message_packet
+from mtom.numerics.arrays import Bits
 from mtom_sim.benches.common import FEWEST_FRAMES, Exchange, exchange, random_bits, standard_scenarios
-from mtom_sim.scenario import Scenario
+from mtom_sim.simulation.beats import codeword_packet, message_packet
+from mtom_sim.simulation.scenario import Scenario
 
 _STAGES = 10
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mtom.modem.framing import MOST_PROFILES
+from mtom.mapping.frame import MOST_PROFILES
 from mtom.modem.modem import Modem
-from mtom_rtl.framer import FRAME_ERRORS
+from mtom_rtl.control.framer import FRAME_ERRORS
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.benches.registers import audit
-from mtom_sim.scenario import Act, Packet, Scenario
+from mtom_sim.simulation.scenario import Act, Packet, Scenario
 
 NO_FAULTS = dict.fromkeys(FRAME_ERRORS, 0)
 

@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from mtom.arrays import Bits
 from mtom.fec.codes import SLICE
 from mtom.modem.modem import Modem
-from mtom_sim.beats import codeword_packet, run_packets
-from mtom_sim.benches.common import (
-    Exchange,
-    bit_frames,
-    random_bits,
-    standard_scenarios,
-)
+from mtom.numerics.arrays import Bits
+from mtom_sim.benches.common import Exchange, bit_frames, random_bits, standard_scenarios
 from mtom_sim.benches.rewriting import rewriting
-from mtom_sim.scenario import Scenario
+from mtom_sim.simulation.beats import codeword_packet, run_packets
+from mtom_sim.simulation.scenario import Scenario
 
 
 def _interleaving(modem: Modem, profile: int, word: Bits) -> Exchange:

@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtom.arrays import Integers
 from mtom.modem.modem import Modem
-from mtom_sim.beats import decoded_packet, iq_of, iq_packet
+from mtom.numerics.arrays import Integers
 from mtom_sim.benches.common import (
     Exchange,
     act,
@@ -22,7 +21,8 @@ from mtom_sim.benches.demapper import extreme_samples
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
-from mtom_sim.scenario import Packet, Scenario
+from mtom_sim.simulation.beats import decoded_packet, iq_of, iq_packet
+from mtom_sim.simulation.scenario import Packet, Scenario
 
 _MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 25.0)  # above each profile's own SNR; the last suits a low limit
 _FRAMES_HELD = 3  # taken without a pause, however slow the decoder

@@ -4,10 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from mtom.modem.modem import Modem
-from mtom.modem.register_bus import WORD_BYTES
-from mtom.modem.register_image import build_digest, scalar_words
-from mtom.modem.register_map import (
+from mtom.control.register_bus import WORD_BYTES
+from mtom.control.register_map import (
     BUILD,
     COUNTERS,
     DECODING,
@@ -20,9 +18,11 @@ from mtom.modem.register_map import (
     STATUS,
     Register,
 )
+from mtom.modem.modem import Modem
+from mtom.modem.register_image import build_digest, scalar_words
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.benches.rewriting import no_traffic
-from mtom_sim.scenario import Access, Act, Scenario
+from mtom_sim.simulation.scenario import Access, Act, Scenario
 
 _ENTRY_CLOCKS = 10  # by which a frame that is offered has been admitted
 _BLOCKED_CLOCKS = 300

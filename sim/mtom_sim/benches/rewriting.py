@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.constellation.points import Constellation, axis_labels
-from mtom.modem.framing import Frame
+from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BYTES
+from mtom.control.register_map import COUNTERS, FRAME
+from mtom.mapping.frame import Frame
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.modem import Modem, Profile
-from mtom.modem.register_bus import SETTLE_CLOCKS, WORD_BYTES
 from mtom.modem.register_image import Write, register_image
-from mtom.modem.register_map import COUNTERS, FRAME
 from mtom.modem.retune import with_tables
-from mtom.modem.table_demapper import TableDemapper
+from mtom.numerics.arrays import Integers
 from mtom_sim.benches.common import Exchange, act
-from mtom_sim.scenario import Access, Act, Scenario
+from mtom_sim.simulation.scenario import Access, Act, Scenario
 
 MakeFrame = Callable[[Modem, int, np.random.Generator], Exchange]
 _REPEATS = 8

@@ -4,20 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from mtom.arrays import Bits
 from mtom.modem.modem import Modem
-from mtom_sim.beats import iq_packet, message_of, message_packet
-from mtom_sim.benches.common import (
-    Exchange,
-    all_beats,
-    bit_frames,
-    exchange,
-    standard_scenarios,
-)
+from mtom.numerics.arrays import Bits
+from mtom_sim.benches.common import Exchange, all_beats, bit_frames, exchange, standard_scenarios
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
-from mtom_sim.scenario import Packet, Scenario
+from mtom_sim.simulation.beats import iq_packet, message_of, message_packet
+from mtom_sim.simulation.scenario import Packet, Scenario
 
 
 def transmission(modem: Modem, message: Bits, profile: int) -> Exchange:

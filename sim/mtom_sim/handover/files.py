@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 
+from mtom.control.register_map import BUILD, FRAMES, ID, MAP_ID
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
-from mtom.modem.register_map import BUILD, FRAMES, ID, MAP_ID
-from mtom.modem.table_demapper import TableDemapper
-from mtom_rtl.axi import Port
-from mtom_rtl.constraints import constraint_files
-from mtom_rtl.export import ALL_BLOCKS, TOPS
-from mtom_rtl.timing import LATENCY_TOLERANCE, block_latencies, profile_timing
-from mtom_rtl.verilog import Library
+from mtom_rtl.export import TOPS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, block_latencies
+from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
+from mtom_rtl.verilog.constraints import constraint_files
+from mtom_rtl.verilog.library import Library
+from mtom_rtl.verilog.ports import Port
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.handover.register_files import c_header, image_hex, register_table, system_rdl, whole_image
 from mtom_sim.handover.templates import render
 from mtom_sim.handover.vectors import hex_lines, vector_acts
-from mtom_sim.scenario import Act
+from mtom_sim.simulation.scenario import Act
 
 
 def handover_files(modem: Modem, library: Library) -> dict[str, str]:

@@ -4,9 +4,9 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from mtom.control.register_map import BUILD, COUNTERS, FRAME, GLOBALS, ID, MAP_ID, READ, Register, RegisterMap
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import Write, build_digest, register_image
-from mtom.modem.register_map import BUILD, COUNTERS, FRAME, GLOBALS, ID, MAP_ID, READ, Register, RegisterMap
 from mtom_sim.handover.templates import render
 
 FORMAT_VERSION = 1

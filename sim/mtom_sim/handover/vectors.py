@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mtom.modem.modem import Modem
-from mtom_sim.beats import iq_of
 from mtom_sim.benches.common import act
 from mtom_sim.benches.receiver import reception
 from mtom_sim.benches.transmitter import transmission
-from mtom_sim.scenario import Act, Packet
+from mtom_sim.simulation.beats import iq_of
+from mtom_sim.simulation.scenario import Act, Packet
 
 FORMAT_VERSION = 1
 _MOST_FRAMES = 8

@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from mtom.errors import InputError
-from mtom.reading import read_text
-from mtom.writing import check_writable, write_text
+from mtom.files.reading import read_text
+from mtom.files.writing import check_writable, write_text
 from mtom_sim.montecarlo.tally import Tally
 
 FORMAT_VERSION = 1

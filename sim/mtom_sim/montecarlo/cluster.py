@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mtom.errors import InputError, ToolError
-from mtom.jit import SOURCE_DIGEST
+from mtom.numerics.jit import SOURCE_DIGEST
 from mtom.progress import Progress
 from mtom_sim.montecarlo.link import Experiment, Job, Task, Trials
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.arrays import Integers, Reals
+from mtom.numerics.arrays import Integers, Reals
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.checkpoint import Checkpoint
 from mtom_sim.montecarlo.link import Experiment, Job, Task, Trials

@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from mtom.arrays import Bits, Indices, Reals
-from mtom.channel.noise_kernel import standard_normal
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
-from mtom.modem.table_demapper import TableDemapper
+from mtom.numerics.arrays import Bits, Indices, Reals
+from mtom.numerics.noise_kernel import standard_normal
 
 # Part of every checkpoint's keys. Change it whenever the same link would give a frame another outcome.
 FRAMES_REVISION = "fdbc5b8a00730dc3"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.channel.awgn import noise_power
-from mtom.jit import SOURCE_DIGEST
+from mtom.numerics.jit import SOURCE_DIGEST
+from mtom.numerics.noise import noise_power
 from mtom.schemes.dyadic.demapper import awgn_likelihoods
 from mtom.schemes.dyadic.modem import OUTER, TurboModem
 from mtom_sim.montecarlo.link import Outcome, Trial, Trials

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoder
-from mtom.modem.demapper import Demapper
+from mtom.mapping.demapper import Demapper
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.modem import Modem
-from mtom.modem.table_demapper import TableDemapper
-from mtom_rtl.decoder_lane import CHOICE, INPUT, pending_layout, summary_layout
-from mtom_rtl.decoder_sizes import DecoderSizes
+from mtom_rtl.fec.decoder_lane import CHOICE, INPUT, pending_layout, summary_layout
+from mtom_rtl.fec.decoder_sizes import DecoderSizes
 
 GATES_PER_MEMORY_BIT = 0.25  # SRAM with its periphery
 _FLIP_FLOP, _MUX = 4, 3

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from mtom.arrays import Integers, Reals
+from mtom.numerics.arrays import Integers, Reals
 from mtom_sim.montecarlo.link import RESOLUTION_DB
 
 _RESAMPLES = 400

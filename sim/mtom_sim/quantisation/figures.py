@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mtom.fixed import Format
 from mtom.modem.modem import Modem
-from mtom_sim.plots import constellation_figure, new_figure
+from mtom.numerics.fixed import Format
+from mtom_sim.folders.plots import constellation_figure, new_figure
 from mtom_sim.quantisation.results import ProfileLosses
 from mtom_sim.quantisation.waterfall import DEEP_BER
 

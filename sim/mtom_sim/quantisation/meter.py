@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import iqr
 
-from mtom.arrays import Reals
 from mtom.constellation.rates import CODE_GAP_DB, time_shared_threshold_db
 from mtom.errors import InputError
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Reals
 from mtom_sim.montecarlo.engine import Engine
 from mtom_sim.montecarlo.link import SEARCH_RANGE_DB, Link
 from mtom_sim.quantisation.estimate import Loss, centre_db, loss_between

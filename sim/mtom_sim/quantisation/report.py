@@ -8,7 +8,7 @@ import jinja2
 from mtom import __version__
 from mtom.design import Design
 from mtom.modem.modem import Modem
-from mtom_sim.plots import png
+from mtom_sim.folders.plots import png
 from mtom_sim.quantisation.area import GATES_PER_MEMORY_BIT
 from mtom_sim.quantisation.figures import profile_figures
 from mtom_sim.quantisation.results import Quantisation

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.fast_chains import Stage
-from mtom.modem.table_demapper import TableDemapper
 from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area
 from mtom_sim.quantisation.estimate import Loss, centre_db

@@ -8,8 +8,8 @@ from mtom.errors import naming, require_range, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
 from mtom.progress import Progress, silent
+from mtom_sim.folders.output import DESIGN, check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.montecarlo.engine import open_engine
-from mtom_sim.output_folder import DESIGN, check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.quantisation.area import estimate_area
 from mtom_sim.quantisation.meter import LARGEST_LOSS_DB, Meter
 from mtom_sim.quantisation.report import report_html

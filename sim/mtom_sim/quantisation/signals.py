@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Integers, Reals
-from mtom.channel.awgn import noise_power
 from mtom.constellation.points import label_bits
 from mtom.constellation.rates import llr_information
 from mtom.fec.decoder import Decoder
 from mtom.modem.fast_chains import Stage
+from mtom.numerics.arrays import Integers, Reals
+from mtom.numerics.noise import noise_power
 from mtom_sim.montecarlo.link import Chain
 from mtom_sim.quantisation.meter import Meter
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Integers
 from mtom.modem.fast_chains import Stage
+from mtom.numerics.arrays import Integers
 from mtom_sim.montecarlo.link import Outcome
 from mtom_sim.montecarlo.tally import ErrorRate, Tally
 from mtom_sim.quantisation.estimate import Loss, bootstrapped

@@ -3,17 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from mtom.arrays import Integers
 from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
-from mtom.fixed import Format
+from mtom.mapping.demapper import METRIC_RULES, DemapperFormats, narrowest_metric
+from mtom.mapping.frame import MOST_BITS
 from mtom.modem.assembly import Parts
 from mtom.modem.build_profiles import fibre_of, link_of, luts_of
-from mtom.modem.demapper import METRIC_RULES, DemapperFormats, narrowest_metric
-from mtom.modem.framing import MOST_BITS
 from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Integers
+from mtom.numerics.fixed import Format
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Complexes
 from mtom.channel.imdd import ImddLink
 from mtom.constellation.points import Constellation
 from mtom.constellation.priors import maxwell_boltzmann
@@ -16,9 +15,10 @@ from mtom.dsp.dmt import Dmt
 from mtom.dsp.quality import quality_of
 from mtom.errors import MtomError
 from mtom.modem.fast_chains import FastReceiver, Stage
+from mtom.numerics.arrays import Complexes
 from mtom.schemes.ccdm import Ccdm
 from mtom.shaping.recipes import shape
-from mtom_sim.plots import new_figure
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies.findings import CALCULATED, MEASURED, SIMULATED, Findings
 from mtom_sim.studies.pool import on_all_cores
 from mtom_sim.studies.schemes import Scheme, normal_code

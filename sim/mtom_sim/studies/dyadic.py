@@ -21,7 +21,7 @@ from mtom.schemes.dyadic.pmf import (
     optimise_pmf,
     snr_db_on,
 )
-from mtom_sim.plots import new_figure
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies import dyadic_coded
 from mtom_sim.studies.dyadic_coded import LINK, SPANS
 from mtom_sim.studies.findings import CALCULATED, SIMULATED, Findings

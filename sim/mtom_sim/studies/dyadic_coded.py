@@ -15,10 +15,10 @@ from mtom.modem.fast_chains import Stage
 from mtom.schemes.dyadic.exit import decoder_exit, demapper_exit
 from mtom.schemes.dyadic.labelling import AxisLabelling
 from mtom.schemes.dyadic.modem import OUTER, TurboModem
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.montecarlo import link as monte_carlo
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.turbo_link import TurboLink
-from mtom_sim.plots import new_figure
 from mtom_sim.studies.findings import MEASURED, SIMULATED, Findings
 from mtom_sim.studies.pool import on_all_cores
 from mtom_sim.studies.reach import reach_spans

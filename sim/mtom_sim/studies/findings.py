@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from matplotlib.figure import Figure
 
 from mtom.progress import Progress
-from mtom_sim.plots import png
+from mtom_sim.folders.plots import png
 
 # What each comparison sets side by side.
 CALCULATED = "calculated there and here"

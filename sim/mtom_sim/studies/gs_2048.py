@@ -5,14 +5,14 @@ from itertools import groupby, product
 
 import numpy as np
 
-from mtom.arrays import Reals
-from mtom.channel.awgn import noise_power, snr_db_of
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
 from mtom.dsp.pilots import PilotFrame
+from mtom.numerics.arrays import Reals
+from mtom.numerics.noise import noise_power, snr_db_of
 from mtom.shaping.recipes import shape
-from mtom_sim.plots import new_figure
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies import gs_2048_fibre
 from mtom_sim.studies.findings import CALCULATED, MEASURED, SIMULATED, Findings
 from mtom_sim.studies.gs_2048_lab import (

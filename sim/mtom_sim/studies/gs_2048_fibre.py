@@ -7,8 +7,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy import constants
 
-from mtom.arrays import Reals
-from mtom.channel.awgn import noise_power
 from mtom.channel.fibre import Fibre
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.files import save_constellation
@@ -16,7 +14,9 @@ from mtom.constellation.points import Constellation
 from mtom.design import Design
 from mtom.dsp.pilots import PilotFrame
 from mtom.fec.codes import Code
-from mtom_sim.plots import new_figure
+from mtom.numerics.arrays import Reals
+from mtom.numerics.noise import noise_power
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.recordings import save_transmission
 from mtom_sim.replay import replay
 from mtom_sim.studies.findings import CALCULATED, MEASURED, Findings

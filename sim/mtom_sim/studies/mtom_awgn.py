@@ -7,7 +7,7 @@ import numpy as np
 
 from mtom.constellation.rates import information_rates, shannon_snr_db
 from mtom.fec.codes import Code
-from mtom_sim.plots import new_figure
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies.findings import Findings
 from mtom_sim.studies.schemes import BITS, Scheme, normal_code, unshaped_hybrid, unshaped_mtom
 from mtom_sim.studies.shaping_pool import Request, shape_all

@@ -10,7 +10,7 @@ from mtom.channel.link import Link
 from mtom.constellation.rates import information_rates
 from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.shaping.recipes import shape
-from mtom_sim.plots import new_figure
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies.findings import Findings
 from mtom_sim.studies.reach import (
     LOOP_SPANS,

@@ -10,8 +10,8 @@ from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.rates import information_rates, shannon_snr_db
 from mtom.fec.codes import Code
 from mtom.modem.fast_chains import Stage
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.montecarlo import link as monte_carlo
-from mtom_sim.plots import new_figure
 from mtom_sim.studies.findings import MEASURED, SIMULATED, Findings
 from mtom_sim.studies.pool import on_all_cores
 from mtom_sim.studies.reach import (

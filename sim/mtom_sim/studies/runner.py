@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mtom.errors import require_choice
 from mtom.progress import Progress, silent
-from mtom_sim.output_folder import check_replaceable, write_folder
+from mtom_sim.folders.output import check_replaceable, write_folder
 from mtom_sim.studies import dmt_32qam, dyadic, gs_2048, mtom_awgn, mtom_fiber, pas, voronoi
 from mtom_sim.studies.findings import Claim, Findings
 

@@ -13,8 +13,8 @@ from mtom.constellation.qam import qam
 from mtom.constellation.rates import time_shared_threshold_db
 from mtom.design import SPREAD, Design
 from mtom.fec.codes import Code, load_code
+from mtom.mapping.demapper import MAX_STAR
 from mtom.modem.build import build_modem
-from mtom.modem.demapper import MAX_STAR
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
 from mtom_sim.montecarlo.engine import open_engine

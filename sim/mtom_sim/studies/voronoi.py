@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Reals
 from mtom.channel.link import Link
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.rates import shannon_snr_db
+from mtom.numerics.arrays import Reals
 from mtom.schemes.voronoi.constellation import TABLE_I, Voronoi, voronoi
 from mtom.schemes.voronoi.hybrid_qam import HybridQam
-from mtom_sim.plots import new_figure
+from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies.findings import CALCULATED, SIMULATED, Findings
 from mtom_sim.studies.pool import on_all_cores
 from mtom_sim.voronoi_link import Measured, measure

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from mtom.errors import ToolError
-from mtom_rtl.memory_verilog import SHALLOW_DEPTH
+from mtom_rtl.verilog.memory_modules import SHALLOW_DEPTH
 from mtom_sim.synthesis.fpga import Figures
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
 

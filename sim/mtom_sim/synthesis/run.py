@@ -7,12 +7,12 @@ from pathlib import Path
 
 from mtom.design import load_design
 from mtom.errors import InputError, require_choice, require_range
+from mtom.files.reading import read_bytes
+from mtom.files.writing import check_folder, replacing
 from mtom.progress import Progress, silent
-from mtom.reading import read_bytes
-from mtom.writing import check_folder, replacing
-from mtom_rtl.export import RX_BLOCKS, TX_BLOCKS
-from mtom_sim.core_folder import read_verilog, require_blocks
-from mtom_sim.output_folder import DESIGN, read_manifest
+from mtom_rtl.modem.blocks import RX_BLOCKS, TX_BLOCKS
+from mtom_sim.folders.core import read_verilog, require_blocks
+from mtom_sim.folders.output import DESIGN, read_manifest
 from mtom_sim.synthesis.asic import asic
 from mtom_sim.synthesis.fpga import Figures, ecp5, xcup
 from mtom_sim.synthesis.workshop import Workshop

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mtom.errors import ToolError
-from mtom_sim.builds import needed_sources
+from mtom_sim.simulation.builds import needed_sources
 from mtom_sim.tools import require_tool
 
 # These hold most of the logic, in hundreds of equal copies between registers. Each is synthesised once.

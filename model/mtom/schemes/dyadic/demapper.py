@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mtom.arrays import Complexes, Reals, Singles
 from mtom.constellation.points import label_bits
+from mtom.numerics.arrays import Complexes, Reals, Singles
 from mtom.schemes.dyadic.labelling import AxisLabelling
 
 _LARGEST_PRIOR = 20.0

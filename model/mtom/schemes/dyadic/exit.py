@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mtom.arrays import Bits, Reals
-from mtom.channel.awgn import add_noise, noise_power
+from mtom.channel.awgn import add_noise
 from mtom.constellation.points import label_bits
 from mtom.constellation.rates import llr_information
+from mtom.numerics.arrays import Bits, Reals
+from mtom.numerics.noise import noise_power
 from mtom.schemes.dyadic.demapper import awgn_likelihoods, extrinsic_llrs
 from mtom.schemes.dyadic.modem import TurboModem
 

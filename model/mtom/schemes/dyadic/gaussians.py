@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from mtom.arrays import Complexes, Integers, Reals
 from mtom.constellation.points import Constellation
-from mtom.jit import kernel
+from mtom.numerics.arrays import Complexes, Integers, Reals
+from mtom.numerics.jit import kernel
 
 _TRUST = 200  # symbols, that the smooth model is worth to each point
 _NEGLIGIBLE = 30.0  # an exponent

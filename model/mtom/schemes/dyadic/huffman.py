@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from mtom.arrays import Reals
 from mtom.errors import InputError
+from mtom.numerics.arrays import Reals
 
 
 def geometric_huffman(probabilities: Reals) -> Reals:

@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from mtom.arrays import Complexes, Integers, Reals
 from mtom.constellation.points import MOST_POINTS, Constellation, axis_labels
 from mtom.constellation.qam import gray_rank, qam
 from mtom.errors import InputError, require_range
+from mtom.numerics.arrays import Complexes, Integers, Reals
 from mtom.schemes.dyadic.huffman import label_counts
 
 MOST_AXIS_BITS = (MOST_POINTS.bit_length() - 1) // 2

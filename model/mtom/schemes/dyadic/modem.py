@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.arrays import Bits, Complexes, Integers, Reals, Singles
 from mtom.constellation.points import labels_of
 from mtom.errors import InputError, require_range
 from mtom.fec.turbo import TurboCode
+from mtom.numerics.arrays import Bits, Complexes, Integers, Reals, Singles
 from mtom.schemes.dyadic.demapper import extrinsic_llrs
 from mtom.schemes.dyadic.labelling import AxisLabelling
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from mtom.arrays import Complexes, Integers, Reals
 from mtom.channel.awgn import add_noise
 from mtom.channel.fibre import Fibre
 from mtom.channel.waveform import WaveformLink
@@ -17,6 +16,7 @@ from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
 from mtom.dsp.aligned import aligned_symbols
 from mtom.errors import InputError, require_range, require_seed
+from mtom.numerics.arrays import Complexes, Integers, Reals
 from mtom.progress import Progress, silent
 from mtom.schemes.dyadic.gaussians import Gaussians
 from mtom.schemes.dyadic.labelling import MOST_AXIS_BITS, AxisLabelling

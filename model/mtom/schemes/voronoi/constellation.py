@@ -6,9 +6,9 @@ from numbers import Integral
 
 import numpy as np
 
-from mtom.arrays import Bits, Flags, Integers, Reals
 from mtom.constellation.points import label_bits
 from mtom.errors import InputError
+from mtom.numerics.arrays import Bits, Flags, Integers, Reals
 from mtom.schemes.voronoi.constellation_kernel import box_points, labels_of_points
 from mtom.schemes.voronoi.lattices import Lattice, load_lattice
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mtom.arrays import Bits, Integers
-from mtom.jit import kernel
+from mtom.numerics.arrays import Bits, Integers
+from mtom.numerics.jit import kernel
 
 
 @kernel

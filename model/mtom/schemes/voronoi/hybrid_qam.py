@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from mtom.arrays import Bits, Reals
 from mtom.constellation.points import label_bits, labels_of
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
 from mtom.errors import require_range
+from mtom.numerics.arrays import Bits, Reals
 from mtom.schemes.voronoi.listing import listed_doubts
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mtom.arrays import Bits, Reals
-from mtom.jit import kernel
+from mtom.numerics.arrays import Bits, Reals
+from mtom.numerics.jit import kernel
 
 
 @kernel

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mtom.arrays import Bits, Integers, Reals
 from mtom.constellation.points import label_bits
 from mtom.errors import InputError, require_choice
+from mtom.numerics.arrays import Bits, Integers, Reals
 from mtom.schemes.voronoi.lattice_kernel import closest_points
 
 

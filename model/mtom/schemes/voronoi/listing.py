@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mtom.arrays import Bits, Reals
 from mtom.constellation.points import label_bits, labels_of
+from mtom.numerics.arrays import Bits, Reals
 
 _CHUNK = 1 << 19  # likelihoods at a time
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.arrays import Integers, Reals
 from mtom.errors import InputError, require_range, require_seed
-from mtom.jit import kernel
+from mtom.numerics.arrays import Integers, Reals
+from mtom.numerics.jit import kernel
 from mtom.schemes.voronoi.constellation import Voronoi
 from mtom.schemes.voronoi.hybrid_qam import HybridQam
 from mtom.schemes.voronoi.listing import listed_doubts

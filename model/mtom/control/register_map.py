@@ -1,0 +1,209 @@
+"""The register map. The RTL, the SystemRDL, the C header and the tables in the docs all come from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mtom.control.register_bus import WORD_BITS, WORD_BYTES
+from mtom.errors import InputError, require_range
+from mtom.fec.codes import Code
+from mtom.fec.decoder import MOST_ITERATIONS
+from mtom.mapping.frame import MOST_PROFILES
+from mtom.mapping.mapper import PORT_BITS, Mapper
+from mtom.numerics.arrays import Integers
+from mtom.numerics.fixed import Format
+
+MAP_ID = 0x4D54_0001  # "MT", and the version of this map
+READ, WRITE, BOTH = "r", "w", "rw"
+
+
+class Field(NamedTuple):
+    name: str
+    low: int
+    bits: int
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Register:
+    """`count` words from `offset`, which is in bytes from the start of the map or of a profile's slot."""
+
+    name: str
+    offset: int
+    access: str
+    meaning: str
+    fields: tuple[Field, ...]
+    count: int = 1
+    rx_only: bool = False
+
+    @property
+    def index_bits(self) -> int:
+        return (self.count - 1).bit_length()
+
+    def word(self, **values: int) -> int:
+        """Negative values are stored in two's complement."""
+        return sum((int(values[name]) & (1 << bits) - 1) << low for name, low, bits, _ in self.fields)
+
+
+def _whole(name: str, offset: int, access: str, meaning: str, *, rx_only: bool = False) -> Register:
+    return Register(name, offset, access, meaning, (Field("value", 0, WORD_BITS, meaning),), rx_only=rx_only)
+
+
+ID = _whole("ID", 0x00, READ, f"{MAP_ID:#010x}: 'MT', and the version of this map")
+BUILD = _whole("BUILD", 0x04, READ, "a digest of all that a register image depends on")
+FRAMES = _whole("FRAMES", 0x08, BOTH, "frames delivered")
+FAULTS = _whole("FAULTS", 0x0C, BOTH, "early and missing tlasts, and frames of unknown profiles")
+FAILURES = _whole("FAILURES", 0x10, BOTH, "frames delivered that did not converge", rx_only=True)
+ITERATIONS = _whole("ITERATIONS", 0x14, BOTH, "iterations spent on the frames delivered", rx_only=True)
+CLIPPED_SAMPLES = _whole("CLIPPED_SAMPLES", 0x18, BOTH, "samples outside the sample format", rx_only=True)
+SATURATED_LLRS = _whole("SATURATED_LLRS", 0x1C, BOTH, "LLRs of data bits at a limit", rx_only=True)
+REFUSED_WRITES = _whole("REFUSED_WRITES", 0x20, BOTH, "writes that got SLVERR")
+COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LLRS, REFUSED_WRITES)
+GLOBALS = (ID, BUILD, *COUNTERS)
+
+FRAME = Register(
+    "FRAME",
+    0x00,
+    BOTH,
+    "the frame",
+    (
+        Field("symbols", 0, 16, "S, from n/m to n; 0 closes the profile"),
+        Field("code", 16, 5, "the code's index among the core's"),
+    ),
+)
+DECODING = Register(
+    "DECODING",
+    0x04,
+    BOTH,
+    "the receiver's settings",
+    (
+        Field("scale", 0, PORT_BITS, "1/N0 in the scale format, for samples that bring none; not 0"),
+        Field("iterations", 16, MOST_ITERATIONS.bit_length(), "the iteration limit; not 0"),
+    ),
+    rx_only=True,
+)
+STATUS = Register(
+    "STATUS", 0x08, READ, "the state", (Field("busy", 0, 1, "frames of this profile are inside the core"),)
+)
+_POINT_FIELDS = tuple(
+    Field(axis, low, PORT_BITS, f"{axis.upper()} in the point format") for axis, low in (("i", 0), ("q", 16))
+)
+_MOST_GROUPS = 256
+
+
+def _power_of_two(count: int) -> int:
+    return 1 << (count - 1).bit_length()
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegisterMap:
+    """Both tops have the same map. Each of `slots` holds one profile, and tuser selects it by its index.
+
+    `llr_entries` is the length of one table of a table demapper, or else 0. `per_axis` is the mapper's.
+    """
+
+    slots: int
+    rewritable: bool
+    time_sharing: bool
+    codes: tuple[Code, ...]
+    bits: int
+    llr: Format
+    llr_entries: int = 0
+    per_axis: bool = False
+
+    def __post_init__(self) -> None:
+        require_range("slots", self.slots, 1, MOST_PROFILES)
+        if self.address_bits > WORD_BITS:
+            raise InputError(
+                f"the register map needs {self.address_bits} address bits, and the most is {WORD_BITS}; "
+                "take fewer slots or a coarser grid"
+            )
+
+    @property
+    def tables(self) -> int:
+        """In each slot. The second serves the symbols whose shared position is a dummy bit."""
+        return 2 if self.time_sharing else 1
+
+    def table_rows(self, mapper: Mapper) -> list[int]:
+        """The mapper's tables, as the slots hold them from the first on."""
+        return [table for choices in mapper.table_choices for table in choices[::-1][: self.tables]]
+
+    @property
+    def longest_code(self) -> int:
+        return max(code.n for code in self.codes)
+
+    @property
+    def slot_bits(self) -> int:
+        return max(1, (self.slots - 1).bit_length())
+
+    @cached_property
+    def places(self) -> Register:
+        groups = max(code.groups for code in self.codes)
+        field = Field("place", 0, (_MOST_GROUPS - 1).bit_length(), "below the code's number of groups")
+        meaning = "by group of the codeword: its place in the interleaved order"
+        return Register("PLACES", _MOST_GROUPS * WORD_BYTES, WRITE, meaning, (field,), groups)
+
+    @cached_property
+    def points(self) -> Register:
+        count = self.tables << (self.bits // 2 if self.per_axis else self.bits)
+        offset = max(2 * self.places.offset, count * WORD_BYTES)
+        meaning = (
+            "by table and half label: each axis's level" if self.per_axis else "by table and label: the point"
+        )
+        return Register("POINTS", offset, WRITE, meaning, _POINT_FIELDS, count)
+
+    @cached_property
+    def llr_tables(self) -> tuple[Register, ...]:
+        """The label positions are dealt out over several arrays, as many to a word as fit."""
+        if not self.llr_entries:
+            return ()
+        count, per_word, width = self.tables * self.llr_entries, WORD_BITS // self.llr.bits, self.llr.bits
+        size = max(2 * self.points.offset, count * WORD_BYTES)
+        return tuple(
+            Register(
+                f"LLRS{part}",
+                (part + 1) * size,
+                WRITE,
+                "by table and cell: the LLRs of a table demapper",
+                tuple(
+                    Field(f"llr{position}", (position - first) * width, width, f"position {position}")
+                    for position in range(first, min(first + per_word, self.bits))
+                ),
+                count,
+                rx_only=True,
+            )
+            for part, first in enumerate(range(0, self.bits, per_word))
+        )
+
+    def llr_words(self, tables: Iterable[Integers]) -> dict[Register, list[int]]:
+        """The words of each array, for tables of shape (cells, positions)."""
+        columns = iter(np.concatenate(list(tables)).T & (1 << self.llr.bits) - 1)
+        return {
+            register: np.sum([next(columns) << field.low for field in register.fields], axis=0).tolist()
+            for register in self.llr_tables
+        }
+
+    @property
+    def slot_registers(self) -> tuple[Register, ...]:
+        return FRAME, DECODING, STATUS, self.places, self.points, *self.llr_tables
+
+    @property
+    def slot_bytes(self) -> int:
+        last = self.slot_registers[-1]
+        return _power_of_two(last.offset + last.count * WORD_BYTES)
+
+    @property
+    def first_slot(self) -> int:
+        """The slots fill the upper half of the map."""
+        return self.slot_bytes << self.slot_bits
+
+    @property
+    def address_bits(self) -> int:
+        return self.first_slot.bit_length()
+
+    def address(self, register: Register, slot: int = 0, index: int = 0) -> int:
+        base = 0 if register in GLOBALS else self.first_slot + slot * self.slot_bytes
+        return base + register.offset + index * WORD_BYTES

@@ -1,0 +1,1 @@
+"""Number formats, PRBS, noise, vectors, and compiling kernels."""

@@ -1,0 +1,32 @@
+"""Pseudo-random bit sequences."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from mtom.numerics.arrays import Bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prbs:
+    """s[t + order] = s[t] ^ s[t + tap]. Bit j of `seed` is s[j]."""
+
+    order: int
+    tap: int
+    seed: int
+
+    def bits(self, count: int) -> Bits:
+        return _sequence(self, count).copy()
+
+
+@cache
+def _sequence(prbs: Prbs, count: int) -> Bits:
+    order, tap = prbs.order, prbs.tap
+    bits = (prbs.seed >> np.arange(order) & 1).astype(np.uint8)
+    while len(bits) < count:
+        if len(bits) >= 2 * order:  # squaring the polynomial doubles both lags
+            order, tap = 2 * order, 2 * tap
+        recent = bits[-order:]
+        bits = np.concatenate([bits, recent[:-tap] ^ recent[tap:]])
+    return bits[:count]

@@ -1,0 +1,1 @@
+"""The register port, the profiles' settings and layouts, and the input guard."""

@@ -1,0 +1,157 @@
+"""How a block takes its share of the register writes, and keeps it for each profile."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS, WORD_BYTES
+from mtom.control.register_map import FRAME, Register, RegisterMap
+from mtom.mapping.frame import Frame
+from mtom_rtl.parts.logic import lookup, wire
+from mtom_rtl.parts.memories import Table
+
+BYTE_BITS = (WORD_BYTES - 1).bit_length()
+_DIVIDEND_BITS = FRAME.fields[0].bits
+assert _DIVIDEND_BITS + 4 < SETTLE_CLOCKS
+
+
+def config_signature(registers: RegisterMap) -> wiring.Signature:
+    """Writes with the map's own addresses, which nothing refuses or delays."""
+    return wiring.Signature({"write": Out(1), "address": Out(registers.address_bits), "data": Out(WORD_BITS)})
+
+
+def config_port(registers: RegisterMap) -> dict[str, wiring.Member]:
+    """The member `cfg`, which a block has unless its profiles are fixed."""
+    return {"cfg": In(config_signature(registers))} if registers.rewritable else {}
+
+
+def share_config(m: Module, source: Any, *blocks: Any) -> None:
+    for block in blocks:
+        if hasattr(block, "cfg"):
+            m.d.comb += [
+                getattr(block.cfg, name).eq(getattr(source.cfg, name))
+                for name in source.cfg.signature.members
+            ]
+
+
+def field_of(word: Value, register: Register, name: str) -> Value:
+    return next(word[low : low + bits] for each, low, bits, _ in register.fields if each == name)
+
+
+def slot_of(registers: RegisterMap, address: Value) -> Value:
+    return address[-1 - registers.slot_bits : -1]
+
+
+def selects(registers: RegisterMap, register: Register, address: Value) -> Value:
+    """Whether a byte address lies in the aligned range of a slot's register, in any slot."""
+    low = BYTE_BITS + register.index_bits
+    return address[-1] & (address[low : -1 - registers.slot_bits] == register.offset >> low)
+
+
+class Settings:
+    """The last write to `block.cfg`, held until the next, and the tables that follow such writes.
+
+    All that derives from FRAME is written in one clock in every block, so a reset never leaves half of it.
+    """
+
+    def __init__(self, m: Module, block: Any, registers: RegisterMap) -> None:
+        self._m, self.registers = m, registers
+        self._port = block.cfg if registers.rewritable else None
+        self._written: dict[Register, Value] = {}
+        self._address: Value = Const(0, registers.address_bits)
+        self.word: Value = Const(0, WORD_BITS)
+        if self._port is not None:
+            self._address = Signal.like(self._address, name="written_address", reset_less=True)
+            self.word = Signal.like(self.word, name="written_word", reset_less=True)
+            with m.If(self._port.write):
+                m.d.sync += [self._address.eq(self._port.address), self.word.eq(self._port.data)]
+
+    @property
+    def slot(self) -> Value:
+        return slot_of(self.registers, self._address)
+
+    def index(self, register: Register) -> Value:
+        return self._address[BYTE_BITS : BYTE_BITS + register.index_bits]
+
+    def field(self, register: Register, name: str) -> Value:
+        return field_of(self.word, register, name)
+
+    def by_code(self, values: Iterable[int]) -> Value:
+        """The entry for the code that was written to FRAME."""
+        return lookup(self.field(FRAME, "code"), values)
+
+    def written(self, register: Register) -> Value:
+        """High for the first clock in which a write to `register` is held."""
+        if self._port is None:
+            return Const(0)
+        if register not in self._written:
+            pulse = self._written[register] = Signal(name=f"{register.name.lower()}_written")
+            self._m.d.sync += pulse.eq(
+                self._port.write & selects(self.registers, register, self._port.address)
+            )
+        return self._written[register]
+
+    @cached_property
+    def frame_is_divided(self) -> Value:
+        """High for one clock, when the results of `divide` are ready."""
+        if self._port is None:
+            return Const(0)
+        m, steps, done = (
+            self._m,
+            Signal(range(_DIVIDEND_BITS + 1), name="divider_steps"),
+            Signal(name="divided"),
+        )
+        m.d.sync += done.eq(steps == 1)
+        with m.If(self.written(FRAME)):
+            m.d.sync += steps.eq(_DIVIDEND_BITS)
+        with m.Elif(steps != 0):
+            m.d.sync += steps.eq(steps - 1)
+        return done
+
+    def divide(self, name: str, dividend: Value, divisor: Value) -> tuple[Value, Value]:
+        """The quotient and the remainder of two values that follow from FRAME, a bit a clock."""
+        if self._port is None:
+            return Const(0, _DIVIDEND_BITS), Const(0, len(divisor))
+        m, quotient = self._m, Signal(_DIVIDEND_BITS, name=f"{name}_quotient", reset_less=True)
+        remainder = Signal(len(divisor), name=f"{name}_remainder", reset_less=True)
+        widened = Cat(quotient[-1], remainder)
+        trial = wire(m, f"{name}_trial", widened - divisor)
+        with m.If(self.written(FRAME)):
+            m.d.sync += [quotient.eq(dividend), remainder.eq(0)]
+        with m.Else():
+            m.d.sync += [quotient.eq(Cat(~trial[-1], quotient)), remainder.eq(Mux(trial[-1], widened, trial))]
+        return quotient, remainder
+
+    def table(
+        self, name: str, shape: ShapeLike, words: Iterable[object], rows: int = 1, parts: int = 1
+    ) -> Table:
+        """With `rows` words for each slot. `words` fills the first slots, and the rest are undefined."""
+        depth = self.registers.slots * rows
+        return Table(self._m, name, shape, words, depth, parts if self.registers.rewritable else 0)
+
+    def frame_table(self, name: str, shape: ShapeLike, words: Iterable[object], word: ValueLike) -> Table:
+        """A word for each slot, which becomes `word` when a write to FRAME opens the slot."""
+        table = self.table(name, shape, words)
+        table.write(self.slot, word, self.frame_is_divided & self.field(FRAME, "symbols").any())
+        return table
+
+    def field_table(self, register: Register, name: str, words: Iterable[int]) -> Table:
+        """One field of one register, for each slot."""
+        field = self.field(register, name)
+        table = self.table(f"{register.name.lower()}_{name}", len(field), words)
+        table.write(self.slot, field, self.written(register))
+        return table
+
+    def read_by_code(
+        self, name: str, frames: Sequence[Frame], values: Sequence[int], profile: Value, enable: ValueLike
+    ) -> Value:
+        """The entry of `values` for the code of `profile`, one clock later."""
+        if len(set(values)) == 1:
+            return Const(values[0])
+        words = [values[self.registers.codes.index(frame.code)] for frame in frames]
+        shape = Shape(max(values).bit_length())
+        return self.frame_table(name, shape, words, self.by_code(values)).read(profile, enable)

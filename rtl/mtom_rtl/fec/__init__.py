@@ -1,0 +1,1 @@
+"""The scrambler, and the LDPC encoder and decoder."""

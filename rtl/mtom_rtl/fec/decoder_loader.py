@@ -1,0 +1,91 @@
+"""The decoder's input side."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.fec.lanes import arrival_lanes
+from mtom_rtl.control.layouts import PROFILE_LIMIT, beats, llr_words
+from mtom_rtl.fec import decoder_stages as stages
+from mtom_rtl.parts.logic import count_to, lookup, shift_in
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.streams import moves
+
+
+class DecoderLoader(wiring.Component):
+    """Gathers LLRs into columns, and claims one step of the decoder for each, to write it in the spare bank.
+
+    That bank may still hold the result of the frame before last, so loading trails its unloading.
+    Even a shorter frame ends only when all of that has left.
+    `write` and what goes with it are valid in the stage ADD, and `llrs` in the next.
+    """
+
+    def __init__(self, decoders: Sequence[Decoder]) -> None:
+        self._decoder = decoder = decoders[0]
+        self._final_columns = [each.schedule.columns - 1 for each in decoders]
+        column = range(max(self._final_columns) + 1)
+        super().__init__(
+            {
+                "i": In(beats(llr_words(decoder.formats.llr, LLRS_PER_BEAT), PROFILE_LIMIT)),
+                "frames_unloaded": In(2),
+                "columns_unloaded": In(column),
+                "request": Out(1),
+                "write": Out(1),
+                "bank": Out(1),
+                "column": Out(column),
+                "llrs": Out(llr_words(decoder.formats.llr, decoder.lanes)),
+                "frames_loaded": Out(2),
+                "settings": Out(PROFILE_LIMIT).array(2),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        lanes = self._decoder.lanes
+        beats_per_column = lanes // LLRS_PER_BEAT
+        frames = Signal(2)
+        column = Signal.like(self.column)
+        beat = Signal(range(beats_per_column))
+        bank_is_in_use = frames ^ self.frames_unloaded == 2
+        # Only a column's last beat needs these, so they may be a clock late.
+        has_room = Signal()
+        is_final = Signal()
+        m.d.sync += has_room.eq(~bank_is_in_use | (column < self.columns_unloaded) & ~is_final)
+        m.d.comb += self.i.ready.eq(has_room | (beat != beats_per_column - 1))
+        ends_column = moves(self.i) & (beat == beats_per_column - 1)
+        ends_frame = ends_column & is_final
+        with m.If(moves(self.i)):
+            final_column = lookup(self.i.payload.user.code, self._final_columns)
+            m.d.sync += [beat.eq(count_to(beat, beats_per_column)), is_final.eq(column == final_column)]
+        with m.If(ends_column):
+            m.d.sync += column.eq(Mux(is_final, 0, column + 1))
+        m.d.sync += frames.eq(frames + ends_frame)
+        for bank, settings in enumerate(self.settings):
+            with m.If(ends_frame & (frames[0] == bank)):
+                m.d.sync += settings.eq(self.i.payload.user)
+
+        # The narrow beats are delayed, so that the wide column exists just when its step needs it.
+        gathered = Signal.like(self.llrs, reset_less=True)
+        accepted = stages.REQUEST - 1
+        with Pipeline(m) as pipeline:
+            arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.ADD)
+            with m.If(pipeline.carry("valid", moves(self.i), accepted).at(stages.ADD)):
+                m.d.sync += gathered.eq(shift_in(gathered.as_value(), arriving))
+            write = pipeline.flag("write", ends_column, accepted)
+            completes = pipeline.carry("is_final", is_final, accepted).at(stages.ADD)
+            arrival_of = {lane: place for place, lane in enumerate(arrival_lanes(lanes))}
+            m.d.comb += [
+                self.request.eq(write.at(stages.REQUEST)),
+                self.write.eq(write.at(stages.ADD)),
+                self.bank.eq(self.frames_loaded[0]),
+                self.llrs.eq(Cat(gathered[arrival_of[lane]] for lane in range(lanes))),
+            ]
+        with m.If(self.write):
+            m.d.sync += [
+                self.column.eq(Mux(completes, 0, self.column + 1)),
+                self.frames_loaded.eq(self.frames_loaded + completes),
+            ]
+        return m

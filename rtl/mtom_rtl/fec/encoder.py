@@ -1,0 +1,198 @@
+"""The LDPC encoder."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.fec import encoder as model
+from mtom.fec.codes import GROUP, SLICE, SLICES
+from mtom_rtl.control.layouts import PROFILE_CODE, beats
+from mtom_rtl.parts.logic import count_to, lookup, shift_in, wire
+from mtom_rtl.parts.memories import Ram, read_rom
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.rotator import rotated
+from mtom_rtl.parts.streams import buffered_output, moves
+
+_OPERATION = data.StructLayout({"add": 1, "forward": 1, "seed": 1, "prefix": 1, "emit": 1})
+
+
+class Encoder(wiring.Component):
+    """Message bytes in, and the codeword out in lane order, one slice of 45 bits a beat.
+
+    The frame is counted, so `i.last` is not read. Each group of the message takes eight clocks for each
+    of its circulants, during which the next group is gathered. The parity then takes a clock a slice.
+    """
+
+    def __init__(self, encoders: Sequence[model.Encoder]) -> None:
+        self._encoders = encoders
+        self._layers = [encoder.code.parity_groups for encoder in encoders]
+        super().__init__(
+            {"i": In(beats(8 * encoders[0].message_bytes, PROFILE_CODE)), "o": Out(beats(SLICE))}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layers = max(self._layers)
+        output = buffered_output(m, self.o)
+        advance = output.ready
+        groups = self._gather_groups(m)
+
+        group = Signal(GROUP, reset_less=True)
+        user = Signal(PROFILE_CODE, reset_less=True)
+        part = Signal(range(SLICES))
+        parity_layer = Signal(range(layers))
+        ends_layers = parity_layer == lookup(user.code, (count - 1 for count in self._layers))
+        edge_done = Signal()
+        edge = self._walk_edges(m, edge_done, moves(groups), groups.payload.user.code)
+        operation = Signal(_OPERATION)
+        ends_parts = advance & (part == SLICES - 1)
+
+        with m.If(advance & (operation.add | operation.prefix | operation.emit)):
+            m.d.sync += part.eq(part + 1)
+        with m.FSM():
+            with m.State("take"):
+                m.d.comb += groups.ready.eq(1)
+                m.d.sync += [group.eq(groups.payload.data), user.eq(groups.payload.user)]
+                with m.If(groups.valid):
+                    m.next = "add"
+            with m.State("add"):
+                m.d.comb += [
+                    operation.add.eq(1),
+                    operation.forward.eq(edge.opens_group),
+                    edge_done.eq(ends_parts),
+                ]
+                with m.If(ends_parts & edge.ends_frame):
+                    m.next = "seed"
+                with m.Elif(ends_parts & edge.ends_group):
+                    m.next = "take"
+            with m.State("seed"):
+                m.d.comb += operation.seed.eq(1)
+                with m.If(advance):
+                    m.next = "prefix"
+            with m.State("prefix"):
+                m.d.comb += operation.prefix.eq(1)
+                with m.If(ends_parts):
+                    m.next = "emit"
+            with m.State("emit"):
+                m.d.comb += operation.emit.eq(1)
+                with m.If(ends_parts):
+                    m.d.sync += parity_layer.eq(Mux(ends_layers, 0, parity_layer + 1))
+                    with m.If(ends_layers):
+                        m.next = "take"
+
+        # Slice r holds bit r of every byte, counting from the most significant. Lane order reverses r's bits.
+        slices = Array(wire(m, f"slice{r}", group[SLICES - 1 - r :: SLICES]) for r in range(SLICES))
+        with Pipeline(m, advance) as pipeline:
+            doing = pipeline.flag("operation", operation)
+            adding = pipeline.carry("edge", edge)
+            # A group's first circulant takes its slices in lane order, so one choice serves the output too.
+            in_order = Mux(operation.emit | operation.forward, part[::-1], part)
+            turn = wire(m, "turn", (in_order + Mux(operation.add, edge.first_parts, 0))[: len(part)])
+            target = pipeline.carry("part", turn)
+            layer = pipeline.carry("layer", Mux(operation.emit, parity_layer, edge.layer))
+            last = pipeline.carry("last", operation.emit & (part == SLICES - 1) & ends_layers)
+
+            source = pipeline.register("source", slices[(turn - edge.parts)[: len(part)]].as_value(), 0)
+            amount = (edge.lanes + (turn < edge.parts))[: SLICE.bit_length()]
+            term = rotated(m, pipeline, source, SLICE, amount).at(3)
+
+            # `sums` holds each check's XOR of message bits. The staircase needs their running XOR, which
+            # crosses all layers before it moves on by one lane: `totals` is first the XOR over the layers,
+            # then (prefix) the running XOR where each lane starts, and then (emit) the parity itself.
+            now, first = doing.at(3), adding.at(3)
+            sums, totals = Ram(m, "sums", SLICE, layers * SLICES), Ram(m, "totals", SLICE, SLICES)
+            old_sum = sums.read(Cat(target.at(2), layer.at(2)), advance)
+            old_total = totals.read(target.at(2), advance)
+            running = Signal(SLICE)
+            new_total = Signal(SLICE)
+            with m.If(now.add):
+                m.d.comb += new_total.eq(Mux(first.opens_frame, 0, old_total) ^ term)
+            with m.Else():
+                m.d.comb += new_total.eq(Mux(now.prefix, running, old_total ^ old_sum))
+            sums.write(
+                Cat(target.at(3), layer.at(3)), Mux(first.opens_layer, 0, old_sum) ^ term, advance & now.add
+            )
+            totals.write(target.at(3), new_total, advance & (now.add | now.prefix | now.emit))
+            with m.If(advance):
+                with m.If(now.add | now.prefix):
+                    m.d.sync += running.eq(running ^ Mux(now.add, term, old_total))
+                with m.Elif(now.seed):
+                    m.d.sync += running.eq(Cat(0, *(running[:lane].xor() for lane in range(1, SLICE))))
+                with m.Elif(now.emit):
+                    m.d.sync += running.eq(0)
+
+            m.d.comb += [
+                output.valid.eq(now.forward | now.emit),
+                output.payload.data.eq(Mux(now.emit, new_total, source.at(3))),
+                output.payload.last.eq(last.at(3)),
+                output.payload.user.eq(pipeline.carry("profile", user.profile).at(3)),
+            ]
+        return m
+
+    def _gather_groups(self, m: Module) -> stream.Interface:
+        groups = beats(GROUP, PROFILE_CODE).create(path=("groups",))
+        beats_per_group = GROUP // len(self.i.payload.data)
+        gathered = Signal(GROUP, reset_less=True)
+        beat = Signal(range(max(beats_per_group, 2)))
+        m.d.comb += [self.i.ready.eq(~groups.valid | groups.ready), groups.payload.data.eq(gathered)]
+        with m.If(groups.ready):
+            m.d.sync += groups.valid.eq(0)
+        gathered_user = Signal(PROFILE_CODE, reset_less=True)
+        m.d.comb += groups.payload.user.eq(gathered_user)
+        with m.If(moves(self.i)):
+            m.d.sync += [
+                gathered.eq(shift_in(gathered, self.i.payload.data)),
+                gathered_user.eq(self.i.payload.user),
+                beat.eq(count_to(beat, beats_per_group)),
+                groups.valid.eq(beat == beats_per_group - 1),
+            ]
+        return groups
+
+    def _walk_edges(self, m: Module, step: Value, takes_group: Value, code: Value) -> data.View:
+        """The message's circulants, group by group. `step` moves on to the next."""
+        tables = list(map(_edge_words, self._encoders))
+        words = [word for table in tables for word in table]
+        widths = {"layer": range(max(self._layers)), "lanes": range(SLICE)}
+        widths |= dict.fromkeys(("parts", "first_parts"), range(SLICES))
+        layout = data.StructLayout({field: widths.get(field, 1) for field in words[0]})
+        index = Signal(range(len(words)), reset_less=True)
+        edge = Signal(layout, reset_less=True)
+        between_frames = Signal(init=1)
+        # A block RAM's output is slow, so it runs one circulant ahead. Steps are eight clocks apart.
+        upcoming = read_rom(m, "edges", layout, words[1:] + words[:1], index)
+        with m.If(between_frames):
+            m.d.sync += [
+                index.eq(lookup(code, accumulate(map(len, tables[:-1]), initial=0))),
+                edge.eq(lookup(code, (layout.const(table[0]).as_bits() for table in tables))),
+            ]
+        with m.Elif(step):
+            m.d.sync += [index.eq(index + 1), edge.eq(upcoming)]
+        with m.If(takes_group | step):
+            m.d.sync += between_frames.eq(step & edge.ends_frame)
+        return edge
+
+
+def _edge_words(encoder: model.Encoder) -> list[dict[str, int]]:
+    edges = sorted(
+        (edge.column, layer, edge.shift)
+        for layer, circulants in enumerate(encoder.message_layers)
+        for edge in circulants
+    )
+    groups, layers = [edge[0] for edge in edges], [edge[1] for edge in edges]
+    return [
+        {
+            "layer": layer,
+            "parts": shift % SLICES,
+            "first_parts": edges[groups.index(group)][2] % SLICES,  # so no sum is used twice in a row
+            "lanes": shift // SLICES,
+            "opens_layer": layers.index(layer) == index,
+            "opens_group": groups[index - 1] != group,
+            "ends_group": groups[(index + 1) % len(edges)] != group,
+            "opens_frame": index == 0,
+            "ends_frame": index == len(edges) - 1,
+        }
+        for index, (group, layer, shift) in enumerate(edges)
+    ]

@@ -1,0 +1,1 @@
+"""The blocks between a codeword and its symbols."""

@@ -1,0 +1,180 @@
+"""The de-interleaver."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import RegisterMap
+from mtom.fec.decoder import LLRS_PER_BEAT
+from mtom.mapping import deinterleaver as model
+from mtom_rtl.control.layouts import beats, llr_words
+from mtom_rtl.control.settings import Settings, config_port, share_config
+from mtom_rtl.mapping.group_walker import GroupWalker
+from mtom_rtl.mapping.run_walker import QUEUE_DEPTH, RunWalker, Strides
+from mtom_rtl.parts.banked_memory import BankedMemory
+from mtom_rtl.parts.banks import Banks
+from mtom_rtl.parts.logic import count_to, lookup, select, wire
+from mtom_rtl.parts.memories import Ram
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.streams import buffered_output
+
+
+class Deinterleaver(wiring.Component):
+    """One stream of LLRs in for each label position, and the codeword's LLRs out in lane order, 15 a beat.
+
+    It holds two frames, so that all inputs can take an LLR every clock while the frame before leaves.
+    Each run must have its profile's length, and end with `last`.
+    """
+
+    def __init__(self, deinterleaver: model.Deinterleaver, registers: RegisterMap) -> None:
+        self._interleaver, self._llr, self._registers = (
+            deinterleaver.interleaver,
+            deinterleaver.llr,
+            registers,
+        )
+        self._word = llr_words(self._llr, LLRS_PER_BEAT)
+        super().__init__(
+            {
+                "i": In(beats(llr_words(self._llr, 1))).array(self._interleaver.bits),
+                "o": Out(beats(self._word)),
+                **config_port(registers),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.banks = banks = Banks(self._registers.slot_bits)
+        codewords = BankedMemory(
+            m, "codewords", self._word, 2 * self._registers.longest_code // LLRS_PER_BEAT
+        )
+        self._write_runs(m, banks, codewords)
+        self._read_groups(m, banks, codewords)
+        return m
+
+    def _write_runs(self, m: Module, banks: Banks, codewords: BankedMemory) -> None:
+        bits, frames, settings = (
+            self._interleaver.bits,
+            self._interleaver.frames,
+            Settings(m, self, self._registers),
+        )
+        m.submodules.writer = writer = RunWalker(self._registers, LLRS_PER_BEAT, later_first=True)
+        strides, runs = Strides(settings, frames, LLRS_PER_BEAT), []
+        for position, port in enumerate(self.i):
+            m.submodules[f"run{position}"] = packer = _Packer(self._word, self._registers.slot_bits)
+            wiring.connect(m, wiring.flipped(port), packer.i)
+            if position:
+                first_lanes = settings.frame_table(
+                    f"first_lanes{position}",
+                    range(LLRS_PER_BEAT),
+                    [position * frame.symbols % LLRS_PER_BEAT for frame in frames],
+                    lookup(strides.lanes, (position * rest % LLRS_PER_BEAT for rest in range(LLRS_PER_BEAT))),
+                )
+                m.d.comb += packer.first_lane.eq(first_lanes.read(port.payload.user.profile, port.ready))
+            m.d.comb += packer.o.ready.eq(writer.served[position])
+            runs.append(packer.o)
+        # A word on the border of two runs gets the later run's lanes first, at the start of the frame.
+        # They wait in `borders` for the earlier run's end, so that the memory needs no lane enables.
+        strides.start_walker(m, writer, runs[0].valid & banks.can_fill, runs[0].payload.profile)
+        m.d.comb += [
+            writer.willing.eq(Cat(run.valid for run in runs)),
+            banks.filled.eq(writer.done),
+            banks.filled_profile.eq(writer.profile),
+        ]
+        with Pipeline(m) as pipeline:
+            word = pipeline.carry("word", writer.word)
+            served = pipeline.flag("served", writer.served.any())
+            owner = pipeline.carry("position", select(writer.served, range(bits)))
+            llrs = pipeline.register(
+                "llrs", select(writer.served, [Cat(run.payload.llrs) for run in runs]), 0
+            ).value
+            opens_on_border = word.at(1).first_lane != 0
+            borders = Ram(m, "borders", self._word, bits)
+            borders.write(owner.at(1), llrs, served.at(1) & opens_on_border)
+            later = borders.read(owner.at(0) + 1, served.at(0) & word.at(0).last)
+            lanes = enumerate(zip(self._word(llrs), later, strict=True))
+            merged = Cat(
+                Mux(word.at(1).last_lane < lane, other, own) if lane else own for lane, (own, other) in lanes
+            )
+            codewords.write(
+                Cat(pipeline.carry("bank", banks.filling).at(2), word.at(2).address),
+                pipeline.register("merged", merged, 1).at(2),
+                pipeline.flag("write", served.at(1) & ~opens_on_border, 1).at(2),
+            )
+
+    def _read_groups(self, m: Module, banks: Banks, codewords: BankedMemory) -> None:
+        m.submodules.reader = reader = GroupWalker(self._interleaver, self._registers, LLRS_PER_BEAT)
+        share_config(m, self, reader)
+        output = buffered_output(m, self.o)
+        advance, read = output.ready, reader.LATENCY
+        draining = Signal()  # the bank is free only when its last word has really been read
+        with Pipeline(m, advance) as pipeline:
+            valid, last = pipeline.flag("valid", reader.step), pipeline.carry("last", reader.last)
+            llrs = codewords.read(pipeline, read, Cat(banks.emptying, reader.address), advance)
+            sent = read + codewords.LATENCY + 1
+            m.d.comb += [
+                reader.advance.eq(advance),
+                reader.step.eq(banks.can_empty & ~draining),
+                reader.profile.eq(banks.emptying_profile),
+                banks.emptied.eq(advance & valid.at(read) & last.at(read)),
+                output.valid.eq(valid.at(sent)),
+                output.payload.data.eq(pipeline.carry("llrs", llrs, sent - 1).at(sent)),
+                output.payload.last.eq(last.at(sent)),
+                output.payload.user.eq(pipeline.carry("profile", reader.profile, read).at(sent)),
+            ]
+        with m.If(advance & reader.step & reader.last):
+            m.d.sync += draining.eq(1)
+        with m.Elif(banks.emptied):
+            m.d.sync += draining.eq(0)
+
+
+class _Packer(wiring.Component):
+    """Puts one run's LLRs into the lanes that they have in memory, and queues the words.
+
+    `first_lane` is that of the beat before, in the clocks in which `i` is ready.
+    """
+
+    def __init__(self, word: data.ArrayLayout, profile_bits: int) -> None:
+        self._packed = data.StructLayout({"llrs": word, "profile": profile_bits})
+        super().__init__(
+            {
+                "i": In(beats(data.ArrayLayout(word.elem_shape, 1))),
+                "first_lane": In(range(LLRS_PER_BEAT)),
+                "o": Out(stream.Signature(self._packed)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.queue = queue = SyncFIFOBuffered(width=self._packed.size, depth=QUEUE_DEPTH)
+        packed = Signal(self._packed, reset_less=True)
+        complete = Signal()
+        started = Signal()
+        next_lane = Signal(range(LLRS_PER_BEAT))
+        lane = wire(m, "lane", Mux(started, next_lane, self.first_lane))
+        m.d.comb += [
+            self.i.ready.eq(~complete | queue.w_rdy),
+            queue.w_data.eq(packed),
+            queue.w_en.eq(complete),
+            self.o.payload.eq(queue.r_data),
+            self.o.valid.eq(queue.r_rdy),
+            queue.r_en.eq(self.o.ready),
+        ]
+        with Pipeline(m, self.i.ready) as pipeline:
+            valid, beat = (
+                pipeline.flag("valid", self.i.valid).at(1),
+                pipeline.carry("beat", self.i.payload).at(1),
+            )
+        with m.If(valid & self.i.ready):
+            m.d.sync += [
+                packed.profile.eq(beat.user.profile),
+                complete.eq(beat.last | (lane == LLRS_PER_BEAT - 1)),
+                started.eq(~beat.last),
+                next_lane.eq(count_to(lane, LLRS_PER_BEAT)),
+            ]
+            for index, llr in enumerate(packed.llrs):
+                with m.If(lane == index):
+                    m.d.sync += llr.eq(beat.data[0])
+        with m.Elif(queue.w_rdy):
+            m.d.sync += complete.eq(0)
+        return m

@@ -1,0 +1,51 @@
+"""The dummy-bit MUX."""
+
+from amaranth.hdl import Cat, Module, Mux
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import RegisterMap
+from mtom.mapping import dummy_mux as model
+from mtom_rtl.control.layouts import beats, profile_shared
+from mtom_rtl.control.settings import config_port, share_config
+from mtom_rtl.mapping.shared_position import SharedPosition
+from mtom_rtl.parts.logic import wire
+from mtom_rtl.parts.prbs import prbs_bits
+from mtom_rtl.parts.streams import buffered_output, moves
+
+
+class DummyMux(wiring.Component):
+    """One stream of bits in for each label position, and one label out every clock.
+
+    A label leaves when every position that carries data in it has a bit. The first position always does,
+    so its `last` and profile stand for the frame. It is taken two clocks before the others.
+    """
+
+    LATENCY = SharedPosition.LATENCY + 1
+
+    def __init__(self, mux: model.DummyMux, registers: RegisterMap) -> None:
+        self._frames, self._registers, bits = mux.frames, registers, registers.bits
+        super().__init__(
+            {"i": In(beats(1)).array(bits), "o": Out(beats(bits, profile_shared())), **config_port(registers)}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.shared = shared = SharedPosition(self._frames, self._registers, beats(1))
+        share_config(m, self, shared)
+        wiring.connect(m, wiring.flipped(self.i[0]), shared.i)
+        output, lead, runs = buffered_output(m, self.o), shared.o.payload, [shared.o, *self.i[1:]]
+        needed = wire(m, "needed", shared.carries_data | 1)
+        prbs = prbs_bits(m, model.DUMMY_PRBS, len(runs), step=moves(output), restart=lead.last)
+        label = Cat(
+            Mux(needed[position], run.payload.data, prbs[position]) for position, run in enumerate(runs)
+        )
+        m.d.comb += [
+            output.valid.eq((Cat(run.valid for run in runs) | ~needed).all()),
+            output.payload.data.eq(label[::-1]),
+            output.payload.last.eq(lead.last),
+            output.payload.user.profile.eq(lead.user.profile),
+            output.payload.user.shared_is_data.eq(shared.shared_is_data),
+            [run.ready.eq(moves(output) & needed[position]) for position, run in enumerate(runs)],
+        ]
+        return m

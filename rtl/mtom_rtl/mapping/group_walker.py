@@ -1,0 +1,68 @@
+"""The codeword's side of an interleaver memory."""
+
+import numpy as np
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import RegisterMap
+from mtom.fec.codes import GROUP
+from mtom.mapping.interleaver import Interleaver
+from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.parts.logic import count_to, times
+from mtom_rtl.parts.pipeline import Pipeline
+
+
+class GroupWalker(wiring.Component):
+    """Walks a codeword in lane order, and gives the place of each word in the interleaved order.
+
+    `step` takes the current word, which is the frame's final one if `last`. Its `address` follows
+    LATENCY clocks later, counting only clocks with `advance`.
+    """
+
+    LATENCY = 3
+
+    def __init__(self, interleaver: Interleaver, registers: RegisterMap, word_bits: int) -> None:
+        self._interleaver, self._registers, self._words_per_group = interleaver, registers, GROUP // word_bits
+        super().__init__(
+            {
+                "advance": In(1),
+                "step": In(1),
+                "profile": In(registers.slot_bits),
+                "last": Out(1),
+                "address": Out(range(registers.longest_code // word_bits)),
+                **config_port(registers),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers, words, steps = self._registers, self._words_per_group, self.advance & self.step
+        settings, places = Settings(m, self, registers), registers.places
+        group = Signal(places.index_bits)
+        word = Signal(range(words))
+        finals = [code.groups - 1 for code in registers.codes]
+        final_group = settings.read_by_code(
+            "final_groups", self._interleaver.frames, finals, self.profile, steps
+        )
+        m.d.comb += self.last.eq((group == final_group) & (word == words - 1))
+        with m.If(steps):
+            m.d.sync += word.eq(count_to(word, words))
+            with m.If(self.last):
+                m.d.sync += group.eq(0)
+            with m.Elif(word == words - 1):
+                m.d.sync += group.eq(group + 1)
+
+        rows = 1 << len(group)
+        orders = (
+            np.pad(np.argsort(order), (0, rows - len(order))) for order in self._interleaver.group_orders
+        )
+        table = settings.table("places", len(group), np.concatenate(list(orders)).tolist(), rows)
+        table.write(Cat(settings.index(places), settings.slot), settings.word, settings.written(places))
+        with Pipeline(m, self.advance) as pipeline:
+            place = pipeline.carry("place", table.read(Cat(group, self.profile), self.advance), 1).at(2)
+            address = pipeline.register(
+                "address", times(place, words) + pipeline.carry("word", word).at(2), 2
+            )
+            m.d.comb += self.address.eq(address.at(self.LATENCY))
+        return m

@@ -1,0 +1,68 @@
+"""The mapper LUT."""
+
+from amaranth.hdl import Cat, Module, Value, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import RegisterMap
+from mtom.mapping import mapper as model
+from mtom_rtl.control.layouts import IQ, beats, profile_shared
+from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.streams import buffered_output
+
+
+def table_row(registers: RegisterMap, profile: Value, shared_is_data: Value) -> Value:
+    """The place of a symbol's table, in the order of `RegisterMap.table_rows`."""
+    slot = profile[: registers.slot_bits]
+    return Cat(~shared_is_data, slot) if registers.time_sharing else slot
+
+
+class Mapper(wiring.Component):
+    """`symbols` labels in every clock, and their I and Q words out, each extended to 16 bits."""
+
+    LATENCY = 2
+
+    def __init__(self, mapper: model.Mapper, registers: RegisterMap, symbols: int = 1) -> None:
+        self._mapper, self._registers = mapper, registers
+        super().__init__(
+            {
+                "i": In(beats(data.ArrayLayout(mapper.bits, symbols), profile_shared(symbols))),
+                "o": Out(beats(data.ArrayLayout(IQ, symbols))),
+                **config_port(registers),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        mapper, registers, beat = self._mapper, self._registers, self.i.payload
+        output, settings, points = buffered_output(m, self.o), Settings(m, self, registers), registers.points
+        words = mapper.stored[registers.table_rows(mapper)].reshape(-1, 2)
+        written = [settings.field(points, axis)[: mapper.point.bits] for axis in "iq"]
+
+        def looked_up(name: str, axes: list[int], address: Value) -> Value:
+            layout = data.ArrayLayout(signed(mapper.point.bits), len(axes))
+            lut = settings.table(name, layout, words[:, axes].tolist(), points.count)
+            lut.write(
+                Cat(settings.index(points), settings.slot),
+                Cat(written[axis] for axis in axes),
+                settings.written(points),
+            )
+            return lut.read(address, output.ready)
+
+        for symbol, (label, point) in enumerate(zip(beat.data, output.payload.data, strict=True)):
+            row = table_row(registers, beat.user.profile, beat.user.shared_is_data[symbol])
+            if mapper.per_axis:  # the first position, which is I's, is the label's highest bit
+                (i,) = looked_up(f"lut{symbol}_i", [0], Cat(label[1::2], row))
+                (q,) = looked_up(f"lut{symbol}_q", [1], Cat(label[0::2], row))
+            else:
+                i, q = looked_up(f"lut{symbol}", [0, 1], Cat(label, row))
+            m.d.comb += [point.i.eq(i), point.q.eq(q)]
+        with Pipeline(m, output.ready) as pipeline:
+            m.d.comb += [
+                self.i.ready.eq(output.ready),
+                output.valid.eq(pipeline.flag("valid", self.i.valid).at(1)),
+                output.payload.last.eq(pipeline.carry("last", beat.last).at(1)),
+                output.payload.user.profile.eq(pipeline.carry("profile", beat.user.profile).at(1)),
+            ]
+        return m

@@ -1,0 +1,160 @@
+"""The label positions' side of an interleaver memory."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import FRAME, RegisterMap
+from mtom.mapping.frame import Frame
+from mtom_rtl.control.settings import Settings
+from mtom_rtl.parts.logic import wire
+from mtom_rtl.parts.pipeline import Pipeline
+
+# A run may end one frame and open the next on words of a single bit, and the stream must not pause there.
+QUEUE_DEPTH = 4
+_FEWEST_TURNS = 4  # a queue's flags show the effect of one turn before its next
+
+
+class Strides:
+    """Each profile's frame length, as whole words of `word_bits` lanes and a rest."""
+
+    def __init__(self, settings: Settings, frames: Sequence[Frame], word_bits: int) -> None:
+        self._settings, self._frames, self._word_bits = settings, frames, word_bits
+        self.words, self.lanes = settings.divide("stride", settings.field(FRAME, "symbols"), Const(word_bits))
+
+    def start_walker(self, m: Module, walker: "RunWalker", start: Value, profile: Value) -> None:
+        settings, width, layout = self._settings, self._word_bits, walker.stride.shape()
+        words = [{"lane": frame.symbols % width, "word": frame.symbols // width} for frame in self._frames]
+        table = settings.frame_table(
+            "strides", layout, words, Cat(self.lanes[: layout["lane"].width], self.words)
+        )
+        finals = [code.n // width - 1 for code in settings.registers.codes]
+        m.d.comb += [
+            walker.start.eq(start),
+            walker.next_profile.eq(profile),
+            walker.stride.eq(table.read(profile, ~walker.busy)),
+            walker.final_word.eq(
+                settings.read_by_code("final_words", self._frames, finals, profile, ~walker.busy)
+            ),
+        ]
+
+
+class RunWalker(wiring.Component):
+    """Shares one memory port among the runs of a frame, which take turns, a word at a time.
+
+    `start` begins a frame when it is not `busy`, and `done` pulses at its end. `stride` and `final_word` are
+    that frame's while it is busy. A run takes its turn if its bit of `willing` is set. A clock later its bit
+    of `served` is set, and `word` tells which lanes of which address are its own, since runs start and end
+    anywhere in a word. With `later_first`, a run's last word waits for the first word of the next run.
+    """
+
+    def __init__(self, registers: RegisterMap, word_bits: int, *, later_first: bool = False) -> None:
+        assert registers.bits < word_bits, "the port must outrun the positions together"
+        self._bits, self._word_bits, self._later_first = registers.bits, word_bits, later_first
+        lane, words = range(word_bits), registers.longest_code // word_bits
+        self._place = data.StructLayout({"lane": lane, "word": range(2 * words + 1)})
+        self._run = data.StructLayout(
+            {"address": range(words), "final_address": range(words), "first_lane": lane, "final_lane": lane}
+        )
+        super().__init__(
+            {
+                "start": In(1),
+                "next_profile": In(registers.slot_bits),
+                "stride": In(data.StructLayout({"lane": lane, "word": range(words + 1)})),
+                "final_word": In(range(words)),
+                "profile": Out(registers.slot_bits),
+                "busy": Out(1),
+                "done": Out(1),
+                "willing": In(self._bits),
+                "served": Out(self._bits),
+                "word": Out(
+                    data.StructLayout(
+                        {"address": range(words), "first_lane": lane, "last_lane": lane, "last": 1}
+                    )
+                ),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        bits, turns = self._bits, max(self._bits, _FEWEST_TURNS)
+        starting = wire(m, "starting", self.start & ~self.busy)
+        turn = Signal(turns)
+        unfinished = Signal(bits)
+        untouched = Signal(bits)
+        m.d.comb += self.done.eq(self.busy & ~unfinished.any())
+        with m.If(starting):
+            m.d.sync += [self.busy.eq(1), self.profile.eq(self.next_profile)]
+        with m.Elif(self.done):
+            m.d.sync += self.busy.eq(0)
+
+        # The runs' states go round a ring, so one adder and one comparator serve them all.
+        run = Signal(self._run, reset_less=True)
+        is_empty = Signal()
+        opening = Signal()
+        with Pipeline(m) as pipeline:
+            launch = pipeline.flag("starting", starting)
+            fresh, fresh_is_empty = self._lay_out_runs(m, starting)
+            with m.If(launch.at(1)):
+                m.d.sync += opening.eq(1)
+            with m.Elif(turn[-2]):
+                m.d.sync += opening.eq(0)
+            m.d.sync += turn.eq(Mux(starting, 0, turn.rotate_left(1) | launch.at(2)))
+
+            at_last = pipeline.register("at_last", run.address == run.final_address, -1).value
+            head, empty = pipeline.carry("run", run, -1).at(0), pipeline.flag("is_empty", is_empty, -1).at(0)
+            own = pipeline.flag("turn", Mux(starting, 0, turn[:bits]), -1).at(0) & unfinished
+            waits = Mux(at_last & self._later_first, Cat(untouched[1:], 0), 0)
+            serve, skip = wire(m, "serve", Mux(empty, 0, own & self.willing & ~waits)), Mux(empty, own, 0)
+            m.d.sync += [
+                self.served.eq(serve),
+                unfinished.eq(Mux(starting, -1, unfinished & ~skip & ~Mux(at_last, serve, 0))),
+                untouched.eq(Mux(starting, -1, untouched & ~skip & ~serve)),
+                self.word.address.eq(head.address),
+                self.word.first_lane.eq(head.first_lane),
+                self.word.last_lane.eq(Mux(at_last, head.final_lane, self._word_bits - 1)),
+                self.word.last.eq(at_last),
+            ]
+
+            moved = Signal(self._run)
+            was_served = self.served.any()
+            before = pipeline.carry("visited", head, 0).at(1)
+            m.d.comb += [
+                moved.eq(before),
+                moved.address.eq(before.address + was_served),
+                moved.first_lane.eq(Mux(was_served, 0, before.first_lane)),
+            ]
+            returning = pipeline.carry("moved", moved, 1).at(turns - 2)
+            m.d.sync += [run.eq(Mux(opening, fresh, returning)), is_empty.eq(opening & fresh_is_empty)]
+        return m
+
+    def _lay_out_runs(self, m: Module, starting: Value) -> tuple[data.View, Value]:
+        """From the second clock after `starting`, one run a clock, and whether it lies past the codeword."""
+        width = self._word_bits
+        first, stop = (Signal(self._place, name=name, reset_less=True) for name in ("run_start", "run_stop"))
+        lanes = wire(m, "lanes", stop.lane + self.stride.lane)
+        wraps, reaches_end = (
+            wire(m, "wraps", lanes >= width),
+            wire(m, "reaches_end", stop.word > self.final_word),
+        )
+        m.d.sync += first.eq(stop)
+        with m.If(starting):
+            m.d.sync += stop.eq(0)
+        with m.Elif(~reaches_end):
+            m.d.sync += [
+                stop.lane.eq(Mux(wraps, lanes - width, lanes)),
+                stop.word.eq((Cat(wraps, stop.word) + Cat(wraps, self.stride.word))[1:]),
+            ]
+        fresh = Signal(self._run)
+        is_aligned = stop.lane == 0
+        is_past = Signal(reset_less=True)
+        m.d.sync += is_past.eq(reaches_end)
+        m.d.comb += [
+            fresh.address.eq(first.word),
+            fresh.first_lane.eq(first.lane),
+            fresh.final_address.eq(Mux(reaches_end, self.final_word, stop.word - is_aligned)),
+            fresh.final_lane.eq(Mux(reaches_end | is_aligned, width - 1, stop.lane - 1)),
+        ]
+        return fresh, is_past

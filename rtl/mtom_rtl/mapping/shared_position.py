@@ -1,0 +1,105 @@
+"""The accumulator that spreads the shared position's data over a frame."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import FRAME, RegisterMap
+from mtom.mapping.frame import Frame
+from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.parts.pipeline import Pipeline
+
+
+class SharedPosition(wiring.Component):
+    """Passes a beat for each symbol in two clocks, and tells which of its positions carry data.
+
+    The flags go with `o`, and follow `Frame.carries_data`. Their bit 0 is position 1.
+    """
+
+    LATENCY = 2
+
+    def __init__(self, frames: Sequence[Frame], registers: RegisterMap, signature: stream.Signature) -> None:
+        self._frames, self._registers = frames, registers
+        super().__init__(
+            {
+                "i": In(signature),
+                "o": Out(signature),
+                "shared_is_data": Out(1),
+                "carries_data": Out(registers.bits),
+                "ends_run": Out(registers.bits),
+                **config_port(registers),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        bits = self._registers.bits
+        advance = Signal()
+        m.d.comb += [advance.eq(~self.o.valid | self.o.ready), self.i.ready.eq(advance)]
+        share = self._read_share(m, advance)
+
+        # With D data bits in S symbols, the credit before symbol t is ((t − 1)·D mod S) + D − S.
+        credit = Signal.like(share.after_data)
+        next_count = Signal.like(share.shared_bits, init=1)
+        is_data = ~credit[-1] & share.is_shared
+        is_full = Cat(share.full_positions > position for position in range(bits))
+        is_shared = Cat(1, is_full) & ~is_full
+        with Pipeline(m, advance) as pipeline:
+            valid, beat = pipeline.flag("valid", self.i.valid), pipeline.carry("beat", self.i.payload)
+            last = beat.at(1).last
+            with m.If(advance & valid.at(1)):
+                m.d.sync += [
+                    credit.eq(credit + Mux(credit[-1], share.shared_bits, share.after_data)),
+                    next_count.eq(next_count + is_data),
+                ]
+                with m.If(last):
+                    m.d.sync += [credit.eq(0), next_count.eq(1)]
+            flags = {
+                "shared_is_data": is_data,
+                "carries_data": is_full | Mux(is_data, is_shared, 0),
+                "ends_run": Mux(last, is_full, 0) | Mux(next_count == share.shared_bits, is_shared, 0),
+            }
+            m.d.comb += [
+                self.o.valid.eq(valid.at(self.LATENCY)),
+                self.o.payload.eq(beat.at(self.LATENCY)),
+                [
+                    getattr(self, name).eq(pipeline.register(name, flag, 1).value)
+                    for name, flag in flags.items()
+                ],
+            ]
+        return m
+
+    def _read_share(self, m: Module, enable: Signal) -> data.View:
+        registers, settings = self._registers, Settings(m, self, self._registers)
+        longest = max(code.n for code in registers.codes).bit_length()
+        layout = data.StructLayout(
+            {
+                "shared_bits": longest - 1,
+                "after_data": signed(longest + 1),
+                "is_shared": 1,
+                "full_positions": range(registers.bits + 1),
+            }
+        )
+        words = [
+            {
+                "shared_bits": frame.shared_bits,
+                "after_data": frame.shared_bits - frame.symbols,
+                "is_shared": frame.shared_bits > 0,
+                "full_positions": frame.full_positions,
+            }
+            for frame in self._frames
+        ]
+        symbols = settings.field(FRAME, "symbols")[:longest]
+        written = Signal(layout)
+        full, shared = settings.divide("share", settings.by_code(code.n for code in registers.codes), symbols)
+        m.d.comb += [
+            written.shared_bits.eq(shared),
+            written.after_data.eq(shared - symbols),
+            written.is_shared.eq(shared.any()),
+            written.full_positions.eq(full),
+        ]
+        return settings.frame_table("shares", layout, words, written).read(
+            self.i.payload.user.profile, enable
+        )

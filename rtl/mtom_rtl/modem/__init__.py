@@ -1,0 +1,1 @@
+"""The tops, and the list of blocks."""

@@ -1,0 +1,90 @@
+"""The blocks of a modem, by name. The tops and the export both build them from here."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from amaranth.lib import wiring
+
+from mtom.mapping import table_demapper
+from mtom.modem.modem import Modem
+from mtom_rtl.fec.decoder import Decoder
+from mtom_rtl.fec.encoder import Encoder
+from mtom_rtl.mapping.deinterleaver import Deinterleaver
+from mtom_rtl.mapping.demapper import Demapper
+from mtom_rtl.mapping.demapper_lane import lane_latency
+from mtom_rtl.mapping.dummy_mux import DummyMux
+from mtom_rtl.mapping.dummy_removal import DummyRemoval
+from mtom_rtl.mapping.e8_codec import E8Decoder, E8Encoder
+from mtom_rtl.mapping.interleaver import Interleaver
+from mtom_rtl.mapping.mapper import Mapper
+from mtom_rtl.mapping.table_demapper import TableDemapper
+from mtom_rtl.parts.free_running import QUEUE_LATENCY
+
+
+def mapper_of(modem: Modem, symbols: int) -> Mapper:
+    return Mapper(modem.transmitter.mapper, modem.registers, symbols)
+
+
+def demapper_of(modem: Modem, symbols: int) -> Demapper | TableDemapper:
+    demapper = modem.receiver.demapper
+    if isinstance(demapper, table_demapper.TableDemapper):
+        return TableDemapper(demapper, modem.registers, symbols)
+    return Demapper(demapper, modem.registers, symbols)
+
+
+def demapper_latency(modem: Modem) -> int:
+    demapper = modem.receiver.demapper
+    if isinstance(demapper, table_demapper.TableDemapper):
+        return TableDemapper.STAGES + QUEUE_LATENCY
+    return lane_latency(demapper) + QUEUE_LATENCY
+
+
+class Block(NamedTuple):
+    """`chain` names the top that holds it, and `latency` is for the datasheet, if it holds no frame."""
+
+    chain: str
+    build: Callable[[Modem], wiring.Component]
+    latency: Callable[[Modem], int] | None = None
+
+
+# In the order of the signal's path.
+_BLOCKS = {
+    "encoder": Block("tx", lambda modem: Encoder(modem.transmitter.encoders)),
+    "interleaver": Block("tx", lambda modem: Interleaver(modem.transmitter.interleaver, modem.registers)),
+    "dummy_mux": Block(
+        "tx", lambda modem: DummyMux(modem.transmitter.dummy_mux, modem.registers), lambda _: DummyMux.LATENCY
+    ),
+    "mapper": Block("tx", lambda modem: mapper_of(modem, modem.symbols_per_clock), lambda _: Mapper.LATENCY),
+    "demapper": Block("rx", lambda modem: demapper_of(modem, modem.symbols_per_clock), demapper_latency),
+    "dummy_removal": Block(
+        "rx",
+        lambda modem: DummyRemoval(modem.receiver.dummy_removal, modem.registers),
+        lambda _: DummyRemoval.LATENCY,
+    ),
+    "deinterleaver": Block("rx", lambda modem: Deinterleaver(modem.receiver.deinterleaver, modem.registers)),
+    "decoder": Block("rx", lambda modem: Decoder(modem.receiver.decoders)),
+    "e8_encoder": Block("voronoi", lambda modem: E8Encoder(modem.e8_codec), lambda _: E8Encoder.LATENCY),
+    "e8_decoder": Block("voronoi", lambda modem: E8Decoder(modem.e8_codec), lambda _: E8Decoder.LATENCY),
+}
+TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
+    tuple(name for name, block in _BLOCKS.items() if block.chain == chain)
+    for chain in ("tx", "rx", "voronoi")
+)
+BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx")
+ALL_BLOCKS = (*BLOCKS, *VORONOI_BLOCKS)
+BUILDERS: dict[str, Callable[[Modem], wiring.Component]] = {
+    **{name: block.build for name, block in _BLOCKS.items()},
+    "serial_mapper": partial(mapper_of, symbols=1),
+    "serial_demapper": partial(demapper_of, symbols=1),
+}
+
+
+def block_latencies(modem: Modem) -> dict[str, int]:
+    """From a beat in to its result out."""
+    return {name: block.latency(modem) for name, block in _BLOCKS.items() if block.latency}
+
+
+def serial(modem: Modem, block: str) -> str:
+    """The name of the mapper or demapper of one symbol a clock, which the tops hold."""
+    return block if modem.symbols_per_clock == 1 else f"serial_{block}"

@@ -1,0 +1,95 @@
+"""The RX top."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux
+from amaranth.lib import stream, wiring
+
+from mtom.control.register_map import CLIPPED_SAMPLES, DECODING, FAILURES, ITERATIONS, SATURATED_LLRS
+from mtom.fec.decoder import MOST_ITERATIONS
+from mtom.modem.modem import Modem
+from mtom_rtl.control.layouts import IQ, PROFILE_SCALE, PROFILE_STATUS, beats
+from mtom_rtl.control.settings import Settings, share_config
+from mtom_rtl.fec.scrambler import scrambled
+from mtom_rtl.mapping.shared_position import SharedPosition
+from mtom_rtl.modem.blocks import serial
+from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
+from mtom_rtl.parts.logic import fits
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.streams import moves
+from mtom_rtl.verilog.library import Library
+
+
+class Receiver(wiring.Component):
+    """A sample in every clock while the decoder keeps up, and message bytes out with their status."""
+
+    def __init__(self, modem: Modem) -> None:
+        self._modem = modem
+        super().__init__(
+            top_ports(modem, beats(IQ, PROFILE_SCALE), beats(8 * modem.message_bytes, PROFILE_STATUS))
+        )
+
+    def elaborate(self, platform: Library | None) -> Module:
+        m, modem = Module(), self._modem
+        steps = {FAILURES: 1, ITERATIONS: MOST_ITERATIONS.bit_length(), CLIPPED_SAMPLES: 1}
+        shell = Shell(
+            m, platform, self, modem, steps=steps | {SATURATED_LLRS: modem.registers.bits.bit_length()}
+        )
+        demapper, removal, deinterleaver, decoder = map(
+            shell.place, (serial(modem, "demapper"), "dummy_removal", "deinterleaver", "decoder")
+        )
+        if modem.registers.time_sharing:
+            signature = stream.Signature(shell.frames.payload.shape())
+            m.submodules.shared = shared = SharedPosition(modem.receiver.frames, modem.registers, signature)
+            share_config(m, shell.registers, shared)
+            wiring.connect(m, shell.frames, shared.i)
+            connect_by_name(m, shared.o, demapper.i, shared_is_data=shared.shared_is_data)
+        else:
+            connect_by_name(m, shell.frames, demapper.i)
+        wiring.connect(m, demapper.o, removal.i)
+        for run, position in zip(removal.o, deinterleaver.i, strict=True):
+            wiring.connect(m, run, position)
+        self._connect_with_settings(m, shell, deinterleaver.o, decoder.i)
+        wiring.connect(m, scrambled(m, modem.receiver.scrambler, decoder.o), wiring.flipped(self.o))
+        self._count(m, shell, removal.o)
+        return m
+
+    def _connect_with_settings(
+        self, m: Module, shell: Shell, source: stream.Interface, sink: stream.Interface
+    ) -> None:
+        """Look up each beat's code and iteration limit, in one clock."""
+        receiver, registers, profile = (
+            self._modem.receiver,
+            self._modem.registers,
+            source.payload.user.profile,
+        )
+        settings, advance = Settings(m, shell.registers, registers), ~sink.valid | sink.ready
+        code = settings.read_by_code("codes", receiver.frames, range(len(registers.codes)), profile, advance)
+        limit = settings.field_table(DECODING, "iterations", receiver.limits).read(profile, advance)
+        with Pipeline(m, advance) as pipeline:
+            m.d.comb += [
+                source.ready.eq(advance),
+                sink.valid.eq(pipeline.flag("llrs_valid", source.valid).at(1)),
+                sink.payload.eq(pipeline.carry("llrs", source.payload).at(1)),
+                sink.payload.user.iterations.eq(limit),
+                sink.payload.user.code.eq(code),
+            ]
+
+    def _count(self, m: Module, shell: Shell, runs: Any) -> None:
+        formats, status, sample = (
+            self._modem.receiver.demapper.formats,
+            self.o.payload.user,
+            shell.frames.payload.data,
+        )
+        shell.count(FAILURES, shell.delivers & ~status.converged)
+        shell.count(ITERATIONS, Mux(shell.delivers, status.iterations, 0))
+        shell.count(
+            CLIPPED_SAMPLES,
+            moves(shell.frames) & ~(fits(sample.i, formats.sample) & fits(sample.q, formats.sample)),
+        )
+        limits = formats.llr.smallest, formats.llr.largest
+        with Pipeline(m) as pipeline:
+            saturated = Cat(moves(run) & run.payload.data[0].matches(*limits) for run in runs)
+            shell.count(
+                SATURATED_LLRS, sum(pipeline.register("saturated", saturated, 0, has_reset=True).value)
+            )

@@ -1,0 +1,47 @@
+"""Latency and throughput in clocks, for the datasheet. Tests hold them to the Verilog's."""
+
+from dataclasses import dataclass
+
+from mtom.fec.codes import GROUP
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.modem.modem import Modem
+from mtom_rtl.modem.blocks import demapper_latency
+
+# The short pipelines and hand-overs along each chain, and between two frames in the decoder.
+_TX_STAGES, _RX_STAGES, _DECODER_STAGES = 25, 70, 35
+LATENCY_TOLERANCE = 40  # clocks, by which a top's may differ
+
+
+def decoder_overhead(decoder: Decoder) -> int:
+    """What a frame costs beyond its iterations, while the frames before and after it move beside it."""
+    columns = (decoder.code.n + decoder.code.k) // decoder.lanes
+    return columns + len(decoder.schedule.program.opening.steps) + _DECODER_STAGES
+
+
+@dataclass(frozen=True)
+class ProfileTiming:
+    """Latencies run from a lone frame's first beat in to its first out, without the decoder's iterations."""
+
+    tx_latency: int
+    rx_latency: int
+    iteration: int
+    fastest_rate: float  # the user's bits a clock
+    sustained_iterations: float  # on average, at that rate
+    slowest_rate: float  # if every frame runs to the iteration limit
+
+
+def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
+    frame, decoder = modem.profiles[profile].frame, modem.receiver.decoder_of(profile)
+    code, program = frame.code, decoder.schedule.program
+    iteration, opening = program.cycles_per_iteration, len(program.opening.steps)
+    overhead, data_bits = decoder_overhead(decoder), modem.profiles[profile].data_length
+    first_group = GROUP // (8 * modem.message_bytes)
+    clocks = max(frame.symbols, code.k // (8 * modem.message_bytes))
+    return ProfileTiming(
+        tx_latency=first_group + modem.transmitter.encoder_of(profile).most_clocks_per_frame + _TX_STAGES,
+        rx_latency=frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT + opening + _RX_STAGES,
+        iteration=iteration,
+        fastest_rate=data_bits / clocks,
+        sustained_iterations=max(0, clocks - overhead) / iteration,
+        slowest_rate=data_bits / max(clocks, overhead + decoder.iterations * iteration),
+    )

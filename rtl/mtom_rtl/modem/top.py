@@ -1,0 +1,76 @@
+"""What the transmitter and the receiver share: the framer, the register file and the blocks' wiring."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from mtom.control.register_map import FAULTS, FRAMES, Register
+from mtom.modem.modem import Modem
+from mtom_rtl.control.axi_lite import axi_lite_signature
+from mtom_rtl.control.framer import FRAME_ERRORS, Framer
+from mtom_rtl.control.register_file import RegisterFile
+from mtom_rtl.control.settings import share_config
+from mtom_rtl.modem.blocks import BUILDERS
+from mtom_rtl.parts.streams import moves
+from mtom_rtl.verilog.library import Library, place_block
+
+
+def top_ports(modem: Modem, i: stream.Signature, o: stream.Signature) -> dict[str, wiring.Member]:
+    control = In(axi_lite_signature(modem.registers.address_bits))
+    return {"i": In(i), "o": Out(o), "s_axil": control, **{name: Out(1) for name in FRAME_ERRORS}}
+
+
+class Shell:
+    """`frames` is the top's input, once it is guarded. `steps` names a receiver's further counters."""
+
+    def __init__(
+        self,
+        m: Module,
+        library: Library | None,
+        top: wiring.Component,
+        modem: Modem,
+        *,
+        lengths: Sequence[int] = (),
+        steps: Mapping[Register, int] | None = None,
+    ) -> None:
+        self._m, self._library, self._modem = m, library, modem
+        frames = [profile.frame for profile in modem.profiles]
+        m.submodules.framer = framer = Framer(top.i.signature.flip(), frames, modem.registers, lengths)
+        m.submodules.registers = self.registers = registers = RegisterFile(
+            modem, {FRAMES: 1, FAULTS: 1, **(steps or {})}, is_receiver=steps is not None
+        )
+        wiring.connect(m, wiring.flipped(top.i), framer.i)
+        wiring.connect(m, wiring.flipped(top.s_axil), registers.s_axil)
+        wiring.connect(m, registers.gate, framer.gate)
+        share_config(m, registers, framer)
+        self.frames, self.delivers = framer.o, moves(top.o) & top.o.payload.last
+        m.d.comb += [getattr(top, name).eq(getattr(framer, name)) for name in FRAME_ERRORS]
+        m.d.sync += [
+            registers.delivered.eq(self.delivers),
+            registers.delivered_slot.eq(top.o.payload.user.profile),
+        ]
+        self.count(FRAMES, self.delivers)
+        self.count(FAULTS, Cat(getattr(framer, name) for name in FRAME_ERRORS).any())
+
+    def count(self, counter: Register, step: Value) -> None:
+        self._m.d.sync += getattr(self.registers, counter.name.lower()).eq(step)
+
+    def place(self, kind: str) -> Any:
+        block = place_block(self._m, self._library, kind, lambda: BUILDERS[kind](self._modem))
+        share_config(self._m, self.registers, block)
+        return block
+
+
+def connect_by_name(m: Module, source: stream.Interface, sink: stream.Interface, **user: Value) -> None:
+    """Each field of the sink's tuser comes from `user`, or else from the source's, or else is 0."""
+    given = {name: source.payload.user[name] for name, _ in source.payload.user.shape()} | user
+    m.d.comb += [
+        sink.payload.data.eq(Value.cast(source.payload.data)),
+        sink.payload.last.eq(source.payload.last),
+        [sink.payload.user[name].eq(given.get(name, 0)) for name, _ in sink.payload.user.shape()],
+        sink.valid.eq(source.valid),
+        source.ready.eq(sink.ready),
+    ]

@@ -1,0 +1,34 @@
+"""The TX top."""
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+
+from mtom.modem.modem import Modem
+from mtom_rtl.control.layouts import IQ, beats
+from mtom_rtl.fec.scrambler import scrambled
+from mtom_rtl.modem.blocks import serial
+from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
+from mtom_rtl.verilog.library import Library
+
+
+class Transmitter(wiring.Component):
+    """Message bytes in, and a symbol out every clock, with no gap between frames."""
+
+    def __init__(self, modem: Modem) -> None:
+        self._modem = modem
+        super().__init__(top_ports(modem, beats(8 * modem.message_bytes), beats(IQ)))
+
+    def elaborate(self, platform: Library | None) -> Module:
+        m, modem = Module(), self._modem
+        lengths = [code.k // len(self.i.payload.data) for code in modem.registers.codes]
+        shell = Shell(m, platform, self, modem, lengths=lengths)
+        encoder, interleaver, dummy_mux, mapper = map(
+            shell.place, ("encoder", "interleaver", "dummy_mux", serial(modem, "mapper"))
+        )
+        wiring.connect(m, scrambled(m, modem.transmitter.scrambler, shell.frames), encoder.i)
+        wiring.connect(m, encoder.o, interleaver.i)
+        for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
+            wiring.connect(m, run, position)
+        connect_by_name(m, dummy_mux.o, mapper.i)
+        connect_by_name(m, mapper.o, self.o)
+        return m

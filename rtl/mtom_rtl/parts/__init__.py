@@ -1,0 +1,1 @@
+"""What knows no modem: memories, pipelines, streams and small logic."""

@@ -1,0 +1,115 @@
+"""Memories in the one form that every vendor's tool infers: a synchronous read, and at most one write."""
+
+from collections.abc import Iterable
+
+from amaranth.hdl import (
+    ClockSignal,
+    Const,
+    Elaboratable,
+    Instance,
+    Module,
+    ResetSignal,
+    Shape,
+    ShapeLike,
+    Signal,
+    Value,
+    ValueLike,
+)
+from amaranth.lib import memory
+
+from mtom_rtl.verilog.library import Library
+from mtom_rtl.verilog.memory_modules import Geometry
+from mtom_rtl.verilog.widths import index_bits
+
+
+class _Memory(Elaboratable):
+    """In the exported Verilog each memory is a module of its own, so that a macro can take its place."""
+
+    def __init__(
+        self, m: Module, name: str, shape: ShapeLike, geometry: Geometry, words: list[int] | None
+    ) -> None:
+        m.submodules[name] = self
+        self._m, self._name, self._geometry, self._words = m, name, geometry, words
+        address = index_bits(geometry.depth)
+        shapes = {"read": 1, "read_address": address, "read_data": shape}
+        if geometry.parts:
+            shapes |= {
+                "write": geometry.parts,
+                "write_address": address,
+                "write_data": geometry.width // geometry.parts,
+            }
+        self._ports = {port: Signal(each, name=f"{name}_{port}") for port, each in shapes.items()}
+
+    def write(self, address: ValueLike, word: ValueLike, enable: ValueLike) -> None:
+        self._drive(write_address=address, write_data=word, write=enable)
+
+    def read(self, address: ValueLike, enable: ValueLike = 1) -> Value:
+        """The word, one clock later. It is undefined if that address is written in the same clock."""
+        self._drive(read_address=address, read=enable)
+        return self._ports["read_data"]
+
+    def _drive(self, **values: ValueLike) -> None:
+        self._m.d.comb += [self._ports[port].eq(value) for port, value in values.items()]
+
+    def elaborate(self, platform: object) -> Module | Instance:
+        geometry, ports = self._geometry, self._ports
+        if isinstance(platform, Library):
+            kind, parameters = platform.add_memory(self._name, geometry, self._words)
+            pins = [("o" if port == "read_data" else "i", port, Value.cast(ports[port])) for port in ports]
+            return Instance(
+                kind, *(("p", *each) for each in parameters.items()), ("i", "clk", ClockSignal()), *pins
+            )
+        m = Module()
+        m.submodules.words = words = memory.Memory(
+            shape=geometry.width, depth=geometry.depth, init=self._words or []
+        )
+        if geometry.parts:
+            port = words.write_port(granularity=len(ports["write_data"]))
+            m.d.comb += [
+                port.addr.eq(ports["write_address"]),
+                port.data.eq(ports["write_data"].replicate(geometry.parts)),
+                port.en.eq(ports["write"]),
+            ]
+        port = words.read_port()
+        m.d.comb += [
+            port.addr.eq(ports["read_address"]),
+            port.en.eq(ports["read"]),
+            ports["read_data"].eq(port.data),
+        ]
+        return m
+
+
+class Ram(_Memory):
+    """A word can be read from the clock after its write. Its contents at power-up never matter."""
+
+    def __init__(self, m: Module, name: str, shape: ShapeLike, depth: int) -> None:
+        super().__init__(m, name, shape, Geometry(Shape.cast(shape).width, max(depth, 2), 1), None)
+
+
+class Table(_Memory):
+    """A memory that starts with `words`, and keeps its contents through a reset.
+
+    Each of a word's `parts` has a write enable of its own. With none it is a ROM.
+    """
+
+    def __init__(
+        self, m: Module, name: str, shape: ShapeLike, words: Iterable[object], depth: int = 0, parts: int = 0
+    ) -> None:
+        width = Shape.cast(shape).width
+        packed = [
+            (word if isinstance(word, int) else Const.cast(shape.const(word)).value) & (1 << width) - 1
+            for word in words
+        ]
+        super().__init__(m, name, shape, Geometry(width, max(depth, len(packed), 2), parts), packed)
+
+    def write(self, address: ValueLike, word: ValueLike, enable: ValueLike) -> None:
+        """Until the first reset has acted, `enable` may be anything, so a reset blocks it."""
+        if self._geometry.parts:
+            super().write(address, word, enable & ~ResetSignal().replicate(self._geometry.parts))
+
+
+def read_rom(
+    m: Module, name: str, shape: ShapeLike, words: Iterable[object], address: ValueLike, enable: ValueLike = 1
+) -> Value:
+    """The word at `address`, one clock later."""
+    return Table(m, name, shape, words).read(address, enable)

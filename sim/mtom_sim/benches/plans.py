@@ -1,0 +1,41 @@
+"""The list of benches."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mtom.modem.modem import Modem
+from mtom_sim.benches import (
+    decoder,
+    deinterleaver,
+    demapper,
+    dummy_mux,
+    dummy_removal,
+    e8_codec,
+    encoder,
+    interleaver,
+    mapper,
+    receiver,
+    transmitter,
+)
+from mtom_sim.simulation.scenario import Plan, Scenario
+
+# The slowest come first, so that the workers finish together.
+BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
+    "rx": receiver.scenarios,
+    "decoder": decoder.scenarios,
+    "deinterleaver": deinterleaver.scenarios,
+    "tx": transmitter.scenarios,
+    "interleaver": interleaver.scenarios,
+    "dummy_removal": dummy_removal.scenarios,
+    "dummy_mux": dummy_mux.scenarios,
+    "demapper": demapper.scenarios,
+    "encoder": encoder.scenarios,
+    "mapper": mapper.scenarios,
+    "e8_encoder": e8_codec.encoder_scenarios,
+    "e8_decoder": e8_codec.decoder_scenarios,
+}
+
+
+def plan_for(modem: Modem, block: str, seed: int) -> Plan:
+    return Plan(block, seed, BENCHES[block](modem, np.random.default_rng([seed, *block.encode()])))

@@ -1,0 +1,90 @@
+"""The model's arrays as AXI4-Stream beats, in the layouts of docs/ports.md.
+
+This is written apart from the RTL's layouts, so that the benches check those too.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtom.fec.codes import SLICE, Code
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoded, Decoder
+from mtom.mapping.mapper import PORT_BITS
+from mtom.numerics.arrays import Bits, Integers
+from mtom_sim.simulation.scenario import Packet, Packets
+
+
+def packet(fields: ArrayLike, width: int, tuser: ArrayLike) -> Packet:
+    """A beat for each row of `fields`, whose first field of `width` bits is the lowest."""
+    rows = np.asarray(fields, np.int64)
+    bits = (rows.reshape(len(rows), -1, 1) >> np.arange(width) & 1).reshape(len(rows), -1)
+    tdata = [int.from_bytes(row.tobytes(), "little") for row in np.packbits(bits, axis=1, bitorder="little")]
+    return Packet(tdata, np.broadcast_to(tuser, len(rows)).tolist())
+
+
+def fields_of(beats: Packet, width: int, count: int) -> Integers:
+    """The inverse of `packet`, with unsigned fields."""
+    mask = (1 << width) - 1
+    return np.array([[beat >> width * index & mask for index in range(count)] for beat in beats.tdata])
+
+
+def message_packet(message: Bits, message_bytes: int, tuser: int) -> Packet:
+    return packet(np.packbits(message).reshape(-1, message_bytes), 8, tuser)
+
+
+def message_of(beats: Packet, message_bytes: int) -> Bits:
+    return np.unpackbits(fields_of(beats, 8, message_bytes).astype(np.uint8))
+
+
+def codeword_packet(code: Code, codeword: Bits, profile: int) -> Packet:
+    return packet(codeword[code.lane_order].reshape(-1, SLICE), 1, profile)
+
+
+def codeword_of(code: Code, beats: Packet) -> Bits:
+    return fields_of(beats, 1, SLICE).reshape(-1)[code.standard_order].astype(np.uint8)
+
+
+def llr_packet(code: Code, llrs: Integers, width: int, tuser: int) -> Packet:
+    return packet(llrs[code.lane_order].reshape(-1, LLRS_PER_BEAT), width, tuser)
+
+
+def _flags(flags: ArrayLike, beats: int) -> Integers:
+    """Each beat's symbols' flags as one number, the first lowest."""
+    rows = np.reshape(flags, (beats, -1)).astype(np.int64)
+    packed: Integers = (rows << np.arange(rows.shape[1])).sum(axis=1)
+    return packed
+
+
+def iq_packet(
+    words: Integers, profile: int, scale: ArrayLike = 0, shared_is_data: ArrayLike | None = None
+) -> Packet:
+    """`words` has a row for each beat, which may hold several symbols."""
+    flags = 0 if shared_is_data is None else _flags(shared_is_data, len(words))
+    return packet(words, PORT_BITS, profile | np.left_shift(scale, 8) | flags << 24)
+
+
+def iq_of(beats: Packet, symbols: int = 1) -> Integers:
+    return fields_of(beats, PORT_BITS, 2 * symbols).astype(np.int16).astype(np.int64).reshape(-1, 2)
+
+
+def label_packet(labels: Integers, bits: int, profile: int, shared_is_data: ArrayLike) -> Packet:
+    return packet(labels, bits, profile | _flags(shared_is_data, len(labels)) << 8)
+
+
+def decoded_packet(decoder: Decoder, decoded: Decoded, profile: int) -> Packet:
+    status = profile | decoded.iterations << 8 | decoded.converged << 16
+    return message_packet(decoded.message, decoder.message_bytes, status)
+
+
+def status_of(beats: Packet) -> tuple[int, bool]:
+    """A decoded frame's iterations, and whether it converged."""
+    return beats.tuser[0] >> 8 & 0xFF, bool(beats.tuser[0] >> 16)
+
+
+def run_packets(prefix: str, runs: Sequence[Bits | Integers], width: int, profile: int) -> Packets:
+    """One port for each label position. A position without data has no beats."""
+    return {
+        f"{prefix}_{position}": [packet(run, width, profile)] if len(run) else []
+        for position, run in enumerate(runs)
+    }

@@ -1,0 +1,85 @@
+"""What the benches reached: situations that they are there to bring about, and Verilator's counts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from mtom.modem.modem import Modem
+from mtom_rtl.control.framer import FRAME_ERRORS
+from mtom_rtl.export import TOPS
+from mtom_rtl.modem.blocks import VORONOI_BLOCKS
+from mtom_sim.simulation.beats import status_of
+from mtom_sim.simulation.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Plan
+
+_CODE_SHIFTS = {"encoder": 8, "decoder": 16}  # these take a code, and only pass the profile on
+_STATUSES = ("converged", "stopped at the limit")
+_ACCESSES = ("read", "write", "refused read", "refused write")
+
+
+def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, int]:
+    """How often each situation arose in the scenarios that passed. Every one is expected to."""
+    block, registers = plan.block, modem.registers
+    kind, count = (
+        ("code", len(registers.codes)) if block in _CODE_SHIFTS else ("profile", len(modem.profiles))
+    )
+    wanted = [*FRAME_EDGE_EVENTS, "reset in mid-frame", "outputs blocked until the inputs stall"]
+    wanted += [f"{kind} {index}" for index in range(count)] + [f"change of {kind}"] * (count > 1)
+    wanted += _STATUSES * (block in ("decoder", "rx"))
+    if block in TOPS:
+        wanted += [*FRAME_ERRORS, *_ACCESSES]
+    if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS):
+        wanted += ["write beside traffic"] * (registers.slots > 1) + ["write"]
+    hits: Counter[str] = Counter()
+    for scenario, outcome in zip(plan.scenarios, outcomes, strict=True):
+        if not outcome.failure:
+            hits.update(outcome.events)
+            hits.update(situation for act in scenario.acts for situation in _situations(block, kind, act))
+    return {situation: hits[situation] for situation in wanted}
+
+
+def _situations(block: str, kind: str, act: Act) -> Iterator[str]:
+    if act.cut_after:
+        yield "reset in mid-frame"
+        return
+    frames = next(iter(act.inputs.values()))
+    choices = [frame.tuser[0] >> _CODE_SHIFTS.get(block, 0) & 0xFF for frame in frames]
+    yield from (f"{kind} {choice}" for choice in choices)
+    yield from (f"change of {kind}" for one, other in pairwise(choices) if one != other)
+    yield from (name for name, count in act.pulses.items() for _ in range(count))
+    if act.clog_clocks:
+        yield "outputs blocked until the inputs stall"
+    if block in ("decoder", "rx"):
+        yield from (_STATUSES[not status_of(frame)[1]] for frame in act.outputs["m_axis"])
+    for access in act.accesses:
+        yield _ACCESSES[2 * access.refused + access.is_write]
+        if frames and access.is_write and not access.refused:
+            yield "write beside traffic"
+
+
+@dataclass(frozen=True)
+class Share:
+    reached: int
+    points: int
+    missed: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.reached} of {self.points} ({self.reached / max(self.points, 1):.1%})"
+
+
+def code_coverage(files: Iterable[Path]) -> dict[str, Share]:
+    """By kind (line, branch, toggle), from Verilator's coverage files. A point counts once for all copies."""
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for line in (line for file in files for line in file.read_text(errors="replace").splitlines()):
+        if line.startswith("C '"):
+            keys, count = line[3:].rsplit("' ", 1)
+            point = dict(pair.split("\x02", 1) for pair in keys.split("\x01") if pair)
+            kind = point["page"].split("/")[0].removeprefix("v_")
+            counts[kind][f"{Path(point['f']).name}:{point['l']} {point.get('o', '')}"] += int(count)
+    return {
+        kind: Share(
+            sum(map(bool, points.values())), len(points), sorted(each for each in points if not points[each])
+        )
+        for kind, points in sorted(counts.items())
+    }

@@ -1,0 +1,53 @@
+"""The encoder's and the decoder's exported Verilog against the model."""
+
+import pytest
+
+from mtom.fec.codes import CODE_NAMES
+from mtom_sim.benches.decoder import cycles_per_iteration
+from support import (
+    TOY_CODE,
+    assert_block_equals_model,
+    assert_scenario_passes,
+    modem_of,
+)
+
+
+@pytest.mark.xdist_group("large")
+def test_four_diagonals_and_a_short_code_at_360_lanes(verilator):
+    profile = {"constellation": "qam16", "group_order": "spread"}
+    modem = modem_of(
+        profile,
+        profile | {"code": "dvbs2-short-3/4"},
+        code="dvbs2-normal-5/6",
+        lanes=360,
+        iterations=10,
+        message_bytes=5,
+    )
+    outcomes = assert_block_equals_model(modem, "decoder", verilator)
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration
+    assert_block_equals_model(modem, "encoder", verilator)
+
+
+def min_sum_modem():
+    formats = {"llr": "fxp-s5/1"}
+    return modem_of(
+        {"constellation": "qam4"}, code=TOY_CODE, iterations=5, check_rule="offset-min-sum", formats=formats
+    )
+
+
+def test_the_min_sum_decoder_with_short_words(icarus):
+    assert_scenario_passes(min_sum_modem(), "decoder", icarus, "back_to_back")
+
+
+@pytest.mark.regress
+def test_the_min_sum_decoder_in_every_scenario(icarus):
+    assert_block_equals_model(min_sum_modem(), "decoder", icarus)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(("index", "code"), list(enumerate(CODE_NAMES)))
+def test_every_code_through_encoder_and_decoder(index, code, verilator):
+    modem = modem_of({"constellation": "qam4"}, code=code, lanes=(45, 90, 180, 360)[index % 4], iterations=8)
+    assert_block_equals_model(modem, "encoder", verilator)
+    outcomes = assert_block_equals_model(modem, "decoder", verilator)
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration

@@ -1,0 +1,145 @@
+"""Unbounded SymbiYosys proofs on the exported Verilog. Each is shown to fail on a broken copy too."""
+
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from mtom.control.register_map import RegisterMap
+from mtom.fec.codes import Code
+from mtom.mapping import dummy_mux
+from mtom.mapping.frame import Frame
+from mtom.numerics.fixed import Format
+from mtom_rtl.export import export_library
+from mtom_rtl.mapping.dummy_mux import DummyMux
+from mtom_rtl.modem.blocks import ALL_BLOCKS
+from mtom_rtl.verilog.library import Library
+from proving import declarations, instance, prove
+from support import TOY_CODE, modem_of
+
+pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
+RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
+CHANNELS = {
+    "aw": ["awaddr"],
+    "w": ["wdata", "wstrb"],
+    "b": ["bresp"],
+    "ar": ["araddr"],
+    "r": ["rdata", "rresp"],
+}
+
+
+@cache
+def small_library():
+    modem = modem_of({"constellation": "qam8", "dummy_bits": 0.4}, code=TOY_CODE, formats={"llr": "fxp-s3/0"})
+    return export_library(modem, ALL_BLOCKS)
+
+
+def channel_rules(ports, valid, ready, fields):
+    payload = [port for port in ports if port.name in fields]
+    settings = f"#({sum(port.width for port in payload)}, {int(payload[0].is_input)})"
+    return f"stream_rules {settings} {valid}_rules(clk, rst, {valid}, {ready}, {{{', '.join(fields)}}});"
+
+
+def stream_rules(ports):
+    prefixes = [port.name.removesuffix("_tvalid") for port in ports if port.name.endswith("_tvalid")]
+    return [
+        channel_rules(
+            ports, f"{name}_tvalid", f"{name}_tready", [f"{name}_t{end}" for end in ("data", "user", "last")]
+        )
+        for name in prefixes
+    ]
+
+
+def axi_lite_rules(ports):
+    rules = [
+        channel_rules(
+            ports, f"s_axil_{name}valid", f"s_axil_{name}ready", [f"s_axil_{each}" for each in fields]
+        )
+        for name, fields in CHANNELS.items()
+    ]
+    wires = [*(name + end for name in CHANNELS for end in ("valid", "ready")), "bresp", "rresp"]
+    return [*rules, f"axi_lite_rules answers(clk, rst, {', '.join(f's_axil_{name}' for name in wires)});"]
+
+
+def harness(module, ports, rules):
+    return "\n".join([*declarations("proof", ports), instance(module, ports), *rules, "endmodule"])
+
+
+def broken(sources, name, right, wrong):
+    assert right in sources[name]
+    return sources | {name: sources[name].replace(right, wrong)}
+
+
+@pytest.mark.parametrize("block", ALL_BLOCKS)
+def test_streams_keep_the_handshake_rules(block, prover, tmp_path):
+    library = small_library()
+    text = harness(f"modem_{block}", library.ports(block), stream_rules(library.ports(block)))
+    assert prove(tmp_path, library.sources, text, RULES, engine="induction") == "PASS"
+
+
+def test_a_beat_that_changes_while_stalled_fails(prover, tmp_path):
+    library = small_library()
+    sources = broken(library.sources, "modem_mapper", "~o__valid | o__ready", "1'h1")
+    text = harness("modem_mapper", library.ports("mapper"), stream_rules(library.ports("mapper")))
+    assert prove(tmp_path, sources, text, RULES, engine="induction") == "FAIL"
+
+
+@pytest.mark.parametrize(("top", "fault"), [("tx", None), ("rx", None), ("tx", ("~is_busy", "1'h1"))])
+def test_the_register_port_keeps_the_rules_and_answers(top, fault, prover, tmp_path):
+    library = small_library()
+    sources = (
+        broken(library.sources, f"modem_{top}", f"if ({fault[0]})", f"if ({fault[1]})")
+        if fault
+        else library.sources
+    )
+    text = harness(f"modem_{top}", library.ports(top), axi_lite_rules(library.ports(top)))
+    assert prove(tmp_path, sources, text, RULES, cut_out=True) == ("FAIL" if fault else "PASS")
+
+
+def mux_rules(frames):
+    """The output's symbols are counted against `Frame.carries_data`, and the input's must be well framed."""
+    bits = frames[0].bits
+    masks = " ".join(
+        f"m_axis_tuser[1:0] == {profile} && symbol == {symbol} ? {(1 << row.sum()) - 1} :"
+        for profile, frame in enumerate(frames)
+        for symbol, row in enumerate(frame.carries_data)
+    )
+    final = " ".join(f"profile == {index} ? {frame.symbols - 1} :" for index, frame in enumerate(frames))
+    ledgers = [
+        f"mux_ledger ledger{each}(clk, rst, s_axis_{each}_tvalid && s_axis_{each}_tready, "
+        f"s_axis_{each}_tdata[0], m_axis_tvalid, given, carries[{each}], m_axis_tdata[{bits - 1 - each}]);"
+        for each in range(bits)
+    ]
+    return [
+        "reg [3:0] symbol, lead; reg [7:0] held; wire [7:0] profile = s_axis_0_tuser;",
+        "wire given = m_axis_tvalid && m_axis_tready;",
+        f"wire [{bits - 1}:0] carries = {masks} 0;",
+        "always @(posedge clk) begin",
+        "  if (given) symbol <= m_axis_tlast ? 0 : symbol + 1;",
+        "  if (s_axis_0_tvalid && s_axis_0_tready)",
+        "    {lead, held} <= {s_axis_0_tlast ? 4'd0 : lead + 4'd1, profile};",
+        "  if (rst) {symbol, lead} <= 0;",
+        "end",
+        "always @* if (s_axis_0_tvalid && !rst) begin",
+        f"  assume (profile < {len(frames)} && (lead == 0 || profile == held));",
+        f"  assume (s_axis_0_tlast == (lead == ({final} 0)));",
+        "end",
+        *ledgers,
+    ]
+
+
+@pytest.mark.parametrize("fault", [False, True])
+def test_the_mux_neither_loses_nor_repeats_a_bit(fault, prover, tmp_path):
+    code = Code("tiny", 10, ())
+    frames = tuple(Frame(code=code, bits=3, symbols=symbols) for symbols in (4, 5, 7))
+    registers = RegisterMap(
+        slots=3, rewritable=False, time_sharing=False, codes=(code,), bits=3, llr=Format(6, 2)
+    )
+    library = Library("tiny")
+    library.add("dummy_mux", lambda: DummyMux(dummy_mux.DummyMux(frames=frames), registers))
+    ports = library.ports("dummy_mux")
+    sources = library.sources
+    if fault:  # a position's bit is taken in every symbol, used or not
+        sources = broken(sources, "tiny_dummy_mux", "& needed[2]", "")
+    text = harness("tiny_dummy_mux", ports, stream_rules(ports) + mux_rules(frames))
+    assert prove(tmp_path, sources, text, RULES) == ("FAIL" if fault else "PASS")

@@ -1,0 +1,131 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from mtom_rtl.export import export_library
+from mtom_rtl.verilog.constraints import constraint_files
+from mtom_rtl.verilog.memory_modules import Geometry, ram_module
+from mtom_sim.synthesis.asic import asic
+from mtom_sim.synthesis.fpga import ecp5
+from mtom_sim.synthesis.run import synthesise_module
+from mtom_sim.synthesis.workshop import Workshop
+from mtom_sim.tools import require_tool
+from support import OTHER_TOY_CODE, modem_of
+
+pytestmark = pytest.mark.xdist_group("synthesis")
+# In logic a RAM's bit takes a flip-flop, and a ROM's a 64th of a LUT.
+LARGE_RAM_BITS, LARGE_ROM_BITS = 1024, 8192
+
+KNOWN = """
+module known(input clk, input [9:0] a, b, input [35:0] word, input [15:0] x, y, input [5:0] six,
+  output [35:0] stored, output [13:0] queued, output reg parity, output [31:0] product);
+  known_ram #(36, 1024, 10) deep(clk, x[0], a, word, 1'b1, b, stored);
+  known_shallow_ram #(14, 32, 5) shallow(clk, y[0], a[4:0], word[13:0], 1'b1, b[4:0], queued);
+  always @(posedge clk) parity <= ^six;
+  assign product = x * y;
+endmodule
+"""
+SOURCES = {"known": KNOWN} | dict(ram_module("known", Geometry(1, depth, 1))[:2] for depth in (32, 1024))
+
+
+def test_cells_are_counted_as_the_vendor_counts_them(yosys):
+    figures = synthesise_module(SOURCES, "known", "xcup")
+    assert [figures[key] for key in ("luts", "memory_luts", "ffs", "bram36", "dsps")] == [9, 8, 15, 1, 1]
+    assert figures["memories_in_logic"] == {}
+
+
+def test_a_memory_that_turns_into_logic_is_seen(yosys):
+    three_writers = "if (read) words[read_address] <= 0; words[write_data[4:0]] <= 1; if (write)"
+    text = SOURCES["known_shallow_ram"].replace("if (write)", three_writers)
+    figures = synthesise_module(
+        SOURCES | {"known_shallow_ram": text.replace('"distributed"', '"auto"')}, "known", "xcup"
+    )
+    assert figures["memories_in_logic"] == {"shallow.words": 32 * 14}
+
+
+def test_ecp5_is_placed_and_routed(nextpnr):
+    figures = synthesise_module(SOURCES | {"known": KNOWN.replace("^six", "^{six, queued}")}, "known", "ecp5")
+    assert (figures["ebrs"], figures["dsps"], figures["ffs"]) == (2, 1, 15)
+    assert 100 < figures["fmax_mhz"] < 1000
+
+
+def test_asic_timing_follows_the_logic_and_leaves_deep_memories_out(opensta):
+    slow = synthesise_module(SOURCES, "known", "asic", clock_mhz=1000)
+    quick = synthesise_module(SOURCES | {"known": KNOWN.replace("x * y", "x")}, "known", "asic", clock_mhz=50)
+    assert slow["memory_bits"] == quick["memory_bits"] == 36 * 1024
+    assert quick["cells"]["DFFPOSX1"] == 14 * 32 + 14 + 1
+    assert slow["cell_area"] > quick["cell_area"] > 96 * 14 * 32  # the library's flip-flop has 96 µm²
+    assert slow["slack_ns"] < 0 < quick["slack_ns"]
+    assert slow["fmax_mhz"] < quick["fmax_mhz"] / 2
+    assert quick["slack_ns"] == pytest.approx(20 / 3, abs=0.01)  # from a port straight to a port
+    at_the_limit = synthesise_module(SOURCES, "known", "asic", clock_mhz=slow["fmax_mhz"])
+    assert at_the_limit["slack_ns"] == pytest.approx(0, abs=0.05)
+
+
+def test_a_flip_flop_with_many_loads_gets_buffers(opensta):
+    lane = "module x_decoder_lane(input clk, a, b, output reg q); always @(posedge clk) q <= a ^ b; endmodule"
+    top = """module x(input clk, a, input [999:0] b, output [999:0] q);
+      reg held; always @(posedge clk) held <= a;
+      x_decoder_lane lanes[999:0](clk, held, b, q);
+    endmodule"""
+    assert synthesise_module({"x": top, "x_decoder_lane": lane}, "x", "asic")["fmax_mhz"] > 300
+
+
+def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path):
+    ports = export_library(modem_of({"constellation": "qam4"}, code=OTHER_TOY_CODE), ["tx"]).ports("tx")
+    heads = [f"{'input' if each.is_input else 'output'} [{each.width - 1}:0] {each.name}" for each in ports]
+    inputs, outputs = (
+        ", ".join(each.name for each in ports if each.is_input == side) for side in (True, False)
+    )
+    width = sum(each.width for each in ports)
+    text = f"""module top(input clk, rst, {", ".join(heads).replace("[0:0]", "")});
+      reg [{width}:0] held;
+      always @(posedge clk) held <= {{held, ^{{rst, {inputs}}}}};
+      assign {{{outputs}}} = held;
+    endmodule"""
+    workshop = Workshop(tmp_path, {"top": text}, "top")
+    asic(workshop, 100, Path(require_tool("liberty").path))
+    (tmp_path / "top.sdc").write_text(constraint_files("top", 40)["top.sdc"])
+    script = "read_liberty cells.lib; read_verilog netlist.v; link_design top; read_sdc top.sdc"
+    (tmp_path / "check.tcl").write_text(f"{script}; check_setup -verbose; report_checks")
+    log = workshop.run("opensta", ["-no_splash", "-exit", "check.tcl"])
+    assert not re.search("Warning|Error", log), log
+    assert re.search(r"12\.50 +12\.50 . input external delay", log), log
+
+
+def test_nextpnr_takes_the_clock_from_the_shipped_lpf(nextpnr, tmp_path):
+    text = "module top(input clk, output reg [7:0] n); always @(posedge clk) n <= n + 1; endmodule"
+    workshop = Workshop(tmp_path, {"top": text}, "top")
+    ecp5(workshop, 100, 1, route=False)
+    (tmp_path / "top.lpf").write_text(constraint_files("top", 123)["top.lpf"])
+    arguments = ["--12k", "--json", "netlist.json", "--lpf", "top.lpf", "--lpf-allow-unconstrained"]
+    assert "PASS at 123.00 MHz" in workshop.run("nextpnr-ecp5", arguments)
+
+
+def assert_no_large_memory_in_logic(modem, block, target):
+    library = export_library(modem, [block])
+    figures = synthesise_module(library.sources, f"modem_{block}", target, route=False)
+    for name, bits in figures["memories_in_logic"].items():
+        assert bits <= (LARGE_RAM_BITS if ".words" in name else LARGE_ROM_BITS), name
+    large = sum(
+        each.geometry.width * each.geometry.depth for each in library.memories if each.geometry.depth > 256
+    )
+    assert figures.get("bram36", 0) * 36864 + figures.get("ebrs", 0) * 18432 >= large > 0
+    return figures
+
+
+@pytest.mark.parametrize(("block", "target"), [("tx", "xcup"), ("decoder", "ecp5")])
+def test_no_large_memory_turns_into_logic(block, target, yosys):
+    assert_no_large_memory_in_logic(
+        modem_of({"constellation": "qam16", "group_order": "spread"}), block, target
+    )
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("target", ["xcup", "ecp5"])
+@pytest.mark.parametrize("block", ["tx", "rx"])
+def test_no_large_memory_of_a_normal_code_turns_into_logic(block, target, yosys):
+    table = {"rule": "table", "grid": "fxp-u6/5"}
+    modem = modem_of({"constellation": "qam256", "dummy_bits": 0.5}, code="dvbs2-normal-3/4", demapper=table)
+    assert assert_no_large_memory_in_logic(modem, block, target)["dsps"] == 0
