@@ -1,5 +1,7 @@
 """One lane of the decoder: a serial check node, and the updates of the bits that it meets."""
 
+from typing import NamedTuple
+
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -24,6 +26,33 @@ def pending_layout(decoder: Decoder) -> data.StructLayout:
     return data.StructLayout(
         {"extrinsic": signed(decoder.formats.posterior.bits + 1), "was_negative": 1, "was_saturated": 1}
     )
+
+
+class _Pending(NamedTuple):
+    extrinsic: Value
+    was_negative: Value
+    was_saturated: Value
+
+
+class _Compared(NamedTuple):
+    stronger: Value
+    weakest_place: Signal
+    parities: Value  # of the inputs and of the decisions
+
+
+class _Check(NamedTuple):
+    """A finished layer's."""
+
+    summary: data.View
+    first_weakest: Value
+    sign: Value
+    failed: Value
+
+
+class _Message(NamedTuple):
+    magnitude: Value
+    negative: Value
+    is_weakest: Value  # a clock before the other two
 
 
 class DecoderLane(wiring.Component):
@@ -66,50 +95,64 @@ class DecoderLane(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        old_magnitude, old_positive = self._recall(m)
+        pending = self._subtract(m, old_magnitude, old_positive)
+        magnitude, signs = self._clip(m, pending)
+        compared = self._compare(m, magnitude, signs)
+        # These two go to all lanes and then through deep logic, so each lane takes them a clock early.
+        finishes = _register(m, "finishes", self.combine_last)
+        send_place = _register(m, "send_place", self.combine_write_place)
+        rest, combined = self._combine(m, compared.stronger, finishes)
+        check = self._finish(m, compared, rest, combined, finishes)
+        message = self._send(m, check, send_place)
+        total, changed = self._add(m, check, message)
+        self._write(m, total, changed)
+        return m
+
+    def _magnitude(
+        self, m: Module, name: str, summary: data.View, is_weakest: Value, nothing: Value
+    ) -> Value:
+        """A clock later. The largest word stands for more, which the way into the adder mends."""
         check = self._decoder.check_node
-        magnitude_bits, largest = check.message.bits - 1, check.message.largest
+        word = wire(m, f"{name}_choice", Mux(is_weakest, summary.to_weakest, summary.to_others))
+        is_certain = _register(m, f"{name}_is_certain", Mux(nothing, 0, word.all()))
+        word = _register(m, f"{name}_word", Mux(nothing, 0, word))
+        return wire(m, f"{name}_magnitude", word ^ Mux(is_certain, check.certain ^ check.message.largest, 0))
 
-        def register(name: str, value: Value) -> Signal:
-            signal = Signal(value.shape(), name=name, reset_less=True)
-            m.d.sync += signal.eq(value)
-            return signal
+    def _recall(self, m: Module) -> tuple[Value, Value]:
+        """The magnitude of this edge's old message, and whether it was positive."""
+        choice, nothing = self.recall_choice, self.recall_nothing
+        magnitude = self._magnitude(m, "old", self.recall_summary, choice.is_weakest, nothing)
+        return magnitude, _register(m, "old_positive", ~choice.negative | nothing)
 
-        def magnitude_for(name: str, summary: data.View, is_weakest: Value, nothing: Value) -> Value:
-            """A clock later. The largest word stands for more, which the way into the adder mends."""
-            word = wire(m, f"{name}_choice", Mux(is_weakest, summary.to_weakest, summary.to_others))
-            is_certain = register(f"{name}_is_certain", Mux(nothing, 0, word.all()))
-            word = register(f"{name}_word", Mux(nothing, 0, word))
-            return wire(m, f"{name}_magnitude", word ^ Mux(is_certain, check.certain ^ largest, 0))
-
-        # Recall the old message, and subtract it.
-        old_magnitude = magnitude_for(
-            "old", self.recall_summary, self.recall_choice.is_weakest, self.recall_nothing
+    def _subtract(self, m: Module, old_magnitude: Value, old_positive: Value) -> _Pending:
+        """Take the old message out of the posterior."""
+        posterior, form = self.subtract_posterior, self._formats.posterior
+        difference = _plus_or_minus(posterior, old_magnitude, old_positive)
+        return _Pending(
+            _register(m, "extrinsic", difference[: len(self.clip_pending.extrinsic)].as_signed()),
+            _register(m, "was_negative", posterior[-1]),
+            _register(m, "was_saturated", posterior.matches(form.smallest, form.largest)),
         )
-        old_positive = register("old_positive", ~self.recall_choice.negative | self.recall_nothing)
-        difference = _add(self.subtract_posterior, old_magnitude, old_positive)
-        extrinsic = register("extrinsic", difference[: len(self.clip_pending.extrinsic)].as_signed())
-        was_negative = register("was_negative", self.subtract_posterior[-1])
-        limits = self._formats.posterior.smallest, self._formats.posterior.largest
-        was_saturated = register("was_saturated", self.subtract_posterior.matches(*limits))
 
-        # Clip.
-        m.d.comb += [
-            self.clip_pending.extrinsic.eq(extrinsic),
-            self.clip_pending.was_negative.eq(was_negative),
-            self.clip_pending.was_saturated.eq(was_saturated),
-        ]
-        low = extrinsic[:magnitude_bits]
-        flips = Cat(low[:bit].any() for bit in range(magnitude_bits))  # to negate, without a carry chain
-        too_large = ~fits(extrinsic, check.message) | self.clip_absent
-        magnitude = register("magnitude", Mux(too_large, largest, Mux(extrinsic[-1], low ^ flips, low)))
-        signs = register("signs", Mux(self.clip_absent, 0, Cat(extrinsic[-1], was_negative)))
+    def _clip(self, m: Module, pending: _Pending) -> tuple[Value, Value]:
+        """The check's input as a magnitude, and the signs of that input and of the bit's decision."""
+        message, extrinsic = self._formats.message, pending.extrinsic
+        m.d.comb += [self.clip_pending[field].eq(value) for field, value in pending._asdict().items()]
+        low = extrinsic[: message.bits - 1]
+        flips = Cat(low[:bit].any() for bit in range(len(low)))  # to negate, without a carry chain
+        too_large = ~fits(extrinsic, message) | self.clip_absent
+        magnitude = Mux(too_large, message.largest, Mux(extrinsic[-1], low ^ flips, low))
+        signs = Mux(self.clip_absent, 0, Cat(extrinsic[-1], pending.was_negative))
+        return _register(m, "magnitude", magnitude), _register(m, "signs", signs)
 
-        # Compare with the weakest input so far. `parities` are those of the inputs and of the decisions.
-        weakest = Signal(magnitude_bits, reset_less=True)
+    def _compare(self, m: Module, magnitude: Value, signs: Value) -> _Compared:
+        """Keep the weakest input so far, and hand the other one on."""
+        weakest = Signal(len(magnitude), reset_less=True)
         weakest_place = Signal.like(self.compare_place, reset_less=True)
         parities = Signal(2, reset_less=True)
         is_weaker = wire(m, "is_weaker", self.compare_first | (magnitude < weakest))
-        stronger = register("stronger", Mux(is_weaker, weakest, magnitude))
+        stronger = _register(m, "stronger", Mux(is_weaker, weakest, magnitude))
         m.d.comb += [
             self.compare_input.negative.eq(signs[0]),
             self.compare_input.weakest_so_far.eq(is_weaker | (magnitude == weakest)),
@@ -118,27 +161,29 @@ class DecoderLane(wiring.Component):
             m.d.sync += parities.eq(Mux(self.compare_first, 0, parities) ^ signs)
             with m.If(is_weaker):
                 m.d.sync += [weakest.eq(magnitude), weakest_place.eq(self.compare_place)]
+        return _Compared(stronger, weakest_place, parities)
 
-        # These two go to all lanes and then through deep logic, so each lane takes them a clock early.
-        finishes = register("finishes", self.combine_last)
-        send_place = register("send_place", self.combine_write_place)
-
-        # Combine all but the weakest. That one follows when the layer finishes, on the same logic.
-        rest = Signal(magnitude_bits, reset_less=True)
+    def _combine(self, m: Module, stronger: Value, finishes: Value) -> tuple[Value, Value]:
+        """The box-plus of all but the weakest, without and with `stronger`. The weakest follows last."""
+        check = self._decoder.check_node
+        rest = Signal(len(stronger), reset_less=True)
         combined = wire(m, "combined", box_plus(m, check, rest, stronger, finishes))
         with m.If(self.combine_valid):
-            m.d.sync += rest.eq(Mux(self.combine_first, largest, combined))  # a certain input changes nothing
+            # A certain input changes nothing.
+            m.d.sync += rest.eq(Mux(self.combine_first, check.message.largest, combined))
+        return rest, combined
 
-        # Finish the layer. The next one has begun to compare, so these come from copies.
+    def _finish(
+        self, m: Module, compared: _Compared, rest: Value, combined: Value, finishes: Value
+    ) -> _Check:
+        """The next layer has begun to compare, so this one's results come from copies."""
         summary = Signal.like(self.send_summary, reset_less=True)
-        first_weakest = Signal.like(weakest_place)
+        first_weakest = Signal.like(compared.weakest_place)
         sign = Signal(reset_less=True)
         check_failed = Signal(reset_less=True)
-        final_place, final_parities = (
-            register("final_place", weakest_place),
-            register("final_parities", parities),
-        )
-        to_weakest, to_others = finish(check, stronger, rest, combined)
+        final_place = _register(m, "final_place", compared.weakest_place)
+        final_parities = _register(m, "final_parities", compared.parities)
+        to_weakest, to_others = finish(self._decoder.check_node, compared.stronger, rest, combined)
         with m.If(finishes):
             m.d.sync += [
                 summary.to_weakest.eq(to_weakest),
@@ -146,33 +191,46 @@ class DecoderLane(wiring.Component):
                 first_weakest.eq(final_place),
                 Cat(sign, check_failed).eq(final_parities),
             ]
+        return _Check(summary, first_weakest, sign, check_failed)
 
-        # Send the new message, and add it. From the first weakest on, the weakest so far is the weakest.
-        is_weakest = wire(
-            m, "is_weakest", self.send_input.weakest_so_far & (~less(send_place, first_weakest)[-1])
-        )
-        new_magnitude = magnitude_for("new", summary, is_weakest, self.send_absent)
-        new_negative = register("new_negative", sign ^ self.send_input.negative)
-        total = _add(self.add_pending.extrinsic, new_magnitude, new_negative)
-        total = wire(m, "total", total[: len(self.add_pending.extrinsic)].as_signed())
-        changed = register("add_check_failed", check_failed) | (total[-1] != self.add_pending.was_negative)
+    def _send(self, m: Module, check: _Check, place: Value) -> _Message:
+        """The new message. From the first weakest on, the weakest so far is the weakest."""
+        is_reached = ~less(place, check.first_weakest)[-1]
+        is_weakest = wire(m, "is_weakest", self.send_input.weakest_so_far & is_reached)
+        magnitude = self._magnitude(m, "new", check.summary, is_weakest, self.send_absent)
+        negative = _register(m, "new_negative", check.sign ^ self.send_input.negative)
+        return _Message(magnitude, negative, is_weakest)
+
+    def _add(self, m: Module, check: _Check, message: _Message) -> tuple[Value, Value]:
+        """The new posterior, and whether the check failed or the bit's decision changed."""
+        pending = self.add_pending
+        total = _plus_or_minus(pending.extrinsic, message.magnitude, message.negative)
+        total = wire(m, "total", total[: len(pending.extrinsic)].as_signed())
+        changed = _register(m, "add_check_failed", check.failed) | (total[-1] != pending.was_negative)
         m.d.comb += [
-            self.send_summary.eq(summary),
-            self.add_choice.negative.eq(new_negative),
-            self.add_choice.is_weakest.eq(register("new_is_weakest", is_weakest)),
+            self.send_summary.eq(check.summary),
+            self.add_choice.negative.eq(message.negative),
+            self.add_choice.is_weakest.eq(_register(m, "new_is_weakest", message.is_weakest)),
         ]
+        return total, changed
 
-        # Saturate on the way to the memory.
-        stays_saturated = register("stays_saturated", self.add_pending.was_saturated)
-        posterior = saturate(register("unclipped", total), self._formats.posterior, stays_saturated)
+    def _write(self, m: Module, total: Value, changed: Value) -> None:
+        """Saturate on the way to the memory."""
+        stays_saturated = _register(m, "stays_saturated", self.add_pending.was_saturated)
+        posterior = saturate(_register(m, "unclipped", total), self._formats.posterior, stays_saturated)
         m.d.comb += [
             self.write_posterior.eq(Mux(self.write_load, self.write_llr, posterior)),
-            self.write_unsettled.eq(register("changed", changed) | register("is_erased", total == 0)),
+            self.write_unsettled.eq(_register(m, "changed", changed) | _register(m, "is_erased", total == 0)),
         ]
-        return m
 
 
-def _add(value: Value, magnitude: Value, negative: Value) -> Value:
+def _register(m: Module, name: str, value: Value) -> Signal:
+    signal = Signal(value.shape(), name=name, reset_less=True)
+    m.d.sync += signal.eq(value)
+    return signal
+
+
+def _plus_or_minus(value: Value, magnitude: Value, negative: Value) -> Value:
     """value ± magnitude on one carry chain: the low bit that is dropped supplies the borrow.
 
     In a difference, unlike a sum, no tool swaps the operands, so the inversion shares the chain's LUTs.

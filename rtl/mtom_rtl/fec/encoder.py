@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -12,11 +13,35 @@ from mtom.fec.codes import GROUP, SLICE, SLICES
 from mtom_rtl.control.layouts import PROFILE_CODE, beats
 from mtom_rtl.parts.logic import count_to, lookup, shift_in, wire
 from mtom_rtl.parts.memories import Ram, read_rom
-from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.parts.rotator import rotated
 from mtom_rtl.parts.streams import buffered_output, moves
 
 _OPERATION = data.StructLayout({"add": 1, "forward": 1, "seed": 1, "prefix": 1, "emit": 1})
+_READ, _ACCUMULATE = 2, 3  # stages, counted from a step's issue
+
+
+class _Step(NamedTuple):
+    """What to do in this clock, with one of the eight parts of a group or a parity layer."""
+
+    operation: data.View
+    group: Value
+    edge: data.View
+    part: Value
+    parity_layer: Value
+    ends_layers: Value
+    profile: Value
+
+
+class _Issued(NamedTuple):
+    """A step on its way through the pipeline. `part` and `layer` address the sums."""
+
+    operation: Staged
+    edge: Staged
+    part: Staged
+    layer: Staged
+    last: Staged
+    source: Staged
 
 
 class Encoder(wiring.Component):
@@ -35,15 +60,28 @@ class Encoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        layers = max(self._layers)
         output = buffered_output(m, self.o)
         advance = output.ready
-        groups = self._gather_groups(m)
+        step = self._sequence(m, self._gather_groups(m), advance)
+        with Pipeline(m, advance) as pipeline:
+            issued = self._issue(m, pipeline, step)
+            term = self._rotate(m, pipeline, step, issued)
+            parity = self._accumulate(m, issued, term, advance)
+            now = issued.operation.at(_ACCUMULATE)
+            m.d.comb += [
+                output.valid.eq(now.forward | now.emit),
+                output.payload.data.eq(Mux(now.emit, parity, issued.source.at(_ACCUMULATE))),
+                output.payload.last.eq(issued.last.at(_ACCUMULATE)),
+                output.payload.user.eq(pipeline.carry("profile", step.profile).at(_ACCUMULATE)),
+            ]
+        return m
 
+    def _sequence(self, m: Module, groups: stream.Interface, advance: Value) -> _Step:
+        """Add each group's circulants, and after the last group prepare and emit the parity."""
         group = Signal(GROUP, reset_less=True)
         user = Signal(PROFILE_CODE, reset_less=True)
         part = Signal(range(SLICES))
-        parity_layer = Signal(range(layers))
+        parity_layer = Signal(range(max(self._layers)))
         ends_layers = parity_layer == lookup(user.code, (count - 1 for count in self._layers))
         edge_done = Signal()
         edge = self._walk_edges(m, edge_done, moves(groups), groups.payload.user.code)
@@ -82,55 +120,59 @@ class Encoder(wiring.Component):
                     m.d.sync += parity_layer.eq(Mux(ends_layers, 0, parity_layer + 1))
                     with m.If(ends_layers):
                         m.next = "take"
+        return _Step(operation, group, edge, part, parity_layer, ends_layers, user.profile)
 
+    def _issue(self, m: Module, pipeline: Pipeline, step: _Step) -> _Issued:
+        """Choose the slice of the group, and the slice of the sums that it goes to."""
+        operation, edge, part = step.operation, step.edge, step.part
         # Slice r holds bit r of every byte, counting from the most significant. Lane order reverses r's bits.
-        slices = Array(wire(m, f"slice{r}", group[SLICES - 1 - r :: SLICES]) for r in range(SLICES))
-        with Pipeline(m, advance) as pipeline:
-            doing = pipeline.flag("operation", operation)
-            adding = pipeline.carry("edge", edge)
-            # A group's first circulant takes its slices in lane order, so one choice serves the output too.
-            in_order = Mux(operation.emit | operation.forward, part[::-1], part)
-            turn = wire(m, "turn", (in_order + Mux(operation.add, edge.first_parts, 0))[: len(part)])
-            target = pipeline.carry("part", turn)
-            layer = pipeline.carry("layer", Mux(operation.emit, parity_layer, edge.layer))
-            last = pipeline.carry("last", operation.emit & (part == SLICES - 1) & ends_layers)
+        slices = Array(wire(m, f"slice{r}", step.group[SLICES - 1 - r :: SLICES]) for r in range(SLICES))
+        # A group's first circulant takes its slices in lane order, so one choice serves the output too.
+        in_order = Mux(operation.emit | operation.forward, part[::-1], part)
+        turn = wire(m, "turn", (in_order + Mux(operation.add, edge.first_parts, 0))[: len(part)])
+        return _Issued(
+            operation=pipeline.flag("operation", operation),
+            edge=pipeline.carry("edge", edge),
+            part=pipeline.carry("part", turn),
+            layer=pipeline.carry("layer", Mux(operation.emit, step.parity_layer, edge.layer)),
+            last=pipeline.carry("last", operation.emit & (part == SLICES - 1) & step.ends_layers),
+            source=pipeline.register("source", slices[(turn - edge.parts)[: len(part)]].as_value(), 0),
+        )
 
-            source = pipeline.register("source", slices[(turn - edge.parts)[: len(part)]].as_value(), 0)
-            amount = (edge.lanes + (turn < edge.parts))[: SLICE.bit_length()]
-            term = rotated(m, pipeline, source, SLICE, amount).at(3)
+    def _rotate(self, m: Module, pipeline: Pipeline, step: _Step, issued: _Issued) -> Value:
+        """The slice in the lanes of its checks."""
+        amount = (step.edge.lanes + (issued.part.value < step.edge.parts))[: SLICE.bit_length()]
+        return rotated(m, pipeline, issued.source, SLICE, amount).at(_ACCUMULATE)
 
-            # `sums` holds each check's XOR of message bits. The staircase needs their running XOR, which
-            # crosses all layers before it moves on by one lane: `totals` is first the XOR over the layers,
-            # then (prefix) the running XOR where each lane starts, and then (emit) the parity itself.
-            now, first = doing.at(3), adding.at(3)
-            sums, totals = Ram(m, "sums", SLICE, layers * SLICES), Ram(m, "totals", SLICE, SLICES)
-            old_sum = sums.read(Cat(target.at(2), layer.at(2)), advance)
-            old_total = totals.read(target.at(2), advance)
-            running = Signal(SLICE)
-            new_total = Signal(SLICE)
-            with m.If(now.add):
-                m.d.comb += new_total.eq(Mux(first.opens_frame, 0, old_total) ^ term)
-            with m.Else():
-                m.d.comb += new_total.eq(Mux(now.prefix, running, old_total ^ old_sum))
-            sums.write(
-                Cat(target.at(3), layer.at(3)), Mux(first.opens_layer, 0, old_sum) ^ term, advance & now.add
-            )
-            totals.write(target.at(3), new_total, advance & (now.add | now.prefix | now.emit))
-            with m.If(advance):
-                with m.If(now.add | now.prefix):
-                    m.d.sync += running.eq(running ^ Mux(now.add, term, old_total))
-                with m.Elif(now.seed):
-                    m.d.sync += running.eq(Cat(0, *(running[:lane].xor() for lane in range(1, SLICE))))
-                with m.Elif(now.emit):
-                    m.d.sync += running.eq(0)
+    def _accumulate(self, m: Module, issued: _Issued, term: Value, advance: Value) -> Value:
+        """Gives the parity, while that is emitted.
 
-            m.d.comb += [
-                output.valid.eq(now.forward | now.emit),
-                output.payload.data.eq(Mux(now.emit, new_total, source.at(3))),
-                output.payload.last.eq(last.at(3)),
-                output.payload.user.eq(pipeline.carry("profile", user.profile).at(3)),
-            ]
-        return m
+        `sums` holds each check's XOR of message bits. The staircase needs their running XOR, which crosses
+        all layers before it moves on by one lane: `totals` is first the XOR over the layers, then (prefix)
+        the running XOR where each lane starts, and then (emit) the parity itself.
+        """
+        now, edge = issued.operation.at(_ACCUMULATE), issued.edge.at(_ACCUMULATE)
+        part, layer = issued.part, issued.layer
+        sums, totals = Ram(m, "sums", SLICE, max(self._layers) * SLICES), Ram(m, "totals", SLICE, SLICES)
+        old_sum = sums.read(Cat(part.at(_READ), layer.at(_READ)), advance)
+        old_total = totals.read(part.at(_READ), advance)
+        running = Signal(SLICE)
+        new_total = Signal(SLICE)
+        with m.If(now.add):
+            m.d.comb += new_total.eq(Mux(edge.opens_frame, 0, old_total) ^ term)
+        with m.Else():
+            m.d.comb += new_total.eq(Mux(now.prefix, running, old_total ^ old_sum))
+        new_sum = Mux(edge.opens_layer, 0, old_sum) ^ term
+        sums.write(Cat(part.at(_ACCUMULATE), layer.at(_ACCUMULATE)), new_sum, advance & now.add)
+        totals.write(part.at(_ACCUMULATE), new_total, advance & (now.add | now.prefix | now.emit))
+        with m.If(advance):
+            with m.If(now.add | now.prefix):
+                m.d.sync += running.eq(running ^ Mux(now.add, term, old_total))
+            with m.Elif(now.seed):
+                m.d.sync += running.eq(Cat(0, *(running[:lane].xor() for lane in range(1, SLICE))))
+            with m.Elif(now.emit):
+                m.d.sync += running.eq(0)
+        return new_total
 
     def _gather_groups(self, m: Module) -> stream.Interface:
         groups = beats(GROUP, PROFILE_CODE).create(path=("groups",))
