@@ -2,15 +2,44 @@
 
 import signal
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
 from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, voronoi, waveforms
 
+_TASKS: dict[str, list[Callable[..., None]]] = {
+    "Make a core": [cores.init, cores.generate, hardware.retune],
+    "Check a core": [cores.verify, cores.loopback, hardware.synth, cores.doctor],
+    "Count errors": [error_rates.ber, error_rates.quantize, error_rates.replay],
+    "Run the code alone": [coding.encode, coding.decode],
+    "Design constellations": [
+        constellations.shape,
+        constellations.dyadic,
+        voronoi.voronoi,
+        constellations.gmi,
+    ],
+    "Model a fibre link": [links.link, links.fit, waveforms.transmit, waveforms.receive],
+    "Reproduce a paper": [studies.study],
+}
+
+
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, commands in _TASKS.items():
+            with formatter.section(task):
+                names = (command.__name__ for command in commands)
+                formatter.write_dl([(name.ljust(width), self.commands[name].help or "") for name in names])
+
+
 app = typer.Typer(
+    cls=_ByTask,
     help="A rate-adaptive, shaped-QAM modem: from a design file to verified Verilog.",
     add_completion=False,
     no_args_is_help=True,
@@ -18,29 +47,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    cores.init,
-    cores.generate,
-    cores.verify,
-    cores.loopback,
-    hardware.retune,
-    hardware.synth,
-    coding.encode,
-    coding.decode,
-    error_rates.ber,
-    error_rates.quantize,
-    error_rates.replay,
-    constellations.shape,
-    constellations.dyadic,
-    constellations.gmi,
-    links.link,
-    links.fit,
-    waveforms.transmit,
-    waveforms.receive,
-    voronoi.voronoi,
-    studies.study,
-    cores.doctor,
-):
+for command in chain(*_TASKS.values()):
     app.command()(command)
 
 
