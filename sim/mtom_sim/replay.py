@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mtom.channel.capture import equalised, sent_labels
 from mtom.channel.capture_file import RECEIVED_NAMES, SENT_NAMES, load_capture
@@ -21,7 +23,7 @@ from mtom.modem.build_formats import decoder_formats
 from mtom.modem.build_profiles import group_order_of
 from mtom.modem.fast_chains import ENGINES, FastReceiver, Stage, stage_points
 from mtom.modem.modem import Modem
-from mtom.numerics.arrays import Complexes, Flags, Integers
+from mtom.numerics.arrays import Bits, Complexes, Flags, Integers
 from mtom.numerics.noise import snr_db_of
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.link import Outcome
@@ -69,60 +71,89 @@ def replay(
         )
     if code is not None:
         load_code(code)
+    symbols, samples = _captures(sent, received)
+    modem = _variant(design, profile, code, dummy_bits, progress)
+    frame, rng = modem.profiles[0].frame, np.random.default_rng(seed)
+    frames = _whole_frames(sent, symbols.shape[1], frame, progress)
+    shared_is_data, count = np.tile(frame.shared_is_data, frames), frames * frame.symbols
+
+    score = _Score(modem, ENGINES[engine], rng)
+    for channel_symbols, channel_samples in zip(symbols[:, :count], samples[:, :count], strict=True):
+        with naming(sent):
+            labels, points, sent_as = _labels(modem, channel_symbols, shared_is_data, rng)
+        with naming(received):
+            scaled, noise_power = equalised(points, channel_samples)
+        score.add_channel(labels.reshape(frames, -1), scaled.reshape(frames, -1), noise_power, sent_as)
+    return score.result()
+
+
+def _captures(sent: Path, received: Path) -> tuple[Complexes, Complexes]:
     symbols, samples = load_capture(sent, SENT_NAMES), load_capture(received, RECEIVED_NAMES)
     if symbols.shape != samples.shape:
         sizes = [f"{len(each)} × {each.shape[1]}" for each in (symbols, samples)]
         raise InputError(
             f"{sent} has {sizes[0]} symbols and {received} has {sizes[1]}; they must match one to one"
         )
-    modem = _variant(design, profile, code, dummy_bits, progress)
-    frame, rng = modem.profiles[0].frame, np.random.default_rng(seed)
-    frames, spare = divmod(symbols.shape[1], frame.symbols)
+    return symbols, samples
+
+
+def _whole_frames(sent: Path, symbols: int, frame: Frame, progress: Progress) -> int:
+    frames, spare = divmod(symbols, frame.symbols)
     if not frames:
         raise InputError(f"{sent}: has {spare} symbols a channel, and one frame takes {frame.symbols}")
     if spare:
         progress(f"note: the last {spare} symbols are less than a frame, and are left out")
+    return frames
 
-    encoder, bit_rows = FastEncoder(modem.transmitter.encoder_of(0)), label_bits(frame.bits)
-    tally, noise_powers, information, air, raw_errors = Tally(), [], np.zeros(frame.bits), 0.0, 0
-    shared_is_data = np.tile(frame.shared_is_data, frames)
-    for channel_symbols, channel_samples in zip(symbols, samples, strict=True):
-        with naming(sent):
-            labels, points, sent_as = _labels(
-                modem, channel_symbols[: len(shared_is_data)], shared_is_data, rng
-            )
-        with naming(received):
-            scaled, noise_power = equalised(points, channel_samples[: len(shared_is_data)])
-        exact = FastReceiver(modem, 0, sent_as)
-        receiver = exact if engine == "float" else FastReceiver(modem, 0, Stage.DECODER)
-        noise_powers.append(noise_power / exact.power)
-        snr_db, gain = snr_db_of(noise_powers[-1]), np.sqrt(receiver.power / exact.power)
-        for frame_labels, frame_samples in zip(
-            labels.reshape(frames, -1), scaled.reshape(frames, -1), strict=True
-        ):
+
+class _Score:
+    """Sums over the frames of every channel, for a modem of one profile."""
+
+    def __init__(self, modem: Modem, engine: Stage, rng: np.random.Generator) -> None:
+        self._modem, self._frame, self._engine, self._rng = modem, modem.profiles[0].frame, engine, rng
+        self._encoder = FastEncoder(modem.transmitter.encoder_of(0))
+        self._tally, self._information = Tally(), np.zeros(self._frame.bits)
+        self._air, self._raw_errors = 0.0, 0
+        self._noise_powers: list[float] = []
+
+    def add_channel(self, labels: Integers, samples: Complexes, noise_power: float, sent_as: Stage) -> None:
+        """Both arrays have a row for each frame."""
+        exact = FastReceiver(self._modem, 0, sent_as)
+        receiver = exact if self._engine == Stage.FLOAT else FastReceiver(self._modem, 0, self._engine)
+        self._noise_powers.append(noise_power / exact.power)
+        snr_db, gain = snr_db_of(self._noise_powers[-1]), np.sqrt(receiver.power / exact.power)
+        bit_rows = label_bits(self._frame.bits)
+        for frame_labels, frame_samples in zip(labels, samples, strict=True):
             plane, bits = np.array([frame_samples.real, frame_samples.imag]), bit_rows[frame_labels].T
             exact_llrs, data = exact.demap(plane, snr_db), receiver.deinterleave(bits)
-            information += llr_information(exact_llrs, bits)
-            air += frame.data_bits * float(llr_information(exact.deinterleave(exact_llrs), data))
-            llrs = receiver.deinterleave(receiver.demap(gain * plane, snr_db))
-            codeword = encoder.encode(rng.integers(0, 2, frame.code.k, np.uint8))
-            llrs = np.where(data == codeword, llrs, -llrs)
-            raw_errors += int(np.count_nonzero((llrs < 0) != codeword))
-            decoded = receiver.decode(llrs)
-            errors = int(np.count_nonzero(decoded.message != codeword[: frame.code.k]))
-            tally.add(Outcome(errors, *decoded[2:]), frame.code.bch_errors)
-    bit_mi = information / tally.frames
-    return Replay(
-        code=frame.code.name,
-        dummy_bits=frame.dummy_bits,
-        net_rate=frame.net_rate,
-        symbols=tally.frames * frame.symbols,
-        gmi=float(bit_mi.sum()),
-        air=air / tally.frames,
-        bit_mi=bit_mi.tolist(),
-        pre_fec_ber=raw_errors / (tally.frames * frame.code.n),
-        errors=tally.rate(snr_db_of(float(np.mean(noise_powers))), frame.code.k),
-    )
+            self._information += llr_information(exact_llrs, bits)
+            self._air += self._frame.data_bits * float(llr_information(exact.deinterleave(exact_llrs), data))
+            self._decode(receiver, receiver.deinterleave(receiver.demap(gain * plane, snr_db)), data)
+
+    def _decode(self, receiver: FastReceiver, llrs: NDArray[Any], data: Bits) -> None:
+        """As if `data` had been a random codeword."""
+        code = self._frame.code
+        codeword = self._encoder.encode(self._rng.integers(0, 2, code.k, np.uint8))
+        llrs = np.where(data == codeword, llrs, -llrs)
+        self._raw_errors += int(np.count_nonzero((llrs < 0) != codeword))
+        decoded = receiver.decode(llrs)
+        errors = int(np.count_nonzero(decoded.message != codeword[: code.k]))
+        self._tally.add(Outcome(errors, decoded.iterations, decoded.converged), code.bch_errors)
+
+    def result(self) -> Replay:
+        frame, frames = self._frame, self._tally.frames
+        bit_mi = self._information / frames
+        return Replay(
+            code=frame.code.name,
+            dummy_bits=frame.dummy_bits,
+            net_rate=frame.net_rate,
+            symbols=frames * frame.symbols,
+            gmi=float(bit_mi.sum()),
+            air=self._air / frames,
+            bit_mi=bit_mi.tolist(),
+            pre_fec_ber=self._raw_errors / (frames * frame.code.n),
+            errors=self._tally.rate(snr_db_of(float(np.mean(self._noise_powers))), frame.code.k),
+        )
 
 
 def _variant(
