@@ -1,11 +1,12 @@
 """The entry to the optimisers."""
 
+import importlib.util
 import math
 
 from mtom.channel.fibre import Fibre
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import check_dummy_bits, data_shares, shannon_snr_db
-from mtom.errors import InputError, require_choice, require_range, require_seed
+from mtom.errors import InputError, ToolError, require_choice, require_range, require_seed
 from mtom.numerics.noise import noise_power
 from mtom.shaping.goal import Goal
 from mtom.shaping.pairwise import MOST_BITS, shape_pairwise
@@ -58,6 +59,11 @@ def shape(
 
     if recipe == "pairwise":
         return shape_pairwise(goal, seed=seed)
+    if importlib.util.find_spec("torch") is None:
+        raise ToolError(
+            "shaping needs torch, which is not installed, and has no build for Intel Macs; "
+            "a design that names its constellations does without it"
+        )
     if recipe == "best":
         from mtom.shaping.best import shape_best
 
