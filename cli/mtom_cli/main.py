@@ -1,8 +1,8 @@
 """The command's entry, and its exit statuses: 0 done, 1 a check failed, 2 bad input or a missing tool."""
 
+import gc
 import signal
 import sys
-from collections.abc import Callable
 from itertools import chain
 from typing import Annotated, Any
 
@@ -13,7 +13,8 @@ from mtom import __version__
 from mtom.errors import MismatchError, MtomError
 from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, voronoi, waveforms
 
-_TASKS: dict[str, list[Callable[..., None]]] = {
+GC_THRESHOLD = 100_000  # imports and exports make millions of objects that stay
+_TASKS: dict[str, list[Any]] = {
     "Make a core": [cores.init, cores.generate, hardware.retune],
     "Check a core": [cores.verify, cores.loopback, hardware.synth, cores.doctor],
     "Count errors": [error_rates.ber, error_rates.quantize, error_rates.replay],
@@ -68,6 +69,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that drafts are cleared away
+    gc.set_threshold(GC_THRESHOLD)
     try:
         app(arguments, prog_name="mtom")
     except MtomError as error:

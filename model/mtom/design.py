@@ -249,7 +249,7 @@ class Design(_Section):
     @classmethod
     def completed(cls, table: dict[str, Any]) -> dict[str, Any]:
         version = table.get("format_version", UNSTATED_VERSION)
-        table = {"registers": {}, "demapper": {}, "decoder": {}} | with_defaults(table, version)
+        table = {"registers": {}, "demapper": {}, "decoder": {}, **with_defaults(table, version)}
         for name, section in table.items():
             if name == "profile" and isinstance(section, list):
                 table[name] = [with_defaults(each, version, name) for each in section]

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
+import scipy  # which loads its slow `stats` only on use
 
 from mtom.numerics.arrays import Complexes, Flags, Reals
 
@@ -36,7 +36,7 @@ def _frequencies() -> tuple[Reals, Reals]:
 
     Over many spans the kernel is a narrow ridge along ω1 = ω2, so the points crowd there.
     """
-    uniform = 2 * qmc.Sobol(5, rng=0).random_base2(_POINTS_LOG2).T - 1
+    uniform = 2 * scipy.stats.qmc.Sobol(5, rng=0).random_base2(_POINTS_LOG2).T - 1
     omega = np.pi * uniform
     omega[2] = omega[1] - 2 * np.pi * uniform[2] ** 3
     weights = 6 * uniform[2] ** 2 / uniform.shape[1]

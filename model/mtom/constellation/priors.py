@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy  # which loads its slow `stats` only on use
 from scipy.optimize import brentq
-from scipy.stats import entropy
 
 from mtom.constellation.points import Constellation
 from mtom.errors import InputError
@@ -33,6 +33,10 @@ def maxwell_boltzmann(constellation: Constellation, entropy_bits: float) -> Cons
             f"the entropy of these points must be {choice}{constellation.bits} bits, not {entropy_bits}"
         )
     exponent = brentq(
-        lambda each: entropy(priors_at(each), base=2) - entropy_bits, -1e-9, 1e8, xtol=1e-13, maxiter=500
+        lambda each: scipy.stats.entropy(priors_at(each), base=2) - entropy_bits,
+        -1e-9,
+        1e8,
+        xtol=1e-13,
+        maxiter=500,
     )
     return Constellation.of(constellation.points, priors_at(exponent))

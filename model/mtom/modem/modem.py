@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -106,12 +107,14 @@ class Modem:
         energies = np.square(mapper.tables * mapper.point.step).sum(axis=-1)
         return float(np.average(energies, axis=-1, weights=self.profiles[profile].priors)[tables].mean())
 
-    def shaper(self, profile: int) -> AmplitudeShaper | None:
-        chosen = self.profiles[profile]
-        if chosen.priors is None:
-            return None
-        return AmplitudeShaper(
-            chosen.frame, chosen.constellations[0], self.transmitter.interleaver.permutations[profile]
+    @cached_property
+    def shapers(self) -> tuple[AmplitudeShaper | None, ...]:
+        """For each profile that has priors."""
+        return tuple(
+            None if each.priors is None else AmplitudeShaper(each.frame, each.constellations[0], permutation)
+            for each, permutation in zip(
+                self.profiles, self.transmitter.interleaver.permutations, strict=True
+            )
         )
 
     def message_of(self, data: Bits, profile: int = 0) -> Bits:
@@ -119,14 +122,14 @@ class Modem:
         require_range("the profile", profile, 0, len(self.profiles) - 1)
         data = checked_bits(data, self.profiles[profile].data_length, f"a frame of profile {profile}")
         # The data needs the scrambler. The matched message must not have it, so the core's is cancelled.
-        shaper, scramble = self.shaper(profile), self.transmitter.scrambler.scramble
+        shaper, scramble = self.shapers[profile], self.transmitter.scrambler.scramble
         return data if shaper is None else scramble(shaper.message(scramble(data)))
 
     def data_of(self, message: Bits, profile: int = 0) -> Bits | None:
         """The inverse, for what the receiver gives. None if the matcher sees that the frame has failed."""
         require_range("the profile", profile, 0, len(self.profiles) - 1)
         message = checked_bits(message, self.code_of(profile).k, f"a message of profile {profile}")
-        shaper, scramble = self.shaper(profile), self.transmitter.scrambler.scramble
+        shaper, scramble = self.shapers[profile], self.transmitter.scrambler.scramble
         if shaper is None:
             return message
         data = shaper.data(scramble(message))

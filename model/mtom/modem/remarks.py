@@ -38,10 +38,10 @@ def profile_remarks(modem: Modem, index: int) -> Iterator[str]:
     frame, tables, formats = profile.frame, profile.constellations, demapper.formats
     luts = demapper.mapper.luts[index]
 
-    def air(tables: tuple[Constellation, ...], snr_db: float) -> float:
-        return time_shared_air(tables, frame.data_bits, snr_db)
-
-    if air(tables, max(profile.snr_db - _LEAST_GAP_DB, LOWEST_SNR_DB)) < frame.net_rate:
+    if (
+        time_shared_air(tables, frame.data_bits, max(profile.snr_db - _LEAST_GAP_DB, LOWEST_SNR_DB))
+        < frame.net_rate
+    ):
         yield f"will hardly decode at its SNR of {profile.snr_db:.2f} dB"
     bit_mi = information_rates(tables[0], profile.snr_db).bit_mi
     used = frame.data_positions
@@ -49,7 +49,10 @@ def profile_remarks(modem: Modem, index: int) -> Iterator[str]:
         yield "puts dummy bits on stronger label positions than some of its data"
 
     rounded = tuple(Constellation.of(lut @ np.array([1, 1j]), profile.priors) for lut in luts)
-    if (lost := air(tables, profile.snr_db) - air(rounded, profile.snr_db)) > _NOTICEABLE_BITS:
+    exact_air, rounded_air = (
+        time_shared_air(each, frame.data_bits, profile.snr_db) for each in (tables, rounded)
+    )
+    if (lost := exact_air - rounded_air) > _NOTICEABLE_BITS:
         yield f"loses {lost:.2f} bits a symbol to the point format {formats.point}"
     if (peak := np.abs(luts).max() * formats.point.step) > formats.sample.largest * formats.sample.step:
         yield f"has points out to {peak:.2f}, which the sample format {formats.sample} clips"

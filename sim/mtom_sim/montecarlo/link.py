@@ -89,7 +89,7 @@ class Chain(Trials):
         self._link = link
         self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
         self.receiver = FastReceiver(link.modem, link.profile, link.stage)
-        self._shaper = link.modem.shaper(link.profile)
+        self._shaper = link.modem.shapers[link.profile]
 
     def __reduce__(self) -> tuple[type["Chain"], tuple["Link"]]:
         """It travels as its link. Dask would wait for ever on a part that cannot be pickled."""

@@ -138,11 +138,16 @@ def _curve(job: _Job) -> _Curve:
         return True
 
     gmis = [quality_of(sent, labels[None], received(each)[None], 0).gmi for each in _POWERS_DBM]
-    sensitivity_dbm = float(np.interp(_NET_BITS, gmis, _POWERS_DBM, left=np.nan, right=np.nan))
-    if math.isnan(sensitivity_dbm):
-        raise MtomError(f"the GMI does not cross {_NET_BITS} within the received powers")
+    sensitivity_dbm = _sensitivity_dbm(gmis)
     powers_dbm = _STEP_DB * np.arange(math.floor(sensitivity_dbm / _STEP_DB), _CALIBRATION_DBM / _STEP_DB)
     return _Curve(gmis, sensitivity_dbm, next(filter(decodes, powers_dbm.tolist()), math.inf))
+
+
+def _sensitivity_dbm(gmis: list[float]) -> float:
+    power_dbm = float(np.interp(_NET_BITS, gmis, _POWERS_DBM, left=np.nan, right=np.nan))
+    if math.isnan(power_dbm):
+        raise MtomError(f"the GMI does not cross {_NET_BITS} within the received powers")
+    return power_dbm
 
 
 def _sensitivities(findings: Findings, curves: dict[tuple[str, int], _Curve]) -> None:

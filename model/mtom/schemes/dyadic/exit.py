@@ -1,5 +1,7 @@
 """EXIT functions of the demapper and the turbo decoder, by simulation with Gaussian priors."""
 
+from functools import cache
+
 import numpy as np
 
 from mtom.channel.awgn import add_noise
@@ -11,12 +13,18 @@ from mtom.schemes.dyadic.demapper import awgn_likelihoods, extrinsic_llrs
 from mtom.schemes.dyadic.modem import TurboModem
 
 
-def _gaussian_llrs(bits: Bits, information: float, rng: np.random.Generator) -> Reals:
-    """Consistent ones, which hold about `information` of each bit."""
+@cache
+def _information_by_deviation() -> tuple[Reals, Reals]:
+    """What a consistent Gaussian LLR holds, and its deviation."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(64)
     deviations = np.linspace(0.01, 10, 500)
     doubts = np.logaddexp(0, -(deviations**2) / 2 - np.outer(nodes, deviations)).T @ weights / weights.sum()
-    deviation = float(np.interp(information, 1 - doubts / np.log(2), deviations))
+    return 1 - doubts / np.log(2), deviations
+
+
+def _gaussian_llrs(bits: Bits, information: float, rng: np.random.Generator) -> Reals:
+    """Consistent ones, which hold about `information` of each bit."""
+    deviation = float(np.interp(information, *_information_by_deviation()))
     return rng.normal(deviation**2 * (0.5 - bits), deviation)
 
 
