@@ -5,12 +5,13 @@ from functools import cache
 from unittest import mock
 
 import numpy as np
+import pytest
 
 from mtom.design import Design
 from mtom.fec.codes import CODE_NAMES, GROUP, Code, load_code
 from mtom.modem.build import build_modem
-from mtom_rtl.export import export_verilog
-from mtom_rtl.modem.blocks import block_latencies
+from mtom_rtl.export import export_library, export_verilog
+from mtom_rtl.modem.blocks import BLOCKS, block_latencies
 from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
 from mtom_rtl.verilog.library import Library
 from mtom_sim.benches.plans import plan_for
@@ -37,6 +38,11 @@ TOY_CODE = Code(
 OTHER_TOY_CODE = Code(
     "other-toy", 2880, ((3, 402, 877, 1300), (9, 514, 1111), (60, 733, 1246), (135, 640, 981))
 )
+
+
+def long(*values):
+    """A case that only `make regress` runs."""
+    return pytest.param(*values, marks=pytest.mark.regress)
 
 
 def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, check_rule="min-star", **keys):
@@ -70,6 +76,21 @@ def toy_modem():
         iterations=5,
         formats={"llr": "fxp-s6/2", "message": "fxp-s6/2"},
     )
+
+
+@cache
+def link_modem():
+    """Two codes, a spare slot, and a name of its own."""
+    profiles = (
+        {"constellation": "qam16", "dummy_bits": 0.3},
+        {"constellation": "qam16", "code": OTHER_TOY_CODE},
+    )
+    return modem_of(*profiles, code=TOY_CODE, name="link", registers={"slots": 3})
+
+
+@cache
+def link_library():
+    return export_library(link_modem(), BLOCKS)
 
 
 def checks_by_definition(code):

@@ -85,7 +85,7 @@ def retune(
         loading = no_traffic(traffic, [Access(True, *write) for write in writes], reset=True)
         scenario = Scenario("retune", [loading, act([traffic], reset=False)], bench.patience(modem))
         beats += record(
-            core.verilog, f"{modem.name}_{top}", top, scenario, simulator or "", seed
+            core.verilog, f"{modem.name}_{top}", top, scenario, simulator or "", seed, progress
         ).beats_checked
     about = f"Slot {slot} at {modem.profiles[slot].net_rate:.4f} bits a symbol with {frame.code.name}"
     write_text(

@@ -1,10 +1,11 @@
 """Checking the Verilog in a core's folder against the model."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from typing import Any
 
 from mtom.errors import InputError, require_seed
 from mtom.files.writing import check_folder, replacing, write_text
@@ -16,9 +17,11 @@ from mtom_sim.benches.plans import BENCHES, plan_for
 from mtom_sim.folders.core import Core
 from mtom_sim.simulation.coverage import Share, code_coverage, functional_coverage
 from mtom_sim.simulation.junit import junit_xml
-from mtom_sim.simulation.scenario import Outcome
+from mtom_sim.simulation.scenario import Outcome, Plan
 from mtom_sim.simulation.simulator import simulate
 from mtom_sim.tools import require_simulator
+
+_SLOW_BLOCKS = ("rx", "decoder")  # whose scenarios are worth running side by side
 
 
 @dataclass(frozen=True)
@@ -67,23 +70,31 @@ def verify(
     logs = folder / "verify" / simulator
     check_folder(logs)
 
-    def run(block: str) -> tuple[list[Outcome], dict[str, int]]:
-        plan, top = plan_for(core.modem, block, seed), f"{core.modem.name}_{block}"
-        (logs / f"{block}.dat").unlink(missing_ok=True)
-        outcomes = simulate(
-            core.verilog, top, plan, simulator, keep=logs / block, waves=waves, coverage=coverage
-        )
-        progress(f"{block}: {'FAILED' if any(outcome.failure for outcome in outcomes) else 'passed'}")
-        return outcomes, functional_coverage(core.modem, plan, outcomes)
-
     chosen = [block for block in BENCHES if block in core.blocks]
+    # Waveforms are kept by block, and Verilator is through a scenario about as soon as it has started.
+    apart = _SLOW_BLOCKS if simulator == "icarus" and not waves else ()
+    plans: dict[str, Plan] = {}
+
+    def jobs() -> Iterator[tuple[str, Plan]]:
+        """Each with the name of its log."""
+        for block in chosen:
+            plans[block] = plan = plan_for(core.modem, block, seed)
+            parts = [(f"{block}_{each.name}", replace(plan, scenarios=[each])) for each in plan.scenarios]
+            for stale in (f"{block}.dat", f"{block}.log", *(f"{name}.log" for name, _ in parts)):
+                (logs / stale).unlink(missing_ok=True)
+            yield from parts if block in apart else [(block, plan)]
+
+    def run(job: tuple[str, Plan]) -> list[Outcome]:
+        (name, plan), top = job, f"{core.modem.name}_{job[1].block}"
+        options: dict[str, Any] = {"waves": waves, "coverage": coverage, "progress": progress}
+        return simulate(core.verilog, top, plan, simulator, keep=logs / name, **options)
+
     progress(f"building and running {len(chosen)} benches under {simulator}")
     with ThreadPool() as pool:  # its threads are daemons, so an interrupt does not wait for them
-        results = dict(zip(chosen, pool.imap(run, chosen), strict=True))
-    in_order = {block: results[block] for block in core.blocks}
+        outcomes = _by_block(pool.imap_unordered(run, jobs()), plans, len(chosen), progress)
     result = Verification(
-        [outcome for outcomes, _ in in_order.values() for outcome in outcomes],
-        {block: situations for block, (_, situations) in in_order.items()},
+        [outcome for block in dict.fromkeys(core.blocks) for outcome in outcomes[block]],
+        {block: functional_coverage(core.modem, plans[block], outcomes[block]) for block in core.blocks},
         code_coverage(path for block in chosen if (path := logs / f"{block}.dat").exists()),
         logs / "results.xml",
     )
@@ -92,3 +103,20 @@ def verify(
     report = {"functional": result.functional, **{kind: asdict(share) for kind, share in result.code.items()}}
     write_text(logs / "coverage.json", json.dumps(report, indent=2) + "\n")
     return result
+
+
+def _by_block(
+    batches: Iterable[list[Outcome]], plans: Mapping[str, Plan], blocks: int, progress: Progress
+) -> dict[str, list[Outcome]]:
+    """The outcomes in the order of each plan. A block is reported once it has them all."""
+    played: dict[tuple[str, str], Outcome] = {}
+    done: dict[str, list[Outcome]] = {}
+    for batch in batches:
+        played |= {(each.block, each.scenario): each for each in batch}
+        block = batch[0].block
+        keys = [(block, scenario.name) for scenario in plans[block].scenarios]
+        if all(key in played for key in keys):
+            done[block] = [played[key] for key in keys]
+            verdict = "FAILED" if any(each.failure for each in done[block]) else "passed"
+            progress(f"{block}: {verdict} ({len(done)} of {blocks} benches)")
+    return done

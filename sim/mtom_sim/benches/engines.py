@@ -61,4 +61,6 @@ def _stream(
     library.add(block, build)
     while batch := list(islice(frames, _BATCH)):
         scenario = Scenario("file", [act(batch)], patience)
-        yield from record(library.sources, f"engine_{block}", block, scenario, simulator).recorded["m_axis"]
+        yield from record(
+            library.sources, f"engine_{block}", block, scenario, simulator, 0, progress
+        ).recorded["m_axis"]

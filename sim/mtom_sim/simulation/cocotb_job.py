@@ -1,5 +1,6 @@
 """One call to cocotb's runner, in a process of its own, since the runner is set up by the environment."""
 
+import contextlib
 import json
 import os
 import re
@@ -7,13 +8,23 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from mtom_sim.simulation.wrapper import TOP
 
-def run_job(job: Mapping[str, Any], folder: Path, env: Mapping[str, str], log: Path) -> bool:
-    """Run a job in `folder`, with its output added to `log`. True if it succeeded."""
+_MEANWHILE_SECONDS = 10
+
+
+def run_job(
+    job: Mapping[str, Any],
+    folder: Path,
+    env: Mapping[str, str],
+    log: Path,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> bool:
+    """True if the job succeeded. Its output is added to `log`, and `meanwhile` is called now and then."""
     (folder / "job.json").write_text(json.dumps(job))
     # A caller's own cocotb or pytest settings would change what runs, and what counts as a failure.
     steering = re.compile(r"COCOTB_.*|PYTEST_.*|WAVES|GUI")
@@ -31,7 +42,25 @@ def run_job(job: Mapping[str, Any], folder: Path, env: Mapping[str, str], log: P
             start_new_session=True,
         ) as process,
     ):
-        return process.wait() == 0
+        while True:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                return process.wait(_MEANWHILE_SECONDS) == 0
+            meanwhile()
+
+
+def compile_files(
+    simulator: str, folder: Path, files: Mapping[str, str], env: Mapping[str, str], log: Path, **build: Any
+) -> bool:
+    """Write `files`, among which is the wrapper, to `folder`, and compile them there."""
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    build |= {
+        "sources": [str(folder / name) for name in files],
+        "hdl_toplevel": TOP,
+        "build_dir": str(folder),
+        "timescale": ("1ns", "1ns"),
+    }
+    return run_job({"simulator": simulator, "build": build}, folder, env, log)
 
 
 def first_error(log: Path) -> str:

@@ -1,159 +1,77 @@
-"""The cocotb test module. It plays a plan to any block's AXI4-Stream ports, and checks every beat."""
+"""The cocotb test module. It leads any block through a plan's acts, and judges each.
+
+The simulator plays the streams, and Python looks in every hundred clocks. It does so at falling edges, where
+all has settled.
+"""
 
 import logging
-import os
+import math
 import random
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
 from cocotb.handle import Immediate
+from cocotb.simtime import get_sim_time
 from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer
-from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 from pydantic import TypeAdapter
 
 from mtom_sim.simulation.harness_registers import register_driver
-from mtom_sim.simulation.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Packet, Plan, Scenario
+from mtom_sim.simulation.harness_streams import BenchError, Stream
+from mtom_sim.simulation.scenario import (
+    FRAME_EDGE_EVENTS,
+    OUTCOMES_FILE,
+    PLAN_FILE,
+    PROGRESS_FILE,
+    Act,
+    Outcome,
+    Plan,
+    Scenario,
+)
 
+_PERIOD_NS = 10
 _LINGER = 100  # clocks after the last beat, in which a surplus one would show
-_SIGNALS = ("tdata", "tuser", "tlast")
+_REPORT_SECONDS = 1.0
 
-PLAN = TypeAdapter(Plan).validate_json(Path(os.environ["MTOM_PLAN"]).read_bytes())
-
-
-class BenchError(Exception):
-    """The core did not do what the model does."""
-
-
-def _level(signal: Any, place: object) -> bool:
-    text = str(signal.value)
-    if text not in ("0", "1"):
-        raise BenchError(f"{place}: {signal._name} is {text}")
-    return text == "1"
-
-
-class Port:
-    """Follows one stream through an act."""
-
-    def __init__(self, name: str, driver: Any, packets: list[Packet]) -> None:
-        self.name, self.driver, self.bus, self.packets = name, driver, driver.bus, packets
-        self.frame = self.beat = self.moved = 0
-        self.frame_ends: list[int] = []
-
-    def __str__(self) -> str:
-        return f"{self.name} frame {self.frame} beat {self.beat}"
-
-    @property
-    def finished(self) -> bool:
-        return self.frame == len(self.packets)
-
-    @property
-    def awaited(self) -> str:
-        return f"{'tvalid' if isinstance(self, OutputPort) else 'tready'} of {self}"
-
-    @property
-    def is_near_an_edge(self) -> bool:
-        return not self.finished and not 0 < self.beat < len(self.packets[self.frame].tdata) - 4
-
-    def note(self, outcome: Outcome, event: str) -> None:
-        """Count what happens to a frame's first or last beat."""
-        if not self.finished and (self.beat == 0 or self.beat == len(self.packets[self.frame].tdata) - 1):
-            outcome.events[f"{event} {'last' if self.beat else 'first'} beat"] += 1
-
-    def count_beat(self, clock: int) -> None:
-        self.moved += 1
-        self.beat += 1
-        if self.beat == len(self.packets[self.frame].tdata):
-            self.frame, self.beat = self.frame + 1, 0
-            self.frame_ends.append(clock)
-
-
-class InputPort(Port):
-    def watch(self, outcome: Outcome) -> bool:
-        """Whether a beat moves in this clock."""
-        ready = _level(self.bus.tready, self)
-        if not self.bus.tvalid.value:
-            outcome.idle_clocks += self.driver.pause and not self.finished
-            if self.driver.pause:  # only tvalid may matter now
-                self.note(outcome, "input idle before a")
-                for signal in (getattr(self.bus, name) for name in _SIGNALS):
-                    signal.value = random.getrandbits(len(signal))
-            return False
-        return ready
-
-
-class OutputPort(Port):
-    offered = False
-
-    def watch(self, outcome: Outcome) -> bool:
-        """Whether a beat moves in this clock. A stalled beat is compared again, so it must hold still."""
-        if not _level(self.bus.tvalid, self):
-            if self.offered:
-                raise BenchError(f"{self}: tvalid fell before tready")
-            return False
-        if self.finished:
-            raise BenchError(f"{self}: the RTL gives a beat, and the model has no more")
-        self._compare()
-        self.offered = not self.bus.tready.value
-        outcome.stalled_clocks += self.offered
-        self.note(outcome, f"output {'stalled on' if self.offered else 'gave'} a")
-        outcome.beats_checked += not self.offered
-        return not self.offered
-
-    def _compare(self) -> None:
-        packet = self.packets[self.frame]
-        expected = (packet.tdata[self.beat], packet.tuser[self.beat], self.beat == len(packet.tdata) - 1)
-        for name, wanted in zip(_SIGNALS, expected, strict=True):
-            text = str(getattr(self.bus, name).value)
-            unknown = text.strip("01")
-            if unknown or int(text, 2) != wanted:
-                given = f"0b{text}" if unknown else hex(int(text, 2))
-                raise BenchError(f"{self}: {name} is {given} in the RTL and {hex(wanted)} in the model")
-
-
-def _pauses(rng: random.Random, ports: int) -> Iterator[bool]:
-    """Spells of dense and of sparse single pauses, free runs, and now and then a long stop.
-
-    Any one port can hold up the rest, so the more there are, the less often each has a spell.
-    """
-    yield from (True, False, True)
-    while True:
-        share = rng.choice((0.1, 0.3, 0.6)) if rng.random() < 1.5 / ports else 0
-        yield from (rng.random() < share for _ in range(rng.randrange(10, 200)))
-        if rng.random() < 0.2 / ports:
-            yield from [True] * rng.randrange(20, 150)
+PLAN = TypeAdapter(Plan).validate_json(Path(PLAN_FILE).read_bytes())
 
 
 class Bench:
-    def __init__(self, dut: Any, scenario: Scenario) -> None:
-        self.dut, self.scenario = dut, scenario
-        self.outcome = Outcome(PLAN.block, scenario.name, events=dict.fromkeys(FRAME_EDGE_EVENTS, 0))
+    def __init__(self, dut: Any, scenario: Scenario, outcome: Outcome) -> None:
+        self.dut, self.scenario, self.outcome = dut, scenario, outcome
         self.rng = random.Random(f"{PLAN.seed} {scenario.name}")
-        logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)  # it would print every frame
         first = scenario.acts[0]
-        self.drivers = {
-            name: kind(AxiStreamBus.from_prefix(dut, name), dut.clk, dut.rst, byte_lanes=1)
-            for kind, names in ((AxiStreamSource, first.inputs), (AxiStreamSink, first.outputs))
-            for name in names
+        self.streams = {
+            name: Stream(dut, name, name in first.inputs) for name in first.inputs | first.outputs
         }
         self.registers = register_driver(dut)
-        self.accesses_made = 0
+        self._started_ns = self._accessed_ns = 0.0
+        self._reported_at = -math.inf
 
     async def run(self) -> None:
         if cocotb.SIM_NAME == "Verilator":  # its clock starts at random too, which can count as an edge
             self.dut.clk.value = Immediate(0)
-        self.dut.rst.value = 0
-        Clock(self.dut.clk, 10, "ns").start(start_high=False)
+        self.dut.rst.value = self.dut.bench_start.value = 0
+        Clock(self.dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
         for number, act in enumerate(self.scenario.acts):
             try:
                 if act.reset:
                     await self._reset()
-                await self._play(act, is_first=number == 0)
+                await self._play(act, number)
             except BenchError as error:
                 raise BenchError(f"in act {number}, {error}" if number else str(error)) from None
+
+    async def _reset(self) -> None:
+        """One clock of reset must be enough."""
+        await Timer(2, "ns")
+        self.dut.rst.value = 1
+        await RisingEdge(self.dut.clk)
+        await FallingEdge(self.dut.clk)
+        for stream in reversed(self.streams.values()):  # an output's X is the likelier cause
+            stream.check_reset()
+        self.dut.rst.value = 0
 
     async def _access(self, act: Act) -> str:
         """What went wrong, or nothing."""
@@ -166,67 +84,81 @@ class Bench:
                 await ClockCycles(self.dut.clk, access.pause_clocks)
             if fault := await self.registers.make(access):
                 return fault
-            self.accesses_made += 1
+            self._accessed_ns = get_sim_time("ns")
         await self.registers.settle()
         self.registers.jitter(None)
         return ""
 
-    async def _reset(self) -> None:
-        """One clock of reset must be enough."""
-        await Timer(2, "ns")
-        self.dut.rst.value = 1
-        await RisingEdge(self.dut.clk)
+    async def _play(self, act: Act, number: int) -> None:
+        counters = {name: self._counter(name) for name in act.pulses}
+        counted = {name: int(counter.count.value) for name, counter in counters.items()}
+        for stream in self.streams.values():
+            stream.prepare(act, random.Random(self.rng.random()), PLAN.record and not stream.is_input)
+        accessing = cocotb.start_soon(self._access(act))
+        self.dut.bench_start.value = 1
         await FallingEdge(self.dut.clk)
-        for name, driver in self.drivers.items():
-            _level(driver.bus.tvalid, f"{name} in reset")
-            driver.clear()
-        for name, driver in self.drivers.items():
-            _level(driver.bus.tready, f"{name} in reset")
-        self.dut.rst.value = 0
+        self.dut.bench_start.value = 0
+        self._started_ns = get_sim_time("ns")
+        try:
+            last_move = await self._follow(act, number, accessing)
+        finally:
+            self.outcome.clocks += self._clock
+            for stream in self.streams.values():
+                stream.count(self.outcome)
+        for stream in self.streams.values():
+            stream.check_witness()
+        for name, counter in counters.items():
+            if clock := int(counter.unknown_at.value):
+                raise BenchError(f"clock {clock}: {name} is X")
+        if not act.cut_after:
+            pulses = {name: int(counter.count.value) - counted[name] for name, counter in counters.items()}
+            self._conclude(act, last_move, pulses, is_first=number == 0)
 
-    async def _play(self, act: Act, is_first: bool) -> None:
-        inputs = [InputPort(name, self.drivers[name], packets) for name, packets in act.inputs.items()]
-        outputs = [OutputPort(name, self.drivers[name], packets) for name, packets in act.outputs.items()]
-        ports: list[InputPort | OutputPort] = [*inputs, *outputs]
-        named = {port.name: port for port in ports}
-        for source in inputs:
-            for packet in source.packets:
-                source.driver.send_nowait(AxiStreamFrame(packet.tdata, tuser=packet.tuser))
-        pauses = [_pauses(random.Random(self.rng.random()), len(ports)) for _ in ports]
-        pulses = dict.fromkeys(act.pulses, 0)
-        clock = last_move = 0
-        accessing, accesses_seen = cocotb.start_soon(self._access(act)), self.accesses_made
-        first_moves: dict[type[Port], int] = {}
-        # Sampled between edges, where all has settled, and before the sinks can trip over an X.
-        between_edges = FallingEdge(self.dut.clk)
-        while clock < last_move + _LINGER or not all(port.finished for port in ports) or not accessing.done():
-            clogged = clock < act.clog_clocks
-            if act.jitter or clock <= act.clog_clocks:
-                for port, pause in zip(ports, pauses, strict=True):
-                    port.driver.pause = (clogged and port in outputs) or (
-                        act.jitter and self._pauses_now(port, pause)
-                    )
-            await between_edges
-            clock += 1
-            self.outcome.clocks += 1
-            for port in ports:
-                if port.watch(self.outcome):
-                    port.count_beat(clock)
-                    last_move = clock
-                    first_moves.setdefault(type(port), clock)
-                elif act.gapless and port.name == act.gapless.port and 0 < port.moved < act.gapless.beats:
-                    raise BenchError(f"{port}: no beat moved, and one is due every clock")
-            if self.accesses_made > accesses_seen:
-                accesses_seen, last_move = self.accesses_made, clock
+    def _counter(self, name: str) -> Any:
+        if not hasattr(self.dut, f"{name}_counter"):
+            raise BenchError(f"the module has no output {name}")
+        return getattr(self.dut, f"{name}_counter")
+
+    @property
+    def _clock(self) -> int:
+        """The rising edges since the act started."""
+        return int(self.dut.bench_clock.value) - 1
+
+    async def _follow(self, act: Act, number: int, accessing: Any) -> int:
+        """Wait for the act's end or its cut, and give the clock of its last beat or access."""
+        while True:
+            if self.dut.bench_is_faulty.value:
+                for stream in self.streams.values():
+                    stream.check_fault()
             if accessing.done() and accessing.result():
                 raise BenchError(accessing.result())
-            for name in pulses:
-                pulses[name] += _level(getattr(self.dut, name), f"clock {clock}")
-            if act.cut_after and named[act.cut_after.port].moved >= act.cut_after.beats:
-                return
-            if clock > max(last_move, act.clog_clocks) + self.scenario.patience:
-                stuck = ", ".join(port.awaited for port in ports if not port.finished) or "the register port"
-                raise BenchError(f"nothing moved for {self.scenario.patience} clocks; waiting for {stuck}")
+            clock, last_access = self._clock, int(self._accessed_ns - self._started_ns) // _PERIOD_NS + 1
+            last_move = max(int(self.dut.bench_last_move.value), last_access)
+            if self.dut.bench_is_finished.value and accessing.done():
+                clocks = last_move + _LINGER - clock
+            elif clock > max(last_move, act.clog_clocks) + self.scenario.patience:
+                raise BenchError(
+                    f"nothing moved for {self.scenario.patience} clocks; waiting for {self._awaited}"
+                )
+            else:
+                clocks = min(_LINGER, max(last_move, act.clog_clocks) + self.scenario.patience + 1 - clock)
+            if act.cut_after:  # at most a beat moves in a clock
+                clocks = min(clocks, act.cut_after.beats - self.streams[act.cut_after.port].moved)
+            if clocks <= 0:
+                return last_move
+            self._report(number)
+            await Timer(clocks * _PERIOD_NS - 1, "ns")
+            await FallingEdge(self.dut.clk)
+
+    @property
+    def _awaited(self) -> str:
+        streams = (stream.awaited for stream in self.streams.values() if stream.moved < stream.beats)
+        return ", ".join(streams) or "the register port"
+
+    def _conclude(self, act: Act, last_move: int, pulses: dict[str, int], *, is_first: bool) -> None:
+        for stream in self.streams.values():
+            if stream.moved != stream.beats:
+                raise BenchError(f"{stream}: its player stopped, with {stream.beats} beats in its script")
         if act.most_clocks is not None and last_move > act.most_clocks:
             raise BenchError(f"the frames took {last_move} clocks, and {act.most_clocks} must be enough")
         for name, count in act.pulses.items():
@@ -234,31 +166,41 @@ class Bench:
                 raise BenchError(
                     f"{name} was high for {pulses[name]} clocks in the RTL and {count} in the model"
                 )
-        if is_first and len(first_moves) == 2:
-            self.outcome.latency = first_moves[OutputPort] - first_moves[InputPort]
-        self.outcome.frame_ends = {port.name: port.frame_ends for port in ports}
+        first_in, first_out = (
+            min(filter(None, (self.streams[name].first_move for name in side)), default=0)
+            for side in (act.inputs, act.outputs)
+        )
+        if is_first and first_in and first_out:
+            self.outcome.latency = first_out - first_in
+        frames = {name: list(stream.recording()) for name, stream in self.streams.items()}
+        self.outcome.frame_ends = {name: [clock for clock, _ in each] for name, each in frames.items()}
         if PLAN.record:
-            self.outcome.recorded = {port.name: _drain(port.driver) for port in outputs}
+            self.outcome.recorded = {name: [packet for _, packet in frames[name]] for name in act.outputs}
 
-    def _pauses_now(self, port: Port, pauses: Iterator[bool]) -> bool:
-        """The edges of frames are few, and most faults are there."""
-        return next(pauses) or (port.is_near_an_edge and self.rng.random() < 0.7)
-
-
-def _drain(sink: Any) -> list[Packet]:
-    frames = [sink.recv_nowait(compact=False) for _ in range(sink.count())]
-    return [Packet(list(frame.tdata), list(frame.tuser)) for frame in frames]
+    def _report(self, number: int) -> None:
+        if time.monotonic() > self._reported_at + _REPORT_SECONDS:
+            self._reported_at, acts = time.monotonic(), len(self.scenario.acts)
+            moved, beats = (
+                sum(getattr(each, count) for each in self.streams.values()) for count in ("moved", "beats")
+            )
+            place = f"act {number + 1} of {acts}, " * (acts > 1)
+            Path(PROGRESS_FILE).write_text(
+                f"{PLAN.block}, {self.scenario.name}: {place}{moved} of {beats} beats"
+            )
 
 
 @cocotb.test()
 @cocotb.parametrize(scenario=[cocotb.Param(scenario, scenario.name) for scenario in PLAN.scenarios])
 async def play(dut: Any, scenario: Scenario) -> None:
-    bench, started = Bench(dut, scenario), time.perf_counter()
+    for name in (dut._name, *scenario.acts[0].inputs, *scenario.acts[0].outputs):
+        logging.getLogger(f"cocotb.{name}").setLevel(logging.ERROR)  # it would print every frame
+    outcome = Outcome(PLAN.block, scenario.name, events=dict.fromkeys(FRAME_EDGE_EVENTS, 0))
+    started = time.perf_counter()
     try:
-        await bench.run()
+        await Bench(dut, scenario, outcome).run()
     except BenchError as error:
-        bench.outcome.failure = f"{PLAN.block}, {scenario.name}: {error} (seed {PLAN.seed})"
-    bench.outcome.seconds = time.perf_counter() - started
-    with Path(os.environ["MTOM_OUTCOMES"]).open("ab") as file:
-        file.write(TypeAdapter(Outcome).dump_json(bench.outcome) + b"\n")
-    assert not bench.outcome.failure, bench.outcome.failure
+        outcome.failure = f"{PLAN.block}, {scenario.name}: {error} (seed {PLAN.seed})"
+    outcome.seconds = time.perf_counter() - started
+    with Path(OUTCOMES_FILE).open("ab") as file:
+        file.write(TypeAdapter(Outcome).dump_json(outcome) + b"\n")
+    assert not outcome.failure, outcome.failure

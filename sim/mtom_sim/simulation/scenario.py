@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+# In the simulator's working folder.
+PLAN_FILE, OUTCOMES_FILE, PROGRESS_FILE = "plan.json", "outcomes.jsonl", "progress.txt"
+
 
 @dataclass(frozen=True)
 class Packet:
@@ -79,6 +82,7 @@ class Outcome:
     seconds: float = 0
     clocks: int = 0
     beats_checked: int = 0
+    beats_witnessed: int = 0  # by cocotbext-axi too, on inputs and outputs
     idle_clocks: int = 0  # in which an input had a beat to give, and held it back
     stalled_clocks: int = 0  # in which an output's beat was refused
     events: dict[str, int] = field(default_factory=dict)  # handshakes at the edges of frames, by kind

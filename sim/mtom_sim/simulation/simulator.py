@@ -8,9 +8,11 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from mtom.errors import MismatchError, ToolError
+from mtom.progress import Progress, silent
+from mtom_sim.simulation import wrapper
 from mtom_sim.simulation.builds import build_model
 from mtom_sim.simulation.cocotb_job import first_error, run_job
-from mtom_sim.simulation.scenario import Outcome, Plan, Scenario
+from mtom_sim.simulation.scenario import OUTCOMES_FILE, PLAN_FILE, PROGRESS_FILE, Outcome, Plan, Scenario
 from mtom_sim.tools import Tool, require_simulator
 
 
@@ -23,6 +25,7 @@ def simulate(
     keep: Path | None = None,
     waves: bool = False,
     coverage: bool = False,
+    progress: Progress = silent,
 ) -> list[Outcome]:
     """Play `plan` on the module `top`. `sources` holds the text of each file by its stem.
 
@@ -33,7 +36,7 @@ def simulate(
     with tempfile.TemporaryDirectory(prefix="mtom-") as scratch:
         work, log = Path(scratch), Path(scratch) / "log"
         build = build_model(tool, sources, top, waves, coverage, log)
-        outcomes = [] if build is None else _run(tool, build, top, plan, waves, work, log)
+        outcomes = [] if build is None else _run(tool, build, plan, waves, log, progress)
         trouble = "does not compile" if build is None else "the simulator stopped"
         if build is not None and "cocotb.regression" not in log.read_text(errors="replace"):
             raise ToolError(f"{simulator} did not start: {first_error(log)}; its build is in {build}")
@@ -51,23 +54,33 @@ def simulate(
 
 
 def record(
-    sources: Mapping[str, str], top: str, block: str, scenario: Scenario, simulator: str, seed: int = 0
+    sources: Mapping[str, str],
+    top: str,
+    block: str,
+    scenario: Scenario,
+    simulator: str,
+    seed: int = 0,
+    progress: Progress = silent,
 ) -> Outcome:
     """Play one scenario, and return it with the beats that the Verilog gave. A mismatch is an error."""
-    (outcome,) = simulate(sources, top, Plan(block, seed, [scenario], record=True), simulator)
+    (outcome,) = simulate(
+        sources, top, Plan(block, seed, [scenario], record=True), simulator, progress=progress
+    )
     if outcome.failure:
         raise MismatchError(outcome.failure)
     return outcome
 
 
-def _run(tool: Tool, build: Path, top: str, plan: Plan, waves: bool, work: Path, log: Path) -> list[Outcome]:
-    plan_file, outcomes = work / "plan.json", work / "outcomes.jsonl"
-    plan_file.write_bytes(TypeAdapter(Plan).dump_json(plan))
+def _run(tool: Tool, build: Path, plan: Plan, waves: bool, log: Path, progress: Progress) -> list[Outcome]:
+    work = log.parent
+    outcomes, state = work / OUTCOMES_FILE, work / PROGRESS_FILE
+    (work / PLAN_FILE).write_bytes(TypeAdapter(Plan).dump_json(plan))
     outcomes.touch()
+    state.touch()
     power_up = ["+verilator+rand+reset+2", f"+verilator+seed+{plan.seed % (2**31 - 2) + 1}"]
     test = {
         "test_module": "mtom_sim.simulation.harness",
-        "hdl_toplevel": top,
+        "hdl_toplevel": wrapper.TOP,
         "hdl_toplevel_lang": "verilog",
         "build_dir": str(build),
         "test_dir": str(work),
@@ -76,10 +89,13 @@ def _run(tool: Tool, build: Path, top: str, plan: Plan, waves: bool, work: Path,
         "plusargs": power_up if tool.name == "verilator" else [],
     }
     env = {
-        "MTOM_PLAN": str(plan_file),
-        "MTOM_OUTCOMES": str(outcomes),
         "COCOTB_REWRITE_ASSERTION_FILES": "",  # or pytest recompiles every module that is imported
         "PYTHONWARNINGS": "ignore::DeprecationWarning",
     }
-    run_job({"simulator": tool.name, "test": test}, work, env, log)
+
+    def report() -> None:
+        if text := state.read_text():
+            progress(text)
+
+    run_job({"simulator": tool.name, "test": test}, work, env, log, report)
     return [TypeAdapter(Outcome).validate_json(line) for line in outcomes.read_bytes().splitlines()]

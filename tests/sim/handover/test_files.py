@@ -18,11 +18,11 @@ from mtom_sim.benches.common import act
 from mtom_sim.handover.files import bench_files, handover_files
 from mtom_sim.handover.register_files import register_table
 from mtom_sim.simulation.beats import status_of
-from mtom_sim.simulation.builds import wheel_environment
+from mtom_sim.simulation.verilator import wheel_environment
 from mtom_sim.tools import require_simulator
-from support import OTHER_TOY_CODE, TOY_CODE, modem_of
+from support import TOY_CODE, link_library, link_modem, long, modem_of
 
-pytestmark = pytest.mark.xdist_group("handover")
+pytestmark = pytest.mark.xdist_group("link")
 ROOT = Path(__file__).parents[3]
 # Verilator's wheel was built without the first three.
 MAKE = (
@@ -43,12 +43,7 @@ def written(folder, modem, blocks=BLOCKS):
 
 @pytest.fixture(scope="module")
 def core(tmp_path_factory):
-    profiles = (
-        {"constellation": "qam16", "dummy_bits": 0.3},
-        {"constellation": "qam16", "code": OTHER_TOY_CODE},
-    )
-    modem = modem_of(*profiles, code=TOY_CODE, name="link", registers={"slots": 3})
-    return written(tmp_path_factory.mktemp("core"), modem)
+    return write_all(tmp_path_factory.mktemp("core"), handover_files(link_modem(), link_library()))
 
 
 @pytest.fixture
@@ -74,6 +69,10 @@ def test_the_datasheets_own_commands_pass(core, shell):
     printed = "".join(shell(line, core) for line in commands)
     assert re.findall(r"PASS: (\d) frames", printed) == ["2", "2"]
     assert "%Warning" not in printed
+
+
+@pytest.mark.regress
+def test_fusesoc_builds_and_runs_a_bench(core, shell):
     assert "PASS" in shell("fusesoc --cores-root . run --target sim_tx mtom:modem:link", core)
 
 
@@ -87,7 +86,7 @@ def test_lint_needs_only_the_three_waivers(block, core, shell):
     )
 
 
-@pytest.mark.parametrize("top", ["tx", pytest.param("rx", marks=pytest.mark.regress)])
+@pytest.mark.parametrize("top", ["tx", long("rx")])
 def test_memories_that_start_empty_work_once_the_image_is_written(top, core, shell, tmp_path):
     empty = {
         path.name: re.sub(r"(?s)  initial begin.*?  end\n", "", path.read_text())
@@ -118,6 +117,7 @@ def test_the_waivers_leave_a_users_own_file_alone(core, shell, tmp_path):
     assert "WIDTHTRUNC" in shell(line, tmp_path, fails=True)
 
 
+@pytest.mark.regress
 def test_two_cores_compile_together(core, shell, tmp_path):
     options = {"demapper": {"rule": "table"}, "registers": {"rewritable": False}, "symbols_per_clock": 2}
     other = written(tmp_path, modem_of({"constellation": "qam4"}, code=TOY_CODE, name="link_tx", **options))

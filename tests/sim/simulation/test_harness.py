@@ -4,8 +4,10 @@ import re
 
 import pytest
 
+from mtom_sim.simulation import builds, cocotb_job, wrapper
 from mtom_sim.simulation.scenario import Act, Count, Packet, Plan, Scenario
-from mtom_sim.simulation.simulator import simulate
+from mtom_sim.simulation.simulator import record, simulate
+from support import long
 
 REGISTER = """
 module dut(input clk, input rst,
@@ -44,6 +46,7 @@ def test_no_power_up_state_makes_a_clock_edge_before_the_reset(verilator):
     assert [failure(wary, verilator, seed) for seed in range(8)] == [""] * 8
 
 
+@pytest.mark.parametrize("simulator", ["icarus", long("verilator")], indirect=True)
 def test_a_mismatch_names_block_frame_beat_both_values_and_seed(simulator):
     wrong = REGISTER.replace("<= s_axis_tdata", "<= s_axis_tdata ^ (s_axis_tdata == 117)")
     assert failure(wrong, simulator) == (
@@ -77,8 +80,62 @@ def test_a_mismatch_names_block_frame_beat_both_values_and_seed(simulator):
             {"jitter": True},
             "tdata is",
         ),
+        (
+            "output reg m_axis_tuser,",
+            "output reg m_axis_tuser, output spare,",
+            {"pulses": {"spare": 0}},
+            "spare is X",
+        ),
+        (
+            "input m_axis_tready);",
+            "input m_axis_tready, output last); assign last = m_axis_tvalid && m_axis_tlast;",
+            {"pulses": {"last": 1}},
+            "last was high for 2 clocks in the RTL and 1 in the model",
+        ),
+        ("", "", {"most_clocks": 200}, "took 201 clocks, and 200 must be enough"),
+        ("m_axis_tuser", "tag", {}, "has no stream m_axis"),
+        ("input [7:0] s_axis", "input [6:0] s_axis", {}, "s_axis_tdata has 7 bits, too few"),
         ("endmodule", "", {}, "does not compile: .*error"),
     ],
 )
 def test_each_fault_is_named(right, wrong, options, message, icarus):
     assert re.search(message, failure(REGISTER.replace(right, wrong), icarus, **options))
+
+
+def test_a_users_own_ports_do_not_disturb_the_wrapper(icarus):
+    ports = "input start, output finished, input bit,\n`ifndef __ICARUS__\ninput vdd,\n`endif\ninput clk,"
+    assert failure(REGISTER.replace("input clk,", ports), icarus) == ""
+
+
+def test_clocks_and_beats_are_counted_and_recorded_on_a_module_with_parameters(icarus):
+    source = REGISTER.replace("module dut(", "module dut #(parameter BITS = 4 * 3) (").replace(
+        "[7:0]", "[BITS-1:0]"
+    )
+    frames = [Packet(list(range(1000, 1600)), [0, 1] * 300), Packet([7], [1])]
+    acts = [Act({"s_axis": frames}, {"m_axis": frames}, reset=first) for first in (True, False)]
+    outcome = record({"dut": source}, "dut", "register", Scenario("try", acts), icarus)
+    assert (outcome.latency, outcome.clocks, outcome.beats_checked) == (1, 2 * (602 + 100), 2 * 601)
+    assert outcome.frame_ends == {"s_axis": [600, 601], "m_axis": [601, 602]}
+    assert outcome.recorded == {"m_axis": frames}
+    assert outcome.beats_witnessed == 2 * 2 * (3 * 16 + 16 + 1)
+
+
+def test_cocotbext_axi_sees_a_fault_that_a_broken_player_hides(icarus, monkeypatch, tmp_path):
+    """This player takes a beat as moved without tready, and compares nothing."""
+    text = wrapper.PLAYERS.read_text()
+    broken = text.replace("if (tvalid && tready) begin", "if (tvalid && (tready || !GIVES)) begin")
+    (tmp_path / "players.v").write_text(broken.replace("beat !== scripted", "0"))
+    monkeypatch.setattr(wrapper, "PLAYERS", tmp_path / "players.v")
+    monkeypatch.setenv("MTOM_CACHE", str(tmp_path))
+    monkeypatch.setattr(builds, "_recipe", builds._recipe.__wrapped__)
+    ignores_tready = REGISTER.replace("!m_axis_tvalid || m_axis_tready", "1")
+    assert "cocotbext-axi saw other beats" in failure(ignores_tready, icarus, jitter=True)
+
+
+def test_a_long_scenario_reports_its_progress(icarus, monkeypatch):
+    monkeypatch.setattr(cocotb_job, "_MEANWHILE_SECONDS", 0.01)
+    notes, act = [], Act({"s_axis": FRAMES}, {"m_axis": FRAMES}, clog_clocks=5000)
+    simulate(
+        {"dut": REGISTER}, "dut", Plan("register", 0, [Scenario("try", [act])]), icarus, progress=notes.append
+    )
+    assert any(re.fullmatch(r"register, try: \d+ of 400 beats", note) for note in notes)
