@@ -2,12 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 WARM := .venv/.warm
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+SOURCES := pyproject.toml requirements.lock model rtl sim cli constraints examples tests benchmarks
 # The file that `make demo` sends.
 FILE ?= docs/constellation.png
 # An outside decoder for `make bench` to run beside ours: see docs/results.md.
 PEER ?=
 
-.PHONY: demo demo-fibre test lint regress bench install clean
+.PHONY: demo demo-fibre test lint regress bench install clean FORCE
 
 demo: $(INSTALLED)
 	$(BIN)/mtom generate examples/modem.toml -o build/demo/core
@@ -21,10 +23,11 @@ demo-fibre: $(INSTALLED)
 		--spans 1 --link examples/gs2048-link.toml --plot build/demo-fibre/constellation.png
 
 test: $(WARM)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST)
 
-regress: $(WARM)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup -m regress
+regress: $(WARM) build/regress/sources
+	$(PYTEST) -m regress --resume=build/regress/passed
+	rm -r build/regress
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -32,20 +35,15 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(INSTALLED)
+bench: $(WARM) build/bench/sources
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[bench]'
-	$(BIN)/python benchmarks/speed.py $(if $(PEER),--peer "$(PEER)")
-	$(BIN)/python benchmarks/turbo.py
-	$(BIN)/python benchmarks/voronoi.py
-	$(BIN)/python benchmarks/split_step.py
-	$(BIN)/python benchmarks/waveform_link.py
-	$(BIN)/python benchmarks/decoder_cycles.py
-	$(BIN)/python benchmarks/shaping.py
-	$(BIN)/python benchmarks/large_constellations.py
-	$(BIN)/python benchmarks/synthesis.py
-	$(BIN)/python benchmarks/area.py
-	$(BIN)/python benchmarks/losses.py
-	$(BIN)/python benchmarks/losses.py --floor-bits 1e9 3/4:0,1.45 4/5:1.45 5/6:1.45
+	$(BIN)/python benchmarks/run_all.py build/bench build/bench.txt $(if $(PEER),--peer "$(PEER)")
+	rm -r build/bench
+
+# A long run that was stopped goes on from its folder, unless a source has changed since it started.
+build/%/sources: FORCE
+	@now=$$(find $(SOURCES) -name __pycache__ -prune -o -type f -exec cksum {} + | sort); \
+	[ "$$now" = "$$(cat $@ 2>/dev/null)" ] || { rm -rf $(@D) && mkdir -p $(@D) && echo "$$now" > $@; }
 
 install: $(INSTALLED)
 

@@ -4,6 +4,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from mtom.defaults import NEWEST_VERSION
 from mtom.design import SPREAD, Design
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
@@ -42,7 +43,11 @@ def gates(sources: dict[str, str], top: str) -> float:
 
 def modem_of(bits: int, **keys: object):
     profile = {"constellation": f"qam{1 << bits}", "group_order": SPREAD}
-    return build_modem(Design.parse({"code": "dvbs2-normal-3/4", "profile": [profile], **keys}))
+    return build_modem(
+        Design.parse(
+            {"format_version": NEWEST_VERSION, "code": "dvbs2-normal-3/4", "profile": [profile], **keys}
+        )
+    )
 
 
 def show(name: str, estimate: float, counted: float) -> None:

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from mtom.defaults import NEWEST_VERSION
 from mtom.design import Design
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
@@ -48,7 +49,14 @@ def shaped(path: Path, bits: int, *goal: str) -> tuple[dict, str]:
 
 def hardware(path: Path, grid: str, with_area: bool) -> str:
     keys = {"demapper": {"rule": "table", "grid": grid}, "registers": {"slots": 1}}
-    design = Design.parse({"code": "dvbs2-normal-4/5", "profile": [{"constellation": str(path)}], **keys})
+    design = Design.parse(
+        {
+            "format_version": NEWEST_VERSION,
+            "code": "dvbs2-normal-4/5",
+            "profile": [{"constellation": str(path)}],
+            **keys,
+        }
+    )
     modem = build_modem(design)
     with open_engine() as engine:
         meter = Meter(engine, modem, 0, 0, FRAMES)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from mtom.defaults import NEWEST_VERSION
 from mtom.design import SPREAD, Design
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
@@ -13,12 +14,19 @@ from mtom_sim.quantisation.estimate import centre_db, loss_between
 from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.waterfall import deep_loss, measure_waterfall
 
-POINTS = ["3/4:0,0.45,1,1.45,1.55,2,2.45,3", "4/5:0,1.45,3", "5/6:0,1.45,3"]
+DUMMY_BITS = {"3/4": (0, 0.45, 1, 1.45, 1.55, 2, 2.45, 3), "4/5": (0, 1.45, 3), "5/6": (0, 1.45, 3)}
+POINTS = [f"{rate}:{each}" for rate, numbers in DUMMY_BITS.items() for each in numbers]
 SIDES = (Stage.FLOAT, Stage.DECODER)
 
 
 def design_of(rate: str, dummy_bits: float, **profile: str) -> Design:
-    return Design.parse({"code": f"dvbs2-normal-{rate}", "profile": [{"dummy_bits": dummy_bits, **profile}]})
+    return Design.parse(
+        {
+            "format_version": NEWEST_VERSION,
+            "code": f"dvbs2-normal-{rate}",
+            "profile": [{"dummy_bits": dummy_bits, **profile}],
+        }
+    )
 
 
 def losses(meter: Meter, spread: Design, tail_frames: int) -> str:

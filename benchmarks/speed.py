@@ -14,6 +14,7 @@ import numpy as np
 from mtom.channel.awgn import add_noise
 from mtom.constellation.exact_demapper_kernel import FastExactDemapper
 from mtom.constellation.qam import qam
+from mtom.defaults import NEWEST_VERSION
 from mtom.design import Design
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import load_code
@@ -148,7 +149,10 @@ if __name__ == "__main__":
     decoders(parser.parse_args().peer)
     matcher()
     modems = [
-        build_modem(Design.parse({"code": CODE, "profile": [{"dummy_bits": each}]})) for each in (0, 1.45)
+        build_modem(
+            Design.parse({"format_version": NEWEST_VERSION, "code": CODE, "profile": [{"dummy_bits": each}]})
+        )
+        for each in (0, 1.45)
     ]
     demappers(modems[0])
     for each in modems:

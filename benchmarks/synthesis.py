@@ -4,6 +4,7 @@ import argparse
 import sys
 from dataclasses import dataclass, field
 
+from mtom.defaults import NEWEST_VERSION
 from mtom.design import Design
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
@@ -42,7 +43,14 @@ CASES = {
 
 
 def measure(case: Case, seed: int) -> str:
-    design = Design.parse({"code": "dvbs2-normal-3/4", "profile": [{"dummy_bits": 1.45}], **case.keys})
+    design = Design.parse(
+        {
+            "format_version": NEWEST_VERSION,
+            "code": "dvbs2-normal-3/4",
+            "profile": [{"dummy_bits": 1.45}],
+            **case.keys,
+        }
+    )
     verilog = export_verilog(build_modem(design), [case.block])
     figures = synthesise_module(verilog, f"{design.name}_{case.block}", case.target, seed=seed)
     notes = {key: f" (at most {most}: {verdict(figures[key] <= most)})" for key, most in case.at_most.items()}

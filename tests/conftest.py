@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -5,15 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from mtom.errors import ToolError
-from mtom_cli.main import main
+from mtom_cli.main import GC_THRESHOLD, main
 from mtom_sim.tools import require_simulator, require_tool
 from proving import find_abc
 from released import promises
 
+pytest_plugins = ["resuming"]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(GC_THRESHOLD)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The workers fill the cores, and a BLAS thread that waits for work spins."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture
