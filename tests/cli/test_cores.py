@@ -24,7 +24,7 @@ bits = 6
 [[profile]]
 dummy_bits = 0.6
 [decoder]
-lanes = 90
+lanes = 45
 iterations = 12
 """
 PAS_DESIGN = """
@@ -63,10 +63,22 @@ def test_init_writes_a_design_and_never_replaces_one_unasked(mtom):
     assert load_design("new/a.toml").profile[0].dummy_bits == 1.45
 
 
-def test_the_resolved_design_gives_the_same_bytes(mtom, core):
-    result = mtom("generate core/design.toml -o again --json").json
-    assert result["profiles"][0]["symbols"] == 3000
+@pytest.mark.regress
+def test_the_resolved_design_gives_the_same_folder(mtom, core):
+    mtom("generate core/design.toml -o again")
     assert contents("again") == contents(core)
+
+
+def test_the_resolved_design_gives_the_same_bytes(mtom, core):
+    result = mtom("generate core/design.toml -o again --block tx --json").json
+    assert result["profiles"][0]["symbols"] == 3000
+    differing = {str(name) for name, _ in contents("again").items() - contents(core).items()}
+    assert differing == {
+        "manifest.json",
+        "datasheet.md",
+        "small.core",
+        "lint/small.vlt",
+    }  # they list the files
     assert "create_clock -name clk -period 10.000" in (core / "constraints/small.xdc").read_text()
     vectors = [
         len((core / f"vectors/{name}.hex").read_text().splitlines()) - 1
@@ -213,6 +225,7 @@ def test_verify_counts_the_lines_that_its_benches_reach(mtom, core, verilator):
     assert report["branch"]["missed"] == [
         f"small_mapper.v:{text[: text.index('rst && cfg')].count(chr(10)) + 1} if"
     ]
+    assert shares.keys() >= {"functional", "line", "branch", "toggle"}
     assert shares["toggle"]["points"] > shares["toggle"]["reached"] > 300
     assert "needs verilator" in mtom("verify core --coverage --sim icarus", 2).err
 

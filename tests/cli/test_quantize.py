@@ -61,6 +61,7 @@ def test_a_budget_gives_a_smaller_design_that_keeps_to_it(mtom):
         assert "is an input, and would be replaced" in mtom(f"quantize out/{name}.toml -o out", 2).err
 
 
+@pytest.mark.regress
 def test_a_design_that_never_decodes_gets_no_figure(mtom):
     Path("d.toml").write_text(f'{DESIGN}[formats]\nsample = "fxp-s3/0"\n')
     lines = mtom(QUICK).out.splitlines()

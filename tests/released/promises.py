@@ -97,19 +97,20 @@ def json_shape(value, is_map=False):
     return [json_shape(each) for each in value[:1]] if isinstance(value, list) else None
 
 
-def missing_keys(promised, shape, place=""):
-    """Those of `promised` that `shape` lacks. Nothing is asked of a null or of an empty list."""
-    if not promised or (place and not shape):
+def missing_keys(promised, value, place=""):
+    """Those of the shape `promised` that `value` lacks. Nothing is asked of a null, or of what is empty."""
+    if promised is None or (place and value is None):
         return []
-    if type(promised) is not type(shape):
+    if type(promised) is not type(value):
         return [place or "the whole value"]
     if isinstance(promised, list):
-        return missing_keys(promised[0], shape[0], f"{place}[]")
+        return missing_keys(promised[0], value[0], f"{place}[]") if promised and value else []
+    entries = {"*": next(iter(value.values()), None)} if "*" in promised else value
     return [
         lost
         for key, inner in promised.items()
         for lost in (
-            missing_keys(inner, shape[key], f"{place}.{key}") if key in shape else [f"{place}.{key}"]
+            missing_keys(inner, entries[key], f"{place}.{key}") if key in entries else [f"{place}.{key}"]
         )
     ]
 
@@ -123,7 +124,7 @@ def lost_keys(line, value):
     shapes = [
         shape for each, shape in stored("surface.json")["json"].items() if kind_of(each) == kind_of(line)
     ]
-    return [key for promised in shapes for key in missing_keys(promised, json_shape(value))]
+    return [key for promised in shapes for key in missing_keys(promised, value)]
 
 
 def file_keys(model):

@@ -77,7 +77,7 @@ def test_the_json_of_the_quick_commands(mtom, monkeypatch):
     monkeypatch.setattr("mtom_sim.studies.runner._STUDIES", promises.STAND_IN_STUDY)
     for line, promised in SURFACE["json"].items():
         if line.startswith(QUICK_COMMANDS):
-            assert promises.missing_keys(promised, promises.json_shape(mtom(f"{line} --json").json)) == []
+            assert promises.missing_keys(promised, mtom(f"{line} --json").json) == []
 
 
 def test_the_other_commands_are_asked_for_their_json_elsewhere():
@@ -91,8 +91,9 @@ def test_the_check_of_json_sees_a_lost_key():
         {"a": 1, "b": [{"c": 1, "d": 2}], "blocks": {"tx": {"e": 1}}, "f": {"g": 1}}
     )
     value = {"a": 2, "b": [{"c": 1}], "blocks": {"rx": {"new": 1}}, "f": None, "new": 1}
-    assert promises.missing_keys(promised, promises.json_shape(value)) == [".b[].d", ".blocks.*.e"]
-    assert promises.missing_keys(promised, promises.json_shape([value])) == ["the whole value"]
+    assert promises.missing_keys(promised, value) == [".b[].d", ".blocks.*.e"]
+    assert promises.missing_keys(promised, [value]) == ["the whole value"]
+    assert promises.missing_keys(promised, value | {"b": 3, "blocks": {}, "f": {}}) == [".b", ".f.g"]
 
 
 @pytest.mark.parametrize(("kind", "model"), [("design", Design), ("link", Link)])

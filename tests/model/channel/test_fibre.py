@@ -80,6 +80,7 @@ def test_qam_has_the_papers_table_i(bits, positions):
     assert sorted(rates.bit_mi) == pytest.approx(positions, abs=0.01)
 
 
+@pytest.mark.regress
 def test_shaping_for_fibre_trades_awgn_gain_for_lower_moments():
     fibre = Fibre(Link(), 15)
     for_fibre, for_awgn = shape(6, fibre=fibre), shape(6, snr_db=fibre.budget(qam(6)).snr_db)

@@ -10,6 +10,7 @@ from mtom.channel.waveform import WaveformLink
 from mtom.constellation.qam import qam
 from mtom.dsp.aligned import aligned_snr_db
 from mtom.errors import InputError
+from support import long
 
 IDEAL = {"channels": 1, "snr_trx_db": 200, "converter_bits": 0}
 
@@ -102,7 +103,7 @@ def test_channels_lie_on_their_grid_at_their_power_and_do_not_leak(rng):
 
 @pytest.mark.parametrize(
     ("bits", "spans", "channels", "power_dbm"),
-    [(2, 1, 5, 7), (6, 1, 5, 6), (6, 3, 1, 3), pytest.param(8, 10, 5, 0.5, marks=pytest.mark.regress)],
+    [(2, 1, 5, 7), (6, 1, 5, 6), (6, 3, 1, 3), long(8, 10, 5, 0.5)],
 )
 def test_the_snr_is_the_nlin_models(rng, bits, spans, channels, power_dbm):
     link = Link(channels=channels, converter_bits=0)

@@ -10,7 +10,7 @@ from mtom.fec.lanes import LANE_COUNTS
 from mtom.fec.program import VERDICT_DELAY, WRITE_TO_READ, Program
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.schedule_file import load_schedule, schedule_json
-from support import TOY_CODE
+from support import TOY_CODE, long
 
 
 def assert_runs_like_one_layer_at_a_time(layers, program):
@@ -57,7 +57,9 @@ def test_every_planned_program_loses_no_update(name, lanes):
     assert_runs_like_one_layer_at_a_time(schedule.layers, schedule.program)
 
 
-@pytest.mark.parametrize(("rate", "overhead"), [("3/4", 1.10), ("4/5", 1.10), ("5/6", 1.10), ("1/2", 1.35)])
+@pytest.mark.parametrize(
+    ("rate", "overhead"), [("3/4", 1.10), long("4/5", 1.10), ("5/6", 1.10), long("1/2", 1.35)]
+)
 def test_360_lanes_need_little_more_than_a_clock_a_circulant(rate, overhead):
     schedule = plan_schedule(load_code(f"dvbs2-normal-{rate}"), 360)
     assert schedule.circulants < schedule.program.cycles_per_iteration <= overhead * schedule.circulants

@@ -26,7 +26,7 @@ from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.signals import probe
 from mtom_sim.quantisation.word_lengths import Variants
 from mtom_sim.transmission import transmit
-from support import modem_of
+from support import long, modem_of
 
 TABLE = {"rule": "table"}
 
@@ -89,7 +89,7 @@ def test_the_threshold_is_where_the_gmi_is_the_net_rate():
 @pytest.mark.parametrize(
     ("points", "entropy", "code", "scramble"),
     [
-        (32, 4.5, "dvbs2-normal-9/10", True),
+        long(32, 4.5, "dvbs2-normal-9/10", True),
         (64, 5.2, "dvbs2-short-5/6", False),
         (256, 6.4, "dvbs2-short-5/6", True),
     ],

@@ -26,7 +26,7 @@ def test_constant_messages_keep_unit_power_and_no_offset(byte):
     "profile",
     [
         {"dummy_bits": 1.45, "constellation": "qam64"},
-        {"net_rate": 3.1},
+        {"net_rate": 3.1, "constellation": "qam32"},
         {"dummy_bits": 1.5, "time_sharing": True},
         {"dummy_bits": 1.5, "time_sharing": True, "constellation": ["qam32", "qam16"]},
         {"dummy_bits": 5},

@@ -23,6 +23,7 @@ from mtom.shaping.goal import Goal
 from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
 from mtom.shaping.swaps import relabelled
+from support import long
 
 # The best single tables that an independent search found for m = 8 and R = 3/4: n_d, and SNR in dB.
 BEST_KNOWN = {
@@ -37,12 +38,12 @@ BEST_KNOWN = {
     2.45: 13.29,
     3: 11.72,
 }
-QUICK = (1.45, 2, 2.45, 3)
+QUICK = (1.45, 3)
 
 
 @pytest.mark.parametrize(
     "dummy_bits",
-    [each if each in QUICK else pytest.param(each, marks=pytest.mark.regress) for each in BEST_KNOWN],
+    [each if each in QUICK else long(each) for each in BEST_KNOWN],
 )
 def test_reaches_the_best_known_threshold(dummy_bits):
     shaped = shape(8, dummy_bits, code_rate=0.75)
@@ -56,7 +57,7 @@ def test_reaches_the_best_known_threshold(dummy_bits):
 
 @pytest.mark.parametrize(
     ("bits", "dummy_bits", "snr_db"),
-    [(2, 0, 3), (2, 1, 0), (3, 0.5, 6), (4, 0, 9), (5, 0, 12), (6, 4.5, 2), (4, 0, 60), (4, 0, -30)],
+    [(2, 0, 3), (2, 1, 0), (3, 0.5, 6), (4, 0, 9), long(5, 0, 12), (6, 4.5, 2), (4, 0, 60), (4, 0, -30)],
 )
 def test_never_loses_to_qam_and_repeats_exactly(bits, dummy_bits, snr_db):
     shaped = shape(bits, dummy_bits, snr_db=snr_db)
@@ -67,7 +68,7 @@ def test_never_loses_to_qam_and_repeats_exactly(bits, dummy_bits, snr_db):
 
 @pytest.mark.parametrize(
     ("bits", "code_rate", "snr_db"),
-    [(6, 0.8, 15.003), (10, 0.8, 24.492), pytest.param(8, 0.8, 19.745, marks=pytest.mark.regress)],
+    [(6, 0.8, 15.003), (10, 0.8, 24.492), long(8, 0.8, 19.745)],
 )
 def test_matches_the_best_published_constellations(bits, code_rate, snr_db):
     assert threshold_snr_db(shape(bits, code_rate=code_rate), code_rate) <= snr_db + 0.01
@@ -127,6 +128,7 @@ def test_the_refined_lut_beats_rounding_and_no_single_step_improves_it():
         assert air(moved) < air(refined) + 3e-4
 
 
+@pytest.mark.regress
 def test_time_sharing_reaches_its_known_threshold():
     larger, smaller = shape(8, 2, code_rate=0.75), shape(8, 3, code_rate=0.75)
     assert time_shared_threshold_db([larger, smaller], 5.55, 0.75) <= 13.01 + 0.01

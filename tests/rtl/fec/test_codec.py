@@ -36,12 +36,12 @@ def min_sum_modem():
 
 
 def test_the_min_sum_decoder_with_short_words(icarus):
-    assert_scenario_passes(min_sum_modem(), "decoder", icarus, "back_to_back")
+    assert_scenario_passes(min_sum_modem(), "decoder", icarus, "timing_3")
 
 
 @pytest.mark.regress
-def test_the_min_sum_decoder_in_every_scenario(icarus):
-    assert_block_equals_model(min_sum_modem(), "decoder", icarus)
+def test_the_min_sum_decoder_in_every_scenario(verilator):
+    assert_block_equals_model(min_sum_modem(), "decoder", verilator)
 
 
 @pytest.mark.regress

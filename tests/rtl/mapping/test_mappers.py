@@ -10,6 +10,7 @@ from mtom.shaping.recipes import shape
 from support import (
     TOY_CODE,
     assert_block_equals_model,
+    long,
     modem_of,
     verilog_of,
 )
@@ -63,8 +64,8 @@ def test_several_symbols_a_clock_and_the_table_demapper(block, symbols, demapper
     assert bool(demapper) == (" * " not in verilog_of(modem, block)[f"modem_{block}"]) or block == "mapper"
 
 
-@pytest.mark.parametrize("block", ["mapper", "demapper"])
-@pytest.mark.parametrize("kind", ["GS-32", "PS-32", "PAS-64"])
+@pytest.mark.parametrize("block", [long("mapper"), "demapper"])
+@pytest.mark.parametrize("kind", [long("GS-32"), long("PS-32"), "PAS-64"])
 def test_the_rivals_constellations(kind, block, icarus, tmp_path):
     profile = {"constellation": "qam32" if kind == "PS-32" else "qam64", "entropy": 4.5}
     if kind == "GS-32":
@@ -96,11 +97,7 @@ SHAPED_AXES = {14: (8, 8, 8, 8, 8, 4, 4, 4, 4, 2, 2, 1, 1, 1, 1), 12: (8, 8, 4, 
         (6, "mapper", True),
         (6, "demapper", True),
         (6, "demapper", False),
-        *(
-            pytest.param(bits, block, True, marks=pytest.mark.regress)
-            for bits in (12, 14)
-            for block in ("mapper", "demapper", "tx", "rx")
-        ),
+        *(long(bits, block, True) for bits in (12, 14) for block in ("mapper", "demapper", "tx", "rx")),
     ],
 )
 def test_dyadic_labels_with_a_table_for_each_axis(bits, block, fold, icarus, verilator, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from mtom.fec.check_node import CHECK_RULES
 from mtom.mapping.demapper import METRIC_RULES
 from mtom_rtl.export import export_verilog
-from mtom_rtl.modem.blocks import BLOCKS, RX_BLOCKS, TX_BLOCKS
+from mtom_rtl.modem.blocks import BLOCKS
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
 from support import (
@@ -17,6 +17,7 @@ from support import (
     TOY_CODE,
     assert_block_equals_model,
     assert_scenario_passes,
+    long,
     modem_of,
     toy_modem,
     verilog_of,
@@ -32,10 +33,9 @@ def irregular_modem():
     )
 
 
+# Under Verilator, the encoder and the decoder run in fec/, and the tops in the tests of `mtom verify`.
 @pytest.mark.xdist_group("toy")
-@pytest.mark.parametrize(
-    "block", [*TX_BLOCKS, "tx", *RX_BLOCKS, pytest.param("rx", marks=pytest.mark.regress)]
-)
+@pytest.mark.parametrize("block", [long(each) if each in ("decoder", "rx") else each for each in BLOCKS])
 def test_each_block_under_icarus(block, icarus):
     assert_block_equals_model(toy_modem(), block, icarus)
 
@@ -45,13 +45,6 @@ def test_no_x_leaves_the_receiver_after_power_up_or_a_reset(icarus):
     assert_scenario_passes(toy_modem(), "rx", icarus, "reset")
 
 
-# Under Verilator the encoder and decoder run above, and the tops in the tests of `mtom verify`.
-@pytest.mark.xdist_group("toy")
-@pytest.mark.parametrize("block", [name for name in BLOCKS if name not in ("encoder", "decoder", "tx", "rx")])
-def test_each_block_under_verilator(block, verilator):
-    assert_block_equals_model(toy_modem(), block, verilator)
-
-
 def test_a_transmitter_with_fixed_profiles_refuses_every_write(icarus):
     profile = {"constellation": "qam64", "dummy_bits": 0.3}
     modem = modem_of(profile, code=OTHER_TOY_CODE, registers={"rewritable": False}, symbols_per_clock=2)
@@ -59,7 +52,7 @@ def test_a_transmitter_with_fixed_profiles_refuses_every_write(icarus):
     assert "initial" not in verilog_of(modem, "tx")["modem_serial_mapper"]
 
 
-@pytest.mark.parametrize("top", ["tx", "deinterleaver"])
+@pytest.mark.parametrize("top", [long("tx"), "deinterleaver"])
 def test_runs_that_start_and_end_anywhere_in_a_word(top, verilator):
     # 719 symbols leave 5 shared bits, and 720 none. The rest put the borders on many different lanes.
     lengths = [719, 720, 721, 675, 676, 674, 899, 3599, 3600]

@@ -7,20 +7,20 @@ from mtom.errors import InputError
 from mtom_rtl.export import export_verilog
 from mtom_rtl.modem.blocks import BLOCKS
 from mtom_rtl.modem.transmitter import Transmitter
-from support import TOY_CODE, modem_of
+from support import link_library, link_modem
 
 PARTS = ("decoder_lane", "demapper_lane", "demapper_point", "demapper_match", "ram", "shallow_ram")
-pytestmark = pytest.mark.xdist_group("export")
+pytestmark = pytest.mark.xdist_group("link")
 
 
 @pytest.fixture(scope="module")
 def modem():
-    return modem_of({"constellation": "qam16", "dummy_bits": 0.3}, code=TOY_CODE, name="link")
+    return link_modem()
 
 
 @pytest.fixture(scope="module")
-def verilog(modem):
-    return export_verilog(modem)
+def verilog():
+    return link_library().sources
 
 
 def test_names_are_plain_and_start_with_the_designs(verilog):

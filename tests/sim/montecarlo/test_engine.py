@@ -172,6 +172,7 @@ def test_a_chain_can_travel_between_workers():
     assert pickle.loads(pickle.dumps(chain)).outcome(3, 9) == chain.outcome(3, 9)
 
 
+@pytest.mark.regress
 def test_a_cluster_gives_the_same_although_a_worker_is_killed():
     from distributed import Client, LocalCluster
 
@@ -191,6 +192,15 @@ def test_a_cluster_gives_the_same_although_a_worker_is_killed():
         os.kill(pid, signal.SIGKILL)
         assert running.result(120) == rate(6000)
         assert victim not in client.nthreads()
+
+
+def test_a_cluster_gives_the_same_as_this_machine():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "protocol": "tcp://"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster:
+        address = cluster.scheduler_address
+        assert rate(300, scheduler=address) == rate(300)
         with open_engine(scheduler=address) as remote, open_engine() as local:
             for work in (
                 lambda engine: engine.thresholds_db(link(), np.full(5, 9.5)),

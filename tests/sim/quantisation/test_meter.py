@@ -10,7 +10,7 @@ from mtom_sim.quantisation.area import decoder_memory_bits, estimate_area
 from mtom_sim.quantisation.estimate import centre_db, loss_between
 from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.waterfall import Waterfall, deep_loss, measure_waterfall
-from support import TOY_CODE, modem_of
+from support import TOY_CODE, long, modem_of
 
 
 @pytest.fixture
@@ -50,7 +50,7 @@ def test_coarse_samples_cost_what_their_noise_power_predicts(engine):
     assert 0.3 < half_way.fer < 0.7
 
 
-@pytest.mark.parametrize("rate", ["3/4", "4/5", "5/6"])
+@pytest.mark.parametrize("rate", ["3/4", long("4/5"), long("5/6")])
 def test_the_default_formats_are_six_bits_and_lose_less_than_a_tenth_of_a_decibel(rate, engine):
     modem = modem_of({"dummy_bits": 3}, code=f"dvbs2-normal-{rate}", lanes=360)
     formats, meter = modem.receiver.decoders[0].formats, Meter(engine, modem, 0, 0, 12)

@@ -35,6 +35,7 @@ def test_cells_are_counted_as_the_vendor_counts_them(yosys):
     assert figures["memories_in_logic"] == {}
 
 
+@pytest.mark.regress
 def test_a_memory_that_turns_into_logic_is_seen(yosys):
     three_writers = "if (read) words[read_address] <= 0; words[write_data[4:0]] <= 1; if (write)"
     text = SOURCES["known_shallow_ram"].replace("if (write)", three_writers)
@@ -113,13 +114,6 @@ def assert_no_large_memory_in_logic(modem, block, target):
     )
     assert figures.get("bram36", 0) * 36864 + figures.get("ebrs", 0) * 18432 >= large > 0
     return figures
-
-
-@pytest.mark.parametrize(("block", "target"), [("tx", "xcup"), ("decoder", "ecp5")])
-def test_no_large_memory_turns_into_logic(block, target, yosys):
-    assert_no_large_memory_in_logic(
-        modem_of({"constellation": "qam16", "group_order": "spread"}), block, target
-    )
 
 
 @pytest.mark.regress
