@@ -8,7 +8,6 @@ write but the first, so that no update is lost.
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import count
 from typing import Self
 
 from mtom.fec.codes import Layer
@@ -18,7 +17,7 @@ WRITE_TO_READ = 11  # steps from a column's write until it can be read
 VERDICT_DELAY = 2  # steps that open an iteration without a write, while the decoder may yet stop
 
 
-@dataclass
+@dataclass(slots=True)
 class Step:
     """One clock. The numbers are places within a layer."""
 
@@ -80,13 +79,16 @@ class Timeline:
             ),
         )
         for column in by_urgency:
-            earliest = start
+            time = start
             for turn, place in enumerate(diagonals[column]):
-                time = next(clock for clock in count(earliest) if steps[clock].write is None)
-                steps[time].write = place
+                while (step := steps[time]).write is not None:
+                    time += 1
+                step.write = place
                 if turn:
-                    steps[time].reread = place
-                earliest = self.readable[column] = time + WRITE_TO_READ
+                    step.reread = place
+                else:
+                    start = time + 1  # every clock before it has its write
+                time = self.readable[column] = time + WRITE_TO_READ
         return max(self.readable[column] for column in diagonals) - WRITE_TO_READ
 
 
