@@ -9,7 +9,7 @@ FILE ?= docs/constellation.png
 # An outside decoder for `make bench` to run beside ours: see docs/results.md.
 PEER ?=
 
-.PHONY: demo demo-fibre test lint regress bench install clean FORCE
+.PHONY: demo demo-fibre test test-slow lint regress bench install clean FORCE
 
 demo: $(INSTALLED)
 	$(BIN)/mtom generate examples/modem.toml -o build/demo/core
@@ -24,6 +24,9 @@ demo-fibre: $(INSTALLED)
 
 test: $(WARM)
 	$(PYTEST)
+
+test-slow: $(WARM)
+	$(PYTEST) -m "slow and not regress"
 
 regress: $(WARM) build/regress/sources
 	$(PYTEST) -m regress --resume=build/regress/passed

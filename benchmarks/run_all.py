@@ -38,18 +38,23 @@ def untimed_steps() -> list[Step]:
     ]
 
 
+def say(text: str) -> None:
+    """In one write, since steps run side by side."""
+    print(text + "\n", end="", flush=True)
+
+
 def run_step(folder: Path, step: Step) -> tuple[bool, str]:
     """Whether it succeeded, and its output. Only a success is kept."""
     kept = folder / (re.sub(r"[^\w.]+", "_", " ".join(step))[:200] + ".txt")
     if kept.exists():
-        print(f"{' '.join(step)}: done earlier", flush=True)
+        say(f"{' '.join(step)}: done earlier")
         return True, kept.read_text()
-    print(f"{' '.join(step)}: started", flush=True)
+    say(f"{' '.join(step)}: started")
     started, script = time.perf_counter(), Path(__file__).parent / step[0]
     run = subprocess.run([sys.executable, script, *step[1:]], stdout=subprocess.PIPE, text=True, check=False)
     verdict = f"FAILED with status {run.returncode}" if run.returncode else "done"
     text = f"## {' '.join(step)}: {verdict} in {time.perf_counter() - started:.0f} s\n{run.stdout}"
-    print(text, flush=True)
+    say(text)
     if not run.returncode:
         (draft := kept.with_suffix(".draft")).write_text(text)
         draft.replace(kept)

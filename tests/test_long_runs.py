@@ -45,6 +45,7 @@ def project(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_make_regress_goes_on_with_the_tests_that_have_not_passed(project):
     def regress():
         (project / "ran").write_text("")

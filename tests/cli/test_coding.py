@@ -46,6 +46,7 @@ def test_decode_counts_a_failed_frame_and_goes_on(mtom, messages, engine):
     assert (bits_in("out") == messages).all(axis=1).tolist() == [True, False, True]
 
 
+@pytest.mark.slow
 def test_the_rtl_engines_give_the_models_files(mtom, messages, verilator):
     for command in (f"{ENCODE} messages", f"{DECODE} --lanes 45 --iterations 7 llrs.npy"):
         model, rtl = (mtom(f"{command} {engine} --engine {engine} --json") for engine in ("model", "rtl"))

@@ -14,6 +14,7 @@ from mtom.constellation.qam import qam
 from mtom.design import load_design
 from mtom_sim import tools
 from mtom_sim.generate import generate
+from support import long
 
 pytestmark = pytest.mark.xdist_group("cores")
 
@@ -184,6 +185,7 @@ def test_an_image_that_the_core_could_not_run_is_refused(options, message, mtom,
     assert contents(".") == before
 
 
+@pytest.mark.slow
 def test_synth_reports_a_block_of_the_folder(mtom, core, yosys):
     result = mtom("synth core --target xcup --block mapper --json").json
     assert (result["dsps"], list(result["blocks"])) == (0, ["mapper"])
@@ -198,6 +200,7 @@ def test_synth_reports_a_block_of_the_folder(mtom, core, yosys):
     )
 
 
+@pytest.mark.parametrize("simulator", ["icarus", long("verilator")], indirect=True)
 def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
     path = core / "rtl/small_mapper.v"
     path.write_text(path.read_text().replace("words[5] = 16'h", "words[5] = 16'h1 ^ 16'h"))
@@ -214,13 +217,15 @@ def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
     assert f"mtom verify core --sim {simulator} --seed 5 --block mapper" in run.err
 
 
+@pytest.mark.slow
 def test_verify_counts_the_lines_that_its_benches_reach(mtom, core, verilator):
     path = core / "rtl/small_mapper.v"
     dead = (
         "  reg seen;\n  always @(posedge clk) if (rst && cfg_write) begin\n    seen <= 1;\n  end\nendmodule"
     )
     path.write_text(text := path.read_text().replace("endmodule", dead, 1))
-    shares = mtom("verify core --block mapper --coverage --json").json["coverage"]
+    shares = mtom("verify core --block mapper --coverage --waves --json").json["coverage"]
+    assert (core / "verify/verilator/mapper.vcd").stat().st_size > 1000
     report = json.loads((core / "verify/verilator/coverage.json").read_text())
     assert report["branch"]["missed"] == [
         f"small_mapper.v:{text[: text.index('rst && cfg')].count(chr(10)) + 1} if"
@@ -253,6 +258,7 @@ def test_loopback_returns_a_files_bytes_or_says_that_it_did_not(mtom, core, veri
     assert f"{wrong} BITS DIFFER" in summary
 
 
+@pytest.mark.slow
 def test_loopback_crosses_the_fibre_and_the_coherent_receiver(mtom, core, verilator):
     Path("in").write_bytes(text := b"Plain text is far from random. " * 100)
     Path("link.toml").write_text("channels = 1\nlinewidth_khz = 100\nframe_symbols = 2048\niq_phase_deg = 3")

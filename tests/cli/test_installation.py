@@ -37,6 +37,7 @@ def test_heavy_imports_wait_until_they_are_needed(arguments, unwanted):
     assert imported.isdisjoint(unwanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", long("git")])
 def test_an_installed_package_works_away_from_the_checkout(source, tmp_path, verilator):
     if source == "wheel":
@@ -115,4 +116,5 @@ def test_the_lowest_versions_pass_the_quick_suite(tmp_path, verilator):
     env["PATH"] += os.pathsep + str(Path(sys.executable).parent)
     # What is left out depends on pinned packages alone, or installs the package again.
     others = ("tests/rtl", "tests/sim/synthesis", __file__)
-    run(python, "-m", "pytest", "-q", *(f"--ignore={each}" for each in others), cwd=CHECKOUT, env=env)
+    options = ["-q", "-m", "not regress", "--maxfail=10", *(f"--ignore={each}" for each in others)]
+    run(python, "-m", "pytest", *options, cwd=CHECKOUT, env=env)

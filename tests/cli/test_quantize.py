@@ -44,6 +44,7 @@ def test_the_stages_add_up_and_the_report_stands_alone(mtom):
     ]
 
 
+@pytest.mark.slow
 def test_a_budget_gives_a_smaller_design_that_keeps_to_it(mtom):
     Path("d.toml").write_text(f'{DESIGN}[formats]\npoint = "fxp-s16/6"\n')
     result = mtom(f"{QUICK} --budget-db 0.5 --json").json
@@ -86,6 +87,7 @@ def test_a_budget_that_nothing_meets_fails_and_each_bit_is_priced(mtom):
     assert coarse["area"]["gates"] < own["area"]["gates"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_goes_on_to_the_same_result(mtom, monkeypatch):
     whole = mtom("quantize d.toml -o whole --quick --frames 6 --workers 1 --json").json
     with monkeypatch.context() as patch:

@@ -66,6 +66,7 @@ def test_never_loses_to_qam_and_repeats_exactly(bits, dummy_bits, snr_db):
     assert (shape(bits, dummy_bits, snr_db=snr_db).points == shaped.points).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bits", "code_rate", "snr_db"),
     [(6, 0.8, 15.003), (10, 0.8, 24.492), long(8, 0.8, 19.745)],
@@ -134,6 +135,7 @@ def test_time_sharing_reaches_its_known_threshold():
     assert time_shared_threshold_db([larger, smaller], 5.55, 0.75) <= 13.01 + 0.01
 
 
+@pytest.mark.slow
 def test_the_papers_recipe_merges_points_and_gives_its_air():
     shaped = shape(8, 2, snr_db=15, recipe="paper")
     rates = information_rates(shaped, 15, 2)

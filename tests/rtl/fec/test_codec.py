@@ -12,7 +12,7 @@ from support import (
 )
 
 
-@pytest.mark.xdist_group("large")
+@pytest.mark.slow
 def test_four_diagonals_and_a_short_code_at_360_lanes(verilator):
     profile = {"constellation": "qam16", "group_order": "spread"}
     modem = modem_of(

@@ -48,6 +48,7 @@ def test_demapper_on_other_constellations_and_formats(kind, icarus, tmp_path, rn
     assert_block_equals_model(modem, "demapper", icarus)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("block", "symbols", "demapper"),
     [

@@ -40,11 +40,13 @@ def test_each_block_under_icarus(block, icarus):
     assert_block_equals_model(toy_modem(), block, icarus)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("toy")
 def test_no_x_leaves_the_receiver_after_power_up_or_a_reset(icarus):
     assert_scenario_passes(toy_modem(), "rx", icarus, "reset")
 
 
+@pytest.mark.slow
 def test_a_transmitter_with_fixed_profiles_refuses_every_write(icarus):
     profile = {"constellation": "qam64", "dummy_bits": 0.3}
     modem = modem_of(profile, code=OTHER_TOY_CODE, registers={"rewritable": False}, symbols_per_clock=2)
@@ -52,6 +54,7 @@ def test_a_transmitter_with_fixed_profiles_refuses_every_write(icarus):
     assert "initial" not in verilog_of(modem, "tx")["modem_serial_mapper"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [long("tx"), "deinterleaver"])
 def test_runs_that_start_and_end_anywhere_in_a_word(top, verilator):
     # 719 symbols leave 5 shared bits, and 720 none. The rest put the borders on many different lanes.

@@ -63,6 +63,7 @@ def shell(tmp_path, verilator, icarus):
     return run
 
 
+@pytest.mark.slow
 def test_the_datasheets_own_commands_pass(core, shell):
     commands = re.findall(r"^    (\S.*)", (core / "datasheet.md").read_text(), re.MULTILINE)
     assert [line.split()[0] for line in commands] == ["verilator", "iverilog", "iverilog", "fusesoc"]

@@ -40,6 +40,7 @@ def test_a_right_block_passes(simulator):
     assert failure(REGISTER, simulator, gapless=Count("m_axis", 200)) == ""
 
 
+@pytest.mark.slow
 def test_no_power_up_state_makes_a_clock_edge_before_the_reset(verilator):
     watch = "reg early = 0; always @(posedge clk) if ($time == 0) early <= 1;\n  assign"
     wary = REGISTER.replace("assign", watch).replace("<= s_axis_tdata", "<= s_axis_tdata ^ early")

@@ -45,12 +45,14 @@ def test_a_memory_that_turns_into_logic_is_seen(yosys):
     assert figures["memories_in_logic"] == {"shallow.words": 32 * 14}
 
 
+@pytest.mark.slow
 def test_ecp5_is_placed_and_routed(nextpnr):
     figures = synthesise_module(SOURCES | {"known": KNOWN.replace("^six", "^{six, queued}")}, "known", "ecp5")
     assert (figures["ebrs"], figures["dsps"], figures["ffs"]) == (2, 1, 15)
     assert 100 < figures["fmax_mhz"] < 1000
 
 
+@pytest.mark.slow
 def test_asic_timing_follows_the_logic_and_leaves_deep_memories_out(opensta):
     slow = synthesise_module(SOURCES, "known", "asic", clock_mhz=1000)
     quick = synthesise_module(SOURCES | {"known": KNOWN.replace("x * y", "x")}, "known", "asic", clock_mhz=50)
@@ -95,6 +97,7 @@ def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path)
     assert re.search(r"12\.50 +12\.50 . input external delay", log), log
 
 
+@pytest.mark.slow
 def test_nextpnr_takes_the_clock_from_the_shipped_lpf(nextpnr, tmp_path):
     text = "module top(input clk, output reg [7:0] n); always @(posedge clk) n <= n + 1; endmodule"
     workshop = Workshop(tmp_path, {"top": text}, "top")
