@@ -13,9 +13,14 @@ from mtom.numerics.cache import user_cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
-SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes().replace(b"\r", b"") for path in sorted(_PACKAGE.rglob("*.py")))
-).hexdigest()[:16]
+
+
+def source_digest(folder: Path) -> str:
+    texts = (path.read_bytes().replace(b"\r", b"") for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+
+
+SOURCE_DIGEST = source_digest(_PACKAGE)
 
 
 def kernel(function: _Function) -> _Function:

@@ -5,14 +5,17 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 from mtom.errors import InputError, ToolError
-from mtom.numerics.jit import SOURCE_DIGEST
+from mtom.numerics.jit import SOURCE_DIGEST, source_digest
 from mtom.progress import Progress
 from mtom_sim.montecarlo.link import Experiment, Job, Task, Trials
 
 _CONNECT_SECONDS, _POLL_SECONDS = 10, 5
+_VERSION = SOURCE_DIGEST + source_digest(Path(__file__).parent)  # all that a worker runs
 
 
 class _Cluster:
@@ -32,11 +35,11 @@ class _Cluster:
     def prepare(self, link: Experiment) -> Any:
         # A task and not scattered data, so that the scheduler can make it again if its worker dies.
         with self._named_failures():
-            return self._client.submit(_chain_of, link, SOURCE_DIGEST, key=f"chain-{secrets.token_hex(8)}")
+            return self._client.submit(_chain_of, link, _VERSION, key=f"chain-{secrets.token_hex(8)}")
 
     def submit(self, chain: Any, job: Job[Any], tasks: list[Task]) -> Any:
         with self._named_failures():
-            return self._client.submit(Trials.run_batch, chain, job, tasks, pure=False)
+            return self._client.submit(_run_batch, chain, job, tasks, _VERSION, pure=False)
 
     def wait(self, pending: Any) -> Any:
         while True:
@@ -52,16 +55,34 @@ class _Cluster:
 
         try:
             yield
-        except (OSError, CancelledError, KilledWorker, RuntimeError, ImportError) as error:
+        except (ImportError, AttributeError, UnpicklingError) as error:
+            raise ToolError(
+                f"the cluster at {self._address} has another version of mtom, or none: {error}"
+            ) from error
+        except (OSError, CancelledError, KilledWorker, RuntimeError) as error:
             raise ToolError(
                 f"the cluster at {self._address} failed: {error or type(error).__name__}"
             ) from error
 
 
-def _chain_of(link: Experiment, digest: str) -> Trials:
-    if digest != SOURCE_DIGEST:
-        raise ToolError("a worker has another version of mtom than this one")
+def _require_version(version: str) -> None:
+    """On a worker. One may join at any time and be handed a chain, so every task asks."""
+    if version != _VERSION:
+        from distributed import get_worker
+
+        raise ToolError(
+            f"the worker {get_worker().address} has another version of mtom than this one; update it"
+        )
+
+
+def _chain_of(link: Experiment, version: str) -> Trials:
+    _require_version(version)
     return link.start()
+
+
+def _run_batch(chain: Trials, job: Job[Any], tasks: list[Task], version: str) -> list[Any]:
+    _require_version(version)
+    return chain.run_batch(job, tasks)
 
 
 @contextmanager

@@ -211,6 +211,22 @@ def test_a_cluster_gives_the_same_as_this_machine():
         rate(5, scheduler="nonsense://")
 
 
+@pytest.mark.slow
+def test_a_worker_of_another_version_that_joins_later_gives_no_batch():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+        open_engine(scheduler=cluster.scheduler_address) as engine,
+    ):
+        assert engine.error_rate(link(), 9.5, 3).frames == 3  # its chain is on the cluster from here on
+        client.run(exec, "import mtom_sim.montecarlo.cluster as cluster; cluster._VERSION = 'other'")
+        with pytest.raises(ToolError, match=r"the worker tcp://127.0.0.1:\d+ has another version"):
+            engine.error_rate(link(), 9.5, 6)
+
+
 @pytest.mark.regress
 def test_a_scheduler_that_has_gone_is_named():
     from distributed import LocalCluster
