@@ -1,19 +1,18 @@
 """Standard cells from a liberty file, with the deep RAMs left to macros."""
 
 import re
-import shutil
-from pathlib import Path
 
 from mtom.errors import ToolError
 from mtom_rtl.verilog.memory_modules import SHALLOW_DEPTH
 from mtom_sim.synthesis.fpga import Figures
+from mtom_sim.synthesis.liberty import Liberty
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
 
 _MAP = "+strash;&get,-n;&st;&dch;&nf;&put;topo;buffer,-p,-N,8;upsize;dnsize"
-_BUFFER = re.compile(r'\bcell\s*\(\s*"?((?:\w*_)?buf\w*)', re.IGNORECASE)
 # A third of each period is left to the other side of a port, and so to a RAM, whose clock pins are no data.
 _TIMING = """\
 read_liberty cells.lib
+set_cmd_units -time ns
 read_verilog netlist.v
 link_design {top}
 proc slack_at {{period}} {{
@@ -30,7 +29,8 @@ foreach port [all_outputs] {{
 }}
 set low 0.0
 set high 1000.0
-while {{$high - $low > 0.005 * $high}} {{
+while {{[slack_at $high] < 0}} {{ set high [expr {{4 * $high}}] }}
+while {{$high - $low > 0.005 * $high && $high > 1e-6}} {{
   set middle [expr {{$low > 0 ? ($low + $high) / 2 : $high / 4}}]
   if {{[slack_at $middle] < 0}} {{ set low $middle }} else {{ set high $middle }}
 }}
@@ -39,12 +39,11 @@ report_checks -path_delay max
 """
 
 
-def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
+def asic(workshop: Workshop, clock_mhz: float, liberty: Liberty) -> Figures:
     """ROMs become gates, and shallow RAMs flip-flops. There are no wires and no clock tree."""
-    shutil.copy(liberty, workshop.folder / "cells.lib")
+    (workshop.folder / "cells.lib").write_text(liberty.text, encoding="utf-8")
     # ABC buffers a flip-flop's output only if it is told what drives it.
-    buffer = _BUFFER.search(liberty.read_text(errors="replace"))
-    (workshop.folder / "drive.txt").write_text(f"set_driving_cell {buffer[1]}\n" if buffer else "")
+    (workshop.folder / "drive.txt").write_text(f"set_driving_cell {liberty.buffer}\n")
     statistics = workshop.yosys(
         f"synth -top {workshop.top} -flatten -run :fine",
         "memory_map -rom-only",
@@ -59,6 +58,10 @@ def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
         f"{STATISTICS} -liberty cells.lib",
         "splitnets; rename -enumerate; write_verilog -noattr -noexpr -simple-lhs netlist.v",
     )
+    if unmapped := [cell for cell in statistics["num_cells_by_type"] if cell.startswith("$")]:
+        raise ToolError(
+            f"the library has no cell for {', '.join(unmapped)}, so area and timing would miss them"
+        )
     netlist = workshop.folder / "netlist.v"
     netlist.write_text(netlist.read_text().replace(" signed ", " "))  # OpenSTA cannot parse it
     (workshop.folder / "timing.tcl").write_text(_TIMING.format(top=workshop.top, period=1000 / clock_mhz))
@@ -69,6 +72,10 @@ def asic(workshop: Workshop, clock_mhz: float, liberty: Path) -> Figures:
     )
     if timing is None or error:  # it goes on, and exits with 0, after most errors
         raise ToolError(f"OpenSTA failed on {workshop.top}: {error[0] if error else 'it gave no timing'}")
+    if float(timing[1]) <= 1e-6:
+        raise ToolError(
+            f"OpenSTA found no path to time in {workshop.top}; do the library's cells have delays?"
+        )
     memories = workshop.memories()
     return {
         "cell_area": round(statistics["area"]),

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from mtom.design import load_design
 from mtom.errors import InputError, require_choice, require_range
-from mtom.files.reading import read_bytes
 from mtom.files.writing import check_folder, replacing
 from mtom.progress import Progress, silent
 from mtom_rtl.modem.blocks import RX_BLOCKS, TX_BLOCKS
@@ -15,6 +14,7 @@ from mtom_sim.folders.core import read_verilog, require_blocks
 from mtom_sim.folders.output import DESIGN, read_manifest
 from mtom_sim.synthesis.asic import asic
 from mtom_sim.synthesis.fpga import Figures, ecp5, xcup
+from mtom_sim.synthesis.liberty import Liberty
 from mtom_sim.synthesis.workshop import Workshop
 from mtom_sim.tools import require_tool
 
@@ -52,7 +52,7 @@ def synthesise_module(
         workshop = Workshop(Path(scratch), sources, top)
         try:
             if target == "asic":
-                return asic(workshop, clock_mhz, liberty or Path(require_tool("liberty").path))
+                return asic(workshop, clock_mhz, Liberty.read(liberty or Path(require_tool("liberty").path)))
             return xcup(workshop) if target == "xcup" else ecp5(workshop, clock_mhz, seed, route)
         finally:
             for log in workshop.folder.glob("*.log") if logs else ():
@@ -75,8 +75,8 @@ def synthesise(
     require_range("the seed", seed, 0, 2**31 - 1)
     if liberty is not None and target != "asic":
         raise InputError(f"a liberty file is for the target asic, and not for {target}")
-    if liberty is not None and b"library" not in read_bytes(liberty, 1 << 30):
-        raise InputError(f"{liberty}: is not a liberty file")
+    if liberty is not None:
+        Liberty.read(liberty)
     needs = {"xcup": [], "ecp5": ["nextpnr-ecp5"] * route, "asic": ["opensta"]}
     tools = {name: require_tool(name).version for name in ("yosys", *needs[target])}
     generated, verilog = read_manifest(folder).blocks, read_verilog(folder)

@@ -3,11 +3,13 @@ from pathlib import Path
 
 import pytest
 
+from mtom.errors import InputError
 from mtom_rtl.export import export_library
 from mtom_rtl.verilog.constraints import constraint_files
 from mtom_rtl.verilog.memory_modules import Geometry, ram_module
 from mtom_sim.synthesis.asic import asic
 from mtom_sim.synthesis.fpga import ecp5
+from mtom_sim.synthesis.liberty import Liberty
 from mtom_sim.synthesis.run import synthesise_module
 from mtom_sim.synthesis.workshop import Workshop
 from mtom_sim.tools import require_tool
@@ -66,13 +68,38 @@ def test_asic_timing_follows_the_logic_and_leaves_deep_memories_out(opensta):
     assert at_the_limit["slack_ns"] == pytest.approx(0, abs=0.05)
 
 
-def test_a_flip_flop_with_many_loads_gets_buffers(opensta):
+def test_a_flip_flop_with_many_loads_gets_buffers_whatever_their_names_and_units(opensta, tmp_path):
     lane = "module x_decoder_lane(input clk, a, b, output reg q); always @(posedge clk) q <= a ^ b; endmodule"
-    top = """module x(input clk, a, input [999:0] b, output [999:0] q);
+    top = """module x(input clk, a, input [399:0] b, output [399:0] q);
       reg held; always @(posedge clk) held <= a;
-      x_decoder_lane lanes[999:0](clk, held, b, q);
+      x_decoder_lane lanes[399:0](clk, held, b, q);
     endmodule"""
-    assert synthesise_module({"x": top, "x_decoder_lane": lane}, "x", "asic")["fmax_mhz"] > 300
+    sources, usual = {"x": top, "x_decoder_lane": lane}, Path(require_tool("liberty").path).read_text()
+    plain = synthesise_module(sources, "x", "asic")
+    assert plain["fmax_mhz"] > 700  # unbuffered, the flip-flop alone takes 3 ns
+
+    # The same numbers in a tenth of the unit are a library that is ten times as fast.
+    (other := tmp_path / "other.lib").write_text(usual.replace("BUF", "NB").replace('"1ns"', '"0.1 ns"'))
+    faster = synthesise_module(sources, "x", "asic", clock_mhz=1000, liberty=other)
+    assert faster["fmax_mhz"] == pytest.approx(10 * plain["fmax_mhz"], rel=0.02)
+    assert faster["slack_ns"] == pytest.approx(plain["slack_ns"] / 10, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "message"),
+    [
+        (r"(?ms)^cell \((CLK)?BUF.*?(?=^cell)", "", "no usable buffer"),
+        (r"cell \(INV.*", r"\g<0> dont_use : true;", "no usable inverter"),
+        (r"\bff ?\(", "other(", "no flip-flop"),
+        ("cell_rise", "intrinsic", "no delay tables"),
+        ('"1ns"', '"1us"', "its time_unit is '1us'"),
+    ],
+)
+def test_a_library_that_would_give_wrong_figures_is_refused(pattern, replacement, message, opensta, tmp_path):
+    usual = Path(require_tool("liberty").path).read_text()
+    (other := tmp_path / "other.lib").write_text(re.sub(pattern, replacement, usual))
+    with pytest.raises(InputError, match=message):
+        Liberty.read(other)
 
 
 def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path):
@@ -88,7 +115,7 @@ def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path)
       assign {{{outputs}}} = held;
     endmodule"""
     workshop = Workshop(tmp_path, {"top": text}, "top")
-    asic(workshop, 100, Path(require_tool("liberty").path))
+    asic(workshop, 100, Liberty.read(Path(require_tool("liberty").path)))
     (tmp_path / "top.sdc").write_text(constraint_files("top", 40)["top.sdc"])
     script = "read_liberty cells.lib; read_verilog netlist.v; link_design top; read_sdc top.sdc"
     (tmp_path / "check.tcl").write_text(f"{script}; check_setup -verbose; report_checks")
