@@ -13,7 +13,15 @@ from mtom_rtl.verilog.constraints import constraint_files
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import Port
 from mtom_sim.benches import receiver, transmitter
-from mtom_sim.handover.register_files import c_header, image_hex, register_table, system_rdl, whole_image
+from mtom_sim.handover.register_files import (
+    c_driver,
+    c_header,
+    image_c,
+    image_hex,
+    register_table,
+    system_rdl,
+    whole_image,
+)
 from mtom_sim.handover.templates import render
 from mtom_sim.handover.vectors import hex_lines, vector_acts
 from mtom_sim.simulation.scenario import Act
@@ -34,8 +42,10 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     }
     files |= {f"registers/{name}_regs.rdl": rdl, f"registers/{name}_regs.h": c_header(name, rdl)}
     image, image_name = whole_image(modem) if registers.rewritable else [], f"registers/{name}_image.hex"
+    files |= {f"registers/{file}": text for file, text in c_driver(modem).items()}
     if image:
-        files[image_name] = image_hex(modem, image, "The design's own profiles")
+        files[image_name] = image_hex(modem, image, about := "The design's own profiles")
+        files[f"registers/{name}_image.h"] = image_c(modem, image, about, name)
     for top, act in vector_acts(modem).items() if tops else ():
         if top in tops:
             files |= bench_files(modem, top, ports[top], act, len(image))

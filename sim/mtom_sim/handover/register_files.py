@@ -1,10 +1,22 @@
 """The register map as SystemRDL, as a C header and as a table, and register images as text."""
 
+import re
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mtom.control.register_map import BUILD, COUNTERS, FRAME, GLOBALS, ID, MAP_ID, READ, Register, RegisterMap
+from mtom.control.register_map import (
+    BUILD,
+    COUNTERS,
+    FRAME,
+    GLOBALS,
+    ID,
+    MAP_ID,
+    READ,
+    STATUS,
+    Register,
+    RegisterMap,
+)
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import Write, build_digest, register_image
 from mtom_sim.handover.templates import render
@@ -27,6 +39,7 @@ def system_rdl(modem: Modem) -> str:
 
 
 def c_header(name: str, rdl: str) -> str:
+    from peakrdl_cheader.c_standards import CStandard
     from peakrdl_cheader.exporter import CHeaderExporter
     from systemrdl.compiler import RDLCompiler
 
@@ -35,9 +48,31 @@ def c_header(name: str, rdl: str) -> str:
         source.write_text(rdl, encoding="utf-8")
         compiler = RDLCompiler()
         compiler.compile_file(str(source))
-        CHeaderExporter().export(compiler.elaborate().top, str(header))
-        # Packed alone, a word could be written byte by byte, which the port refuses.
-        return header.read_text(encoding="utf-8").replace("((__packed__))", "((__packed__, __aligned__(4)))")
+        size = (top := compiler.elaborate().top).size
+        CHeaderExporter().export(top, str(header), std=CStandard.gnu99)
+        text = header.read_text(encoding="utf-8")
+    # Packed alone, a word could be written byte by byte, which the port refuses.
+    text = text.replace("((__packed__))", "((__packed__, __aligned__(4)))")
+    # Without volatile, a compiler drops the write that closes a slot, since another follows it.
+    text = re.sub(r"(?m)^    (uint32_t \w+)", r"    volatile \1", text)
+    check = f"typedef char {name}_regs_size_check[sizeof({name}_regs_t) == {size:#x} ? 1 : -1];"
+    return text.replace(f"}} {name}_regs_t;\n", f"}} {name}_regs_t;\n\n{check}\n")
+
+
+def c_driver(modem: Modem) -> dict[str, str]:
+    """Its two files, by name."""
+    values = {
+        "name": modem.name,
+        "NAME": modem.name.upper(),
+        "registers": modem.registers,
+        "globals": GLOBALS,
+        "counters": COUNTERS,
+        "frame": FRAME,
+        "status": STATUS,
+        "map_id": MAP_ID,
+        "build": build_digest(modem),
+    }
+    return {f"{modem.name}_driver.{kind}": render(f"driver.{kind}", **values) for kind in "hc"}
 
 
 def register_table(registers: RegisterMap) -> str:

@@ -11,18 +11,21 @@ import pytest
 
 from mtom.design import load_design
 from mtom.modem.build import build_modem
+from mtom.modem.register_image import register_image
+from mtom.modem.retune import with_profile
 from mtom_rtl.export import export_library
 from mtom_rtl.modem.blocks import BLOCKS
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import act
 from mtom_sim.handover.files import bench_files, handover_files
-from mtom_sim.handover.register_files import register_table
+from mtom_sim.handover.register_files import image_c, register_table
 from mtom_sim.simulation.beats import status_of
 from mtom_sim.simulation.verilator import wheel_environment
 from mtom_sim.tools import require_simulator
 from support import TOY_CODE, link_library, link_modem, long, modem_of
 
 pytestmark = pytest.mark.xdist_group("link")
+HERE = Path(__file__).parent
 ROOT = Path(__file__).parents[3]
 # Verilator's wheel was built without the first three.
 MAKE = (
@@ -143,6 +146,43 @@ def test_the_header_lays_the_registers_out_as_the_datasheet_does(core, shell, tm
     )
     assert shell(f"gcc -Wall -I{core}/registers main.c && ./a.out", tmp_path) == "4 1c 4000 6008 540c 583c "
     assert "Slot p begins at 0x4000 + p · 0x1000" in (core / "datasheet.md").read_text()
+
+
+@pytest.mark.parametrize("compiler", ["gcc -std=c99", "g++ -std=c++11"])
+def test_the_c_files_compile_strictly_and_no_write_is_optimised_away(compiler, core, shell, tmp_path):
+    (tmp_path / "close.c").write_text(
+        '#include "link_regs.h"\n#include "link_image.h"\n#include "link_driver.h"\n'
+        "void reopen(link_regs_t *r) { r->SLOT[1].FRAME = 123456; r->SLOT[1].FRAME = 900; }\n"
+        "int load(link_regs_t *r) { return LINK_LOAD(r, link, LINK, 9); }\n"
+    )
+    files = f"-I{core}/registers close.c {core}/registers/link_driver.c"
+    assert shell(f"{compiler} -pedantic -Wall -Wextra -Wconversion -Werror -O2 -S {files}", tmp_path) == ""
+    assert re.search("123456|0x1e240|57920|0xe240", (tmp_path / "close.s").read_text())  # ARM loads halves
+
+
+@pytest.mark.parametrize("top", [pytest.param("tx", marks=pytest.mark.slow), long("rx")])
+def test_the_c_driver_retunes_the_verilog_and_reads_its_counters(top, core, shell, tmp_path):
+    """The bench starts with empty tables, and calls the driver for every access."""
+    keys = {"constellation": "qam16", "dummy_bits": 1.2}
+    modem = with_profile(link_modem(), 2, link_modem().design.new_profile(keys))
+    bench, rng = transmitter if top == "tx" else receiver, np.random.default_rng(0)
+    frames = [bench.random_frame(modem, slot, rng) for slot in (0, 2)]
+    files = {"slower.h": image_c(modem, register_image(modem, 2), "slower", "slower")}
+    for side, packets in (("in", act(frames).inputs["s_axis"]), ("out", act(frames).outputs["m_axis"])):
+        files[f"{side}.txt"] = "".join(
+            f"{data} {user} {int(index + 1 == len(each.tdata))}\n"
+            for each in packets
+            for index, (data, user) in enumerate(zip(each.tdata, each.tuser, strict=True))
+        )
+    for path in core.glob("rtl/*.v"):
+        files[f"rtl/{path.name}"] = re.sub(r"(?s)  initial begin.*?  end\n", "", path.read_text())
+    write_all(tmp_path, files)
+    shell(f"gcc -std=c99 -O2 -include {HERE}/bus.h -c {core}/registers/link_driver.c", tmp_path)
+    build = "verilator --cc --exe --build -Wno-fatal -Wno-lint -Wno-style --prefix Vtop"
+    options = f"-CFLAGS '-I{core}/registers -I{tmp_path}' {HERE}/driver_bench.cpp {tmp_path}/link_driver.o"
+    shell(f"{build} --top-module link_{top} rtl/*.v {options}", tmp_path)
+    iterations = sum(status_of(each)[0] for each in act(frames).outputs["m_axis"]) if top == "rx" else 0
+    assert shell("obj_dir/Vtop", tmp_path) == f"PASS: 2 frames, 0 faults, {iterations} iterations\n"
 
 
 def test_the_manuals_register_table_is_that_of_the_map():
