@@ -12,6 +12,7 @@ import numpy as np
 from mtom.fec.codes import load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.sum_product import SumProductDecoder
+from mtom.files.source import Source
 from mtom.files.tabular import read_table
 from mtom.numerics.arrays import Reals
 from mtom.numerics.noise import noise_power
@@ -53,9 +54,9 @@ if __name__ == "__main__":
     parser.add_argument("--errors", type=int, default=60, help="wrong frames at each point")
     parser.add_argument("--lowest-fer", type=float, default=1e-3)
     arguments = parser.parse_args()
-    table = read_table(arguments.curve, 1000)
+    table = read_table(Source(arguments.curve), 1000)
     snrs_db, fers, bers = (
-        np.real(table.numbers(table.header.index(name))) for name in ("esn0db", "fer", "ber")
+        np.real(table.numbers(table.columns_named(name)[0])) for name in ("esn0db", "fer", "ber")
     )
     decoder = SumProductDecoder(load_code(arguments.code), arguments.iterations)
     for index in np.flatnonzero(fers[:-1] >= arguments.lowest_fer).tolist():

@@ -8,16 +8,20 @@ import typer
 
 from mtom.errors import InputError
 from mtom_cli.output import (
+    BitSnrs,
     Entropy,
     Json,
     Labels,
     LinkFile,
     PowerDbm,
     Seed,
+    Snrs,
     fibre_from,
     parse_code_rate,
+    parse_snrs,
     progress,
     report,
+    table,
 )
 
 if TYPE_CHECKING:
@@ -116,8 +120,10 @@ def dyadic(
 
 
 def gmi(
-    constellation: Annotated[str, typer.Argument(help="A file, or qam4, qam8, ... qam4096.")],
-    snr_db: Annotated[float, typer.Option(help="Es/N0.")],
+    constellation: Annotated[str, typer.Argument(help="A file, or a name such as qpsk, 8psk or qam256.")],
+    snr_db: Snrs = None,
+    ebn0_db: BitSnrs = None,
+    code_rate: Annotated[str | None, typer.Option(metavar="R", help="For --ebn0-db: 3/4 or 0.75.")] = None,
     dummy_bits: DummyBits = 0,
     labels: Labels = None,
     entropy: Entropy = None,
@@ -129,27 +135,36 @@ def gmi(
     """Compute a constellation's information rates on AWGN."""
     from mtom.constellation.files import load_constellation
     from mtom.constellation.priors import maxwell_boltzmann
+    from mtom.constellation.rates import net_rate_of
+    from mtom.numerics.noise import bits_db
 
-    if entropy is not None and time_share is not None:
-        raise InputError("give --entropy or --time-share, not both")
-    smaller = None if time_share is None else load_constellation(time_share)
-    points = load_constellation(constellation, labels)
-    _describe(
-        points if entropy is None else maxwell_boltzmann(points, entropy),
-        snr_db,
-        dummy_bits,
-        as_json,
-        smaller,
+    snrs_db = parse_snrs(snr_db, ebn0_db)
+    if (ebn0_db is None) != (code_rate is None):
+        raise InputError("--ebn0-db and --code-rate go together, since Eb counts the message's bits")
+    smaller = None if time_share is None else load_constellation(time_share, progress=progress)
+    points = load_constellation(constellation, labels, progress=progress)
+    points = points if entropy is None else maxwell_boltzmann(points, entropy)
+    if smaller is not None and (points.priors is not None or smaller.priors is not None):
+        raise InputError("give --entropy or --time-share, not both: time sharing takes equally likely points")
+    gap_db = (
+        0.0 if code_rate is None else bits_db(net_rate_of(points, parse_code_rate(code_rate), dummy_bits))
     )
+    values = [_figures(points, each + gap_db, dummy_bits, smaller) for each in snrs_db]
+    if set(snr_db or ebn0_db or "").isdisjoint(",:"):
+        report(as_json, values[0], _lines(values[0]))
+    else:
+        keys = ("snr_db", "air", "gmi", "mi")
+        rows = ([f"{each[key]:.4f}" for key in keys] for each in values)
+        report(as_json, values, table(("SNR dB", "AIR", "GMI", "MI"), rows))
 
 
-def _describe(
-    constellation: "Constellation",
-    snr_db: float,
-    dummy_bits: float,
-    as_json: bool,
-    smaller: "Constellation | None" = None,
-) -> None:
+def _describe(constellation: "Constellation", snr_db: float, dummy_bits: float, as_json: bool) -> None:
+    report(as_json, value := _figures(constellation, snr_db, dummy_bits), _lines(value))
+
+
+def _figures(
+    constellation: "Constellation", snr_db: float, dummy_bits: float, smaller: "Constellation | None" = None
+) -> dict[str, Any]:
     from mtom.constellation.rates import information_rates, time_shared_air
 
     rates = information_rates(constellation, snr_db, dummy_bits)
@@ -157,19 +172,21 @@ def _describe(
         rates = replace(
             rates, air=time_shared_air([constellation, smaller], constellation.bits - dummy_bits, snr_db)
         )
-    shape = {
+    return {
+        "bits": constellation.bits,
+        "snr_db": snr_db,
+        "dummy_bits": dummy_bits,
+        **asdict(rates),
         "papr": constellation.papr,
         "moment4": constellation.moment(4),
         "moment6": constellation.moment(6),
     }
-    value: dict[str, Any] = {"bits": constellation.bits, "snr_db": snr_db, "dummy_bits": dummy_bits}
-    report(
-        as_json,
-        value | asdict(rates) | shape,
-        [
-            f"{len(constellation.points)} labels with {dummy_bits:g} dummy bits, at {snr_db:.3f} dB",
-            f"AIR {rates.air:.4f}   GMI {rates.gmi:.4f}   MI {rates.mi:.4f} bits a symbol",
-            "by position  " + " ".join(f"{each:.3f}" for each in rates.bit_mi),
-            "peak power {papr:.3f}   4th moment {moment4:.3f}   6th moment {moment6:.3f}".format(**shape),
-        ],
-    )
+
+
+def _lines(value: dict[str, Any]) -> list[str]:
+    return [
+        f"{1 << value['bits']} labels with {value['dummy_bits']:g} dummy bits, at {value['snr_db']:.3f} dB",
+        "AIR {air:.4f}   GMI {gmi:.4f}   MI {mi:.4f} bits a symbol".format(**value),
+        "by position  " + " ".join(f"{each:.3f}" for each in value["bit_mi"]),
+        "peak power {papr:.3f}   4th moment {moment4:.3f}   6th moment {moment6:.3f}".format(**value),
+    ]

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mtom.errors import InputError
 from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, Simulator, fibre_from, progress, report, table
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `generate` wrote.")]
@@ -141,6 +142,7 @@ def loopback(
     source: Annotated[Path, typer.Argument(metavar="IN", help="Any file.")],
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Where the received bytes go.")],
     snr_db: Annotated[float | None, typer.Option(help="Over AWGN, at this Es/N0.")] = None,
+    ebn0_db: Annotated[float | None, typer.Option(help="Over AWGN, at this Eb/N0.")] = None,
     spans: Annotated[int | None, typer.Option(metavar="N", help="Over this much simulated fibre.")] = None,
     link_file: LinkFile = None,
     power_dbm: PowerDbm = None,
@@ -155,11 +157,14 @@ def loopback(
     from mtom_sim.loopback import loop_back
 
     fibre = fibre_from(spans, link_file, power_dbm)
+    if snr_db is not None and ebn0_db is not None:
+        raise InputError("give either --snr-db or --ebn0-db")
     result = loop_back(
         folder,
         source,
         target,
-        snr_db,
+        snr_db if ebn0_db is None else ebn0_db,
+        per_bit=ebn0_db is not None,
         fibre=fibre,
         profile=profile,
         plot=plot,

@@ -2,11 +2,12 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mtom_cli.output import Json, Seed, parse_numbers, progress, report, table
+from mtom_cli.output import BitSnrs, Json, Seed, Snrs, parse_snrs, progress, report, table
 
 if TYPE_CHECKING:
     from mtom_sim.montecarlo.tally import ErrorRate
@@ -15,6 +16,7 @@ DesignFile = Annotated[Path, typer.Argument(help="The design file.")]
 Engine = Annotated[str, typer.Option(help="float or model.")]
 Profile = Annotated[int, typer.Option(help="The profile's index.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one for each core.")]
+RawFormat = Annotated[str | None, typer.Option(metavar="F", help="Of a raw file: cf32, cs16, cs8 or cu8.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 _RATE_HEADER = ("frames", "wrong", "beyond BCH", "bit errors", "FER (95%)", "BER (95%)", "iterations")
@@ -37,7 +39,8 @@ def _rate_cells(rate: "ErrorRate") -> tuple[object, ...]:
 
 def ber(
     design: DesignFile,
-    snr_db: Annotated[str, typer.Option(metavar="A[,B...]", help="Es/N0 of each point.")],
+    snr_db: Snrs = None,
+    ebn0_db: BitSnrs = None,
     frames: Annotated[
         int | None, typer.Option(metavar="N", help="The most at each point: 100, or 100,000 with --errors.")
     ] = None,
@@ -58,10 +61,11 @@ def ber(
     from mtom.design import load_design
     from mtom_sim.error_rates import error_rates
 
-    snrs_db = parse_numbers("--snr-db", snr_db, "16.2,16.4")
+    snrs_db = parse_snrs(snr_db, ebn0_db)
     points = error_rates(
         load_design(design),
         snrs_db,
+        per_bit=ebn0_db is not None,
         frames=frames,
         errors=errors,
         engine=engine,
@@ -72,8 +76,8 @@ def ber(
         checkpoint=checkpoint,
         progress=progress,
     )
-    rows = [(f"{each.snr_db:g}", *_rate_cells(each)) for each in points]
-    report(as_json, [asdict(each) for each in points], table(("SNR dB", *_RATE_HEADER), rows))
+    rows = [(f"{each.snr_db:g}", f"{each.ebn0_db:.2f}", *_rate_cells(each)) for each in points]
+    report(as_json, [asdict(each) for each in points], table(("SNR dB", "Eb/N0 dB", *_RATE_HEADER), rows))
 
 
 def quantize(
@@ -146,12 +150,16 @@ def quantize(
 
 def replay(
     design: DesignFile,
-    sent: Annotated[Path, typer.Option(metavar="FILE", help="Symbols: .npy, .npz, .mat, CSV or SigMF.")],
+    sent: Annotated[Path, typer.Option(metavar="FILE", help="Symbols: an array file, text, SigMF or raw.")],
     received: Annotated[Path, typer.Option(metavar="FILE", help="The same after the link, one sample each.")],
     code: Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the design's code.")] = None,
     dummy_bits: Annotated[float | None, typer.Option(metavar="ND", help="Instead of the profile's.")] = None,
     engine: Engine = "model",
     profile: Profile = 0,
+    track: Annotated[bool, typer.Option("--track", help="Follow a changing gain and phase.")] = False,
+    sent_format: RawFormat = None,
+    received_format: RawFormat = None,
+    channels: Annotated[int, typer.Option(metavar="N", help="Those that take turns in a raw file.")] = 1,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -167,6 +175,10 @@ def replay(
         dummy_bits=dummy_bits,
         engine=engine,
         profile=profile,
+        track=track,
+        sent_format=sent_format,
+        received_format=received_format,
+        channels=channels,
         seed=seed,
         progress=progress,
     )
@@ -180,5 +192,6 @@ def replay(
             f"{result.code} with n_d = {result.dummy_bits:.4f} carries {result.net_rate:.4f} bits a symbol; "
             f"BER before decoding {result.pre_fec_ber:.3g}",
             *table(_RATE_HEADER, [_rate_cells(result.errors)]),
+            *wrap("Each frame's SNR in dB: " + " ".join(f"{each:.1f}" for each in result.frame_snr_db), 100),
         ],
     )

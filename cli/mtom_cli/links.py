@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mtom.errors import InputError
+from mtom.progress import note
 from mtom_cli.output import (
     Entropy,
     Json,
@@ -25,7 +26,7 @@ def link(
     spans: Annotated[int, typer.Option(metavar="N", help="The link's length.")],
     constellation: Annotated[
         str | None,
-        typer.Option(metavar="C", help="A file, or qam4 ... qam4096. Shaped for the link if left out."),
+        typer.Option(metavar="C", help="A file, or a name such as qam256. Shaped for the link if left out."),
     ] = None,
     link_file: LinkFile = None,
     labels: Labels = None,
@@ -45,7 +46,7 @@ def link(
     from mtom.shaping.closing import highest_rate
 
     fibre, rate = Fibre(load_link(link_file), spans, power_dbm), parse_code_rate(code_rate)
-    points = None if constellation is None else load_constellation(constellation, labels)
+    points = None if constellation is None else load_constellation(constellation, labels, progress=progress)
     if entropy is not None:
         if points is None:
             raise InputError("--entropy needs --constellation")
@@ -115,9 +116,10 @@ def fit(
     if output is None:
         check_default_target(target)
     start = load_link(link_file)
-    result = fit_link(
-        load_measurements(measurements, start), start, load_constellation(constellation, labels), seed
-    )
+    sent = load_constellation(constellation, labels, progress=progress)
+    result = fit_link(load_measurements(measurements, start, progress), start, sent, seed)
+    for doubt in result.doubts:
+        note(progress, f"{measurements}: {doubt}")
     save_fit(result, target)
     fitted = {name: getattr(result.link, name) for name in result.ranges}
     rows = [

@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
 from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, voronoi, waveforms
+from mtom_cli.output import progress
 
 GC_THRESHOLD = 100_000  # imports and exports make millions of objects that stay
 _TASKS: dict[str, list[Any]] = {
@@ -70,6 +71,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that drafts are cleared away
     gc.set_threshold(GC_THRESHOLD)
+    progress.remarks.clear()
     try:
         app(arguments, prog_name="mtom")
     except MtomError as error:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mtom.constellation.points import Constellation
     from mtom.dsp.receiver import Reception
 
-Points = Annotated[str, typer.Option(metavar="C", help="The payload's: a file, or qam4 ... qam4096.")]
+Points = Annotated[str, typer.Option(metavar="C", help="The payload's: a file, or a name such as qam256.")]
 Spans = Annotated[int, typer.Option(metavar="N", help="The link's length; 0 is back to back.")]
 SecondStep = Annotated[str, typer.Option(help="Of phase recovery: trellis, decisions or none.")]
 BackSteps = Annotated[int, typer.Option(metavar="N", help="Back-propagate, in this many steps a span.")]
@@ -43,7 +43,7 @@ def transmit(
     from mtom_sim.recordings import check_recording_folder, save_transmission
     from mtom_sim.transmission import transmit
 
-    points = load_constellation(constellation, labels)
+    points = load_constellation(constellation, labels, progress=progress)
     route = replace(_route(link_file, spans, power_dbm, points), osnr_db=osnr_db, steps=steps)
     if output is not None:
         check_recording_folder(output, "transmit")
@@ -83,6 +83,10 @@ def receive(
     sample_rate_ghz: Annotated[
         float | None, typer.Option(help="By default the recording's own, or else twice the symbol rate.")
     ] = None,
+    raw_format: Annotated[
+        str | None,
+        typer.Option("--format", help="Of a raw file, with X and Y in turn: cf32, cs16, cs8 or cu8."),
+    ] = None,
     power_dbm: Annotated[float | None, typer.Option(help="The launch power, for --back-steps.")] = None,
     skew_ps: Annotated[str, typer.Option(metavar="X,Y", help="How late Q is, in each polarisation.")] = "0,0",
     balance: Annotated[bool, typer.Option(help="Correct offsets, and the imbalance of I and Q.")] = True,
@@ -101,11 +105,11 @@ def receive(
         raise InputError("--back-steps needs --power-dbm, the power at which the signal was launched")
     if len(skews_ps := parse_numbers("--skew-ps", skew_ps, "1.5,-0.8")) != 2:
         raise InputError(f"--skew-ps takes a number for each of the two polarisations, not {skew_ps!r}")
-    points = load_constellation(constellation, labels).points
+    points = load_constellation(constellation, labels, progress=progress).equally_likely_points
     route = WaveformLink(load_link(link_file), spans, power_dbm or 0.0)
     receiver = CoherentReceiver(route, points, second_step, back_steps, balance, (skews_ps[0], skews_ps[1]))
     rate_hz = None if sample_rate_ghz is None else 1e9 * sample_rate_ghz
-    reception = receive_file(receiver, capture, output, rate_hz, progress)
+    reception = receive_file(receiver, capture, output, rate_hz, progress, raw_format=raw_format)
     report(
         as_json,
         _summary(reception),
@@ -113,7 +117,6 @@ def receive(
             f"Frames found: {len(reception.starts)}, the first at symbol {reception.starts[0]:.0f}",
             f"frequency offset {reception.frequency_offset_mhz:.1f} MHz, "
             f"pilots' SNR {reception.pilot_snr_db:.2f} dB",
-            *(f"note: {remark}" for remark in reception.remarks),
             f"Wrote {output / 'received.sigmf-meta'}",
         ],
     )

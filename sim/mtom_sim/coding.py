@@ -1,26 +1,27 @@
 """Encoding and decoding whole files, with the float reference, the model or the RTL."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtom.errors import InputError, require_choice, require_range
+from mtom.errors import InputError, naming, require_choice, require_range
 from mtom.fec.codes import Code, load_code
 from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import check_lanes
+from mtom.fec.llr_checks import Decode, likely_cause, scale_that_decodes, unsigned_convention
 from mtom.fec.schedule import plan_schedule
-from mtom.fec.sum_product import SumProductDecoder
-from mtom.files.reading import map_array
+from mtom.fec.sum_product import MOST_FLOAT_ITERATIONS, SumProductDecoder
+from mtom.files.hard_bits import read_frames
+from mtom.files.soft_bits import load_soft_bits
 from mtom.files.writing import check_writable, replacing
-from mtom.numerics.arrays import Bits
-from mtom.progress import Progress, silent
+from mtom.numerics.arrays import Reals
+from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.benches.engines import decode_in_rtl, encode_in_rtl
 
 
@@ -32,6 +33,7 @@ class DecodedFile:
     converged: int
     iterations: list[int]
     failed: list[int]
+    remarks: list[str]
 
 
 def encode_file(
@@ -41,13 +43,14 @@ def encode_file(
     *,
     engine: str = "model",
     simulator: str = "verilator",
+    bit_format: str | None = None,
     progress: Progress = silent,
 ) -> int:
-    """Turn packed messages into packed codewords in standard order, and return the number of frames."""
+    """Turn messages into packed codewords in standard order, and return the number of frames."""
     require_choice("engine", engine, ("model", "rtl"))
     encoder = Encoder(code=load_code(code))
     check_writable(target, inputs=[source])
-    messages = _messages(source, encoder.code)
+    messages = read_frames(source, encoder.code.k, bit_format, progress)
     codewords = (
         encode_in_rtl(encoder, messages, simulator, progress)
         if engine == "rtl"
@@ -55,30 +58,6 @@ def encode_file(
     )
     with replacing(target) as file:
         return sum(file.write(np.packbits(codeword).tobytes()) > 0 for codeword in codewords)
-
-
-def _messages(path: Path, code: Code) -> Iterator[Bits]:
-    size = code.k // 8
-
-    def check(length: int) -> None:
-        if length == 0 or length % size:
-            fault = (
-                f"{length // size} frames and a partial one of {length % size} bytes" if length else "nothing"
-            )
-            raise InputError(f"{path}: holds {fault}; {code.name} takes whole frames of {size} bytes")
-
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    with file:
-        if path.is_file():  # a pipe's length shows only at its end
-            check(path.stat().st_size)
-        length = 0
-        while frame := file.read(size):
-            check(length := length + len(frame))
-            yield np.unpackbits(np.frombuffer(frame, np.uint8))
-        check(length)
 
 
 def decode_file(
@@ -90,44 +69,114 @@ def decode_file(
     iterations: int = 25,
     lanes: int = 360,
     simulator: str = "verilator",
+    raw_format: str | None = None,
+    sign: int = 1,
+    scale: float = 1.0,
+    offset: float = 0.0,
     progress: Progress = silent,
 ) -> DecodedFile:
-    """Turn a .npy file of real LLRs, of shape (frames, n) and in standard order, into packed messages."""
+    """Turn a file of LLRs in standard order into packed messages. An LLR is sign·scale·(value − offset)."""
     require_choice("engine", engine, ("float", "model", "rtl"))
     check_lanes(lanes)
-    ldpc = load_code(code)
+    if sign not in (1, -1):
+        raise InputError(f"the sign is 1 if positive means 0, or -1 if it means 1; not {sign}")
+    require_range("the scale", scale, 1e-30, 1e30)
+    require_range("the offset", offset, -1e30, 1e30)
+    require_range(
+        "iterations", iterations, 1, MOST_FLOAT_ITERATIONS if engine == "float" else MOST_ITERATIONS
+    )
+    ldpc, notebook = load_code(code), Notebook(progress)
     check_writable(target, inputs=[source])
-    llrs = _llrs(source, ldpc)
-    results: Iterator[Decoded]
-    if engine == "float":
-        results = map(SumProductDecoder(ldpc, iterations).decode, llrs)
-    else:
-        require_range("iterations", iterations, 1, MOST_ITERATIONS)
+    stored, noting = load_soft_bits(source, ldpc.n, raw_format, notebook), about(source, notebook)
+
+    decoder = None
+    if engine != "float":
         decoder = Decoder(schedule=plan_schedule(ldpc, lanes), formats=DecoderFormats.for_code(ldpc))
-        if np.count_nonzero(decoder.formats.llr.quantise(llrs[0])) < np.count_nonzero(llrs[0]) / 4:
-            progress(f"note: most LLRs round to 0 in {decoder.formats.llr}; are they scaled by the noise?")
-        words = map(decoder.formats.llr.quantise, llrs)
-        if engine == "rtl":
-            results = decode_in_rtl(decoder, words, iterations, simulator, progress)
-        else:
-            results = map(partial(FastDecoder(decoder).decode, iterations=iterations), words)
+    decode = _decoding(ldpc, decoder, iterations)
+    with naming(source):
+        llrs_of = _reading(stored, sign * scale, offset, decode, noting)
+    frames = _checked(map(llrs_of, stored), decoder, noting)
+    results: Iterator[Decoded] = map(decode, frames)
+    if decoder is not None and engine == "rtl":
+        results = decode_in_rtl(
+            decoder, map(decoder.formats.llr.quantise, frames), iterations, simulator, progress
+        )
     counts, failed = [], []
     with replacing(target) as file:
         for index, frame in enumerate(results):
             file.write(np.packbits(frame.message).tobytes())
             counts.append(frame.iterations)
             failed += [] if frame.converged else [index]
-    return DecodedFile(len(counts), len(counts) - len(failed), counts, failed)
+
+    if len(failed) == len(counts):
+        note(
+            noting, f"nothing decodes: {likely_cause(llrs_of(stored[:4]).ravel(), ldpc, decode, sign, scale)}"
+        )
+    elif failed and (factor := scale_that_decodes(llrs_of(stored[failed[0]]), decode)):
+        note(
+            noting, f"frame {failed[0]} fails only for its scale, and decodes with --scale {scale * factor:g}"
+        )
+    return DecodedFile(len(counts), len(counts) - len(failed), counts, failed, notebook.remarks)
 
 
-def _llrs(path: Path, code: Code) -> NDArray[Any]:
-    llrs = map_array(path)
-    if llrs.dtype.kind not in "fi":
-        raise InputError(f"{path}: LLRs must be real and signed, not {llrs.dtype}")
-    if llrs.ndim not in (1, 2) or llrs.shape[-1] != code.n or not llrs.size:
-        raise InputError(f"{path}: has shape {llrs.shape}; {code.name} takes (frames, {code.n})")
-    llrs = llrs.reshape(-1, code.n)
-    for index, frame in enumerate(llrs):
-        if np.isnan(frame).any():
-            raise InputError(f"{path}: frame {index}, LLR {np.isnan(frame).argmax()} is NaN")
-    return llrs
+def _decoding(code: Code, decoder: Decoder | None, iterations: int) -> Decode:
+    if decoder is None:
+        return SumProductDecoder(code, iterations).decode
+    fast = FastDecoder(decoder)
+    return lambda llrs: fast.decode(decoder.formats.llr.quantise(llrs), iterations=iterations)
+
+
+def _reading(
+    stored: NDArray[Any], factor: float, offset: float, decode: Decode, progress: Progress
+) -> Callable[[NDArray[Any]], Reals]:
+    """From stored values to LLRs. Half of a codeword's are negative, unless it is all zeros."""
+
+    def as_stated(values: NDArray[Any]) -> Reals:
+        return factor * (values.astype(np.float64) - offset)
+
+    if offset or any(frame.min() < 0 for frame in stored):
+        return as_stated
+    if convention := unsigned_convention(stored, decode):
+        note(
+            progress,
+            f"no value is negative, so they are no LLRs; "
+            f"they decode, and were read, as {convention.description}",
+        )
+        return lambda values: convention.to_llrs(values.astype(np.float64))
+    if stored.dtype.kind in "ub":
+        raise InputError(
+            f"its values are unsigned ({stored.dtype}), and LLRs have a sign; give their middle as --offset"
+        )
+    note(
+        progress,
+        "no value is negative, so these are LLRs only if every message is all zeros; "
+        "offset binary needs its --offset, and hard bits of 0 and 1 need --offset 0.5 --sign -1 --scale 8",
+    )
+    return as_stated
+
+
+def _checked(frames: Iterable[Reals], decoder: Decoder | None, progress: Progress) -> Iterator[Reals]:
+    """Erasures and positive values satisfy every check, so such a frame would pass for a good one."""
+    faint, unsigned, count = [], [], 0
+    for count, llrs in enumerate(frames, start=1):
+        words = llrs if decoder is None else decoder.formats.llr.quantise(llrs)
+        if np.count_nonzero(words) <= np.count_nonzero(llrs) / 4:
+            faint.append(count - 1)
+        elif llrs.min() >= 0:
+            unsigned.append(count - 1)
+        yield llrs
+    if faint:
+        rounded = (
+            ""
+            if decoder is None
+            else f" or round to 0 in {decoder.formats.llr}; are they scaled by the noise?"
+        )
+        note(
+            progress, f"in {len(faint)} of {count} frames, from frame {faint[0]} on, most LLRs are 0{rounded}"
+        )
+    if 0 < len(unsigned) < count - len(faint):
+        note(
+            progress,
+            f"{len(unsigned)} of {count} frames, from frame {unsigned[0]} on, have no negative LLR, "
+            "and give all zeros",
+        )

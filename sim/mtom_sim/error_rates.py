@@ -1,13 +1,14 @@
 """Error rates of the whole chain on AWGN."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mtom.design import Design
 from mtom.errors import require_choice, require_range, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import ENGINES
-from mtom.numerics.noise import noise_power
+from mtom.numerics.noise import bits_db, noise_power
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.link import Link
@@ -21,6 +22,7 @@ def error_rates(
     design: Design,
     snrs_db: Sequence[float],
     *,
+    per_bit: bool = False,
     frames: int | None = None,
     errors: int | None = None,
     engine: str = "model",
@@ -32,6 +34,8 @@ def error_rates(
     progress: Progress = silent,
 ) -> list[ErrorRate]:
     """Run the bit-true chain (`model`) or the float reference (`float`), each told the true SNR.
+
+    With `per_bit`, the SNRs are Eb/N0, for each of the user's bits.
 
     A point ends after `frames` frames or `errors` wrong ones. A frame's message and noise depend only on the
     seed and its number, so both engines, and all SNRs, meet the same ones. With a `checkpoint` file, the same
@@ -52,7 +56,10 @@ def error_rates(
         workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as running:
         link = Link(build_modem(design, progress), profile, ENGINES[engine], seed)
-        for snr_db in snrs_db:
-            points.append(point := running.error_rate(link, float(snr_db), frames, errors))
+        gap_db = bits_db(link.modem.profiles[profile].net_rate)
+        pairs = [(each + gap_db, each) if per_bit else (each, each - gap_db) for each in map(float, snrs_db)]
+        for snr_db, ebn0_db in pairs:
+            point = replace(running.error_rate(link, snr_db, frames, errors), ebn0_db=ebn0_db)
+            points.append(point)
             progress(f"{snr_db:g} dB: {point.frame_errors} of {point.frames} frames wrong")
     return points

@@ -17,7 +17,7 @@ from mtom.files.reading import read_bytes
 from mtom.files.writing import check_writable, replacing
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Bits, Integers
-from mtom.numerics.noise import noise_power, snr_db_of
+from mtom.numerics.noise import bits_db, noise_power, snr_db_of
 from mtom.progress import Progress, silent
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import Exchange, act
@@ -88,6 +88,7 @@ def loop_back(
     target: Path,
     snr_db: float | None = None,
     *,
+    per_bit: bool = False,
     fibre: Fibre | None = None,
     profile: int = 0,
     plot: Path | None = None,
@@ -97,7 +98,7 @@ def loop_back(
 ) -> Loopback:
     """Send `source` through the core in `folder`, and write what arrives to `target`.
 
-    The channel is AWGN at `snr_db`, or else the waveform link over `fibre` with the coherent receiver.
+    The channel is AWGN at `snr_db`, which with `per_bit` is Eb/N0, or else the waveform link over `fibre`.
     Zeros fill up the last frame. A beat that differs from the model's raises `MismatchError`.
     """
     if (snr_db is None) == (fibre is None):
@@ -111,6 +112,8 @@ def loop_back(
     core = Core.open(folder, ("tx", "rx"))
     modem, tops = core.modem, _Tops(core, simulator, seed, progress)
     require_range("the profile", profile, 0, len(modem.profiles) - 1)
+    if per_bit and snr_db is not None:
+        snr_db += bits_db(modem.profiles[profile].net_rate)
     messages = _messages_of(modem, profile, sent)
     channel = _channel(modem, profile, len(messages), fibre or snr_db or 0.0, progress)
 

@@ -1,15 +1,17 @@
 """The waveform link's output folders, and receiving a capture from a file."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from mtom.channel.capture_file import WAVEFORM_NAMES, load_capture
+from mtom.channel.capture_checks import clipping, misfit
 from mtom.channel.link import Link
 from mtom.channel.pulses import SAMPLES_PER_SYMBOL
-from mtom.channel.sigmf_file import recording_files, stated_sample_rate_hz
 from mtom.dsp.pilots import PilotFrame
 from mtom.dsp.receiver import CoherentReceiver, Reception
 from mtom.errors import naming
-from mtom.progress import Progress, silent
+from mtom.files.captures import WAVEFORM, Capture, load_capture
+from mtom.files.sigmf_file import recording_files
+from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.folders.output import check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.transmission import Transmission
 
@@ -49,12 +51,43 @@ def receive_file(
     folder: Path,
     sample_rate_hz: float | None = None,
     progress: Progress = silent,
+    *,
+    raw_format: str | None = None,
 ) -> Reception:
-    """Write the payload of the capture in `source`. A SigMF recording may state its own sample rate."""
+    """Write the payload of the capture in `source`, which may state its own sample rate."""
     check_recording_folder(folder, "receive", (source,))
-    capture = load_capture(source, WAVEFORM_NAMES, is_waveform=True)
-    rate_hz = stated_sample_rate_hz(source) if sample_rate_hz is None else sample_rate_hz
+    notebook = Notebook(progress)
+    capture = load_capture(source, WAVEFORM, raw_format=raw_format, raw_channels=2, progress=notebook)
+    samples, noting = capture.samples, about(source, notebook)
+    rate_hz = _sample_rate_hz(capture, sample_rate_hz, receiver.route.link, noting)
+    for remark in clipping(samples):
+        note(noting, remark)
+    if not receiver.balance and min(samples.real.min(), samples.imag.min()) >= 0:
+        note(noting, "no sample is negative, so they are taken as unsigned codes, and their mean is removed")
+        samples = samples - samples.mean(axis=1, keepdims=True)
     with naming(source):
-        reception = receiver.receive(capture, rate_hz)
+        reception = receiver.receive(samples, rate_hz)
+    for remark in (*reception.remarks, *misfit(reception.payload, receiver.points, reception.pilot_snr_db)):
+        note(notebook, remark)
     write_folder(folder, _received_files(reception, receiver.route.link), kind="receive", progress=progress)
-    return reception
+    return replace(reception, remarks=notebook.remarks)
+
+
+def _sample_rate_hz(capture: Capture, given_hz: float | None, link: Link, progress: Progress) -> float | None:
+    stated_hz, implied_hz = capture.stated_rate_hz, capture.implied_rate_hz
+    if given_hz is not None:
+        if stated_hz is not None and abs(stated_hz - given_hz) > 1e-3 * given_hz:
+            note(
+                progress,
+                f"it states {stated_hz / 1e9:g} GS/s, and the {given_hz / 1e9:g} that were given are used",
+            )
+        return given_hz
+    # A time axis may be in any unit, and is printed too coarsely to refine the usual rate.
+    per_symbol = (implied_hz or 0) / link.symbol_rate_hz
+    if stated_hz is None and 1 <= per_symbol <= 100 and abs(per_symbol / SAMPLES_PER_SYMBOL - 1) > 1e-3:
+        note(
+            progress,
+            f"its sample rate is taken to be {per_symbol * link.symbol_rate_gbd:g} GS/s, from its time base",
+        )
+        return implied_hz
+    return stated_hz

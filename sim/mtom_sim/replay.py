@@ -1,38 +1,40 @@
 """Decoding captured symbols as if they had carried codewords: Section VI-C of Yankov et al."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mtom.channel.capture import equalised, sent_labels
-from mtom.channel.capture_file import RECEIVED_NAMES, SENT_NAMES, load_capture
-from mtom.constellation.points import label_bits
-from mtom.constellation.rates import llr_information
+from mtom.channel.alignment import Alignment, align
+from mtom.channel.capture_checks import remarks_on
+from mtom.channel.capture_gain import scaled_to
+from mtom.channel.sent_symbols import observed_priors, period_of, sent_labels
 from mtom.design import DESIGNED, Design
 from mtom.errors import InputError, naming, require_choice, require_range, require_seed
 from mtom.fec.codes import load_code
-from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.schedule import plan_schedule
+from mtom.files.captures import load_pair
 from mtom.mapping.frame import Frame
+from mtom.mapping.pas import check_shapeable
 from mtom.modem.assembly import Parts
 from mtom.modem.build import build_modem
 from mtom.modem.build_formats import decoder_formats
 from mtom.modem.build_profiles import group_order_of
-from mtom.modem.fast_chains import ENGINES, FastReceiver, Stage, stage_points
+from mtom.modem.fast_chains import ENGINES, Stage, stage_points
 from mtom.modem.modem import Modem
-from mtom.numerics.arrays import Bits, Complexes, Flags, Integers
-from mtom.numerics.noise import snr_db_of
-from mtom.progress import Progress, silent
-from mtom_sim.montecarlo.link import Outcome
-from mtom_sim.montecarlo.tally import ErrorRate, Tally
+from mtom.numerics.arrays import Complexes, Integers
+from mtom.progress import Notebook, Progress, about, note, silent
+from mtom_sim.montecarlo.captured import Score, Sent
+from mtom_sim.montecarlo.tally import ErrorRate
 
 
 @dataclass(frozen=True)
 class Replay:
-    """All figures are over the whole frames, which hold `symbols` symbols. The SNR is in `errors`."""
+    """All figures are over the whole frames, which hold `symbols` symbols. The SNR is in `errors`.
+
+    `frame_snr_db` lists the frames of one channel after those of the other, and `failed` indexes that list.
+    """
 
     code: str
     dummy_bits: float
@@ -43,6 +45,11 @@ class Replay:
     bit_mi: list[float]
     pre_fec_ber: float
     errors: ErrorRate
+    entropy: float
+    frame_snr_db: list[float]
+    failed: list[int]
+    alignment: list[Alignment]
+    remarks: list[str]
 
 
 def replay(
@@ -54,106 +61,99 @@ def replay(
     dummy_bits: float | None = None,
     engine: str = "model",
     profile: int = 0,
+    track: bool = False,
+    sent_format: str | None = None,
+    received_format: str | None = None,
+    channels: int = 1,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Replay:
     """The captures may carry any bits on the profile's points. `code` and `dummy_bits` replace its own.
 
-    The sent bits are taken to scramble a codeword. The paper's is all zeros. Here it is random, since a tie
-    counts as a 0, and erasures would otherwise pass for right.
+    `track` follows a changing gain and phase. The two formats and `channels` describe raw files.
     """
     require_choice("engine", engine, ENGINES)
     require_range("the profile", profile, 0, len(design.profile) - 1)
     require_seed(seed)
-    if design.profile[profile].entropy is not None:
-        raise InputError(
-            "replay takes the labels to be equally likely, so it cannot serve a profile with entropy"
-        )
     if code is not None:
         load_code(code)
-    symbols, samples = _captures(sent, received)
+    progress = notebook = Notebook(progress)
+    symbols, samples = load_pair(
+        sent, received, raw_formats=(sent_format, received_format), raw_channels=channels, progress=progress
+    )
     modem = _variant(design, profile, code, dummy_bits, progress)
     frame, rng = modem.profiles[0].frame, np.random.default_rng(seed)
-    frames = _whole_frames(sent, symbols.shape[1], frame, progress)
-    shared_is_data, count = np.tile(frame.shared_is_data, frames), frames * frame.symbols
-
-    score = _Score(modem, ENGINES[engine], rng)
-    for channel_symbols, channel_samples in zip(symbols[:, :count], samples[:, :count], strict=True):
+    score, alignments = Score(modem, ENGINES[engine], rng), []
+    for index, row in enumerate(samples):
+        place = f"{received}, channel {index}" if len(samples) > 1 else received
+        with naming(place):
+            found = align(symbols, row, usual := index if index < len(symbols) else 0)
+            alignments.append(used := _whole_frames(found, modem, symbols.shape[1]))
+        for remark in _what_was_done(found, used, usual, symbols.shape[1], len(row)):
+            note(about(place, progress), remark)
         with naming(sent):
-            labels, points, sent_as = _labels(modem, channel_symbols, shared_is_data, rng)
-        with naming(received):
-            scaled, noise_power = equalised(points, channel_samples)
-        score.add_channel(labels.reshape(frames, -1), scaled.reshape(frames, -1), noise_power, sent_as)
-    return score.result()
+            places = used.sent_places(symbols.shape[1])
+            labelled = _labelled(
+                modem, symbols[used.sent_channel], places, engine, rng, about(sent, progress)
+            )
+        with naming(place):
+            stored, frames = used.taken_from(row), len(places) // frame.symbols
+            scaled = scaled_to(labelled.points, stored, frames, about(place, progress), track=track)
+        for remark in remarks_on(labelled.points, stored, scaled.samples.ravel()):
+            note(about(place, progress), remark)
+        score.add_channel(labelled, scaled)
+    for remark in _channel_remarks(alignments, len(symbols)):
+        note(about(received, progress), remark)
+    return Replay(
+        code=frame.code.name,
+        dummy_bits=frame.dummy_bits,
+        symbols=len(score.frame_snr_db) * frame.symbols,
+        alignment=alignments,
+        remarks=notebook.remarks,
+        **score.figures(),
+    )
 
 
-def _captures(sent: Path, received: Path) -> tuple[Complexes, Complexes]:
-    symbols, samples = load_capture(sent, SENT_NAMES), load_capture(received, RECEIVED_NAMES)
-    if symbols.shape != samples.shape:
-        sizes = [f"{len(each)} × {each.shape[1]}" for each in (symbols, samples)]
+def _whole_frames(found: Alignment, modem: Modem, pattern: int) -> Alignment:
+    """With time sharing the tables alternate, so frames start where the sent ones do."""
+    size, start = modem.profiles[0].frame.symbols, found.start
+    if len(modem.profiles[0].constellations) > 1:
+        start += -((start - found.delay) % pattern) % size
+    if (frames := (found.stop - start) // size) < 1:
         raise InputError(
-            f"{sent} has {sizes[0]} symbols and {received} has {sizes[1]}; they must match one to one"
+            f"only {max(found.stop - start, 0)} symbols follow the sent ones, and one frame takes {size}"
         )
-    return symbols, samples
+    return replace(found, start=start, stop=start + frames * size)
 
 
-def _whole_frames(sent: Path, symbols: int, frame: Frame, progress: Progress) -> int:
-    frames, spare = divmod(symbols, frame.symbols)
-    if not frames:
-        raise InputError(f"{sent}: has {spare} symbols a channel, and one frame takes {frame.symbols}")
-    if spare:
-        progress(f"note: the last {spare} symbols are less than a frame, and are left out")
-    return frames
+def _what_was_done(found: Alignment, used: Alignment, usual: int, pattern: int, count: int) -> Iterator[str]:
+    length = found.stop - found.start
+    facts = [f"it follows sent channel {found.sent_channel}"] * (found.sent_channel != usual)
+    facts += [f"it is {abs(found.delay)} symbols {'late' if found.delay > 0 else 'early'}"] * bool(
+        found.delay
+    )
+    facts += ["it is conjugated: its I and Q are exchanged, or one is inverted"] * found.conjugated
+    facts += [f"the sent pattern repeats, {length / pattern:.3g} times"] * (length > pattern)
+    if facts:
+        yield f"aligned to the sent symbols: {'; '.join(facts)}"
+    ends = [
+        f"{end} {spare}" for end, spare in (("first", found.start), ("last", count - found.stop)) if spare
+    ]
+    if ends:
+        yield f"its {' and '.join(ends)} symbols do not follow the sent ones at that delay, and are left out"
+    if length < pattern and not ends:
+        yield f"it covers {length} of the {pattern} sent symbols"
+    for end, spare in (("first", used.start - found.start), ("last", found.stop - used.stop)):
+        if spare:
+            yield f"the {end} {spare} symbols are less than a frame, and are left out"
 
 
-class _Score:
-    """Sums over the frames of every channel, for a modem of one profile."""
-
-    def __init__(self, modem: Modem, engine: Stage, rng: np.random.Generator) -> None:
-        self._modem, self._frame, self._engine, self._rng = modem, modem.profiles[0].frame, engine, rng
-        self._encoder = FastEncoder(modem.transmitter.encoder_of(0))
-        self._tally, self._information = Tally(), np.zeros(self._frame.bits)
-        self._air, self._raw_errors = 0.0, 0
-        self._noise_powers: list[float] = []
-
-    def add_channel(self, labels: Integers, samples: Complexes, noise_power: float, sent_as: Stage) -> None:
-        """Both arrays have a row for each frame."""
-        exact = FastReceiver(self._modem, 0, sent_as)
-        receiver = exact if self._engine == Stage.FLOAT else FastReceiver(self._modem, 0, self._engine)
-        self._noise_powers.append(noise_power / exact.power)
-        snr_db, gain = snr_db_of(self._noise_powers[-1]), np.sqrt(receiver.power / exact.power)
-        bit_rows = label_bits(self._frame.bits)
-        for frame_labels, frame_samples in zip(labels, samples, strict=True):
-            plane, bits = np.array([frame_samples.real, frame_samples.imag]), bit_rows[frame_labels].T
-            exact_llrs, data = exact.demap(plane, snr_db), receiver.deinterleave(bits)
-            self._information += llr_information(exact_llrs, bits)
-            self._air += self._frame.data_bits * float(llr_information(exact.deinterleave(exact_llrs), data))
-            self._decode(receiver, receiver.deinterleave(receiver.demap(gain * plane, snr_db)), data)
-
-    def _decode(self, receiver: FastReceiver, llrs: NDArray[Any], data: Bits) -> None:
-        """As if `data` had been a random codeword."""
-        code = self._frame.code
-        codeword = self._encoder.encode(self._rng.integers(0, 2, code.k, np.uint8))
-        llrs = np.where(data == codeword, llrs, -llrs)
-        self._raw_errors += int(np.count_nonzero((llrs < 0) != codeword))
-        decoded = receiver.decode(llrs)
-        errors = int(np.count_nonzero(decoded.message != codeword[: code.k]))
-        self._tally.add(Outcome(errors, decoded.iterations, decoded.converged), code.bch_errors)
-
-    def result(self) -> Replay:
-        frame, frames = self._frame, self._tally.frames
-        bit_mi = self._information / frames
-        return Replay(
-            code=frame.code.name,
-            dummy_bits=frame.dummy_bits,
-            net_rate=frame.net_rate,
-            symbols=frames * frame.symbols,
-            gmi=float(bit_mi.sum()),
-            air=self._air / frames,
-            bit_mi=bit_mi.tolist(),
-            pre_fec_ber=self._raw_errors / (frames * frame.code.n),
-            errors=self._tally.rate(snr_db_of(float(np.mean(self._noise_powers))), frame.code.k),
-        )
+def _channel_remarks(alignments: list[Alignment], sent_channels: int) -> Iterator[str]:
+    pairings = [(each.sent_channel, each.delay) for each in alignments]
+    if len(set(pairings)) < len(pairings):
+        yield "two of its channels follow the same sent symbols, at the same delay"
+    if missing := set(range(sent_channels)) - {channel for channel, _ in pairings}:
+        yield f"none of its channels follows sent channel {', '.join(map(str, sorted(missing)))}"
 
 
 def _variant(
@@ -178,6 +178,8 @@ def _variant(
             parts, schedules=(plan_schedule(ldpc, design.decoder.lanes),), decoder_formats=formats
         )
     if frame != chosen.frame:
+        if chosen.priors is not None:
+            check_shapeable(frame, chosen.constellations[0])
         chosen = replace(chosen, frame=frame)
         kind = section.group_order if isinstance(section.group_order, str) else DESIGNED
         order = group_order_of(section.model_copy(update={"group_order": kind}), chosen)
@@ -186,18 +188,37 @@ def _variant(
     )
 
 
-def _labels(
-    modem: Modem, symbols: Complexes, shared_is_data: Flags, rng: np.random.Generator
-) -> tuple[Integers, Complexes, Stage]:
-    """The labels, their points, and whether those were the float ones or the LUT's.
-
-    With time sharing the capture must start on a frame's first symbol.
-    """
-    versions = [stage_points(modem, 0, stage) for stage in (Stage.FLOAT, Stage.LUT)]
-    tables = np.where(shared_is_data, 0, len(versions[0]) - 1)
-    labels, stage = np.empty(len(symbols), np.int64), Stage.FLOAT
+def _labelled(
+    modem: Modem, sent: Complexes, places: Integers, engine: str, rng: np.random.Generator, progress: Progress
+) -> Sent:
+    profile, versions = (
+        modem.profiles[0],
+        [stage_points(modem, 0, stage) for stage in (Stage.FLOAT, Stage.LUT)],
+    )
+    tables = np.where(np.resize(profile.frame.shared_is_data, len(places)), 0, len(versions[0]) - 1)
+    labels, stage, priors = np.empty(len(places), np.int64), Stage.FLOAT, None
     for table in np.unique(tables):
-        served = tables == table
-        labels[served], version = sent_labels(symbols[served], [each[table] for each in versions], rng)
+        served, choices = tables == table, [each[table] for each in versions]
+        labels[served], version = sent_labels(sent, places[served], choices, rng, progress)
         stage = max(stage, Stage(version))
-    return labels, versions[stage][tables, labels], stage
+        priors = observed_priors(
+            choices[version], labels[served], profile.constellations[table].probabilities
+        )
+        if priors is not None and len(versions[0]) > 1:
+            raise InputError("the points are not equally likely, and time sharing takes no such shaping")
+    points = versions[stage][tables, labels]
+    labelled = Sent(labels, points, stage, priors, is_pattern=period_of(points) < len(points))
+    if priors is not None:
+        entropy, net_rate = labelled.entropy(profile), labelled.net_rate(profile)
+        if net_rate <= 0:
+            raise InputError(
+                f"the symbols are shaped to {entropy:.2f} bits, which the code's parity outweighs"
+            )
+        expected = "as likely as the profile has them" if profile.priors is not None else "equally likely"
+        note(
+            progress,
+            f"the points are not {expected}, but shaped to an entropy of {entropy:.3f} bits; so the LLRs "
+            f"have their priors{', from the exact demapper' * (engine == 'model')}, "
+            f"and the net rate is {net_rate:.3f}",
+        )
+    return labelled

@@ -16,7 +16,7 @@ from mtom.modem.modem import Profile
 from mtom.modem.register_image import Write, build_digest, register_image
 from mtom.modem.remarks import profile_remarks
 from mtom.modem.retune import with_profile
-from mtom.progress import Progress, silent
+from mtom.progress import Progress, note, silent
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import act
 from mtom_sim.benches.rewriting import no_traffic
@@ -74,9 +74,9 @@ def retune(
     with naming(folder):
         modem = with_profile(core.modem, slot, section, fibre, progress)
     for remark in profile_remarks(modem, slot):
-        progress(f"note: the new profile {remark}")
+        note(progress, f"the new profile {remark}")
     if core.modem.transmitter.is_gapless and not modem.transmitter.is_gapless:
-        progress("note: the transmitter may pause between frames this short")
+        note(progress, "the transmitter may pause between frames this short")
 
     writes, frame, beats = register_image(modem, slot), modem.profiles[slot].frame, 0
     for top, bench in (("tx", transmitter), ("rx", receiver)) if simulator else ():

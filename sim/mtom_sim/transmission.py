@@ -12,7 +12,7 @@ from mtom.dsp.quality import Quality, quality_of
 from mtom.dsp.receiver import CoherentReceiver, Reception
 from mtom.errors import InputError, require_range, require_seed
 from mtom.numerics.arrays import Complexes, Waveform
-from mtom.progress import Progress, silent
+from mtom.progress import Progress, note, silent
 
 _MOST_FRAMES = 1 << 16
 
@@ -86,5 +86,5 @@ def _there(
             "the link is too noisy for its pilot sequence"
         )
     for remark in reception.remarks:
-        progress(f"note: {remark}")
+        note(progress, remark)
     return capture, reception

@@ -46,6 +46,76 @@ def test_decode_counts_a_failed_frame_and_goes_on(mtom, messages, engine):
     assert (bits_in("out") == messages).all(axis=1).tolist() == [True, False, True]
 
 
+@pytest.fixture
+def frames(mtom, rng):
+    """Two messages, and their LLRs at an SNR where soft values matter."""
+    bits = rng.integers(0, 2, (2, CODE.k), np.uint8)
+    return bits, np.array([bpsk_llrs(Encoder(code=CODE).encode(message), 1.3, rng) for message in bits])
+
+
+def decoded(mtom, values, options=""):
+    np.save("in.npy", values)
+    result = mtom(f"{DECODE} --engine float {options} in.npy out --json").json
+    return np.unpackbits(np.fromfile("out", np.uint8)).reshape(result["frames"], -1), " ".join(
+        result["remarks"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("stored", "convention"),
+    [
+        (lambda llrs: np.clip(np.rint(128 + 8 * llrs), 0, 255).astype(np.uint8), "offset binary"),
+        (lambda llrs: np.clip(np.rint(7.5 - llrs), 0, 15), "high for a 1"),
+        (np.exp, "likelihood ratios that are above 1 for a 0"),
+        (lambda llrs: 1 / (1 + np.exp(llrs)), "the probability of a 1"),
+    ],
+)
+def test_soft_bits_with_no_negative_value_are_recognised(mtom, frames, stored, convention):
+    bits, remarks = decoded(mtom, stored(frames[1]))
+    assert (bits == frames[0]).all()
+    assert convention in remarks
+
+
+@pytest.mark.parametrize(
+    ("stored", "cause", "options"),
+    [
+        (np.negative, "give --sign -1", "--sign -1"),
+        (lambda llrs: llrs / 16, "too small, so give --scale", "--scale 16"),
+        (lambda llrs: -100 * llrs, "--sign -1, and the LLRs are too large", "--sign -1 --scale 0.01"),
+        (lambda llrs: llrs[:, CODE.lane_order], "lane order", None),
+        (lambda llrs: np.roll(llrs, 5) / 2, "the SNR is too low, if the scale is right", None),
+    ],
+)
+def test_when_nothing_decodes_the_cause_is_named(mtom, frames, stored, cause, options):
+    assert cause in decoded(mtom, stored(frames[1]))[1]
+    if options:
+        bits, remarks = decoded(mtom, stored(frames[1]), options)
+        assert (remarks, (bits == frames[0]).all()) == ("", True)
+
+
+def test_another_code_and_frames_that_carry_nothing_are_named(mtom, frames):
+    assert "is one of dvbs2-short-1/2" in decoded(mtom, frames[1], "--code dvbs2-short-3/5")[1]
+    assert "from frame 1 on, most LLRs are 0" in decoded(mtom, frames[1] * [[1], [0]])[1]
+    assert "have no negative LLR" in decoded(mtom, [frames[1][0], np.abs(frames[1][1])])[1]
+    bits, remarks = decoded(mtom, 20 + frames[1] / 4)
+    assert (bits == frames[0]).all()
+    bits, remarks = decoded(mtom, 20 + np.abs(frames[1]))
+    assert (bits.any(), "only if every message is all zeros" in remarks) == (False, True)
+
+
+def test_raw_llrs_and_unpacked_messages(mtom, frames):
+    np.rint(-4 * frames[1]).astype(np.int8).tofile("soft.bin")
+    result = mtom(f"{DECODE} --format int8 --sign -1 --scale 0.25 soft.bin out --json").json
+    assert (result["converged"], result["remarks"]) == (2, [])
+    assert Path("out").read_bytes() == np.packbits(frames[0]).tobytes()
+
+    frames[0].tofile("unpacked")
+    result = mtom(f"{ENCODE} unpacked words --json").json
+    assert (result["frames"], "every byte is 0 or 1" in result["remarks"][0]) == (2, True)
+    mtom(f"{ENCODE} out same")
+    assert Path("words").read_bytes() == Path("same").read_bytes()
+
+
 @pytest.mark.slow
 def test_the_rtl_engines_give_the_models_files(mtom, messages, verilator):
     for command in (f"{ENCODE} messages", f"{DECODE} --lanes 45 --iterations 7 llrs.npy"):
@@ -66,10 +136,14 @@ def test_the_rtl_engines_give_the_models_files(mtom, messages, verilator):
         (f"{ENCODE} --engine float messages out", "unknown engine 'float'"),
         ("encode --code dvbs2-short-12 messages out", "did you mean 'dvbs2-short-1/2'"),
         (f"{DECODE} nan.npy out", "nan.npy: frame 1, LLR 5 is NaN"),
-        (f"{DECODE} narrow.npy out", "has shape (2, 100); dvbs2-short-1/2 takes (frames, 16200)"),
-        (f"{DECODE} complex.npy out", "must be real and signed, not complex128"),
-        (f"{DECODE} messages out", "is not a whole .npy array"),
+        (f"{DECODE} narrow.npy out", "of shape (2, 100), and the code takes whole frames of 16200"),
+        (f"{DECODE} complex.npy out", "must be real, not complex128"),
+        (f"{DECODE} messages out", "if it is raw, name its format (int8,"),
         (f"{DECODE} --iterations 0 llrs.npy out", "iterations must be between 1 and 255, not 0"),
+        (f"{DECODE} --sign 0 llrs.npy out", "the sign is 1 if positive means 0"),
+        (f"{DECODE} --scale -1 llrs.npy out", "the scale must be between"),
+        (f"{DECODE} --format int8 llrs.npy out", "states its own format"),
+        (f"{DECODE} llrs.npy:1 llrs.npy", "is also the input"),
         (f"{DECODE} --lanes 64 llrs.npy out", "lanes must be"),
     ],
 )
@@ -99,10 +173,24 @@ def test_ber_falls_across_the_threshold_and_repeats_with_its_seed(mtom, engine):
     assert mtom(f"ber d.toml --snr-db 8.5 --frames 2 --engine {engine} --json").json[0]["fer"] == 0
 
 
+def test_ber_takes_ranges_and_eb_n0(mtom):
+    Path("d.toml").write_text('code = "dvbs2-short-4/9"\nprofile = [{ constellation = "qpsk" }]')
+    points = mtom("ber d.toml --ebn0-db 0.1:0.1:0.3,5:-1:4 --frames 2 --json").json
+    assert [each["ebn0_db"] for each in points] == [0.1, 0.2, 0.3, 5, 4]
+    assert [each["snr_db"] for each in points[3:]] == pytest.approx(10 * np.log10(8 / 9) + np.array([5, 4]))
+    (same,) = mtom(f"ber d.toml --snr-db {points[0]['snr_db']} --frames 2 --json").json
+    assert (same["bit_errors"], same["ebn0_db"]) == (points[0]["bit_errors"], pytest.approx(0.1))
+    assert same["bit_errors"] > 0 == points[3]["bit_errors"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ("--snr-db 1;2", "numbers between commas"),
+        ("--snr-db 0:10:2", "a step of 10 does not lead from 0 to 2"),
+        ("--snr-db 1:0:2", "start:step:stop"),
+        ("--snr-db 0:1e-9:2", "up to 1000 points"),
+        ("--snr-db 1 --ebn0-db 1", "give either --snr-db or --ebn0-db"),
         ("--snr-db nan", "the SNR in dB must be between"),
         ("--snr-db 9 --frames 0", "frames must be between"),
         ("--snr-db 9 --profile 1", "the profile must be between 0 and 0, not 1"),

@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from mtom.constellation.priors import maxwell_boltzmann
+from mtom.constellation.qam import qam
+
 
 def test_gmi_of_qam(mtom):
     result = mtom("gmi QAM256 --snr-db 19.25 --dummy-bits 1.5 --json").json
@@ -11,6 +14,26 @@ def test_gmi_of_qam(mtom):
     assert [result[key] for key in ("papr", "moment4", "moment6")] == pytest.approx(
         [2.647, 1.395, 2.292], abs=1e-3
     )
+
+
+def test_a_range_of_snrs_and_the_limit_of_bpsk_at_rate_one_half(mtom):
+    rates = mtom("gmi 16-QAM --snr-db 9:0.5:11 --json").json
+    assert [each["snr_db"] for each in rates] == [9, 9.5, 10, 10.5, 11]
+    assert rates[2] == mtom("gmi qam16 --snr-db 10 --json").json
+    for name, gmi in (("bpsk", 0.5), ("QPSK", 1)):
+        line = f"gmi {name} --ebn0-db 0.187 --code-rate 1/2 --json"
+        assert mtom(line).json["gmi"] == pytest.approx(gmi, abs=3e-4)
+
+
+def test_a_files_probabilities_count_in_gmi_and_are_remarked(mtom):
+    shaped = maxwell_boltzmann(qam(4), 3.5)
+    rows = (f"{n},{z.real},{z.imag},{shaped.priors[n]}" for n, z in reversed(list(enumerate(shaped.points))))
+    Path("pmf.csv").write_text("\n".join(["label,i,q,probability", *rows]))
+    run = mtom("gmi pmf.csv --snr-db 9 --json")
+    assert run.json["gmi"] == pytest.approx(mtom("gmi qam16 --entropy 3.5 --snr-db 9 --json").json["gmi"])
+    assert run.err == f"note: {run.json['remarks'][0]}\n"
+    Path("d.toml").write_text('code = "dvbs2-short-1/2"\nprofile = [{ constellation = "pmf.csv" }]')
+    assert "does not use a file's probabilities" in mtom("ber d.toml --snr-db 20 --frames 1").err
 
 
 def test_time_sharing_is_the_weighted_mean_of_two_rates(mtom):
@@ -35,7 +58,9 @@ def test_shape_writes_what_gmi_reads(mtom):
         ("shape --bits 4 --snr-db 9 -o points.csv/x.csv", "is a file, and a folder is needed"),
         ("gmi qam5 --snr-db 9", "neither a file nor a built-in"),
         ("gmi qam16 --snr-db inf", "the SNR in dB must be between"),
-        ("gmi qam16", "Missing option '--snr-db'"),
+        ("gmi qam16", "give either --snr-db or --ebn0-db"),
+        ("gmi qam16 --ebn0-db 3", "--ebn0-db and --code-rate go together"),
+        ("gmi 32apsk-2/3 --snr-db 9", "for the rates 3/4, 4/5"),
         ("gmi points.csv --snr-db 9", "points.csv: holds no rows of numbers"),
     ],
 )

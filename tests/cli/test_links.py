@@ -46,6 +46,19 @@ def test_a_fit_predicts_what_it_has_not_seen_and_names_what_it_cannot_tell_apart
     assert mtom("fit loop.csv --json").json == result
 
 
+def test_rows_that_no_one_link_gives_are_remarked(mtom):
+    rows = [
+        f"{km},{power},{20 - km / 200 - 4 * (name == 'b')},{name}"
+        for km in (400, 800)
+        for power in (0, 1)
+        for name in "ab"
+    ]
+    Path("loop.csv").write_text("\n".join(["distance_km,power_dbm,snr_db,fibre", *rows]))
+    unused, poor = mtom("fit loop.csv --json").json["remarks"]
+    assert "'fibre' is not used" in unused
+    assert "no link fits within 2." in poor
+
+
 def test_one_distance_at_low_power_separates_nothing(mtom, rng):
     write_measurements(rng, (24,), (-12, -11.5, -11, -10.5, -10))
     assert len(mtom("fit loop.csv -o link.toml --json").json["inseparable"]) == 4

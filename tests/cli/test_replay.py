@@ -1,18 +1,14 @@
-from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.io
-import sigmf
 
 from mtom.channel.awgn import add_noise
-from mtom.channel.capture_file import SENT_NAMES, load_capture
 from mtom.constellation.files import save_constellation
+from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
 from mtom.design import load_design
-from mtom.errors import InputError
 from mtom.modem.build import build_modem
 
 REPLAY = "replay d.toml --sent sent.npy --received received.npy"
@@ -97,84 +93,153 @@ def test_dummy_bits_are_no_part_of_the_air_with_time_sharing(mtom, rng):
     )
 
 
-def write_sigmf(path, samples, datatype, channels=1):
-    samples.tofile(data := path.with_suffix(".sigmf-data"))
-    info = {"core:datatype": datatype, "core:num_channels": channels}
-    sigmf.SigMFFile(data_file=data, global_info=info).tofile(path, toarchive=path.suffix == ".sigmf")
+def replayed(mtom, sent, received, options=""):
+    np.save("sent.npy", sent)
+    np.save("received.npy", received)
+    return mtom(f"{REPLAY} {options} --json").json
 
 
-LAYOUTS = {
-    "row.npy": lambda path, z: np.save(path, z[None].astype(np.complex64)),
-    "words.npy": lambda path, z: np.save(path, z.view(float).reshape(-1, 2).astype(np.int16)),
-    "rows.npz": lambda path, z: np.savez(path, anything=[z.real, z.imag]),
-    "both.mat": lambda path, z: scipy.io.savemat(path, {"Rx": z[::-1], "Tx": z[:, None], "rate": 32e9}),
-    "plain.csv": lambda path, z: np.savetxt(path, z.view(float).reshape(-1, 2), delimiter=","),
-    "named.csv": lambda path, z: path.write_text(
-        "Q;t;I\r\n" + "".join(f"{x.imag};7;{x.real}\r\n" for x in z).replace(".", ","), "utf-16"
-    ),
-    "indexed.txt": lambda path, z: np.savetxt(path, np.column_stack([np.arange(len(z)), z.real, z.imag])),
-    "complex.csv": lambda path, z: path.write_text("".join(f"{x.real}{x.imag:+}i\n" for x in z)),
-    "float.sigmf-meta": lambda path, z: write_sigmf(path, z.astype("<c8"), "cf32_le"),
-    "words.sigmf-meta": lambda path, z: write_sigmf(path, z.view(float).astype(">i2"), "ci16_be"),
-    "archive.sigmf": lambda path, z: write_sigmf(path, z.astype("<c8"), "cf32_le"),
-}
+def test_a_plain_capture_has_no_remark_and_each_frames_own_snr(mtom, rng):
+    write_design()
+    sent = rng.choice(qam(4).points, (3, FRAME))
+    received = add_noise(sent.ravel(), 12, rng)
+    result = replayed(mtom, sent.ravel(), received)
+    assert (result["remarks"], result["failed"], result["entropy"]) == ([], [], 4)
+    errors = np.abs(received.reshape(3, -1) - sent) ** 2
+    assert result["frame_snr_db"] == pytest.approx(-10 * np.log10(errors.mean(axis=1)), abs=0.03)
+    assert result["ebn0_db"] == pytest.approx(result["snr_db"] - 10 * np.log10(4 * 11 / 15))
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
-def test_every_layout_gives_the_same_symbols(name, tmp_path, rng):
-    symbols = rng.integers(-99, 99, 60).astype(float).view(complex)
-    LAYOUTS[name](tmp_path / name, symbols)
-    loaded = load_capture(tmp_path / name, SENT_NAMES)
-    np.testing.assert_allclose(loaded * np.abs(symbols).max() / np.abs(loaded).max(), [symbols])
+def test_exchanged_late_and_conjugated_polarisations_of_a_repeating_pattern(mtom, rng):
+    write_design()
+    pattern = rng.choice(qam(4).points, (2, 1000))
+    rows = [np.roll(np.tile(pattern[1], 9), 17).conj(), np.roll(np.tile(pattern[0], 9), -300)]
+    noise = np.sqrt(0.05 / 2) * (rng.normal(size=(2, 9000, 2)) @ [1, 1j])
+    result = replayed(mtom, pattern, (rows + noise) * np.exp([[1j], [2j]]) + 0.3)
+    found = [[each[key] for key in ("sent_channel", "delay", "conjugated")] for each in result["alignment"]]
+    assert found == [[1, 17, True], [0, -300, False]]
+    assert (result["frames"], result["frame_errors"]) == (4, 0)
+    assert result["snr_db"] == pytest.approx(10 * np.log10(np.mean(np.abs(pattern) ** 2) / 0.05), abs=0.1)
+    for fact in ("17 symbols late", "300 symbols early", "conjugated", "repeats, 9 times", "mean is not 0"):
+        assert fact in " ".join(result["remarks"])
+
+
+def test_with_time_sharing_frames_start_where_the_sent_ones_do(mtom, rng):
+    write_design('constellation = ["qam32", "qam16"]\ntime_sharing = true\ndummy_bits = 0.4')
+    modem = build_modem(load_design("d.toml"))
+    words = np.vstack([modem.transmitter.transmit(modem.random_message(0, rng)) for _ in range(3)])
+    sent = words @ [1, 1j] / 64
+    result = replayed(mtom, sent, add_noise(sent, 15, rng, np.mean(np.abs(sent) ** 2))[100:])
+    assert (result["frames"], result["fer"], result["alignment"][0]["start"]) == (2, 0, len(sent) // 3 - 100)
 
 
 @pytest.mark.parametrize(
-    ("first", "message"), [(",2", "line 2 has 1"), ("#DIV/0!,2", "line 2, column 1: '#DIV/0!'")]
+    ("spoil", "cause"),
+    [
+        (lambda z: 1j * z, "phase slip"),
+        (lambda z: -z, "phase slip"),
+        (lambda z: np.roll(z, 1), "slip of the timing"),
+        (lambda z: 0 * z, "drop-out"),
+    ],
 )
-def test_a_damaged_first_row_is_not_passed_over(first, message, tmp_path):
-    (path := tmp_path / "x.csv").write_text(f"i,q\n{first}\n3,4\n5,6\n7,8\n")
-    with pytest.raises(InputError, match=message):
-        load_capture(path, ())
+def test_damage_costs_only_its_own_frame(mtom, spoil, cause, rng):
+    write_design()
+    sent = rng.choice(qam(4).points, 3 * FRAME)
+    received = add_noise(sent, 11, rng)
+    received[-2000:] = spoil(received[-2000:])
+    result = replayed(mtom, sent, received)
+    assert (result["failed"], result["frame_snr_db"][:2]) == ([2], pytest.approx([11, 11], abs=0.2))
+    (remark,) = result["remarks"]
+    assert "frame 2 is damaged" in remark
+    assert cause in remark
 
 
-def test_named_polarisations_in_any_order_among_other_columns(tmp_path):
-    path, firsts = tmp_path / "xy.csv", {"XI": 10, "XQ": 20, "YI": 30, "YQ": 40}
-
-    def last_symbols(names):
-        rows = [["note", *names], *(["ok", *(str(firsts[name] + n) for name in names)] for n in range(5))]
-        path.write_text("\n".join(map(",".join, rows)))
-        return load_capture(path, ())[:, 4].tolist()
-
-    for names in permutations(firsts):
-        assert last_symbols(names) == [14 + 24j, 34 + 44j]
-    for names in (("XI", "YQ"), ("XI", "XQ", "YI")):
-        with pytest.raises(InputError, match="each channel needs an I and a Q column, and the file has xi"):
-            last_symbols(names)
+def test_gain_and_phase_are_tracked_on_request(mtom, rng):
+    write_design()
+    sent, times = rng.choice(qam(4).points, 3 * FRAME), np.arange(3 * FRAME)
+    phases = 2 * np.pi * 0.003 * times + np.cumsum(rng.normal(0, 0.004, len(sent)))
+    received = add_noise(sent, 13, rng) * (1 + 0.3 * np.sin(times / 2000)) * np.exp(1j * phases)
+    result = replayed(mtom, sent, received, "--track")
+    assert (result["frame_errors"], result["snr_db"]) == (0, pytest.approx(12.9, abs=0.15))
+    assert "frequency offset of 0.00" in result["remarks"][0]
+    assert "--track" in mtom(REPLAY, 2).err
 
 
-def test_two_polarisations_and_a_damaged_recording(tmp_path, rng):
-    symbols = rng.normal(size=(40, 4)).astype("<f4").view("<c8")
-    write_sigmf(path := tmp_path / "xy.sigmf-meta", symbols, "cf32_le", 2)
-    assert (load_capture(path.with_suffix(".sigmf-data"), ()) == symbols.T).all()
-    symbols[::-1].tofile(path.with_suffix(".sigmf-data"))
-    with pytest.raises(InputError, match=r"is not a whole SigMF recording .*hash"):
-        load_capture(path, ())
+@pytest.mark.parametrize("engine", ["float", "model"])
+def test_a_shaped_capture_gives_the_rates_of_its_priors(mtom, engine, rng):
+    write_design('constellation = "qam64"')
+    shaped = maxwell_boltzmann(qam(6), 4.9)
+    sent = shaped.points[shaped.random_labels((4 * 2700,), rng)]
+    for nominal_db, fer in ((12, 0), (9, 1)):
+        received = add_noise(sent, nominal_db, rng)
+        snr_db = 20 * np.log10(np.linalg.norm(sent) / np.linalg.norm(received - sent))
+        result = replayed(mtom, sent, received, f"--engine {engine}")
+        assert (result["snr_db"], result["fer"]) == (pytest.approx(snr_db, abs=0.08), fer)
+        assert result["gmi"] == pytest.approx(information_rates(shaped, snr_db).gmi, abs=0.05)
+        assert result["air"] == pytest.approx(result["gmi"])
+        assert result["net_rate"] == pytest.approx(4.9 - 6 * 4 / 15, abs=0.03)
+        assert "not equally likely" in result["remarks"][0]
+
+
+def test_a_profile_with_entropy_replays_its_own_symbols(mtom, rng):
+    write_design('constellation = "qam64"\nentropy = 5.2\n[demapper]\nrule = "axes"')
+    modem = build_modem(load_design("d.toml"))
+    words = np.vstack([modem.transmitter.transmit(modem.random_message(0, rng)) for _ in range(3)])
+    sent = words @ [1, 1j] * modem.formats["point"].step
+    result = replayed(mtom, words, add_noise(sent, 13.5, rng))
+    assert (result["remarks"], result["fer"], result["net_rate"]) == ([], 0, modem.profiles[0].net_rate)
+    assert result["gmi"] == pytest.approx(
+        information_rates(modem.profiles[0].constellations[0], 13.5).gmi, abs=0.05
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "remark"),
+    [
+        (lambda sent, z: 3j * sent, "no noise at all"),
+        (lambda sent, z: qam(4).points[np.abs(z[:, None] - qam(4).points).argmin(axis=1)], "like decisions"),
+        (lambda sent, z: np.clip(z.view(float), -1, 1).view(complex), "converter clips"),
+        (lambda sent, z: z + 0.15 * np.roll(z, 1), "neighbouring symbols"),
+        (lambda sent, z: z.real + 0.75j * z.imag, "imbalance of I and Q"),
+        (lambda sent, z: z * np.exp(1j * np.linspace(0, 0.6, len(z))), "drifts"),
+    ],
+)
+def test_what_is_no_gaussian_noise_is_remarked(mtom, spoil, remark, rng):
+    write_design()
+    sent = rng.choice(qam(4).points, FRAME)
+    assert remark in " ".join(replayed(mtom, sent, spoil(sent, add_noise(sent, 14, rng)))["remarks"])
+
+
+def test_raw_files_of_two_channels(mtom, rng):
+    write_design()
+    sent = rng.choice(qam(4).points, 2 * FRAME)
+    sent.astype("<c8").tofile("sent.cf32")
+    np.rint(127.5 + 50 * add_noise(sent, 15, rng).view(float)).astype(np.uint8).tofile("radio.bin")
+    line = "replay d.toml --sent sent.cf32 --received radio.bin --channels 2"
+    result = mtom(f"{line} --received-format cu8 --json").json
+    assert (len(result["alignment"]), result["remarks"]) == (2, [])
+    assert result["snr_db"] == pytest.approx(15, abs=0.15)
+    assert "name its format" in mtom(line, 2).err
 
 
 @pytest.mark.parametrize(
     ("name", "spoil", "message"),
     [
-        ("received", lambda z: z[:-1], "has 1 × 4050 symbols and received.npy has 1 × 4049"),
-        ("received", lambda z: np.roll(z, 12), "does not follow the sent symbols: it is 12 symbols late"),
-        ("received", lambda z: np.roll(z, -3).conj(), "3 symbols early, and its I and Q are exchanged"),
+        ("received", lambda z: z[:-1], "only 4049 symbols follow the sent ones, and one frame takes 4050"),
+        ("received", lambda z: z[::-1], "does not follow the sent symbols at any delay"),
+        ("received", lambda z: np.repeat(z, 2), "it has 2 samples a symbol"),
         ("received", lambda z: z * np.exp(0.1j * np.arange(len(z))), "frequency offset"),
         ("received", lambda z: np.where(np.arange(len(z)) == 9, np.nan, z), "symbol 9 of channel 0 is (nan"),
         ("received", lambda z: 0 * z, "every symbol of channel 0 is"),
         ("received", lambda z: z.real, "give complex symbols, or a column each for I and Q"),
-        ("received", lambda z: z.astype(str), "must be signed or complex numbers"),
-        ("received", lambda z: z[:0], "of shape (0,)"),
+        ("received", lambda z: z.astype(str), "'array' holds text"),
+        ("received", lambda z: z[:0], "has shape (0,)"),
         ("sent", lambda z: np.where(np.arange(len(z)) == 5, 0, z), "sent.npy: symbol 5 lies 0.45 from"),
-        ("sent", lambda z: np.resize(qam(6).points, len(z)), "must be the profile's noiseless points"),
+        (
+            "sent",
+            lambda z: z + 0.9 * np.abs(z).max() * np.sign(z.real),
+            "must be the profile's noiseless points",
+        ),
         ("sent", lambda z: np.sign(z.real) + 1j * np.sign(z.imag), "use only 4 of the profile's 16 points"),
     ],
 )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sigmf
 from scipy.io import savemat
+from scipy.signal import resample
 
 LINK = "channels = 1\nlinewidth_khz = 100\nfrequency_offset_mhz = -150\nframe_symbols = 8192\n"
 OVER = "--constellation qam256 --spans 2 --link link.toml"
@@ -53,6 +54,22 @@ def test_an_oscilloscopes_arrays_are_read(linked, names):
     assert (
         "--back-steps needs --power-dbm" in linked(f"receive scope.mat {OVER} -o again --back-steps 2", 2).err
     )
+
+
+def test_a_time_axis_gives_the_sample_rate_and_another_constellation_is_remarked(linked):
+    snr_db = linked(f"transmit {OVER.replace('256', '16')} -o out --json").json["pilot_snr_db"]
+    samples = sigmf.fromfile("out/capture.sigmf-meta").read_samples()
+    samples.tofile("both.cf32")
+    result = linked(f"receive both.cf32 {OVER.replace('256', '16')} -o again --json").json
+    assert (result["pilot_snr_db"], result["remarks"]) == (pytest.approx(snr_db, abs=0.01), [])
+    assert "was another one sent?" in linked(f"receive both.cf32 {OVER.replace('256', '4')} -o again").err
+
+    faster = resample(samples[: len(samples) // 4 * 4], len(samples) // 4 * 5)
+    codes = np.rint(2048 + 400 * np.ascontiguousarray(faster, complex).view(float)).astype(np.uint16)
+    savemat("scope.mat", {"t": np.arange(len(codes)) / 80e9, "x": codes[:, :2], "y": codes[:, 2:]})
+    result = linked(f"receive scope.mat {OVER.replace('256', '16')} -o again --json").json
+    assert result["pilot_snr_db"] == pytest.approx(snr_db, abs=0.3)
+    assert result["remarks"] == ["scope.mat: its sample rate is taken to be 80 GS/s, from its time base"]
 
 
 def test_a_seed_repeats(linked):

@@ -124,7 +124,9 @@ def lost_keys(line, value):
     shapes = [
         shape for each, shape in stored("surface.json")["json"].items() if kind_of(each) == kind_of(line)
     ]
-    return [key for promised in shapes for key in missing_keys(promised, value)]
+    # The release refused several SNRs for gmi. They give a list, of which each entry keeps the promise.
+    values = value if re.match(r"gmi .*-db \S*[:,]", line) else [value]
+    return [key for promised in shapes for each in values for key in missing_keys(promised, each)]
 
 
 def file_keys(model):

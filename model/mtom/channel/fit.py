@@ -26,6 +26,7 @@ _LOSS_NODES = 4
 # The cost of each such change from the starting link, which only breaks ties. No data sheet gives SNR_TRX.
 _PULL_DB = np.array([3e-3, 1e-4, 3e-3, 3e-3])
 _INDISTINCT_DB = 0.05  # a largest error that is worse by this little is as good a fit
+_POOR_FIT_DB = 1.0
 
 _Model = Callable[[Reals], Reals]
 
@@ -55,6 +56,16 @@ class Fit:
         if self.at_limit:
             remarks.append(f"At the edge of the search range: {', '.join(self.at_limit)}.")
         return remarks
+
+    @property
+    def doubts(self) -> list[str]:
+        """Signs that the measurements are not of such a link."""
+        if self.largest_error_db < _POOR_FIT_DB:
+            return []
+        return [
+            f"no link fits within {self.largest_error_db:.1f} dB; check for a stray row, that the power is a "
+            "channel's and the SNR is Es/N0 in dB, and the link's other keys"
+        ]
 
 
 def fit_link(measurements: Measurements, start: Link, constellation: Constellation, seed: int = 0) -> Fit:

@@ -8,14 +8,11 @@ from numpy.typing import NDArray
 
 from mtom.constellation.points import labels_of
 from mtom.errors import InputError
-from mtom.files.tabular import Table, parse_number
+from mtom.files.cells import parse_number
+from mtom.files.tabular import Table
 from mtom.numerics.arrays import Integers
 
 Place = Callable[[int], str]  # names the file and place of a row
-
-
-def line_of(table: Table) -> Place:
-    return lambda row: f"{table.path}, line {table.rows[row].line}"
 
 
 def checked_labels(values: NDArray[Any], place: Place) -> Integers:
@@ -56,15 +53,15 @@ def labels_from_columns(table: Table, columns: list[int], count: int) -> Integer
     """Labels from one column of integers or bit strings, or from a column for each bit."""
     if len(columns) > 1:
         array = np.array([table.numbers(column) for column in columns]).real.T
-        return labels_from_array(array, count, line_of(table))
+        return labels_from_array(array, count, table.place_of)
     cells = [cell.lower().replace(" ", "") for cell in table.cells(columns[0])]
     # Integer labels include a 2, so these are bit strings even if a spreadsheet took their leading zeros.
     if all(
         cell and len(cell) < 40 and not cell.removeprefix("0b").strip("01") and cell != "0b" for cell in cells
     ):
-        return labels_from_array(np.array([int(cell, 2) for cell in cells]), count, line_of(table))
-    for row, cell in zip(table.rows, cells, strict=True):
+        return labels_from_array(np.array([int(cell, 2) for cell in cells]), count, table.place_of)
+    for row, cell in enumerate(cells):
         value = parse_number(cell)
         if value is None or value.imag:
             raise table.error(row, columns[0], "is not a label")
-    return labels_from_array(np.array(table.numbers(columns[0])).real, count, line_of(table))
+    return labels_from_array(np.array(table.numbers(columns[0])).real, count, table.place_of)

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from mtom.constellation.points import Constellation, find_mirror, without_idle_positions
 from mtom.constellation.quadrature import quadratures
-from mtom.errors import InputError
+from mtom.errors import InputError, require_range
 from mtom.numerics.arrays import Bits, Reals
 from mtom.numerics.noise import noise_power
 
@@ -30,6 +30,16 @@ def data_shares(bits: int, dummy_bits: float) -> Reals:
     """For each label position, the share of the symbols in which it carries data."""
     check_dummy_bits(bits, dummy_bits)
     return np.clip(bits - dummy_bits - np.arange(bits, dtype=np.float64), 0, 1)
+
+
+def net_rate_of(constellation: Constellation, code_rate: float, dummy_bits: float = 0) -> float:
+    """Message bits a symbol: R·(m − n_d), less what any priors give away."""
+    require_range("the code rate", code_rate, 0.01, 1)
+    check_dummy_bits(constellation.bits, dummy_bits)
+    known_bits = 0 if constellation.priors is None else constellation.bits - constellation.entropy
+    if (rate := code_rate * (constellation.bits - dummy_bits) - known_bits) <= 0:
+        raise InputError(f"the code's parity outweighs the entropy, by {-rate:.3f} bits a symbol")
+    return rate
 
 
 @dataclass(frozen=True)

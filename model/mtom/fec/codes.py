@@ -1,13 +1,16 @@
 """The 21 LDPC codes of DVB-S2 (ETSI EN 302 307-1, Annexes B and C) in quasi-cyclic form."""
 
+import re
 from dataclasses import dataclass
+from difflib import get_close_matches
+from fractions import Fraction
 from functools import cache, cached_property
 from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
 
-from mtom.errors import require_choice
+from mtom.errors import InputError, suggest
 from mtom.numerics.arrays import Bits, Integers
 
 GROUP = 360
@@ -123,12 +126,29 @@ class Code:
 
 @cache
 def load_code(name: str) -> Code:
-    """Look up a code such as `dvbs2-normal-3/4`. Short-frame rates are nominal, as in the standard."""
-    if name not in CODE_NAMES and name.lower() in CODE_NAMES:
-        return load_code(name.lower())
-    require_choice("code", name, CODE_NAMES)
+    """Look up a code such as `dvbs2-normal-3/4`, by the standard's nominal rate or by its true one."""
+    if name not in CODE_NAMES:
+        return _code_meant(name)
     _, size, rate = name.split("-")
     table = resources.files("mtom.fec") / "dvbs2" / f"{size}_{rate.replace('/', '_')}.txt"
     header, *rows = table.read_text().splitlines()
     n = int(header.split()[1].removeprefix("n="))
     return Code(name, n, tuple(tuple(map(int, row.split())) for row in rows))
+
+
+def _code_meant(name: str) -> Code:
+    """A name holds a rate, so the nearest code is the nearest by that number, and not by its spelling."""
+    if (text := name.lower()) in CODE_NAMES:
+        return load_code(text)
+    if not (found := re.search(r"(\d{1,5})[/_](0*[1-9]\d{0,4})$|0?\.\d{1,9}$", text)):
+        raise InputError(f"unknown code {name!r}; {suggest(name, CODE_NAMES)}")
+    start, rate = text[: found.start()], Fraction(found[0].replace("_", "/"))
+    is_short = "16200" in start or bool(get_close_matches("short", re.findall("[a-z]+", start)))
+    codes = [load_code(each) for each in CODE_NAMES if ("short" in each) == is_short]
+    nominal = [code for code in codes if Fraction(code.name.split("-")[-1]) == rate]
+    code = min(nominal or codes, key=lambda each: abs(each.rate - rate))
+    if text == f"{code.name.rsplit('-', 1)[0]}-{Fraction(code.k, code.n)}":
+        return code
+    raise InputError(
+        f"unknown code {name!r}; did you mean '{code.name}', of rate {Fraction(code.k, code.n)}?"
+    )

@@ -1,11 +1,10 @@
 """Opening the files that users bring, whichever editor or spreadsheet saved them."""
 
 import codecs
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import BinaryIO
 
 from mtom.errors import InputError
 
@@ -20,12 +19,9 @@ _MARKS = (
 
 def read_bytes(path: Path, limit: int = LARGEST_TABLE_BYTES) -> bytes:
     """The whole file, if it holds no more than `limit` bytes."""
-    try:
-        with path.open("rb") as file:
-            too_large = path.stat().st_size > limit
-            content = b"" if too_large else file.read(limit + 1)  # a pipe has no size
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from error
+    with open_file(path) as file:
+        too_large = path.stat().st_size > limit
+        content = b"" if too_large else file.read(limit + 1)  # a pipe has no size
     if too_large or len(content) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit >> 20} MiB")
     return content
@@ -33,9 +29,12 @@ def read_bytes(path: Path, limit: int = LARGEST_TABLE_BYTES) -> bytes:
 
 def read_text(path: Path) -> str:
     """Text in UTF-8, UTF-16 or a Windows code page, with any line ending turned into a line feed."""
-    content = read_bytes(path)
+    return text_of(read_bytes(path), path)
+
+
+def text_of(content: bytes, path: Path) -> str:
     try:
-        text = content.decode(_encoding(content))
+        text = content.decode(encoding_of(content))
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every Windows code page, so it does not matter which this is.
         text = content.decode("cp1252", errors="replace")
@@ -45,22 +44,53 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[0::2].count(0), content[1::2].count(0)
-    if max(even, odd) > len(content) // 4:
+    head = content[: 1 << 16]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 
 
-def map_array(path: Path) -> NDArray[Any]:
-    """A .npy file, mapped and not loaded. Nothing is unpickled."""
+def first_bytes(path: Path, count: int) -> bytes:
+    """Nothing of a pipe, which can be read only once, or of a file that its reader will fail on."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(count)
+    return b""
+
+
+def is_binary(path: Path) -> bool:
+    head = first_bytes(path, 4096)
+    text = head.decode(encoding_of(head), errors="replace")
+    return (
+        sum(each < " " and each not in "\t\n\r\f\x1a" for each in text) > len(text) // 100
+        or (text.count("\N{REPLACEMENT CHARACTER}") > len(text) // 4)
+        or sum(each > "\u2fff" and each != "\N{REPLACEMENT CHARACTER}" for each in text) > len(text) // 2
+    )
+
+
+def open_file(path: Path) -> BinaryIO:
     try:
-        array: NDArray[Any] = np.lib.format.open_memmap(path, mode="r")
-    except OSError as error:
+        return path.open("rb")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from error
+
+
+@contextlib.contextmanager
+def named_damage(path: Path, kind: str) -> Iterator[None]:
+    """Libraries fail on damaged files in many ways, and each becomes an InputError."""
+    if not path.is_file():
+        open_file(path).close()
+    try:
+        yield
+    except InputError:
+        raise
+    except PermissionError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    except Exception as error:  # a damaged header can fail in the tokenizer, the parser or the mapping
-        raise InputError(f"{path}: is not a whole .npy array of numbers ({error})") from error
-    return array
+    except Exception as error:
+        raise InputError(f"{path}: is not a whole {kind} ({str(error)[:200]})") from error

@@ -1,155 +1,188 @@
-"""Numeric tables in text, as people and spreadsheets write them."""
+"""Numeric tables in text, as people, spreadsheets and instruments write them."""
 
-import csv
 import re
 import unicodedata
-from collections.abc import Callable, Set
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
+from typing import Self, SupportsIndex
 
-from mtom.errors import InputError
+import numpy as np
+
+from mtom.errors import InputError, naming
+from mtom.files.cells import parse_numbers, split
+from mtom.files.headings import plain, words_of
 from mtom.files.reading import read_text
+from mtom.files.source import Source
+from mtom.files.stored import Array, Arrays, Stored, listed, matching
+from mtom.files.table_layout import MOST_PREAMBLE_LINES, Layout, Line, data_lines, titles_of
+from mtom.progress import Progress, about, silent
 
-_DECIMAL_COMMAS_BETWEEN_SPACES = re.compile(r"[^,\s]+(,\d[^,\s]*)?( +[-+]?\d+(,\d[^,\s]*)?)+")
-_COMMENT = re.compile(r"[%`]|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")  # a spreadsheet's error is no comment
-_UNIT = re.compile(r"[(\[].*")
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.])")  # MATLAB prints 1 + 2i
-
-
-def parse_number(text: str) -> complex | None:
-    """A real or complex number, with a decimal point or comma, or None."""
-    text = text.lower().replace(" ", "").replace(",", ".")
-    text = re.sub(r"\*?i(?=\)?$)", "j", text).replace("+-", "-")
-    if "_" in text or text.strip("+-") == "j":  # Python takes both, but they are column names here
-        return None
-    if text.startswith("(") and "j" not in text:  # Python reads 0.5 where a spreadsheet means −0.5
-        return None
-    try:
-        return complex(text)
-    except ValueError:
-        return None
-
-
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: tuple[str, ...]
+LONGEST_LINE = 4 << 20
+MOST_NAMED_COLUMNS = 64  # a wider table holds its signals or frames in rows
+_COMMENT = re.compile(r"[%`]|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")  # a spreadsheet's error is no comment
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of equal length. `header` holds lower-case letters and digits only, and is empty if absent."""
+    """Rows of equal length, which are parsed only when they are asked for.
+
+    Its columns are those at `places` in the file, counted from 0. One with no heading has an empty title.
+    """
 
     path: Path
-    header: tuple[str, ...]
-    rows: tuple[Row, ...]
+    lines: Sequence[Line]
+    layout: Layout
+    places: tuple[int, ...]
+    titles: tuple[str, ...]
 
     @property
     def width(self) -> int:
-        return len(self.rows[0].cells)
+        return len(self.places)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A distinct one for each column."""
+        return [
+            title if title and self.titles.count(title) == 1 else f"{title or 'column'} {place + 1}"
+            for title, place in zip(self.titles, self.places, strict=True)
+        ]
+
+    def is_numeric(self, column: int) -> bool:
+        return self.places[column] in self.layout.numeric
+
+    def columns_named(self, name: str) -> list[int]:
+        """A unit in brackets is part of a name such as snr_db, and no part of one such as fer."""
+        return [
+            column
+            for column, title in enumerate(self.titles)
+            if plain(name) in (plain(title), "".join(words_of(title)))
+        ]
+
+    def only(self, picks: Sequence[str]) -> Self:
+        """The columns with these headings, or with these numbers from 1."""
+        columns: list[int] = []
+        for pick in picks:
+            by_number = [column for column, place in enumerate(self.places) if str(place + 1) == pick]
+            found = by_number or [self.names.index(name) for name in matching(self.names, pick)]
+            if not found or set(found) & set(columns):
+                fault = f"names {pick!r} twice" if found else f"has no column {pick!r}"
+                raise InputError(f"{self.path}: {fault}; it holds {listed(self.names)}")
+            columns += found
+        places, titles = (tuple(each[column] for column in columns) for each in (self.places, self.titles))
+        return replace(self, places=places, titles=titles) if picks else self  # type: ignore[arg-type]
 
     def cells(self, column: int) -> list[str]:
-        return [row.cells[column] for row in self.rows]
+        return self._cells[self.layout.columns.index(self.places[column]) :: len(self.layout.columns)]
 
-    def numbers(self, column: int) -> list[complex]:
-        """A column's values, all of them finite."""
-        values = []
-        for row in self.rows:
-            value = parse_number(row.cells[column])
-            if value is None or not abs(value.real) + abs(value.imag) < float("inf"):
-                raise self.error(row, column, "is not a finite number")
-            values.append(value)
+    def numbers(self, column: int) -> Array:
+        """A column's values, all of them finite. They are real if they can be."""
+        values = parse_numbers(cells := self.cells(column))
+        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise self.error(row, column, "is not a finite number")
+        if (row := _grouped_row(cells, values)) is not None:
+            raise self.error(row, column, "may have a thousands separator; save the numbers without one")
         return values
 
-    def error(self, row: Row, column: int, complaint: str) -> InputError:
-        return InputError(
-            f"{self.path}, line {row.line}, column {column + 1}: {row.cells[column][:40]!r} {complaint}"
-        )
+    def matrix(self) -> Array:
+        """Of shape (rows, columns)."""
+        if self.places != self.layout.columns or self.width <= MOST_NAMED_COLUMNS:
+            return np.column_stack([self.numbers(column) for column in range(self.width)])
+        values = parse_numbers(self._cells).reshape(-1, self.width)
+        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+            raise self.error(row, column, "is not a finite number")
+        return values
+
+    def arrays(self) -> Arrays:
+        """An array for each column, or one for the whole of a wide table."""
+        if self.width > MOST_NAMED_COLUMNS:
+            return {"array": Stored((len(self.lines), self.width), self.matrix)}
+        return {
+            name: Stored((len(self.lines),), partial(self.numbers, column))
+            if self.is_numeric(column)
+            else Stored.other("text")
+            for column, name in enumerate(self.names)
+        }
+
+    def place_of(self, row: SupportsIndex) -> str:
+        return f"{self.path}, line {self.lines[int(row)].number}"
+
+    def error(self, row: SupportsIndex, column: int, complaint: str) -> InputError:
+        cell = self.cells(column)[row][:40]
+        return InputError(f"{self.place_of(row)}, column {self.places[column] + 1}: {cell!r} {complaint}")
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        """Row after row."""
+        columns, delimiter, cells = self.layout.columns, self.layout.delimiter, []
+        is_dense = columns[-1] == len(columns) - 1
+        for row, line in enumerate(self.lines):
+            own = split(line.text, delimiter)
+            cells += own if is_dense and len(own) == len(columns) and all(own) else self._picked(row, own)
+        return cells
+
+    def _picked(self, row: int, cells: list[str]) -> list[str]:
+        columns, filled = self.layout.columns, [place for place, cell in enumerate(cells) if cell]
+        # Some oscilloscopes put their settings to the left of the first rows.
+        if tuple(place for place in filled if place >= columns[0] or columns[0] < 2) == columns:
+            return [cells[place] for place in columns]
+        if len(filled) == len(columns) == filled[-1] + 1 - filled[0]:  # only its indent differs
+            return cells[filled[0] : filled[-1] + 1]
+        fault = f"the other rows have {len(columns)}" if len(filled) != len(columns) else "in other columns"
+        raise InputError(f"{self.place_of(row)}: has {len(filled)} values, but {fault}")
+
+
+def _grouped_row(cells: list[str], values: Array) -> int | None:
+    """A row such as 1,024 among whole numbers in the hundreds, where it would otherwise be read as 1.024."""
+    is_whole = values.real % 1 == 0
+    if is_whole.all() or not is_whole.any() or not 100 <= np.abs(values[is_whole]).max() < 1000:
+        return None
+    rows = np.flatnonzero(~is_whole).tolist()
+    is_grouped = np.abs(values[rows]).max() < 100 and all(_THOUSANDS.fullmatch(cells[row]) for row in rows)
+    return rows[0] if is_grouped else None
 
 
 def read_table(
-    path: Path, most_rows: int, known: Set[str] = frozenset(), is_whole: Callable[[int], bool] = bool
+    source: Source,
+    most_rows: int,
+    *,
+    is_known: Callable[[str], bool] = bool,
+    is_whole: Callable[[int], bool] | None = None,
+    progress: Progress = silent,
 ) -> Table:
-    """Read a table, past any title, comments and blank rows.
-
-    `known` column names tell the header from other text, and `is_whole` says if a row count is plausible.
-    """
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
-    lines = [
-        (number, _SPACED_SIGN.sub(r"\1", line.strip(" ")))
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;"')
-    ]
-    body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
-    if len(body) > most_rows + 20:
-        raise InputError(f"{path}: has {len(body)} rows, and the limit is {most_rows}")
-    if not body:
-        raise InputError(f"{path}: holds no numbers")
-    delimiter = _delimiter([line for _, line in body[len(body) // 2 :]])
-    rows = [Row(number, _split(path, number, line, delimiter)) for number, line in body]
-    first = _first_data_row(rows, known, is_whole)
-    if first is None:
-        raise InputError(f"{path}: holds no rows of numbers")
-    data, width = rows[first:], len(rows[first].cells)
-    for row in data:
-        if len(row.cells) != width:
-            raise InputError(
-                f"{path}, line {row.line}: has {len(row.cells)} values, but line {data[0].line} has {width}"
-            )
-    # A header may be a comment, as numpy's savetxt writes it, and may have units or notes below it.
-    above = [
-        _split(path, number, line.lstrip("#% "), delimiter) for number, line in lines if number < data[0].line
-    ]
-    headers = [_header(names, width, known) for names in above]
-    return Table(
-        path, max(reversed(headers), key=lambda names: len(known & set(names)), default=()), tuple(data)
-    )
+    """`is_known` tells a heading from other text, and `is_whole` says if a number of rows is plausible."""
+    path, text = source.path, read_text(source.path)
+    if text.startswith("# Created by Octave"):
+        raise InputError(f"{path}: is in Octave's own text format; save it with -v7")
+    texts = text.split("\n")
+    if len(text) > LONGEST_LINE and (longest := max(map(len, texts))) > LONGEST_LINE:
+        raise InputError(f"{path}: has a line of {longest} characters, and the limit is {LONGEST_LINE}")
+    too_many = InputError(f"{path}: has more rows than the limit of {most_rows}")
+    if len(texts) - texts.count("") > most_rows + MOST_PREAMBLE_LINES:
+        starts = (each.lstrip(' \t,;"')[:1] for each in texts)
+        if next(
+            islice((each for each in starts if each not in "#%"), most_rows + MOST_PREAMBLE_LINES, None), None
+        ):
+            raise too_many
+    lines = list(_filled_lines(texts, text.isascii()))
+    body = [line for line in lines if not _COMMENT.match(line.text)]
+    with naming(path):
+        if not body:
+            raise InputError("holds no numbers")
+        layout = Layout.of(body)
+        data = data_lines(body, layout, is_whole, about(path, progress))
+    if len(data) > most_rows:
+        raise too_many
+    above = [line for line in lines[: 2 * MOST_PREAMBLE_LINES] if line.number < data[0].number]
+    return Table(path, data, layout, layout.columns, titles_of(above, layout, is_known)).only(source.picks)
 
 
-def _header(cells: tuple[str, ...], width: int, known: Set[str]) -> tuple[str, ...]:
-    if len(cells) not in (width, width - 1):  # pandas leaves its index without a name
-        return ()
-    # A unit in brackets is part of a name such as snr_db, and no part of one such as i.
-    spellings = (
-        [re.sub(r"[^a-z0-9]", "", text) for text in (cell, _UNIT.sub("", cell))]
-        for cell in map(str.lower, cells)
-    )
-    names = (bare if bare in known else whole for whole, bare in spellings)
-    return ("",) * (width - len(cells)) + tuple(names)
-
-
-def _delimiter(lines: list[str]) -> str:
-    for mark in ";\t|":
-        if any(mark in line for line in lines):
-            return mark
-    if all(_DECIMAL_COMMAS_BETWEEN_SPACES.fullmatch(line) for line in lines):
-        return " "
-    return "," if any("," in line for line in lines) else " "
-
-
-def _split(path: Path, number: int, line: str, delimiter: str) -> tuple[str, ...]:
-    try:
-        cells = [
-            cell.strip(" \t'")
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        ]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {number}: {error}") from error
-    filled = [index for index, cell in enumerate(cells) if cell]
-    return tuple(cells[filled[0] : filled[-1] + 1]) if filled else ()
-
-
-def _first_data_row(rows: list[Row], known: Set[str], is_whole: Callable[[int], bool]) -> int | None:
-    """A title may hold numbers, and a row of data one bad cell, which must not make it pass for a title."""
-    width = len(rows[-1].cells)
-    named = [
-        index for index, row in enumerate(rows[:20]) if len(known & set(_header(row.cells, width, known))) > 1
-    ]
-    for index in range(named[-1] + 1 if named else 0, len(rows)):
-        numeric = [parse_number(cell) is not None for cell in rows[index].cells]
-        if numeric and all(numeric) and (len(numeric) > 1 or width == 1):
-            return index
-        is_damaged = any(numeric) and (len(numeric) == width or (named and all(numeric)))
-        if is_damaged and is_whole(len(rows) - index):
-            return index
-    return None
+def _filled_lines(texts: list[str], is_ascii: bool) -> Iterator[Line]:
+    for number, text in enumerate(texts, start=1):
+        if not is_ascii:
+            text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+        if text.strip(' \t,;"'):
+            yield Line(number, text.strip(" "))

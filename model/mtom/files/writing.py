@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mtom.errors import InputError
+from mtom.files.source import Source
 
 
 def check_writable(path: Path, *, inputs: Iterable[Path] = ()) -> None:
     """Refuse an output file before any long work begins."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder, and a file name is needed")
-    if any(path.exists() and source.exists() and path.samefile(source) for source in inputs):
+    sources = (Source.of(each).path for each in inputs)
+    if any(path.exists() and source.exists() and path.samefile(source) for source in sources):
         raise InputError(f"{path}: is also the input; name another file for the output")
     if not path.exists() or path.is_file():
         check_folder(path.parent)

@@ -22,7 +22,7 @@ from mtom.modem.build_profiles import (
 from mtom.modem.modem import Modem, peak_of
 from mtom.modem.remarks import remarks
 from mtom.numerics.fixed import Format
-from mtom.progress import Progress, silent
+from mtom.progress import Progress, note, silent
 
 _DEFAULT_BITS = 8
 
@@ -32,14 +32,14 @@ def build_modem(design: Design, progress: Progress = silent) -> Modem:
     with naming(design.path):
         modem = _build(design, progress)
         for remark in remarks(modem):
-            progress(f"note: {remark}")
+            note(progress, remark)
     return modem
 
 
 def _build(design: Design, progress: Progress) -> Modem:
     codes, folder = {name: load_code(name) for name in design.codes}, design.path.parent
     sections = dict(enumerate(design.profile))
-    given = [named_constellations(section, folder) for section in design.profile]
+    given = [named_constellations(section, folder, progress) for section in design.profile]
     bits = design.bits or (
         max(table.bits for tables in given for table in tables) if all(given) else _DEFAULT_BITS
     )

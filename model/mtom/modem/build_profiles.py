@@ -8,7 +8,7 @@ import numpy as np
 
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link, load_link
-from mtom.constellation.files import load_constellation, read_points
+from mtom.constellation.files import load_constellation, read_listing
 from mtom.constellation.points import Constellation
 from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.rates import CODE_GAP_DB, data_shares, threshold_snr_db, time_shared_threshold_db
@@ -22,6 +22,7 @@ from mtom.mapping.pas import check_parity_on_signs, check_shapeable
 from mtom.modem.modem import Profile
 from mtom.numerics.arrays import Integers
 from mtom.numerics.fixed import Format
+from mtom.progress import Progress, note
 from mtom.shaping.goal import Goal
 from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
@@ -37,13 +38,23 @@ def frame_of(section: ProfileSection, code: Code, bits: int) -> Frame:
     return Frame.for_dummy_bits(code, bits, section.dummy_bits or 0)
 
 
-def named_constellations(section: ProfileSection, folder: Path) -> Tables:
+def named_constellations(section: ProfileSection, folder: Path, progress: Progress) -> Tables:
     labels = [Path(name) if name else None for name in section.labels or ("", "")]
     names = section.constellation or []
     if len(labels) < len(names):
         raise InputError("labels needs an entry for each constellation, which may be empty")
-    tables = tuple(load_constellation(name, labels[index], folder=folder) for index, name in enumerate(names))
+    tables = tuple(
+        _equally_likely(name, load_constellation(name, own, folder=folder, progress=progress), progress)
+        for name, own in zip(names, labels, strict=False)
+    )
     return tables * 2 if section.time_sharing and len(tables) == 1 else tables
+
+
+def _equally_likely(name: str, constellation: Constellation, progress: Progress) -> Constellation:
+    if constellation.priors is None:
+        return constellation
+    note(progress, f"{name}: a modem does not use a file's probabilities; the key 'entropy' sets its own")
+    return Constellation.of(constellation.points)
 
 
 def _data_positions(section: ProfileSection, frame: Frame) -> tuple[int, ...]:
@@ -148,7 +159,7 @@ def luts_of(
 
 
 def _stored_lut(path: Path, constellation: Constellation, point: Format) -> Integers:
-    words = read_points(path)
+    words = read_listing(path).points
     plane = np.column_stack([words.real, words.imag])
     if (plane != plane.round()).any():
         raise InputError(f"{path}: a LUT holds whole numbers, not {plane[plane != plane.round()][0]}")

@@ -76,9 +76,13 @@ class FastTransmitter:
 
 
 class FastReceiver:
-    """At `Stage.DECODER` it gives the results of `modem.receiver`. It is told the true SNR."""
+    """At `Stage.DECODER` it gives the results of `modem.receiver`. It is told the true SNR.
 
-    def __init__(self, modem: Modem, profile: int, stage: Stage) -> None:
+    `priors` replace the profile's in the exact demapper.
+    """
+
+    def __init__(self, modem: Modem, profile: int, stage: Stage, priors: Reals | None = None) -> None:
+        priors = modem.profiles[profile].priors if priors is None else priors
         receiver, points = modem.receiver, stage_points(modem, profile, stage)
         self._stage, self._formats = stage, receiver.demapper.formats
         self._shared_is_data, self._slots = (
@@ -86,7 +90,7 @@ class FastReceiver:
             _slots(modem, profile),
         )
         self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
-        self._exact = [FastExactDemapper(each, modem.profiles[profile].priors) for each in points]
+        self._exact = [FastExactDemapper(each, priors) for each in points]
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
         self._demappers = [fast_demapper(receiver.demapper, table) for table in tables]
         decoder = receiver.decoder_of(profile)

@@ -52,7 +52,7 @@ def with_profile(
     frame = frame_of(section, code, registers.bits)
     if not isinstance(section.group_order, str):
         check_group_order(code, tuple(section.group_order))
-    tables = widened(named_constellations(section, folder), section, frame)
+    tables = widened(named_constellations(section, folder, progress), section, frame)
     if not tables:
         progress(f"shaping {1 << frame.bits} points")
     profile = profile_of(section, frame, tables or shaped_constellations(section, frame, fibre), fibre)

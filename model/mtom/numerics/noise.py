@@ -13,6 +13,11 @@ def noise_power(snr_db: float) -> float:
     return float(10 ** (-snr_db / 10))
 
 
+def bits_db(net_rate: float) -> float:
+    """Es/N0 less Eb/N0, for this many message bits a symbol."""
+    return float(10 * np.log10(net_rate))
+
+
 def snr_db_of(noise: float) -> float:
     """The inverse of `noise_power`, which stays finite without noise."""
     return float(-10 * np.log10(max(noise, 10 ** (-HIGHEST_SNR_DB / 10))))

@@ -14,8 +14,9 @@ from pydantic import TypeAdapter, ValidationError
 from mtom import __version__
 from mtom.errors import InputError
 from mtom.files.reading import read_bytes, read_text
+from mtom.files.source import Source
 from mtom.files.writing import check_folder, replace_files
-from mtom.progress import Progress, silent
+from mtom.progress import Progress, note, silent
 
 FORMAT_VERSION = 1
 MANIFEST, DESIGN = "manifest.json", "design.toml"
@@ -78,7 +79,7 @@ def check_inputs_stay(folder: Path, inputs: Iterable[Path], kind: str) -> None:
     """Refuse a folder whose earlier output, which the new one replaces, holds one of `inputs`."""
     own = {os.path.realpath(folder / name) for name in _own_files(folder, kind)}
     for path in inputs:
-        if "\0" not in str(path) and os.path.realpath(path) in own:
+        if "\0" not in str(path) and os.path.realpath(Source.of(path).path) in own:
             raise InputError(
                 f"{path}: is an input, and would be replaced; name another folder for the output"
             )
@@ -114,6 +115,6 @@ def write_folder(
         stale,
     )
     for copy in kept:
-        progress(f"note: an edited file is kept as {folder / copy}")
+        note(progress, f"an edited file is kept as {folder / copy}")
     if stale:
-        progress(f"note: removed the earlier output's {', '.join(stale)}")
+        note(progress, f"removed the earlier output's {', '.join(stale)}")

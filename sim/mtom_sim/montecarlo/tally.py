@@ -27,6 +27,7 @@ class ErrorRate:
     fer_interval: tuple[float, float]
     beyond_bch: int
     unconverged: int
+    ebn0_db: float | None = None  # where the net rate is known
 
 
 @dataclass

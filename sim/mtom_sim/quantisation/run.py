@@ -7,7 +7,7 @@ from mtom.design import Design
 from mtom.errors import naming, require_range, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
-from mtom.progress import Progress, silent
+from mtom.progress import Progress, note, silent
 from mtom_sim.folders.output import DESIGN, check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.quantisation.area import estimate_area
@@ -70,8 +70,8 @@ def quantize(
         if budget_db is not None:
             search, found = cheapest(meters, variants, budget_db, progress)
             if len(meters) < len(modem.profiles):
-                progress(
-                    f"note: all profiles share the word lengths, and only profile {profile} was measured"
+                note(
+                    progress, f"all profiles share the word lengths, and only profile {profile} was measured"
                 )
             files = resolved_files(design, found, DESIGN) if search.met else {}
     result = Quantisation(frames, quick, seed, losses, estimate_area(modem), each_bit, search)

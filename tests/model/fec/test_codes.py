@@ -1,6 +1,7 @@
 import csv
 import hashlib
 from collections import Counter
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +71,16 @@ def test_bad_arguments_are_named():
         Encoder(code=TOY_CODE).encode(np.zeros(5, np.uint8))
     with pytest.raises(InputError, match="lanes must be 45, 90, 180 or 360, not 60"):
         split_layers(TOY_CODE, 60)
+
+
+def test_a_rate_in_a_name_counts_as_a_number():
+    for name in CODE_NAMES:
+        code = load_code(name)
+        assert load_code(f"{name.rsplit('-', 1)[0]}-{Fraction(code.k, code.n)}") is code
+    for name, meant in (
+        ("dvbs2-short-9/10", "short-8/9"),
+        ("dvbs2_shrot_4_9", "short-1/2"),
+        ("0.75", "normal-3/4"),
+    ):
+        with pytest.raises(InputError, match=f"did you mean 'dvbs2-{meant}'"):
+            load_code(name)

@@ -1,0 +1,167 @@
+"""Finding the data in a text file: below any title, settings and headings, and above any footer."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mtom.errors import InputError
+from mtom.files.cells import delimiter_of, parse_number, split
+from mtom.files.headings import UNITS, words_of
+from mtom.progress import Progress, note
+
+MOST_PREAMBLE_LINES = 500
+_JUDGED_LINES, _JUDGED_COLUMNS, _JUDGED_LENGTH = 24, 64, 4096
+_MOST_FOOTER_LINES = 10
+_MISSING = re.compile(r"(?i)n/?a|null|none|nil|err(or)?|missing|#.*|[-?]+")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`columns` are the places that the rows of data fill, and `numeric` those of them that hold numbers."""
+
+    delimiter: str
+    columns: tuple[int, ...]
+    numeric: tuple[int, ...]
+
+    @classmethod
+    def of(cls, lines: Sequence[Line]) -> "Layout":
+        """By the last lines, since what is no data stands mostly at the top."""
+        with_digits = [line.text for line in lines[-2 * _JUDGED_LINES :] if re.search(r"\d", line.text)]
+        last = with_digits[len(with_digits) // 2 :][::-1] or [""]
+        # A long line is judged by its start, which ends before a cell does.
+        delimiter = delimiter_of([text[:_JUDGED_LENGTH].rstrip(", -+") for text in last])
+        rows = [split(text, delimiter) for text in last[: max(1, (1 << 20) // (len(last[0]) or 1))]]
+        filled = [tuple(place for place, cell in enumerate(row) if cell) for row in rows]
+        counts = Counter(filled)
+        columns = max(counts, key=lambda each: (counts[each], len(each)))
+        rows = [row for row, own in zip(rows, filled, strict=True) if own == columns]
+        numeric = [
+            place
+            for place in columns[:_JUDGED_COLUMNS]
+            if 2 * sum(parse_number(row[place]) is not None for row in rows) >= len(rows)
+        ]
+        if not numeric:
+            raise InputError("holds no rows of numbers")
+        return cls(delimiter, columns, (*numeric, *columns[_JUDGED_COLUMNS:]))
+
+    def judged_cells(self, line: Line) -> list[str]:
+        cells = split(line.text[: _JUDGED_LENGTH * 4], self.delimiter)
+        return [cells[place] if place < len(cells) else "" for place in self.numeric[:_JUDGED_COLUMNS]]
+
+    def share_of_numbers(self, line: Line) -> float:
+        cells = self.judged_cells(line)
+        return sum(parse_number(cell) is not None for cell in cells) / len(cells)
+
+    def is_worded(self, line: Line) -> bool:
+        """Whether it starts with a word, as a setting or a heading does and a damaged row does not."""
+        first = next(filter(None, split(line.text[:_JUDGED_LENGTH], self.delimiter)), "")
+        return first[:1].isalpha() and not _MISSING.fullmatch(first) and parse_number(first) is None
+
+    def is_heading(self, line: Line) -> bool:
+        return not self.share_of_numbers(line) and all(self.judged_cells(line)[1:]) and self.is_worded(line)
+
+
+def data_lines(
+    lines: Sequence[Line], layout: Layout, is_whole: Callable[[int], bool] | None, progress: Progress
+) -> Sequence[Line]:
+    """A setting may hold numbers, and a row of data one bad cell, which must not make it pass for a setting.
+
+    `is_whole` says whether a number of rows is plausible, if that can tell them apart.
+    """
+    end = len(lines)
+    while end > max(1, len(lines) - _MOST_FOOTER_LINES):
+        if layout.share_of_numbers(lines[end - 1]) == 1 or not layout.is_worded(lines[end - 1]):
+            break
+        end -= 1
+    first = _first_full_row(lines[:end], layout, progress)
+    if _is_numbered_heading(lines[first : first + 3], layout) and not (is_whole and is_whole(end - first)):
+        first += 1
+        note(progress, f"line {lines[first - 1].number} is taken to number the columns")
+    while first and 0 < layout.share_of_numbers(above := lines[first - 1]) < 1:
+        is_full, is_headed = (
+            all(layout.judged_cells(above)),
+            first > 1 and layout.is_heading(lines[first - 2]),
+        )
+        could_be_data = is_full or is_headed
+        if not (could_be_data and (is_whole(end - first + 1) if is_whole else not layout.is_worded(above))):
+            if could_be_data:
+                note(progress, f"line {above.number} is taken for no data: {above.text[:60]!r}")
+            break
+        first -= 1
+    if end < len(lines):
+        note(progress, f"the data is taken to end above line {lines[end].number}: {lines[end].text[:60]!r}")
+    return lines[first:end]
+
+
+def _first_full_row(lines: Sequence[Line], layout: Layout, progress: Progress) -> int:
+    def first_from(start: int) -> int:
+        for index in range(start, min(len(lines), MOST_PREAMBLE_LINES)):
+            if layout.share_of_numbers(lines[index]) == 1:
+                return index
+        raise InputError(f"holds no rows of numbers in its first {MOST_PREAMBLE_LINES} lines")
+
+    first = first_from(0)
+    # Headings a little further down, with far more data below than above, end a preamble of numbers.
+    for index in reversed(range(first + 1, min(first + 20, first + 1 + (len(lines) - first) // 4))):
+        if layout.is_heading(lines[index]) and not (first and lines[index].text == lines[first - 1].text):
+            note(progress, f"the numbers above the headings in line {lines[index].number} are left out")
+            return first_from(index)
+    return first
+
+
+def _is_numbered_heading(lines: Sequence[Line], layout: Layout) -> bool:
+    """pandas heads unnamed columns 0, 1 and so on."""
+    first, *others = map(layout.judged_cells, lines)
+    is_numbered = len(first) > 1 and first == list(map(str, range(len(first))))
+    return is_numbered and bool(others) and all("." in cell for cells in others for cell in cells)
+
+
+def titles_of(above: Sequence[Line], layout: Layout, is_known: Callable[[str], bool]) -> tuple[str, ...]:
+    """Each column's heading, with any unit from the line below. savetxt writes them as a comment."""
+    rows = [_titles(line.text.lstrip("#%/ "), layout) for line in above]
+    merits = {
+        index: (sum(map(is_known, filter(None, row))), len(set(row)), index)
+        for index, row in enumerate(rows)
+        if row
+    }
+    if not merits:
+        return ("",) * len(layout.columns)
+    best = max(merits, key=merits.__getitem__)
+    titles, units = rows[best], next(iter(rows[best + 1 :]), ()) or ("",) * len(layout.columns)
+    return tuple(
+        f"{title} ({unit.strip('()[]')})"
+        if (words := set(words_of(unit))) <= UNITS and words - set(words_of(title))
+        else title
+        for title, unit in zip(titles, units, strict=True)
+    )
+
+
+def _titles(text: str, layout: Layout) -> tuple[str, ...]:
+    if len(layout.columns) > _JUDGED_COLUMNS:
+        return ()
+    width = layout.columns[-1] + 1
+    cells = split(
+        re.sub(r" +(?=[(\[])", "", text[:_JUDGED_LENGTH])
+        if layout.delimiter == " "
+        else text[:_JUDGED_LENGTH],
+        layout.delimiter,
+    )
+    if (
+        len(cells) < width - 1 or len(cells) == 1 < width
+    ):  # savetxt's header may have other marks than its rows
+        cells = re.split(r"[,;\s]+", text[:_JUDGED_LENGTH].strip(",; "))
+        if len(cells) != width or any(len(cell) > 12 for cell in cells):
+            return ()
+    if len(cells) == width - 1:  # R leaves out the heading of its row names
+        cells.insert(0, "")
+    if layout.delimiter == " " and len(cells) != width:
+        return ()
+    titles = tuple(cells[place] for place in layout.columns)
+    return titles if any(titles[1:] or titles) and all(parse_number(each) is None for each in titles) else ()
