@@ -10,6 +10,9 @@ from mtom.files.stored import Array
 
 _DECIMAL_COMMAS_BETWEEN_SPACES = re.compile(r"[^,\s]++(,\d[^,\s]*+)?( ++[-+]?\d++(,\d[^,\s]*+)?)++")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ++([-+]) ++(?=[\d.])")  # MATLAB prints 1 + 2i
+_GROUPED = re.compile(
+    r"[-+]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d*"
+)  # both marks, so neither is in doubt
 _LONGEST_NUMBER = 200
 
 
@@ -17,6 +20,8 @@ def parse_number(text: str) -> complex | None:
     """A real or complex number, with a decimal point or comma, or None."""
     if len(text) > _LONGEST_NUMBER:
         return None
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
     text = text.lower().replace(" ", "").replace(",", ".")
     text = re.sub(r"\*?i(?=\)?$)", "j", text).replace("+-", "-")
     if "_" in text or text.strip("+-") == "j":  # Python takes both, but they are column names here

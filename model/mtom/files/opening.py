@@ -11,7 +11,7 @@ from mtom.files.reading import is_binary
 from mtom.files.sigmf_file import is_sigmf, metadata_of, open_recordings
 from mtom.files.source import Source
 from mtom.files.stored import Arrays, picked
-from mtom.files.tabular import read_table
+from mtom.files.tabular import no_heading_known, read_table
 from mtom.progress import Progress, silent
 
 MOST_TEXT_ROWS = 1 << 20
@@ -37,7 +37,7 @@ def open_contents(
     raw_format: str | None = None,
     raw_channels: int = 1,
     raw_choices: tuple[str, ...] = RAW_FORMATS,
-    is_known: Callable[[str], bool] = bool,
+    is_known: Callable[[str], bool] = no_heading_known,
     progress: Progress = silent,
 ) -> Contents:
     """Of `given`, which is FILE or FILE:NAME. `is_known` tells a table's headings from other text."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mtom.errors import InputError
 from mtom.files.cells import delimiter_of, parse_number, split
 from mtom.files.headings import UNITS, words_of
+from mtom.files.stored import listed
 from mtom.progress import Progress, note
 
 MOST_PREAMBLE_LINES = 500
@@ -36,7 +37,9 @@ class Layout:
         with_digits = [line.text for line in lines[-2 * _JUDGED_LINES :] if re.search(r"\d", line.text)]
         last = with_digits[len(with_digits) // 2 :][::-1] or [""]
         # A long line is judged by its start, which ends before a cell does.
-        delimiter = delimiter_of([text[:_JUDGED_LENGTH].rstrip(", -+") for text in last])
+        delimiter = delimiter_of(
+            [text if len(text) < _JUDGED_LENGTH else text[:_JUDGED_LENGTH].rstrip(", -+") for text in last]
+        )
         rows = [split(text, delimiter) for text in last[: max(1, (1 << 20) // (len(last[0]) or 1))]]
         filled = [tuple(place for place, cell in enumerate(row) if cell) for row in rows]
         counts = Counter(filled)
@@ -48,7 +51,7 @@ class Layout:
             if 2 * sum(parse_number(row[place]) is not None for row in rows) >= len(rows)
         ]
         if not numeric:
-            raise InputError("holds no rows of numbers")
+            raise InputError(f"holds no rows of numbers; its last line reads {lines[-1].text[:40]!r}")
         return cls(delimiter, columns, (*numeric, *columns[_JUDGED_COLUMNS:]))
 
     def judged_cells(self, line: Line) -> list[str]:
@@ -123,7 +126,9 @@ def _is_numbered_heading(lines: Sequence[Line], layout: Layout) -> bool:
     return is_numbered and bool(others) and all("." in cell for cells in others for cell in cells)
 
 
-def titles_of(above: Sequence[Line], layout: Layout, is_known: Callable[[str], bool]) -> tuple[str, ...]:
+def titles_of(
+    above: Sequence[Line], layout: Layout, is_known: Callable[[str], bool], progress: Progress
+) -> tuple[str, ...]:
     """Each column's heading, with any unit from the line below. savetxt writes them as a comment."""
     rows = [_titles(line.text.lstrip("#%/ "), layout) for line in above]
     merits = {
@@ -134,6 +139,10 @@ def titles_of(above: Sequence[Line], layout: Layout, is_known: Callable[[str], b
     if not merits:
         return ("",) * len(layout.columns)
     best = max(merits, key=merits.__getitem__)
+    spare = enumerate(split(above[best].text[:_JUDGED_LENGTH], layout.delimiter))
+    empty = [title for place, title in spare if place not in layout.columns and title not in rows[best]]
+    if empty := [title for title in empty if is_known(title) and layout.delimiter != " "]:
+        note(progress, f"the column {listed(empty)} is empty")
     titles, units = rows[best], next(iter(rows[best + 1 :]), ()) or ("",) * len(layout.columns)
     return tuple(
         f"{title} ({unit.strip('()[]')})"

@@ -132,6 +132,8 @@ class Table:
         if len(filled) == len(columns) == filled[-1] + 1 - filled[0]:  # only its indent differs
             return cells[filled[0] : filled[-1] + 1]
         fault = f"the other rows have {len(columns)}" if len(filled) != len(columns) else "in other columns"
+        gaps = [place + 1 for place in columns if place not in filled and self.layout.delimiter != " "]
+        fault += f"; column {gaps[0]} is empty" if gaps else ""
         raise InputError(f"{self.place_of(row)}: has {len(filled)} values, but {fault}")
 
 
@@ -145,11 +147,15 @@ def _grouped_row(cells: list[str], values: Array) -> int | None:
     return rows[0] if is_grouped else None
 
 
+def no_heading_known(title: str) -> bool:
+    return False
+
+
 def read_table(
     source: Source,
     most_rows: int,
     *,
-    is_known: Callable[[str], bool] = bool,
+    is_known: Callable[[str], bool] = no_heading_known,
     is_whole: Callable[[int], bool] | None = None,
     progress: Progress = silent,
 ) -> Table:
@@ -177,7 +183,8 @@ def read_table(
     if len(data) > most_rows:
         raise too_many
     above = [line for line in lines[: 2 * MOST_PREAMBLE_LINES] if line.number < data[0].number]
-    return Table(path, data, layout, layout.columns, titles_of(above, layout, is_known)).only(source.picks)
+    titles = titles_of(above, layout, is_known, about(path, progress))
+    return Table(path, data, layout, layout.columns, titles).only(source.picks)
 
 
 def _filled_lines(texts: list[str], is_ascii: bool) -> Iterator[Line]:

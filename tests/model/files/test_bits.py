@@ -111,6 +111,7 @@ SOFT = {
     "a.mat:run.soft_in": saved(savemat, {"run": {"soft_in": LLRS, "llr": -LLRS}}),
     "a.npz": saved(np.savez, values=LLRS, snrs=[1, 2]),
     "rows.csv": saved(np.savetxt, LLRS, delimiter=","),
+    "trailing commas.csv": saved(np.savetxt, LLRS.ravel(), "%.1f,"),
     "columns.txt": saved(np.savetxt, LLRS.T),
     "indexed.csv": indexed(LLRS),
 }

@@ -137,6 +137,11 @@ def test_named_polarisations_in_any_order_among_other_columns():
             samples(names)
 
 
+@pytest.mark.parametrize("content", ['"1,173.5","-2,000,000.0"\n3,4', "1.173,5;-2.000.000,0\n3;4"])
+def test_thousands_beside_a_decimal_mark(content):
+    assert load_capture(write("a.csv", "\n".join([content] * 2)), RECEIVED).samples[0, 0] == 1173.5 - 2e6j
+
+
 def test_unsigned_samples_beside_a_time_vector_keep_their_values_and_give_the_rate():
     codes = (plane(X) + 128).astype(np.uint8)
     capture = load_capture(write("a.mat", {"clock": TIME, "trace": codes}), WAVEFORM)
@@ -187,6 +192,7 @@ def test_two_roles_never_share_an_array(sent, received, content):
     [
         ("a.mat", {"rx": X, "rx_equalised": Y}, "took 'rx' for the received symbols, and not 'rx_equalised'"),
         ("a.csv", text("I,Q,AGC", X.real, X.imag, Y.real), "and not 'AGC'"),
+        ("a.csv", text("CH1,CH2,CH3", X.real, X.imag, [""] * 200), "the column 'CH3' is empty"),
         ("a.csv", text("eins,zwei", X.real, X.imag), "does not know the headings 'eins', 'zwei'"),
         ("a.csv", text("", np.abs(X), np.angle(X)), "a radius and an angle in radians"),
         ("a.csv", text("Offset,0", X.real, X.imag), "line 1 is taken for no data: 'Offset,0'"),
@@ -221,7 +227,11 @@ def test_raw_samples_of_another_type_are_remarked(name, values):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.csv", "i,q\n,2\n3,4\n5,6\n7,8\n", "line 2: has 1 values, but the other rows have 2"),
+        (
+            "a.csv",
+            "i,q\n,2\n3,4\n5,6\n7,8\n",
+            "line 2: has 1 values, but the other rows have 2; column 1 is empty",
+        ),
         ("a.csv", "i,q\n#DIV/0!,2\n3,4\n5,6\n7,8\n", "line 2, column 1: '#DIV/0!'"),
         ("a.csv", "i;q\n512;3\n1,024;4\n5;6\n", "'1,024' may have a thousands separator"),
         (
