@@ -14,7 +14,7 @@ from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import check_lanes
-from mtom.fec.llr_checks import Decode, likely_cause, scale_that_decodes, unsigned_convention
+from mtom.fec.llr_checks import Decode, is_all_zero_word, likely_cause, other_convention, scale_that_decodes
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.sum_product import MOST_FLOAT_ITERATIONS, SumProductDecoder
 from mtom.files.hard_bits import read_frames
@@ -23,6 +23,8 @@ from mtom.files.writing import check_writable, replacing
 from mtom.numerics.arrays import Reals
 from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.benches.engines import decode_in_rtl, encode_in_rtl
+
+_FEW = 0.2  # a share of negative LLRs
 
 
 @dataclass(frozen=True)
@@ -129,41 +131,35 @@ def _decoding(code: Code, decoder: Decoder | None, iterations: int) -> Decode:
 def _reading(
     stored: NDArray[Any], factor: float, offset: float, decode: Decode, progress: Progress
 ) -> Callable[[NDArray[Any]], Reals]:
-    """From stored values to LLRs. Half of a codeword's are negative, unless it is all zeros."""
+    """From stored values to LLRs."""
 
     def as_stated(values: NDArray[Any]) -> Reals:
         return factor * (values.astype(np.float64) - offset)
 
-    if offset or any(frame.min() < 0 for frame in stored):
-        return as_stated
-    if convention := unsigned_convention(stored, decode):
+    if found := other_convention(stored, as_stated, decode):
+        convention, decodes = found
         note(
             progress,
-            f"no value is negative, so they are no LLRs; "
-            f"they decode, and were read, as {convention.description}",
+            f"its values are no LLRs, of which half are negative; they {'decode' if decodes else 'look'} "
+            f"like {convention.description}, and were read so",
         )
         return lambda values: convention.to_llrs(values.astype(np.float64))
-    if stored.dtype.kind in "ub":
+    if stored.dtype.kind in "ub" and not offset:
         raise InputError(
             f"its values are unsigned ({stored.dtype}), and LLRs have a sign; give their middle as --offset"
         )
-    note(
-        progress,
-        "no value is negative, so these are LLRs only if every message is all zeros; "
-        "offset binary needs its --offset, and hard bits of 0 and 1 need --offset 0.5 --sign -1 --scale 8",
-    )
     return as_stated
 
 
 def _checked(frames: Iterable[Reals], decoder: Decoder | None, progress: Progress) -> Iterator[Reals]:
     """Erasures and positive values satisfy every check, so such a frame would pass for a good one."""
-    faint, unsigned, count = [], [], 0
+    faint, positive, count = [], [], 0
     for count, llrs in enumerate(frames, start=1):
         words = llrs if decoder is None else decoder.formats.llr.quantise(llrs)
         if np.count_nonzero(words) <= np.count_nonzero(llrs) / 4:
             faint.append(count - 1)
-        elif llrs.min() >= 0:
-            unsigned.append(count - 1)
+        elif np.mean(llrs < 0) < _FEW and not is_all_zero_word(llrs):
+            positive.append(count - 1)
         yield llrs
     if faint:
         rounded = (
@@ -174,9 +170,9 @@ def _checked(frames: Iterable[Reals], decoder: Decoder | None, progress: Progres
         note(
             progress, f"in {len(faint)} of {count} frames, from frame {faint[0]} on, most LLRs are 0{rounded}"
         )
-    if 0 < len(unsigned) < count - len(faint):
+    if positive:
         note(
             progress,
-            f"{len(unsigned)} of {count} frames, from frame {unsigned[0]} on, have no negative LLR, "
-            "and give all zeros",
+            f"{len(positive)} of {count} frames, from frame {positive[0]} on, have few negative values, "
+            "so they are LLRs only if their messages are nearly all zeros; offset binary needs --offset",
         )

@@ -9,7 +9,8 @@ from mtom.channel.pulses import SAMPLES_PER_SYMBOL
 from mtom.dsp.pilots import PilotFrame
 from mtom.dsp.receiver import CoherentReceiver, Reception
 from mtom.errors import naming
-from mtom.files.captures import WAVEFORM, Capture, load_capture
+from mtom.files.captures import Capture, load_capture
+from mtom.files.roles import WAVEFORM
 from mtom.files.sigmf_file import recording_files
 from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.folders.output import check_inputs_stay, check_replaceable, write_folder

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mtom.channel.alignment import Alignment, align
+from mtom.channel.alignment import Alignment, align, period_of
+from mtom.channel.capture import power_of
 from mtom.channel.capture_checks import remarks_on
 from mtom.channel.capture_gain import scaled_to
-from mtom.channel.sent_symbols import observed_priors, period_of, sent_labels
+from mtom.channel.sent_symbols import observed_priors, sent_labels
 from mtom.design import DESIGNED, Design
 from mtom.errors import InputError, naming, require_choice, require_range, require_seed
 from mtom.fec.codes import load_code
@@ -24,9 +25,12 @@ from mtom.modem.build_profiles import group_order_of
 from mtom.modem.fast_chains import ENGINES, Stage, stage_points
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Complexes, Integers
+from mtom.numerics.noise import snr_db_of
 from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.montecarlo.captured import Score, Sent
 from mtom_sim.montecarlo.tally import ErrorRate
+
+_SHORTEST_PADDING, _UNLIKE_DB = 64, 1.0
 
 
 @dataclass(frozen=True)
@@ -83,26 +87,27 @@ def replay(
     )
     modem = _variant(design, profile, code, dummy_bits, progress)
     frame, rng = modem.profiles[0].frame, np.random.default_rng(seed)
-    score, alignments = Score(modem, ENGINES[engine], rng), []
+    score, alignments, snrs_db = Score(modem, ENGINES[engine], rng), [], []
     for index, row in enumerate(samples):
         place = f"{received}, channel {index}" if len(samples) > 1 else received
+        noting, usual = about(place, progress), index if index < len(symbols) else 0
         with naming(place):
-            found = align(symbols, row, usual := index if index < len(symbols) else 0)
-            alignments.append(used := _whole_frames(found, modem, symbols.shape[1]))
-        for remark in _what_was_done(found, used, usual, symbols.shape[1], len(row)):
-            note(about(place, progress), remark)
+            found = align(symbols, row, usual)
+            pattern = symbols[found.sent_channel]
+            alignments.append(used := _whole_frames(_unpadded(found, pattern, about(sent, progress)), modem))
+        for remark in _what_was_done(found, used, usual, len(row)):
+            note(noting, remark)
+        places, stored = used.sent_places(), used.taken_from(row)
         with naming(sent):
-            places = used.sent_places(symbols.shape[1])
-            labelled = _labelled(
-                modem, symbols[used.sent_channel], places, engine, rng, about(sent, progress)
-            )
+            labelled = _labelled(modem, pattern, places, engine, rng, about(sent, progress))
         with naming(place):
-            stored, frames = used.taken_from(row), len(places) // frame.symbols
-            scaled = scaled_to(labelled.points, stored, frames, about(place, progress), track=track)
-        for remark in remarks_on(labelled.points, stored, scaled.samples.ravel()):
-            note(about(place, progress), remark)
+            scaled = scaled_to(labelled.points, stored, used.length // frame.symbols, noting, track=track)
+        others = [each[places] for each in symbols if not np.array_equal(each, pattern)]
+        for remark in remarks_on(labelled.points, stored, scaled.samples.ravel(), others):
+            note(noting, remark)
+        snrs_db.append(snr_db_of(float(scaled.noise_powers.mean()) / power_of(labelled.points)))
         score.add_channel(labelled, scaled)
-    for remark in _channel_remarks(alignments, len(symbols)):
+    for remark in _channel_remarks(alignments, snrs_db, len(symbols)):
         note(about(received, progress), remark)
     return Replay(
         code=frame.code.name,
@@ -114,11 +119,22 @@ def replay(
     )
 
 
-def _whole_frames(found: Alignment, modem: Modem, pattern: int) -> Alignment:
+def _unpadded(found: Alignment, sent: Complexes, progress: Progress) -> Alignment:
+    """A generator's memory is often filled up with one value."""
+    values = sent[found.sent_places()]
+    changes = np.flatnonzero(values[1:] != values[:-1])
+    runs = (changes[0] + 1, len(values) - 1 - changes[-1]) if len(changes) else (0, 0)
+    first, last = (int(run) * (run >= _SHORTEST_PADDING) for run in runs)
+    if first or last:
+        note(progress, f"{first + last} equal symbols at its ends are taken as padding, and are left out")
+    return replace(found, start=found.start + int(first), stop=found.stop - int(last))
+
+
+def _whole_frames(found: Alignment, modem: Modem) -> Alignment:
     """With time sharing the tables alternate, so frames start where the sent ones do."""
     size, start = modem.profiles[0].frame.symbols, found.start
     if len(modem.profiles[0].constellations) > 1:
-        start += -((start - found.delay) % pattern) % size
+        start += -((start - found.delay) % found.cycle) % size
     if (frames := (found.stop - start) // size) < 1:
         raise InputError(
             f"only {max(found.stop - start, 0)} symbols follow the sent ones, and one frame takes {size}"
@@ -126,14 +142,14 @@ def _whole_frames(found: Alignment, modem: Modem, pattern: int) -> Alignment:
     return replace(found, start=start, stop=start + frames * size)
 
 
-def _what_was_done(found: Alignment, used: Alignment, usual: int, pattern: int, count: int) -> Iterator[str]:
-    length = found.stop - found.start
+def _what_was_done(found: Alignment, used: Alignment, usual: int, count: int) -> Iterator[str]:
+    length, pattern = found.length, found.cycle
     facts = [f"it follows sent channel {found.sent_channel}"] * (found.sent_channel != usual)
     facts += [f"it is {abs(found.delay)} symbols {'late' if found.delay > 0 else 'early'}"] * bool(
         found.delay
     )
     facts += ["it is conjugated: its I and Q are exchanged, or one is inverted"] * found.conjugated
-    facts += [f"the sent pattern repeats, {length / pattern:.3g} times"] * (length > pattern)
+    facts += [f"the sent pattern repeats, {length / pattern:.3g} times"] * (length > 1.05 * pattern)
     if facts:
         yield f"aligned to the sent symbols: {'; '.join(facts)}"
     ends = [
@@ -145,10 +161,13 @@ def _what_was_done(found: Alignment, used: Alignment, usual: int, pattern: int, 
         yield f"it covers {length} of the {pattern} sent symbols"
     for end, spare in (("first", used.start - found.start), ("last", found.stop - used.stop)):
         if spare:
-            yield f"the {end} {spare} symbols are less than a frame, and are left out"
+            yield f"the {end} {spare} symbols make no whole frame, and are left out"
 
 
-def _channel_remarks(alignments: list[Alignment], sent_channels: int) -> Iterator[str]:
+def _channel_remarks(alignments: list[Alignment], snrs_db: list[float], sent_channels: int) -> Iterator[str]:
+    if max(snrs_db) - min(snrs_db) > _UNLIKE_DB:
+        spelled = ", ".join(f"{each:.1f}" for each in snrs_db)
+        yield f"its channels have {spelled} dB, and the figures are their means"
     pairings = [(each.sent_channel, each.delay) for each in alignments]
     if len(set(pairings)) < len(pairings):
         yield "two of its channels follow the same sent symbols, at the same delay"
@@ -197,17 +216,18 @@ def _labelled(
     )
     tables = np.where(np.resize(profile.frame.shared_is_data, len(places)), 0, len(versions[0]) - 1)
     labels, stage, priors = np.empty(len(places), np.int64), Stage.FLOAT, None
+    period = period_of(sent)
     for table in np.unique(tables):
         served, choices = tables == table, [each[table] for each in versions]
-        labels[served], version = sent_labels(sent, places[served], choices, rng, progress)
+        once, turns = np.unique(places[served] % period, return_inverse=True)
+        own, version = sent_labels(sent, once, choices, rng, progress)
+        labels[served] = own[turns]
         stage = max(stage, Stage(version))
-        priors = observed_priors(
-            choices[version], labels[served], profile.constellations[table].probabilities
-        )
+        priors = observed_priors(choices[version], own, profile.constellations[table].probabilities)
         if priors is not None and len(versions[0]) > 1:
             raise InputError("the points are not equally likely, and time sharing takes no such shaping")
     points = versions[stage][tables, labels]
-    labelled = Sent(labels, points, stage, priors, is_pattern=period_of(points) < len(points))
+    labelled = Sent(labels, points, stage, priors, is_pattern=period < len(points))
     if priors is not None:
         entropy, net_rate = labelled.entropy(profile), labelled.net_rate(profile)
         if net_rate <= 0:
@@ -219,6 +239,6 @@ def _labelled(
             progress,
             f"the points are not {expected}, but shaped to an entropy of {entropy:.3f} bits; so the LLRs "
             f"have their priors{', from the exact demapper' * (engine == 'model')}, "
-            f"and the net rate is {net_rate:.3f}",
+            f"and the net rate is {net_rate:.3f}; if they are not meant to be shaped, take out any pilots",
         )
     return labelled

@@ -66,11 +66,15 @@ def decoded(mtom, values, options=""):
     [
         (lambda llrs: np.clip(np.rint(128 + 8 * llrs), 0, 255).astype(np.uint8), "offset binary"),
         (lambda llrs: np.clip(np.rint(7.5 - llrs), 0, 15), "high for a 1"),
+        (lambda llrs: (128 + 16 * llrs).astype(np.int16), "offset binary"),
+        (lambda llrs: 8 + llrs, "offset binary"),
+        (lambda llrs: np.rint(8 * llrs).astype(np.int8).view(np.uint8), "two's complement"),
+        (lambda llrs: np.clip(128 + 8 * llrs, 0, 255).astype(np.uint8).view(np.int8), "offset binary"),
         (np.exp, "likelihood ratios that are above 1 for a 0"),
         (lambda llrs: 1 / (1 + np.exp(llrs)), "the probability of a 1"),
     ],
 )
-def test_soft_bits_with_no_negative_value_are_recognised(mtom, frames, stored, convention):
+def test_soft_bits_in_another_convention_are_recognised(mtom, frames, stored, convention):
     bits, remarks = decoded(mtom, stored(frames[1]))
     assert (bits == frames[0]).all()
     assert convention in remarks
@@ -96,11 +100,17 @@ def test_when_nothing_decodes_the_cause_is_named(mtom, frames, stored, cause, op
 def test_another_code_and_frames_that_carry_nothing_are_named(mtom, frames):
     assert "is one of dvbs2-short-1/2" in decoded(mtom, frames[1], "--code dvbs2-short-3/5")[1]
     assert "from frame 1 on, most LLRs are 0" in decoded(mtom, frames[1] * [[1], [0]])[1]
-    assert "have no negative LLR" in decoded(mtom, [frames[1][0], np.abs(frames[1][1])])[1]
+    assert "have few negative values" in decoded(mtom, [frames[1][0], np.abs(frames[1][1])])[1]
     bits, remarks = decoded(mtom, 20 + frames[1] / 4)
     assert (bits == frames[0]).all()
     bits, remarks = decoded(mtom, 20 + np.abs(frames[1]))
-    assert (bits.any(), "only if every message is all zeros" in remarks) == (False, True)
+    assert (bits.any(), "only if their messages are nearly all zeros" in remarks) == (False, True)
+    assert decoded(mtom, bpsk_llrs(np.zeros(CODE.n), 2, np.random.default_rng(0)))[1] == ""
+    assert (
+        "one of dvbs2-short-1/2" in decoded(mtom, np.rint(128 + 4 * frames[1]), "--code dvbs2-short-3/5")[1]
+    )
+    words = np.array([Encoder(code=CODE).encode(message) for message in frames[0]])
+    assert (decoded(mtom, np.where(words, 0, np.inf))[0] == frames[0]).all()
 
 
 def test_raw_llrs_and_unpacked_messages(mtom, frames):
@@ -136,7 +146,10 @@ def test_the_rtl_engines_give_the_models_files(mtom, messages, verilator):
         (f"{ENCODE} --engine float messages out", "unknown engine 'float'"),
         ("encode --code dvbs2-short-12 messages out", "did you mean 'dvbs2-short-1/2'"),
         (f"{DECODE} nan.npy out", "nan.npy: frame 1, LLR 5 is NaN"),
-        (f"{DECODE} narrow.npy out", "of shape (2, 100), and the code takes whole frames of 16200"),
+        (
+            f"{DECODE} narrow.npy out",
+            "has shape (2, 100), and the code takes the LLRs in whole frames of 16200",
+        ),
         (f"{DECODE} complex.npy out", "must be real, not complex128"),
         (f"{DECODE} messages out", "if it is raw, name its format (int8,"),
         (f"{DECODE} --iterations 0 llrs.npy out", "iterations must be between 1 and 255, not 0"),

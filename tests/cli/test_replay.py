@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -152,6 +153,33 @@ def test_damage_costs_only_its_own_frame(mtom, spoil, cause, rng):
     (remark,) = result["remarks"]
     assert "frame 2 is damaged" in remark
     assert cause in remark
+
+
+def test_a_file_that_repeats_a_pattern_and_is_padded_is_not_taken_for_shaped(mtom, rng):
+    write_design()
+    pattern = rng.choice(qam(4).points, 500)
+    for sent, line in (
+        (np.resize(pattern, 2 * FRAME), np.roll(np.resize(pattern, 2 * FRAME), 5)),
+        (np.resize(pattern, 1200), np.resize(pattern, 2 * FRAME)),
+        (
+            padded := np.r_[
+                np.zeros(99), rng.choice(qam(4).points, 2 * FRAME + 1), np.full(FRAME, pattern[0])
+            ],
+            padded,
+        ),
+    ):
+        result = replayed(mtom, sent, add_noise(line, 14, rng))
+        assert (result["frames"], result["fer"]) == (2, 0)
+        assert result["entropy"] == 4
+
+
+def test_crosstalk_and_unlike_channels_are_remarked(mtom, rng):
+    write_design()
+    sent = rng.choice(qam(4).points, (2, FRAME))
+    received = add_noise((np.array([[1, 0.15], [0, 1]]) @ sent).ravel(), 20, rng).reshape(2, -1)
+    crosstalk, unlike = replayed(mtom, sent, received)["remarks"]
+    assert re.match(r"received.npy, channel 0: [67].% of .* comes from another channel", crosstalk)
+    assert re.search(r"its channels have 1[45]\.\d, (19|20)\.\d dB", unlike)
 
 
 def test_gain_and_phase_are_tracked_on_request(mtom, rng):

@@ -62,7 +62,10 @@ def test_a_time_axis_gives_the_sample_rate_and_another_constellation_is_remarked
     samples.tofile("both.cf32")
     result = linked(f"receive both.cf32 {OVER.replace('256', '16')} -o again --json").json
     assert (result["pilot_snr_db"], result["remarks"]) == (pytest.approx(snr_db, abs=0.01), [])
-    assert "was another one sent?" in linked(f"receive both.cf32 {OVER.replace('256', '4')} -o again").err
+    for size in ("4", "64"):
+        assert (
+            "was another one sent?" in linked(f"receive both.cf32 {OVER.replace('256', size)} -o again").err
+        )
 
     faster = resample(samples[: len(samples) // 4 * 4], len(samples) // 4 * 5)
     codes = np.rint(2048 + 400 * np.ascontiguousarray(faster, complex).view(float)).astype(np.uint16)

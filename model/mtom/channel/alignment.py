@@ -22,7 +22,7 @@ _WINDOW = 256
 class Alignment:
     """Received symbols `start` to `stop` follow `sent_channel`, whose first symbol came at `delay`.
 
-    Outside its one length, the sent pattern repeats. A `conjugated` capture has I and Q exchanged.
+    The sent symbols start anew after `cycle` of them. A `conjugated` capture has I and Q exchanged.
     """
 
     sent_channel: int
@@ -30,9 +30,14 @@ class Alignment:
     conjugated: bool
     start: int
     stop: int
+    cycle: int
 
-    def sent_places(self, pattern: int) -> Integers:
-        return (np.arange(self.start, self.stop) - self.delay) % pattern
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+    def sent_places(self) -> Integers:
+        return (np.arange(self.start, self.stop) - self.delay) % self.cycle
 
     def taken_from(self, received: Complexes) -> Complexes:
         stretch = received[self.start : self.stop]
@@ -47,11 +52,34 @@ class _Match(NamedTuple):
     is_sure: bool
 
 
+def period_of(values: Complexes) -> int:
+    """The length of a pattern that is whole at least once and then repeats, or else the whole length."""
+    lags = np.arange(1, max(1, len(values) - 64))
+    for step in range(64):
+        lags = lags[values[lags + step] == values[step]] if len(lags) else lags
+    return next((int(lag) for lag in lags[:64] if np.array_equal(values[lag:], values[:-lag])), len(values))
+
+
 def align(sent: Complexes, received: Complexes, usual_channel: int) -> Alignment:
     """`sent` has a row for each channel, and `received` is one channel."""
+    found = _aligned(sent, received, usual_channel)
+    pattern = sent[found.sent_channel]
+    is_plain = found.length == len(received) and 0 <= -found.delay <= len(pattern) - found.length
+    if is_plain or not (spare := len(pattern) % period_of(pattern)):
+        return found
+
+    def agreement(each: Alignment) -> float:
+        wanted, seen = _products(pattern[each.sent_places()]), _products(each.taken_from(received))
+        return float(abs(np.vdot(wanted, seen)))
+
+    # A file may end in the middle of its own pattern, where the transmitter went on.
+    return max(found, _aligned(sent[:, :-spare], received, usual_channel), key=agreement)
+
+
+def _aligned(sent: Complexes, received: Complexes, usual_channel: int) -> Alignment:
     patterns, received = [_centred(row) for row in sent], _centred(received)
     if len(received) == sent.shape[1] and correlation(patterns[usual_channel], received) > _PLAINLY_ALIGNED:
-        return Alignment(usual_channel, 0, False, 0, len(received))
+        return Alignment(usual_channel, 0, False, 0, len(received), len(received))
     copies = -(-_SHORTEST_PROBE // sent.shape[1])
     patterns = [np.tile(row, copies) for row in patterns]
     if (found := _search(patterns, received, usual_channel)) is None:
@@ -60,11 +88,12 @@ def align(sent: Complexes, received: Complexes, usual_channel: int) -> Alignment
         )
     pattern, received = patterns[found.sent_channel], received.conj() if found.conjugated else received
     found = _extended(found, pattern, received)
-    if copies > 1 or found.stop - found.start > len(pattern):  # the turn that was found may be a cut one
-        quarter = (found.stop - found.start) // 4
+    if copies > 1 or found.length > len(pattern):  # the turn that was found may be a cut one
+        quarter = found.length // 4
         found = _extended(
             replace(found, start=found.start + quarter, stop=found.stop - quarter), pattern, received
         )
+    found = replace(found, cycle=sent.shape[1])
     if found.delay <= found.start and found.stop <= found.delay + sent.shape[1]:
         return found
     # Of the equal delays of a pattern that repeats, the one nearest to the start says most.
@@ -95,8 +124,8 @@ def _search(patterns: list[Complexes], received: Complexes, usual_channel: int) 
         if merits:
             channel, delay, conjugated = max(merits, key=merits.__getitem__)
             stop = min(delay + len(patterns[0]), len(received))
-            found = Alignment(channel, delay, conjugated, max(delay, 0), stop)
-            sent = patterns[channel][found.sent_places(len(patterns[0]))]
+            found = Alignment(channel, delay, conjugated, max(delay, 0), stop, len(patterns[0]))
+            sent = patterns[channel][found.sent_places()]
             if correlation(sent, found.taken_from(received)) > _PLAINLY_ALIGNED:
                 break
     return found
@@ -123,9 +152,9 @@ def _best_delay(sent: Complexes, received: Complexes) -> _Match:
 
 def _extended(found: Alignment, pattern: Complexes, received: Complexes) -> Alignment:
     """As far to each side as the pattern repeats."""
-    if found.stop - found.start == len(received):
+    if found.length == len(received):
         return found
-    expected = pattern[replace(found, start=0, stop=len(received)).sent_places(len(pattern))]
+    expected = pattern[replace(found, start=0, stop=len(received)).sent_places()]
     wanted, seen, core = _products(expected), _products(received), slice(found.start, found.stop - 1)
     seen /= np.vdot(wanted[core], seen[core]) / np.vdot(wanted[core], wanted[core])
     errors = np.abs(seen - wanted) ** 2

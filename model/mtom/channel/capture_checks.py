@@ -1,11 +1,12 @@
 """What a received capture should look like, and a remark where it does not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from mtom.channel.capture import correlation, power_of
+from mtom.channel.awgn import add_noise
+from mtom.channel.capture import correlation, power_of, unit_power
 from mtom.numerics.arrays import Complexes, Waveform
 from mtom.numerics.noise import noise_power
 
@@ -23,8 +24,13 @@ def clipping(received: Waveform) -> Iterator[str]:
         yield f"{share:.1%} of its values lie at the ends of their range, as when a converter clips"
 
 
-def remarks_on(sent: Complexes, stored: Complexes, scaled: Complexes) -> Iterator[str]:
-    """There should be noise, and unrelated to what was sent. `scaled` is `stored` over its gain."""
+def remarks_on(
+    sent: Complexes, stored: Complexes, scaled: Complexes, others: Sequence[Complexes] = ()
+) -> Iterator[str]:
+    """There should be noise, and unrelated to what was sent. `scaled` is `stored` over its gain.
+
+    `others` are what was sent on the other channels meanwhile.
+    """
     sent, errors = sent[:_JUDGED], (scaled - sent)[:_JUDGED]
     if power_of(errors) < _NOISELESS:
         yield "it equals the sent symbols, with no noise at all; is it a copy of them?"
@@ -39,6 +45,7 @@ def remarks_on(sent: Complexes, stored: Complexes, scaled: Complexes) -> Iterato
         "neighbouring symbols, as with a timing error or an echo": [
             np.roll(sent, lag) for lag in (-3, -2, -1, 1, 2, 3)
         ],
+        "another channel, as when polarisations are not quite separated": [each[:_JUDGED] for each in others],
         "an imbalance of I and Q": [sent.conj()],
         "the points' power, as with compression": [
             sent * (energies - np.mean(energies**2) / energies.mean())
@@ -51,12 +58,23 @@ def remarks_on(sent: Complexes, stored: Complexes, scaled: Complexes) -> Iterato
 
 
 def misfit(payload: Complexes, points: Complexes, snr_db: float) -> Iterator[str]:
-    """Whether a received payload lies as near to `points` as its pilots' SNR says it should."""
+    """Whether a received payload looks like `points`, which are equally likely, at its pilots' SNR."""
     some = payload.ravel()[:: -(-payload.size // _JUDGED)]
     tree = KDTree(np.unique(points).view(np.float64).reshape(-1, 2))
     distances = np.asarray(tree.query(np.column_stack([some.real, some.imag]))[0])
-    if (typical := float(np.median(distances**2))) > 2 * noise_power(snr_db) + 1e-4:
-        yield (
-            f"the payload lies {np.sqrt(typical):.2f} from the constellation's points, far more than "
-            "its pilots' noise explains; was another one sent?"
-        )
+    is_far = np.median(distances**2) > 2 * noise_power(snr_db) + 1e-4
+    # Wrong points spoil the phase, and so the pilots' SNR too. The magnitudes depend on neither.
+    if is_far or _least_gap(some, points) > 0.04 + 2 / np.sqrt(len(some)):
+        yield "the payload does not look like the constellation's points; was another one sent?"
+
+
+def _least_gap(payload: Complexes, points: Complexes) -> float:
+    """Between the distribution of its magnitudes and that of the points', at the SNR which suits best."""
+    rng, gaps = np.random.default_rng(0), []
+    model = np.tile(points, -(-20_000 // len(points)))
+    seen = np.sort(np.abs(unit_power(payload)))
+    for snr_db in range(-6, 60, 2):
+        wanted = np.sort(np.abs(unit_power(add_noise(model, snr_db, rng))))
+        shares = np.searchsorted(seen, wanted) / len(seen)
+        gaps.append(np.abs(shares - np.arange(len(wanted)) / len(wanted)).max())
+    return float(min(gaps))

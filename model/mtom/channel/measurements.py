@@ -29,7 +29,7 @@ class Measurements:
 
 
 def _is_known(title: str) -> bool:
-    return words_of(title)[:1] in (words_of(name)[:1] for name in _COLUMNS)
+    return any(words_of(name)[0] in words_of(title) for name in _COLUMNS)
 
 
 def load_measurements(path: Path, link: Link, progress: Progress = silent) -> Measurements:
@@ -39,7 +39,7 @@ def load_measurements(path: Path, link: Link, progress: Progress = silent) -> Me
     )
     places = {}
     for name in _COLUMNS:
-        if len(found := table.columns_named(name)) != 1:
+        if len(found := table.columns_named(name) or table.columns_named(f"launch {name}")) != 1:
             raise InputError(f"{path}: needs one column named {name}; a header reads {', '.join(_COLUMNS)}")
         places[name] = found[0]
 

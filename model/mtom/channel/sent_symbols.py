@@ -134,20 +134,15 @@ class _Points:
     def _fit(self, symbols: Complexes, remark: str) -> _Fit:
         misses, nearest = self._query(symbols)
         size = len(self.distinct)
-        is_sparse = len(np.unique(nearest)) < 0.6 * size * -np.expm1(-period_of(nearest) / size)
+        is_sparse = len(np.unique(nearest)) < 0.6 * size * -np.expm1(-len(nearest) / size)
         return _Fit(misses / self.spacing, nearest, bool(is_sparse), remark)
 
 
-def period_of(values: Integers | Complexes) -> int:
-    """The length of a pattern that is whole at least once and then repeats, or else the whole length."""
-    lags = np.arange(1, max(1, len(values) - 64))
-    for step in range(64):
-        lags = lags[values[lags + step] == values[step]] if len(lags) else lags
-    return next((int(lag) for lag in lags[:64] if np.array_equal(values[lag:], values[:-lag])), len(values))
-
-
 def observed_priors(points: Complexes, labels: Integers, expected: Reals) -> Reals | None:
-    """The labels' probabilities, unless they are as `expected`. Maxwell-Boltzmann ones, if those fit."""
+    """The labels' probabilities, unless they are as `expected`. Maxwell-Boltzmann ones, if those fit.
+
+    A repetition is no new evidence, so give a repeating pattern only once.
+    """
     if _could_give(expected, points, labels):
         return None
     if (priors := _fitting_boltzmann(points, labels)) is not None:
@@ -167,7 +162,6 @@ def _could_give(priors: Reals, points: Complexes, labels: Integers) -> bool:
     """By Pearson's test of the points' counts, and by a test of the power, which shaping moves most."""
     distinct, owners = np.unique(points, return_inverse=True)
     drawn = owners[labels]
-    drawn = drawn[: period_of(drawn)]  # a repetition is no new evidence
     energies, shares = np.abs(distinct) ** 2, np.bincount(owners, priors)
     mean = shares @ energies
     deviation = np.sqrt(shares @ (energies - mean) ** 2 / len(drawn)) + 1e-9

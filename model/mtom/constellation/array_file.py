@@ -1,16 +1,28 @@
 """Constellations in NumPy, MATLAB and HDF5 files."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mtom.constellation.labels import labels_from_array
-from mtom.constellation.listing import LABEL_NAMES, PRIOR_NAMES, Listing
+from mtom.constellation.listing import LABEL_NAMES, PRIOR_NAMES, Listing, coordinate_pair, could_be_priors
 from mtom.constellation.points import MOST_POINTS, check_size
 from mtom.errors import InputError, naming
 from mtom.files.array_files import open_arrays
-from mtom.files.headings import Axis, axis_of, from_unnamed
-from mtom.files.signals import in_pairs
+from mtom.files.pairing import from_unnamed, joined
 from mtom.files.source import Source
-from mtom.files.stored import Array, Arrays, listed, named, numeric, only_array, undecided
+from mtom.files.stored import (
+    TEXT,
+    Array,
+    Arrays,
+    Stored,
+    listed,
+    named,
+    numeric,
+    only_array,
+    picked,
+    undecided,
+)
 from mtom.numerics.arrays import Complexes, Integers
 from mtom.progress import Progress, about, note
 
@@ -19,30 +31,42 @@ _MOST_VALUES = 64 * MOST_POINTS
 
 
 def read_array_constellation(source: Source, progress: Progress) -> Listing:
-    arrays, progress = numeric(open_arrays(source, _MOST_VALUES), source), about(source, progress)
-    names = _point_names(arrays, source)
+    """Labels and probabilities that lie beside the points under their usual names count, picked or not."""
+    everything, progress = open_arrays(replace(source, picks=()), _MOST_VALUES), about(source, progress)
+    arrays = picked(everything, source)
+    names = _point_names(numeric(arrays, source), source)
     with naming(source):
         check_size(count := max(arrays[names[0]].shape))
-    values = {name: arrays.pop(name).values.squeeze() for name in names}
-    if len(values) == 1:
+    values = {name: arrays[name].values.squeeze() for name in names}
+    if len(names) == 1:
         listing = listing_of(values[names[0]], source, progress)
-    elif all(each.shape == (count,) and each.dtype.kind != "c" for each in values.values()):
-        with naming(source):
-            listing = Listing(_finite(in_pairs(values, progress)[0].samples[0], source))
     else:
-        raise InputError(f"{source}: {listed(names)} must be real, and of one length")
-    others = {name: each for name, each in arrays.items() if count in each.shape}
-    for name in named(others, PRIOR_NAMES)[:1]:
-        listing = listing._replace(priors=others.pop(name).values.ravel())
-    label_names = named(arrays, LABEL_NAMES) or (list(others) if source.picks[1:] else [])
+        with naming(source):
+            listing = Listing(_finite(joined((names[0], names[1]), values, progress), source))
+
+    others = {name: each for name, each in arrays.items() if name not in names and count in each.shape}
+    home = names[0].rpartition(".")[0]
+    beside = {name: each for name, each in everything.items() if name.rpartition(".")[0] in (home, "")}
+    for name in named(beside, PRIOR_NAMES):
+        if (
+            beside[name].size == count
+            and not beside[name].instead
+            and could_be_priors(name, beside[name].values)
+        ):
+            listing = listing._replace(priors=beside[name].values.ravel())
+            others.pop(name, None)
+    usable = [name for name, each in beside.items() if _may_hold_labels(name, each, count)]
+    label_names = list(others) if source.picks[1:] and others else named(usable, LABEL_NAMES)
+    if len(label_names) > 1:
+        raise undecided(source, label_names, "the labels")
     if label_names and listing.labels is not None:
         raise InputError(
             f"{source}: has labels in {label_names[0]!r}, so its points must have 2 columns and not 3"
         )
-    if len(label_names) > 1:
-        raise undecided(source, label_names, "the labels")
     if label_names:
-        listing = listing._replace(labels=_labels(source, arrays[label_names[0]].values, count))
+        listing = listing._replace(
+            labels=_stored_labels(source, label_names[0], (everything | arrays), count)
+        )
     elif others and listing.labels is None:
         raise InputError(
             f"{source}: cannot tell whether {listed(others)} holds the labels; pick the points alone as in "
@@ -53,28 +77,30 @@ def read_array_constellation(source: Source, progress: Progress) -> Listing:
     return listing
 
 
+def _may_hold_labels(name: str, stored: Stored, count: int) -> bool:
+    """A name such as L or bits may stand for something else, and a single number or word is no labelling."""
+    if stored.instead not in ("", TEXT):
+        return True
+    return count in stored.shape or (stored.size > 1 and not named([name], ("l", "bits")))
+
+
 def _point_names(arrays: Arrays, source: Source) -> list[str]:
     """One array, or one for each coordinate."""
-    by_axis = {axis: [name for name in arrays if axis_of(name) == axis] for axis in Axis}
-    is_vector = {name: max(each.shape) == each.size for name, each in arrays.items()}
-    pairs = [by_axis[Axis.I] + by_axis[Axis.Q], by_axis[Axis.RADIUS] + by_axis[Axis.ANGLE]]
-    pairs = [pair for pair in pairs if len(pair) == 2 and axis_of(pair[0]) != axis_of(pair[1])]
-    pairs.append(named(arrays, ["x"]) + named(arrays, ["y"]))
-    if len(source.picks) == len(arrays) > 1:
-        pairs, whole = [list(arrays)[:2]], list(arrays)[:1]
-    else:
-        whole = named(arrays, _POINT_NAMES) or [
-            name for name in arrays if not named([name], (*LABEL_NAMES, *PRIOR_NAMES))
-        ]
-    if len(whole) == 1 and not (
-        is_vector[whole[0]] and arrays[whole[0]].size <= MOST_POINTS and np.isrealobj(arrays[whole[0]].values)
-    ):
-        return whole
-    for pair in pairs:
-        if len(pair) == 2 and all(map(is_vector.get, pair)):
-            return pair
-    if len(whole) != 1:
-        raise undecided(source, whole or arrays, "the points")
+
+    def is_coordinate(name: str) -> bool:
+        stored = arrays[name]
+        return stored.size == max(stored.shape) <= MOST_POINTS and np.isrealobj(stored.values)
+
+    names = [name for name in arrays if not named([name], (*LABEL_NAMES, *PRIOR_NAMES))] or list(arrays)
+    if len(source.picks) > 1:
+        return names[:2] if len(names) > 1 and all(map(is_coordinate, names[:2])) else names[:1]
+    whole = named(names, _POINT_NAMES) or names
+    if len(whole) > 1 or is_coordinate(whole[0]):
+        with naming(source):
+            if pair := coordinate_pair(list(filter(is_coordinate, names))):
+                return list(pair)
+    if len(whole) > 1:
+        raise undecided(source, whole, "the points")
     return whole
 
 
@@ -104,13 +130,21 @@ def _finite(points: Complexes, source: Source) -> Complexes:
 
 def read_array_labels(source: Source, count: int) -> Integers:
     """The labels of `count` points, from a file of their own."""
-    arrays = numeric(open_arrays(source, _MOST_VALUES), source)
-    matrices = {
-        name: each for name, each in arrays.items() if sorted(each.shape) == [count.bit_length() - 1, count]
-    }
-    name = only_array(
-        arrays if named(arrays, LABEL_NAMES) else matrices or arrays, source, LABEL_NAMES, "the labels"
+    arrays = open_arrays(source, _MOST_VALUES)
+    matrices = [
+        name for name, each in arrays.items() if sorted(each.shape) == [count.bit_length() - 1, count]
+    ]
+    names = named(arrays, LABEL_NAMES) or matrices or [name for name in arrays if count in arrays[name].shape]
+    if len(names) > 1:
+        raise undecided(source, names, "the labels")
+    return _stored_labels(
+        source, names[0] if names else only_array(arrays, source, (), "the labels"), arrays, count
     )
+
+
+def _stored_labels(source: Source, name: str, arrays: Arrays, count: int) -> Integers:
+    if (instead := arrays[name].instead) not in ("", TEXT):
+        raise InputError(f"{source}: the labels {name!r} cannot be read, as they are {instead}")
     return _labels(source, arrays[name].values, count)
 
 

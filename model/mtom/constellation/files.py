@@ -13,7 +13,7 @@ from mtom.constellation.qam import QAM_BITS
 from mtom.constellation.text_file import read_text_constellation
 from mtom.errors import InputError, naming
 from mtom.files.array_files import ARRAY_SUFFIXES, array_kind
-from mtom.files.headings import offset_share
+from mtom.files.pairing import offset_share
 from mtom.files.source import Source
 from mtom.files.tabular import read_table
 from mtom.files.writing import write_text
@@ -81,7 +81,8 @@ def _read_labels(source: Source, count: int, progress: Progress) -> Integers:
     if len(table.lines) != count:
         raise InputError(f"{source}: has {len(table.lines)} labels for {count} points")
     headed = [column for name in LABEL_NAMES for column in table.columns_named(name)]
-    return labels_from_columns(table, headed[:1] or list(range(table.width)), count)
+    has_index = table.width > 1 and table.cells(0) == list(map(str, range(count)))
+    return labels_from_columns(table, headed[:1] or list(range(has_index, table.width)), count)
 
 
 def points_csv(i: list[float] | list[int], q: list[float] | list[int]) -> str:

@@ -1,51 +1,67 @@
 """Constellations in CSV and other text."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mtom.constellation.array_file import listing_of
 from mtom.constellation.labels import labels_from_columns
-from mtom.constellation.listing import LABEL_NAMES, PRIOR_NAMES, Listing
+from mtom.constellation.listing import LABEL_NAMES, PRIOR_NAMES, Listing, coordinate_pair, could_be_priors
 from mtom.constellation.points import MOST_POINTS, check_size
 from mtom.errors import InputError, naming
-from mtom.files.headings import Axis, axis_of, from_parts, plain
-from mtom.files.signals import in_pairs
+from mtom.files.cells import parse_numbers
+from mtom.files.headings import Axis, axis_of, plain
+from mtom.files.pairing import joined
 from mtom.files.source import Source
 from mtom.files.stored import listed
-from mtom.files.tabular import Table, read_table
+from mtom.files.tabular import MOST_NAMED_COLUMNS, Table, read_table
 from mtom.numerics.arrays import Complexes
 from mtom.progress import Progress, about, note
 
-_BY_LETTER = {"x": Axis.I, "x1": Axis.I, "y": Axis.Q, "x2": Axis.Q}
-_FURTHER_DIMENSIONS = {"z", "x3", "x4"}
 _COUNTERS = {"", "index", "idx", "n", "k", "no", "nr", "row", "i"}
 
 
 def _is_known(title: str) -> bool:
-    return bool(axis_of(title)) or plain(title) in (*_BY_LETTER, *LABEL_NAMES, *PRIOR_NAMES)
+    return bool(axis_of(title)) or plain(title) in ("x", "y", "x1", "x2", *LABEL_NAMES, *PRIOR_NAMES)
+
+
+def _is_whole(rows: int) -> bool:
+    return rows.bit_count() == 1
 
 
 def read_text_constellation(source: Source, progress: Progress) -> Listing:
-    table = read_table(
-        source,
-        MOST_POINTS,
-        is_known=_is_known,
-        is_whole=lambda rows: rows.bit_count() == 1,
-        progress=progress,
+    whole = read_table(
+        replace(source, picks=()), MOST_POINTS, is_known=_is_known, is_whole=_is_whole, progress=progress
     )
-    count, progress = len(table.lines), about(source, progress)
-    is_in_rows = count <= 3 and table.width > 3 and table.width.bit_count() == 1 and not any(table.titles)
+    count, progress = len(whole.lines), about(source, progress)
+    is_in_rows = count <= 3 and whole.width > 3 and _is_whole(whole.width) and not any(whole.titles)
     with naming(source):
-        check_size(table.width if is_in_rows else count)
+        check_size(whole.width if is_in_rows else count)
     if is_in_rows:
-        return listing_of(table.matrix().squeeze(), source, progress)
-    labelled, weighted = (
-        [column for column, title in enumerate(table.titles) if plain(title) in names]
-        for names in (LABEL_NAMES, PRIOR_NAMES)
-    )
+        return listing_of(whole.matrix().squeeze(), source, progress)
+    if whole.width > MOST_NAMED_COLUMNS:
+        raise InputError(
+            f"{source}: has {whole.width} columns; a 2D constellation has I and Q, and perhaps a label"
+        )
+    table = _picked(whole, source, progress)
+    labelled = _columns_among(table, LABEL_NAMES)
+    weighted = [
+        each
+        for each in _columns_among(table, PRIOR_NAMES)
+        if could_be_priors(table.titles[each], table.numbers(each))
+    ]
     free = [column for column in range(table.width) if column not in labelled + weighted[:1]]
-    if not (coordinates := _named_coordinates(table, source)):
-        coordinates = _unnamed_coordinates(table, free, has_label=bool(labelled))
-        if any(titles := [table.titles[column] for column in coordinates]) and len(titles) == 2:
+    with naming(source):
+        pair = coordinate_pair([table.names[column] for column in free])
+    if pair:
+        coordinates = list(map(table.names.index, pair))
+    else:
+        coordinates = _unnamed_coordinates(table, free, has_label=bool(labelled) and not source.picks)
+        if (
+            any(titles := [table.titles[column] for column in coordinates])
+            and titles[1:]
+            and not source.picks
+        ):
             note(progress, f"mtom does not know the headings {listed(titles)}; i and q would be certain")
     others = [column for column in free if column not in coordinates]
     columns = labelled[:1] or others
@@ -63,6 +79,24 @@ def read_text_constellation(source: Source, progress: Progress) -> Listing:
     )
 
 
+def _columns_among(table: Table, names: tuple[str, ...]) -> list[int]:
+    return [column for column, title in enumerate(table.titles) if plain(title) in names]
+
+
+def _picked(whole: Table, source: Source, progress: Progress) -> Table:
+    """Columns that are headed as labels or probabilities come along, unless a pick stands for the labels."""
+    picked = whole.only(source.picks)
+    if not source.picks or picked.width > 2:
+        return picked
+    left = [column for column, place in enumerate(whole.places) if place not in picked.places]
+    headed = [
+        whole.names[each] for each in _columns_among(whole, (*LABEL_NAMES, *PRIOR_NAMES)) if each in left
+    ]
+    if not headed and (labels := [whole.names[each] for each in left if _looks_like_labels(whole, each, 3)]):
+        note(progress, f"{listed(labels)} could be the labels, and is not used, since it was not picked")
+    return whole.only([*source.picks, *headed])
+
+
 def _points(table: Table, columns: list[int], source: Source, progress: Progress) -> Complexes:
     values = {table.names[column]: table.numbers(column) for column in columns}
     if len(columns) == 1:
@@ -70,36 +104,8 @@ def _points(table: Table, columns: list[int], source: Source, progress: Progress
     for column, each in zip(columns, values.values(), strict=True):
         if np.iscomplexobj(each):
             raise table.error(np.flatnonzero(each.imag)[0], column, "is not a real number")
-    if plain(table.titles[columns[0]]) in _BY_LETTER:
-        return from_parts(*values.values())
     with naming(source):
-        points: Complexes = in_pairs(values, progress)[0].samples[0]
-    return points
-
-
-def _named_coordinates(table: Table, source: Source) -> list[int]:
-    names = set(map(plain, table.titles))
-    if names & {"x", "x1"} and (further := names & _FURTHER_DIMENSIONS):
-        raise InputError(f"{source}: has a column '{min(further)}', but a point has only two dimensions")
-    by_word, by_letter = (
-        list(map(axis_of, table.titles)),
-        [_BY_LETTER.get(plain(each)) for each in table.titles],
-    )
-    for axes, wanted in (
-        (by_word, (Axis.I, Axis.Q)),
-        (by_letter, (Axis.I, Axis.Q)),
-        (by_word, (Axis.RADIUS, Axis.ANGLE)),
-    ):
-        first, second = ([column for column, axis in enumerate(axes) if axis == each] for each in wanted)
-        if first and second:
-            if len(first + second) > 2:
-                found = listed(table.names[column] for column in first + second)
-                raise InputError(
-                    f"{source}: more than one column could be I or Q, among {found}; "
-                    f"pick two as in {source.path}:I,Q"
-                )
-            return first + second
-    return []
+        return joined((table.names[columns[0]], table.names[columns[1]]), values, progress)
 
 
 def _unnamed_coordinates(table: Table, free: list[int], *, has_label: bool) -> list[int]:
@@ -139,4 +145,5 @@ def _looks_like_labels(table: Table, column: int, width: int) -> bool:
     cells = table.cells(column)
     if all(not cell.removeprefix("0b").strip("01") for cell in cells):
         return width > 3 or len(set(cells)) == len(cells)
-    return sorted(table.numbers(column).real.tolist()) == list(range(len(cells)))
+    values, counted = parse_numbers(cells).real, np.arange(len(cells))
+    return bool((np.sort(values) == counted).all() or (values == counted + 1).all())

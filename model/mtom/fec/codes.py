@@ -140,10 +140,10 @@ def _code_meant(name: str) -> Code:
     """A name holds a rate, so the nearest code is the nearest by that number, and not by its spelling."""
     if (text := name.lower()) in CODE_NAMES:
         return load_code(text)
-    if not (found := re.search(r"(\d{1,5})[/_](0*[1-9]\d{0,4})$|0?\.\d{1,9}$", text)):
+    if not (found := re.search(r"(\d{1,5})[/_](0*[1-9]\d{0,4})(?!\d|[/_]\d)|0?\.\d{1,9}", text)):
         raise InputError(f"unknown code {name!r}; {suggest(name, CODE_NAMES)}")
-    start, rate = text[: found.start()], Fraction(found[0].replace("_", "/"))
-    is_short = "16200" in start or bool(get_close_matches("short", re.findall("[a-z]+", start)))
+    rate = Fraction(found[0].replace("_", "/"))
+    is_short = "16200" in text or bool(get_close_matches("short", re.findall("[a-z]+", text)))
     codes = [load_code(each) for each in CODE_NAMES if ("short" in each) == is_short]
     nominal = [code for code in codes if Fraction(code.name.split("-")[-1]) == rate]
     code = min(nominal or codes, key=lambda each: abs(each.rate - rate))

@@ -3,28 +3,28 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, dropwhile
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from mtom.errors import InputError, require_choice
 from mtom.files.array_files import array_kind
-from mtom.files.opening import open_contents
+from mtom.files.frames import as_frames, load_values
 from mtom.files.reading import LARGEST_TABLE_BYTES, first_bytes, open_file, text_of
 from mtom.files.source import Source
-from mtom.files.stored import Array, numeric, only_array
+from mtom.files.stored import Array
 from mtom.numerics.arrays import Bits
 from mtom.progress import Progress, about, note, silent
 
 BIT_FORMATS = PACKED, UNPACKED, TEXT = ("packed", "unpacked", "text")
 _HEAD_BYTES = 1 << 20
 _MOST_LOADED_BITS = 1 << 28
-_NAMES = ("bits", "message", "messages", "msg", "data", "u")
-_GAPS = re.compile(r"""[\s,;|"'\[\]_]+""")
-_LINE_OF_BITS = re.compile(r"""[01\s,;|"'\[\]_]*""")
-_PRINTED_FLOAT = re.compile(r"\b([01])\.0*(?:[eE][-+]?0+)?(?!\d)")
+_NAMES, _WHAT = ("bits", "bit", "message", "messages", "msg", "data", "u"), "the bits"
+_WORDS = tuple(map(np.dtype, ("<f8", "<i8", "<f4", "<i4", "<i2", "u1")))  # that may each hold one bit
+_BYTE = _WORDS[-1]
+_DIGITS_ALONE = re.compile(r"[01\s_]*")
 _MOST_TITLE_LINES = 20
 
 
@@ -34,20 +34,25 @@ def read_frames(
     """Frames of `length` bits, in the format that is named, or else in the one that the content shows."""
     if bit_format is not None:
         require_choice("format", bit_format, BIT_FORMATS)
-    source = Source.of(path)
-    progress = about(source, progress)
-    if source.picks or (bit_format != PACKED and _is_array_file(source.path)):
-        yield from _rows(_stored(path, length, progress), source, length)
-        return
-    with open_file(source.path) as file:
-        head, size = file.read(_HEAD_BYTES), source.path.stat().st_size if source.path.is_file() else None
-        bit_format = bit_format or _likely_format(head, size or len(head), length, progress)
-        if bit_format == TEXT:
-            yield from _rows(
-                _text_bits(head + file.read(LARGEST_TABLE_BYTES), source, progress), source, length
+    source, values = Source.of(path), None
+    if not source.picks and (bit_format == PACKED or not _is_array_file(source.path)):
+        with open_file(source.path) as file:
+            head, size = file.read(_HEAD_BYTES), source.path.stat().st_size if source.path.is_file() else None
+            word = _unpacked_word(head) if bit_format in (None, UNPACKED) else None
+            bit_format = bit_format or _likely_format(
+                head, word, size or len(head), length, about(source, progress)
             )
-        else:
-            yield from _streamed(file, head, size, source, length, bit_format)
+            if bit_format != TEXT:
+                word = None if bit_format == PACKED else _BYTE if word is None else word
+                yield from _streamed(file, head, size, source, length, word)
+                return
+            values = _digits(head + file.read(LARGEST_TABLE_BYTES), source, length)
+    if values is None:
+        values = _stored(path, length, progress)
+    frames = as_frames(values, source, length, _WHAT, progress)
+    for index in np.flatnonzero((frames != 0) & (frames != 1))[:1]:
+        raise InputError(f"{source}: value {index} is {frames.flat[index]}, and a bit is 0 or 1")
+    yield from frames.real.astype(np.uint8)
 
 
 def _is_array_file(path: Path) -> bool:
@@ -57,37 +62,57 @@ def _is_array_file(path: Path) -> bool:
     )
 
 
-def _likely_format(head: bytes, size: int, length: int, progress: Progress) -> str:
-    counts = np.bincount(np.frombuffer(head, np.uint8), minlength=256)
-    values, ones = np.flatnonzero(counts), counts[1] / max(len(head), 1)
-    if counts[:2].sum() == len(head) and 0.1 < ones < 0.9:
+def _unpacked_word(head: bytes) -> np.dtype[Any] | None:
+    """The type in which every value is a bit, if they are mixed as data's are and an impulse's are not."""
+    for word in _WORDS:
+        values = np.frombuffer(head, word, len(head) // word.itemsize)
+        if len(values) and ((values == 0) | (values == 1)).all() and 0.01 < np.mean(values == 1) < 0.99:
+            return word
+    return None
+
+
+def _likely_format(
+    head: bytes, word: np.dtype[Any] | None, size: int, length: int, progress: Progress
+) -> str:
+    if word is not None:
+        unit = "byte" if word == _BYTE else word.name
         note(
             progress,
-            "every byte is 0 or 1, so each is taken as one unpacked bit; --format packed overrides that",
+            f"every {unit} is 0 or 1, so each is taken as one unpacked bit; --format packed overrides that",
         )
         return UNPACKED
     text = head.replace(b"\0", b"").decode("latin-1")
-    digits = _GAPS.sub("", _PRINTED_FLOAT.sub(r"\1", text[len(text) // 2 :]))
-    if "0" in digits and "1" in digits and digits.count("0") + digits.count("1") > 0.99 * len(digits):
+    if _is_text(text) or (_DIGITS_ALONE.fullmatch(text) and text.strip() and size % (length // 8)):
         return TEXT
-    if not _GAPS.sub("", text).strip("01") and (_GAPS.search(text) or size % (length // 8)) and digits:
-        return TEXT
-    if head and (1 < len(values) <= 4 or (values[0] in b"\0\101" and len(values) == 1 and not size % length)):
+    values = sorted(set(head))
+    if 1 < len(values) <= 4 or (values in ([0], [1], [ord("0")], [ord("1")]) and not size % length):
         spelled = " or ".join(map(str, values))
         note(
             progress,
             f"every byte is {spelled}, yet they are taken as packed bits; --format names other layouts",
         )
     elif len(values) > 4 and re.fullmatch(r"[\da-fA-Fx\s,]+", text):
-        note(progress, "it looks like hexadecimal text, yet its own bytes are taken as packed bits")
+        note(progress, "it looks like numbers in text, yet its own bytes are taken as packed bits")
     return PACKED
 
 
+def _is_text(text: str) -> bool:
+    """Below any title: bits with marks between them, perhaps printed as floats, or each after an index."""
+    late = text[len(text) // 2 :]
+    lines = late.splitlines()[1:-1]
+    if len(lines) > 8 and all(re.fullmatch(r"\s*\d+[,;\s]+[01]([.,]0*)?[,;\s]*", line) for line in lines):
+        return True
+    kinds = set(late)
+    is_plain = sum(map(late.count, "01 \t\r\n,;|\"'_.eE+-")) > 0.99 * len(late)
+    return is_plain and len(kinds) > 1 and bool(kinds & {"0", "1"})
+
+
 def _streamed(
-    file: BinaryIO, head: bytes, size: int | None, source: Source, length: int, bit_format: str
+    file: BinaryIO, head: bytes, size: int | None, source: Source, length: int, word: np.dtype[Any] | None
 ) -> Iterator[Bits]:
-    frame_bytes = length // 8 if bit_format == PACKED else length
-    unit = "bytes" if bit_format == PACKED else "unpacked bits"
+    """Packed, or else with a bit in each `word`."""
+    frame_bytes = length // 8 if word is None else length * word.itemsize
+    unit = "unpacked bits" if word == _BYTE else "bytes"
     if size is not None:  # a pipe's length shows only at its end
         _check_count(source, size, frame_bytes, unit)
     head += file.read(-len(head) % frame_bytes)
@@ -95,13 +120,12 @@ def _streamed(
     count = 0
     for frame in chain(firsts, iter(partial(file.read, frame_bytes), b"")):
         _check_count(source, count + len(frame), frame_bytes, unit)
-        values = np.frombuffer(frame, np.uint8)
-        if bit_format == UNPACKED and values.max() > 1:
-            raise InputError(
-                f"{source}: byte {count + (values > 1).argmax()} is not 0 or 1, so it is no unpacked bit"
-            )
+        values = np.frombuffer(frame, _BYTE if word is None else word)
+        if word is not None and (is_other := (values != 0) & (values != 1)).any():
+            place = count + is_other.argmax() * word.itemsize
+            raise InputError(f"{source}: byte {place} is not 0 or 1, so it is no unpacked bit")
         count += len(frame)
-        yield np.unpackbits(values) if bit_format == PACKED else values
+        yield np.unpackbits(values) if word is None else values.astype(np.uint8)
     _check_count(source, count, frame_bytes, unit)
 
 
@@ -111,55 +135,38 @@ def _check_count(source: Source, count: int, frame: int, unit: str) -> None:
         raise InputError(f"{source}: holds {fault}; the code takes whole frames of {frame} {unit}")
 
 
-def _text_bits(content: bytes, source: Source, progress: Progress) -> Array:
-    """In the order of reading. Titles and comments are passed over."""
+def _digits(content: bytes, source: Source, length: int) -> Array | None:
+    """Text such as 0110 1001, which is no table of numbers. None if it may be one."""
     if len(content) > LARGEST_TABLE_BYTES:
         raise InputError(f"{source}: is larger than the limit for text of {LARGEST_TABLE_BYTES >> 20} MiB")
-    text = re.sub(r"(#|%|//).*", "", text_of(content, source.path))
-    *lines, rest = (_PRINTED_FLOAT.sub(r"\1", text) if "." in text else text).split("\n", _MOST_TITLE_LINES)
-    first = max((index + 1 for index, line in enumerate(lines) if _is_title(line)), default=0)
-    if any(_GAPS.sub("", line) and _LINE_OF_BITS.fullmatch(line) for line in lines[:first]):
-        note(progress, f"all down to line {first} is taken as a title")
-    body = "\n".join([*lines[first:], rest])
-    if (end := _LINE_OF_BITS.match(body).end()) < len(body):  # type: ignore[union-attr]
-        line = first + body.count("\n", 0, end) + 1
+    *lines, rest = re.sub(r"(#|%|//).*", "", text_of(content, source.path)).split("\n", _MOST_TITLE_LINES)
+    lines = list(dropwhile(lambda line: not line.strip() or re.search(r"[^\W\d_]", line), lines))
+    body = "\n".join([*lines, rest]).strip()
+    is_spaced = bool(re.match(r"[01][ \t]+[01]\s", body)) and body.count("\n") + 1 == length
+    if is_spaced or (end := _DIGITS_ALONE.match(body).end()) < min(len(body), 64):  # type: ignore[union-attr]
+        return None
+    if end < len(body):
         raise InputError(
-            f"{source}, line {line}: {body[end]!r} is not a bit; {source.path}:NAME picks one column"
+            f"{source}: after {sum(map(body[:end].count, '01'))} bits, {body[end]!r} is not a bit"
         )
     characters = np.frombuffer(body.encode(), np.uint8)
     bits: Array = characters[(characters | 1) == ord("1")] & 1
-    rows = [line for line in lines[first:] if _GAPS.sub("", line)]
-    width = len(_GAPS.sub("", rows[0])) if rows else 1
-    if width > 1 and len(_GAPS.split(rows[0].strip(" \t,;"))) == width < 64:
-        return bits.reshape(-1, width) if not len(bits) % width else bits
+    if len(bits) % length == 1 and not bits[0] and body[1].isspace():  # pandas heads a column with 0
+        return None
+    _check_count(source, len(bits), length, "bits")
     return bits
 
 
-def _is_title(line: str) -> bool:
-    return bool(re.search(r"[^\W\d_]{2}|^\W*[^\W\d]", line))
-
-
 def _stored(path: Path, length: int, progress: Progress) -> Array:
-    contents = open_contents(path, _MOST_LOADED_BITS)
-    arrays = numeric(contents.arrays, contents.source)
-    fitting = {name: each for name, each in arrays.items() if not each.size % (length // 8)} or arrays
-    values = fitting[only_array(fitting, contents.source, _NAMES, "the bits")].values
+    values = load_values(
+        path, length, _NAMES, _WHAT, most_values=_MOST_LOADED_BITS, raw_choices=BIT_FORMATS, progress=progress
+    ).squeeze()
     if values.dtype == np.uint8 and values.max() > 1:
-        note(progress, "its bytes are not all 0 or 1, so they are taken as packed bits")
-        values = values.squeeze()
+        note(about(path, progress), "its bytes are not all 0 or 1, so they are taken as packed bits")
         return np.unpackbits(
             values.T if values.shape[0] == length // 8 != values.shape[-1] else values, axis=-1
         )
+    if values.shape[1:] == (2,) and not values[:, 1].any() and not array_kind(Source.of(path).path):
+        note(about(path, progress), "every line ends in 0, which is taken to follow a decimal comma")
+        return values[:, 0]
     return values
-
-
-def _rows(values: Array, source: Source, length: int) -> Iterator[Bits]:
-    """A matrix whose columns are as long as a frame has a frame in each, as MATLAB's users keep them."""
-    values = values.squeeze()
-    if values.ndim == 2 and len(values) == length != values.shape[1]:
-        values = values.T
-    flat = values.reshape(-1)
-    for index in np.flatnonzero((flat != 0) & (flat != 1))[:1]:
-        raise InputError(f"{source}: value {index} is {flat[index]}, and a bit is 0 or 1")
-    _check_count(source, len(flat), length, "bits")
-    yield from flat.real.astype(np.uint8).reshape(-1, length)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mtom.errors import InputError
 from mtom.files.matlab_file import MOST_ELEMENTS, NUMERIC_CLASSES, described, element_name, too_many
-from mtom.files.stored import Array, Arrays, Stored
+from mtom.files.stored import TEXT, Array, Arrays, Stored
 
 _MOST_NODES, _MOST_DEPTH = 5000, 16  # links may form a loop
 _Leaves = Iterator[tuple[str, Stored | None]]
@@ -46,10 +46,14 @@ def _leaves(name: str, node: Any, depth: int) -> _Leaves:
         yield name, Stored.other("something nested too deeply")
     elif np.any(node.attrs.get("MATLAB_empty", 0)):
         yield name, Stored.of(np.empty((0, 0)))
+    elif kind == "char":
+        yield name, Stored(node.shape[:0:-1], partial(_strings, node), TEXT)
     elif kind not in ("", "struct", "cell", *NUMERIC_CLASSES):
         yield name, Stored.other(described(kind))
     elif isinstance(node, h5py.Group):
         yield name, None
+        for key in (key for key in ("XInc", "YInc") if key in node.attrs):  # an oscilloscope's scales
+            yield f"{name}.{key}".removeprefix("."), Stored.of(np.asarray(node.attrs[key]))
         for key in node:
             # MATLAB keeps the contents of cells under #refs#. Links to other files are not followed.
             if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
@@ -61,6 +65,10 @@ def _leaves(name: str, node: Any, depth: int) -> _Leaves:
         yield from _elements(name, node, "{}", "", depth)
     elif isinstance(node, h5py.Dataset):
         yield from _dataset(name, node, is_transposed=bool(kind))
+
+
+def _strings(node: Any) -> Array:
+    return np.array(["".join(map(chr, row)) for row in np.atleast_2d(node[()]).T])
 
 
 def _elements(name: str, node: Any, brackets: str, field: str, depth: int) -> _Leaves:
@@ -86,5 +94,5 @@ def _dataset(name: str, node: Any, *, is_transposed: bool) -> _Leaves:
         for field in fields:
             yield f"{name}.{field}", Stored.typed(shape, node.dtype[field].kind, partial(read, field))
     else:
-        kind = "c" if fields else node.dtype.kind.replace("O", "U")
+        kind = "c" if fields else node.dtype.kind.replace("O", "S")
         yield name, Stored.typed(shape[::-1] if is_transposed else shape, kind, read)

@@ -13,7 +13,7 @@ import scipy.io
 
 from mtom.errors import InputError
 from mtom.files.source import Source
-from mtom.files.stored import Array, Arrays, Stored, segments_of
+from mtom.files.stored import TEXT, Array, Arrays, Stored, segments_of
 
 MOST_ELEMENTS = 256  # of a cell or a struct array
 NUMERIC_CLASSES = {
@@ -42,6 +42,8 @@ def matlab_arrays(source: Source, most_bytes: int) -> Arrays:
     for name, shape, kind, size in (each for each in variables if not each.name.startswith("__")):
         if kind in NUMERIC_CLASSES:
             arrays[name] = Stored(shape, partial(_loaded, path, name))
+        elif kind == "char":
+            arrays[name] = Stored(shape, partial(_loaded, path, name), TEXT)
         elif kind in ("struct", "cell") and (name in wanted or len(wanted) < len(roots) or not roots):
             if (total := total + size) > most_bytes:
                 raise InputError(f"{path}: {name!r} unpacks to more than the limit of {most_bytes >> 20} MiB")
@@ -53,9 +55,7 @@ def matlab_arrays(source: Source, most_bytes: int) -> Arrays:
 
 def described(kind: str) -> str:
     """A MATLAB class that is no array of numbers."""
-    if kind == "char":
-        return "text"
-    return f"a MATLAB {'object' if kind == 'opaque' else kind}; save its numbers as a plain array"
+    return f"a MATLAB {kind.replace('opaque', 'object')}; save its numbers as a plain array"
 
 
 def too_many(count: int) -> Stored:
@@ -73,11 +73,17 @@ def _loaded(path: Path, name: str) -> Array:
     return value
 
 
+def _is_string(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.shape == (1,)
+
+
 def _leaves(name: str, value: Any) -> Arrays:
     if type(value) is not np.ndarray:
         return {name: Stored.other(described("sparse" if hasattr(value, "nnz") else "object"))}
     if value.dtype.kind not in "OV":
         return {name: Stored.of(value)}
+    if value.dtype.kind == "O" and value.size > 1 and all(map(_is_string, value.flat)):
+        return {name: Stored.of(np.concatenate(list(value.ravel("F"))))}
     if value.size > MOST_ELEMENTS:
         return {name: too_many(value.size)}
     leaves: Arrays = {}
@@ -91,10 +97,11 @@ def _leaves(name: str, value: Any) -> Arrays:
 
 def _variables(path: Path) -> Iterator[_Variable]:
     """SciPy lists them one at a time, since it fails on a whole file that has a string, a table or a date."""
+    whosmat: Any = scipy.io.whosmat  # its stubs know only of paths
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if 0 in header[:4] or not (order := {b"IM": "<", b"MI": ">"}.get(header[-2:])):
-            yield from (_Variable(*each, 0) for each in scipy.io.whosmat(file))  # version 4 has no structs
+            yield from (_Variable(*each, 0) for each in whosmat(file))  # version 4 has no structs
             return
         while len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}II", tag)
@@ -107,7 +114,7 @@ def _variables(path: Path) -> Iterator[_Variable]:
             if struct.unpack(f"{order}I", start[8:12])[0] & 0xFF == _OPAQUE:
                 yield _Variable(_opaque_name(start[16:], order), (), "opaque", size)
             else:
-                yield _Variable(*scipy.io.whosmat(io.BytesIO(header + tag + start))[0], size)
+                yield _Variable(*whosmat(io.BytesIO(header + tag + start))[0], size)
             file.seek(following)
 
 

@@ -38,9 +38,10 @@ def open_contents(
     raw_channels: int = 1,
     raw_choices: tuple[str, ...] = RAW_FORMATS,
     is_known: Callable[[str], bool] = no_heading_known,
+    is_whole: Callable[[int], bool] | None = None,
     progress: Progress = silent,
 ) -> Contents:
-    """Of `given`, which is FILE or FILE:NAME. `is_known` tells a table's headings from other text."""
+    """Of `given`, which is FILE or FILE:NAME. `is_known` and `is_whole` are those of `read_table`."""
     source = Source.of(given)
     path, most_bytes = source.path, _LARGEST_VALUE_BYTES * most_values
     if array_kind(path) or is_sigmf(path):
@@ -51,12 +52,14 @@ def open_contents(
         arrays = open_recordings(path, most_bytes, progress)
     elif name := raw_format or raw_format_of(path):
         arrays = {"samples": open_raw(path, name, raw_channels, most_bytes, progress)}
+    elif path.suffix.lower() in (".xlsx", ".xls", ".ods") and is_binary(path):
+        raise InputError(f"{path}: is a spreadsheet; save its sheet as CSV")
     elif is_binary(path):
         raise InputError(
             f"{path}: is neither text nor an array file; "
             f"if it is raw, name its format ({', '.join(raw_choices)})"
         )
     else:
-        table = read_table(source, MOST_TEXT_ROWS, is_known=is_known, progress=progress)
+        table = read_table(source, MOST_TEXT_ROWS, is_known=is_known, is_whole=is_whole, progress=progress)
         return Contents(source, table.arrays(), is_ordered=True)
     return Contents(source, picked(arrays, source), is_ordered=True)

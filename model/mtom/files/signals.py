@@ -1,21 +1,25 @@
 """From named arrays to complex signals: which belong together as I and Q, and which as channels."""
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mtom.errors import InputError
-from mtom.files.headings import Axis, axis_of, from_parts, from_polar, from_unnamed, plain, stem_of
-from mtom.files.stored import Array, listed
+from mtom.files.headings import Axis, axis_of, channel_order, is_mark, stem_of, words_of
+from mtom.files.pairing import Stem, from_parts, joined, named_pairs
+from mtom.files.stored import Array, is_counter, listed
 from mtom.numerics.arrays import Complexes
 from mtom.progress import Progress, note
 
 MOST_CHANNELS = 16
-_MARKS = ("x", "y", "h", "v")
-_CHANNEL_WORDS = {"ch", "chan", "channel", "c", "column", "col", "var", "data", "value", "second", "ampl"}
+MOST_COLUMNS = 3 * MOST_CHANNELS  # each channel may have its own time axis
+_CHANNEL_WORDS = {"ch", "chan", "channel", "pol", "stream", "ant", "antenna", "column", "col", "var"}
+_VALUE_WORDS = {"data", "value", "in"}
+# A number in such a place counts measurements, and not channels.
+_RUN = re.compile(r"(?i)\(\d+\)\.|\}\.|\d[_ ]?(dbm?|km)|(run|trial|shot|meas|capture|snr)[_ ]?\d")
 
 
 @dataclass(frozen=True)
@@ -23,139 +27,97 @@ class Signal:
     """`samples` has a row for each channel, and came from the arrays `names`."""
 
     names: tuple[str, ...]
-    stem: tuple[str, ...]
+    stem: Stem
     samples: Complexes
 
     @property
-    def marks(self) -> tuple[str, ...]:
-        return tuple(filter(_is_mark, self.stem))
+    def marks(self) -> Stem:
+        return tuple(filter(is_mark, self.stem))
 
     @property
-    def family(self) -> tuple[str, ...]:
-        return tuple(word for word in self.stem if not _is_mark(word))
+    def family(self) -> Stem:
+        return _family(self.stem)
 
 
-def _is_mark(word: str) -> bool:
-    """Of a channel."""
-    return word in _MARKS or word.isdecimal()
+def _family(stem: Stem) -> Stem:
+    return tuple(word for word in stem if not is_mark(word))
 
 
-def _order(stem: Sequence[str]) -> list[int]:
-    return [int(word) if word.isdecimal() else _MARKS.index(word) for word in filter(_is_mark, stem)]
-
-
-def is_counter(values: Array) -> bool:
-    """A time axis or an index. A printed time may stand still for a few rows."""
-    if values.ndim != 1 or values.dtype.kind == "c" or len(values) < 3:
-        return False
-    rises = values[1:] > values[:-1]
-    return bool((values[1:] >= values[:-1]).all() and rises.mean() > 0.05)
+def could_be_signal(shape: tuple[int, ...]) -> bool:
+    sides = sorted(side for side in shape if side > 1)
+    return len(sides) <= 3 and math.prod(sides[:-1]) <= MOST_COLUMNS
 
 
 def signals_of(arrays: Mapping[str, Array], *, is_ordered: bool, progress: Progress) -> list[Signal]:
-    """A real vector that finds no partner is no signal. Only in a table do neighbours pair, named or not."""
+    """A real vector that finds no partner is no signal. Only in a table do any two neighbours pair."""
     values = {name: array.squeeze() for name, array in arrays.items()}
-    vectors = {name: each for name, each in values.items() if each.ndim == 1 and each.dtype.kind != "c"}
-    signals = [
-        Signal((name,), stem_of(name), samples)
-        for name, each in values.items()
-        if name not in vectors and (samples := _channels(each, progress)) is not None
+    values = {name: each for name, each in values.items() if axis_of(name) or not is_counter(each)}
+    reals = [
+        name for name, each in values.items() if np.isrealobj(each) and (each.ndim == 1 or axis_of(name))
     ]
-    signals += _named_pairs(vectors, progress)
-    if is_ordered and signals:
-        return signals
-    taken = {name for signal in signals for name in signal.names}
-    rest = {name: each for name, each in vectors.items() if name not in taken and not is_counter(each)}
+    sources = {(stem, pair): joined(pair, values, progress) for stem, pair in named_pairs(reals).items()}
+    rest = {name: each for name, each in values.items() if not any(name in pair for _, pair in sources)}
+    vectors = {name: each for name, each in rest.items() if name in reals and each.ndim == 1}
+    found: list[tuple[Stem, tuple[str, ...], Array]] = [(*key, each) for key, each in sources.items()]
+    found += [(stem_of(name), (name,), each) for name, each in rest.items() if name not in vectors]
+    signals = [
+        Signal(names, stem, samples)
+        for stem, names, each in found
+        if (samples := _channels(each, progress)) is not None
+    ]
+    vectors = {name: each for name, each in vectors.items() if not is_counter(each)}
+    return signals if is_ordered and signals else signals + _neighbours(vectors, is_ordered, progress)
+
+
+def _neighbours(vectors: Mapping[str, Array], is_ordered: bool, progress: Progress) -> list[Signal]:
+    """Such as ch1 to ch4."""
     families = defaultdict(list)
-    for name in rest:
+    for name in vectors:
         families[tuple(word for word in stem_of(name) if not word.isdecimal())].append(name)
-    groups = [sorted(names, key=lambda name: _order(stem_of(name))) for names in families.values()]
-    if is_ordered and len(groups) > 1:
-        groups = [list(rest)]
-        if not len(rest) % 2 and not all(_CHANNEL_WORDS.issuperset(family) for family in families):
-            note(progress, f"mtom does not know the headings {listed(rest)}, and takes the columns in pairs")
-    for names in groups:
-        if not len(names) % 2 and len({len(rest[name]) for name in names}) == 1:
-            signals += in_pairs({name: rest[name] for name in names}, progress)
-    return signals
-
-
-def in_pairs(vectors: Mapping[str, Array], progress: Progress) -> list[Signal]:
-    """Real vectors of one length, as I and Q of each channel in turn."""
-    names = list(vectors)
-    pairs = list(zip(names[0::2], names[1::2], strict=True))
-    family = tuple(word for word in stem_of(names[0]) if not _is_mark(word))
+    groups = [sorted(names, key=lambda name: channel_order(stem_of(name))) for names in families.values()]
+    words = {word for family in families for word in family}
+    if len(groups) > 1 and (is_ordered or words - _CHANNEL_WORDS <= set("abcd")):
+        groups = [list(vectors) if is_ordered else sorted(vectors)]
+        is_unknown = any(len(word) > 1 for word in words - _CHANNEL_WORDS - _VALUE_WORDS)
+        if is_unknown and not len(vectors) % 2 and Axis.ANGLE not in map(axis_of, vectors):
+            note(
+                progress, f"mtom does not know the headings {listed(vectors)}, and takes the columns in pairs"
+            )
     return [
-        Signal(pair, (*family, str(number)), _joined(pair, vectors, progress)[None])
+        signal
+        for names in groups
+        if not len(names) % 2 and len({len(vectors[name]) for name in names}) == 1
+        for signal in in_pairs({name: vectors[name] for name in names}, progress)
+    ]
+
+
+def in_pairs(arrays: Mapping[str, Array], progress: Progress) -> list[Signal]:
+    """Real arrays, as I and Q in turn."""
+    names = list(arrays)
+    pairs = zip(names[0::2], names[1::2], strict=True)
+    return [
+        Signal(pair, (*_family(stem_of(names[0])), str(number)), _rows(joined(pair, arrays, progress)))
         for number, pair in enumerate(pairs, start=1)
     ]
 
 
-def _joined(pair: tuple[str, str], vectors: Mapping[str, Array], progress: Progress) -> Complexes:
-    first, second = (vectors[name].astype(np.float64) for name in pair)
-    axes = tuple(map(axis_of, pair))
-    if not np.isfinite(first + second).all() or Axis.I in axes:
-        return from_parts(first, second)
-    if axes.count(Axis.ANGLE) == 1:
-        if axes[0] == Axis.ANGLE:
-            return _joined(pair[::-1], vectors, progress)
-        if axes[0] != Axis.RADIUS:
-            note(progress, f"{pair[0]!r} is taken as the radius that goes with {pair[1]!r}")
-        return from_polar(first, second, pair, progress)
-    return from_unnamed(first, second, progress)
-
-
-def _named_pairs(vectors: Mapping[str, Array], progress: Progress) -> Iterator[Signal]:
-    by_axis: dict[Axis | None, dict[tuple[str, ...], str]] = defaultdict(dict)
-    for name in vectors:
-        # A table numbers the columns that share a heading, and these then pair by their order.
-        stem = stem_of(re.sub(r" \d+$", "", name)) if _is_repeated(name, vectors) else stem_of(name)
-        while stem in by_axis[axis_of(name)]:
-            stem = (*stem[:-1], str(int(stem[-1]) + 1)) if stem and stem[-1].isdecimal() else (*stem, "1")
-        by_axis[axis_of(name)][stem] = name
-    pairs: dict[tuple[str, ...], tuple[str, str]] = {}
-    for one, other in ((Axis.RADIUS, Axis.ANGLE), (Axis.I, Axis.Q)):
-        pairs |= {
-            stem: (name, by_axis[other][stem])
-            for stem, name in by_axis[one].items()
-            if stem in by_axis[other]
-        }
-    lone_i, lone_q = (
-        [name for stem, name in by_axis[axis].items() if stem not in pairs] for axis in (Axis.I, Axis.Q)
-    )
-    if len(lone_i) == len(lone_q) == 1 and _order(stem_of(lone_i[0])) == _order(stem_of(lone_q[0])):
-        pairs[stem_of(lone_i[0])] = (lone_i[0], lone_q[0])
-    elif by_axis[Axis.I] and by_axis[Axis.Q] and any(_order(stem_of(name)) for name in lone_i + lone_q):
-        names = [name for name in vectors if axis_of(name) in (Axis.I, Axis.Q)]
-        raise InputError(f"each channel needs an I and a Q column, and the file has {listed(names)}")
-    by_name = {plain(name): name for name in vectors}
-    if not pairs and {"x", "y"} <= by_name.keys() and not is_counter(vectors[by_name["x"]]):
-        pairs[()] = (by_name["x"], by_name["y"])
-    for stem, pair in pairs.items():
-        if len(vectors[pair[0]]) != len(vectors[pair[1]]):
-            raise InputError(f"{listed(pair)} belong together, and differ in length")
-        yield Signal(pair, stem, _joined(pair, vectors, progress)[None])
-
-
-def _is_repeated(name: str, names: Mapping[str, Array]) -> bool:
-    title = re.sub(r" \d+$", "", name)
-    return title != name and sum(re.sub(r" \d+$", "", other) == title for other in names) > 1
+def _rows(array: Array) -> Array:
+    rows = np.atleast_2d(array)
+    return rows.T if rows.shape[0] > rows.shape[-1] else rows
 
 
 def _channels(array: Array, progress: Progress) -> Complexes | None:
-    """Complex numbers, or a column each for I and Q, perhaps beside a time axis."""
-    if array.ndim == 3 and array.shape[-1] == 2 and array.dtype.kind != "c":
+    """Complex numbers, or a column each for I and Q, perhaps beside time axes."""
+    if array.ndim == 3 and array.shape[-1] == 2 and np.isrealobj(array):
         array = from_parts(array[..., 0], array[..., 1])
-    rows = np.atleast_2d(array)
-    rows = rows.T if rows.shape[0] > rows.shape[-1] else rows
-    if rows.ndim != 2 or len(rows) > 2 * MOST_CHANNELS + 1:
+    if (rows := _rows(array)).ndim != 2:
         return None
-    if len(rows) > 1 and not rows[0].imag.any() and is_counter(rows[0].real):
-        rows = rows[1:]
-    if rows.dtype.kind == "c":
+    if len(rows) > 1 and any(counters := [not row.imag.any() and is_counter(row.real) for row in rows]):
+        rows = rows[np.logical_not(counters)]
+    if not len(rows) or (np.isrealobj(rows) and len(rows) % 2):
+        return None
+    if np.iscomplexobj(rows):
         return np.ascontiguousarray(rows, np.complex128)
-    if len(rows) % 2:
-        return None
     columns = {str(index): row for index, row in enumerate(rows)}
     return np.vstack([signal.samples for signal in in_pairs(columns, progress)])
 
@@ -167,10 +129,12 @@ def families_of(signals: Sequence[Signal]) -> list[list[Signal]]:
         by_name[signal.family, signal.samples.shape[1]].append(signal)
     families = []
     for members in by_name.values():
-        members.sort(key=lambda each: _order(each.stem))
-        steps = np.diff([sum(_order(each.stem)) for each in members])
-        # Numbers that are far apart, as in rx_10dB and rx_12dB, name runs and not channels.
-        is_set = (steps == 1).all() and len(members) <= MOST_CHANNELS
-        is_set = is_set and (len(members) == 1 or min(_order(members[0].stem), default=0) <= 2)
+        members.sort(key=lambda each: channel_order(each.stem))
+        places = [sum(channel_order(each.stem)) for each in members]
+        runs = {run[0] for each in members for run in _RUN.finditer(each.names[0])}
+        is_run = len(runs) > 1 or (
+            "}." in runs and not _CHANNEL_WORDS.intersection(words_of(members[0].names[0]))
+        )
+        is_set = (np.diff(places[not members[0].marks :]) == 1).all() and places[0] <= 3 and not is_run
         families += [members] if is_set else [[each] for each in members]
     return families

@@ -1,6 +1,7 @@
 """FILE:NAME, which picks arrays, fields, columns or recordings from a file that holds several."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -19,7 +20,7 @@ class Source:
             file, colon, _ = file.rpartition(":")
             if not colon:
                 return cls(Path(given))
-        picks = text[len(file) + 1 :].split(",")
+        picks = re.split(r",(?![^(\[{]*[)\]}])", text[len(file) + 1 :])  # not that of rx(:,2)
         return cls(Path(file), tuple(filter(None, map(str.strip, picks))))
 
     def __str__(self) -> str:

@@ -2,23 +2,26 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mtom.errors import InputError
+from mtom.files.headings import words_of
 from mtom.files.source import Source
 
 Array = NDArray[Any]
+TEXT = "text"
 _MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
 class Stored:
-    """`instead` says what it is, if it is no array of numbers."""
+    """`instead` says what it is, if it is no array of numbers. Of those, only `TEXT` can be read."""
 
     shape: tuple[int, ...]
     read: Callable[[], Array]
@@ -34,8 +37,11 @@ class Stored:
         """`kind` is that of a NumPy type."""
         if kind in "biufc":
             return cls(shape, read)
-        names = {"U": "text", "S": "text", "O": "Python objects, which mtom never unpickles"}
-        return cls.other(names.get(kind, "values that are no numbers"))
+        if kind in "US":
+            return cls(shape, read, TEXT)
+        return cls.other(
+            "Python objects, which mtom never unpickles" if kind == "O" else "values that are no numbers"
+        )
 
     @classmethod
     def other(cls, instead: str) -> Self:
@@ -69,10 +75,14 @@ def segments_of(name: str) -> list[str]:
 
 
 def named(arrays: Iterable[str], wanted: Iterable[str]) -> list[str]:
-    """Those whose last step, but for any index, is the first of `wanted` that occurs."""
+    """Those whose last step, but for any index, is the first of `wanted` that occurs.
+
+    Of these, only the least deeply nested count.
+    """
     ends = {name: [step for step in segments_of(name) if not step.isdigit()][-1:] for name in arrays}
     found = ([name for name, end in ends.items() if end == [word]] for word in wanted)
-    return next(filter(None, found), [])
+    depths = {name: name.count(".") for name in next(filter(None, found), [])}
+    return [name for name, depth in depths.items() if depth == min(depths.values())]
 
 
 def matching(names: Iterable[str], pick: str) -> list[str]:
@@ -91,6 +101,10 @@ def picked(arrays: Arrays, source: Source) -> Arrays:
     """In the order of the picks. A struct, a cell or a group stands for all that it holds."""
     chosen: Arrays = {}
     for pick in source.picks:
+        if re.search(r"[({\[].*\d\s*[:,]\s*\w", pick):
+            raise InputError(
+                f"{source.path}: {pick!r} picks a part of an array; only a whole row or column can be picked"
+            )
         found = {name: arrays[name] for name in matching(arrays, pick)} or _column(arrays, pick)
         if not found:
             raise InputError(f"{source.path}: has no {pick!r}; it holds {listed(arrays)}")
@@ -126,6 +140,14 @@ def numeric(arrays: Arrays, source: Source) -> Arrays:
     raise InputError(f"{source}: holds no array of numbers{': ' * bool(found)}{'; '.join(found)}")
 
 
+def is_counter(values: Array) -> bool:
+    """A time axis or an index. It may start anew a few times, and a printed time may stand still."""
+    if values.ndim != 1 or values.dtype.kind not in "iuf" or len(values) < 3:
+        return False
+    rises, falls = np.mean(values[1:] > values[:-1]), np.mean(values[1:] < values[:-1])
+    return bool(rises > 0.05 if not falls else falls < 0.02 and rises > 0.9)
+
+
 def undecided(source: Source, names: Iterable[str], what: str) -> InputError:
     names = list(names)
     return InputError(
@@ -134,9 +156,10 @@ def undecided(source: Source, names: Iterable[str], what: str) -> InputError:
     )
 
 
-def only_array(arrays: Arrays, source: Source, wanted: Iterable[str], what: str) -> str:
+def only_array(arrays: Arrays, source: Source, wanted: Sequence[str], what: str) -> str:
     """The name of the one array that a role needs."""
     names = list(numeric(arrays, source))
-    if len(names := named(names, wanted) or names) > 1:
+    worded = [name for name in names if not set(wanted).isdisjoint(words_of(name))]
+    if len(names := named(names, wanted) or worded or names) > 1:
         raise undecided(source, names, what)
     return names[0]

@@ -59,6 +59,8 @@ class Layout:
         return [cells[place] if place < len(cells) else "" for place in self.numeric[:_JUDGED_COLUMNS]]
 
     def share_of_numbers(self, line: Line) -> float:
+        if self.columns[0] == 1 and self.is_worded(line):  # a setting's name, above an empty column
+            return 0
         cells = self.judged_cells(line)
         return sum(parse_number(cell) is not None for cell in cells) / len(cells)
 
@@ -84,7 +86,10 @@ def data_lines(
             break
         end -= 1
     first = _first_full_row(lines[:end], layout, progress)
-    if _is_numbered_heading(lines[first : first + 3], layout) and not (is_whole and is_whole(end - first)):
+    is_plausible = is_whole or (lambda rows: False)
+    if not is_plausible(end - first) and _is_numbered(
+        lines[first : first + 3], layout, is_plausible(end - first - 1)
+    ):
         first += 1
         note(progress, f"line {lines[first - 1].number} is taken to number the columns")
     while first and 0 < layout.share_of_numbers(above := lines[first - 1]) < 1:
@@ -93,7 +98,8 @@ def data_lines(
             first > 1 and layout.is_heading(lines[first - 2]),
         )
         could_be_data = is_full or is_headed
-        if not (could_be_data and (is_whole(end - first + 1) if is_whole else not layout.is_worded(above))):
+        is_data = is_plausible(end - first + 1) or not (is_plausible(end - first) or layout.is_worded(above))
+        if not (could_be_data and is_data):
             if could_be_data:
                 note(progress, f"line {above.number} is taken for no data: {above.text[:60]!r}")
             break
@@ -119,11 +125,11 @@ def _first_full_row(lines: Sequence[Line], layout: Layout, progress: Progress) -
     return first
 
 
-def _is_numbered_heading(lines: Sequence[Line], layout: Layout) -> bool:
+def _is_numbered(lines: Sequence[Line], layout: Layout, is_one_too_many: bool) -> bool:
     """pandas heads unnamed columns 0, 1 and so on."""
     first, *others = map(layout.judged_cells, lines)
-    is_numbered = len(first) > 1 and first == list(map(str, range(len(first))))
-    return is_numbered and bool(others) and all("." in cell for cells in others for cell in cells)
+    are_unlike = bool(others) and all("." in cell for cells in others for cell in cells)
+    return first == list(map(str, range(len(first)))) and (is_one_too_many or are_unlike or len(first) > 3)
 
 
 def titles_of(
@@ -131,6 +137,10 @@ def titles_of(
 ) -> tuple[str, ...]:
     """Each column's heading, with any unit from the line below. savetxt writes them as a comment."""
     rows = [_titles(line.text.lstrip("#%/ "), layout) for line in above]
+    for index, line in enumerate(above):  # most comments are prose
+        needed = min(2 if " " in line.text.lstrip("#%/ ") else 1, len(layout.columns))
+        if line.text[0] in "#%/" and sum(map(is_known, rows[index])) < needed:
+            rows[index] = ()
     merits = {
         index: (sum(map(is_known, filter(None, row))), len(set(row)), index)
         for index, row in enumerate(rows)
@@ -141,7 +151,9 @@ def titles_of(
     best = max(merits, key=merits.__getitem__)
     spare = enumerate(split(above[best].text[:_JUDGED_LENGTH], layout.delimiter))
     empty = [title for place, title in spare if place not in layout.columns and title not in rows[best]]
-    if empty := [title for title in empty if is_known(title) and layout.delimiter != " "]:
+    if empty := [
+        title for title in empty if is_known(title) and not set(title) & set(":=") and layout.delimiter != " "
+    ]:
         note(progress, f"the column {listed(empty)} is empty")
     titles, units = rows[best], next(iter(rows[best + 1 :]), ()) or ("",) * len(layout.columns)
     return tuple(
@@ -173,4 +185,9 @@ def _titles(text: str, layout: Layout) -> tuple[str, ...]:
     if layout.delimiter == " " and len(cells) != width:
         return ()
     titles = tuple(cells[place] for place in layout.columns)
-    return titles if any(titles[1:] or titles) and all(parse_number(each) is None for each in titles) else ()
+    # Some oscilloscopes head their channels with just their numbers, after a word for the time.
+    numbers = [each for each in titles if parse_number(each) is not None]
+    are_channels = (
+        numbers == list(titles[1:]) == sorted(set(numbers) & set("12345678")) and "axis" in titles[0]
+    )
+    return titles if any(titles[1:] or titles) and (not numbers or are_channels) else ()

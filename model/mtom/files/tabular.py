@@ -12,11 +12,11 @@ from typing import Self, SupportsIndex
 import numpy as np
 
 from mtom.errors import InputError, naming
-from mtom.files.cells import parse_numbers, split
+from mtom.files.cells import parse_number, parse_numbers, split
 from mtom.files.headings import plain, words_of
 from mtom.files.reading import read_text
 from mtom.files.source import Source
-from mtom.files.stored import Array, Arrays, Stored, listed, matching
+from mtom.files.stored import TEXT, Array, Arrays, Stored, listed, matching
 from mtom.files.table_layout import MOST_PREAMBLE_LINES, Layout, Line, data_lines, titles_of
 from mtom.progress import Progress, about, silent
 
@@ -63,11 +63,13 @@ class Table:
         ]
 
     def only(self, picks: Sequence[str]) -> Self:
-        """The columns with these headings, or with these numbers from 1."""
+        """The columns with these headings, or else with these numbers from 1."""
         columns: list[int] = []
         for pick in picks:
             by_number = [column for column, place in enumerate(self.places) if str(place + 1) == pick]
-            found = by_number or [self.names.index(name) for name in matching(self.names, pick)]
+            headed = [name for name, title in zip(self.names, self.titles, strict=True) if title]
+            by_name = [name for name in matching(self.names, pick) if name in headed or not pick.isdecimal()]
+            found = list(map(self.names.index, by_name)) or by_number
             if not found or set(found) & set(columns):
                 fault = f"names {pick!r} twice" if found else f"has no column {pick!r}"
                 raise InputError(f"{self.path}: {fault}; it holds {listed(self.names)}")
@@ -103,9 +105,12 @@ class Table:
         return {
             name: Stored((len(self.lines),), partial(self.numbers, column))
             if self.is_numeric(column)
-            else Stored.other("text")
+            else Stored((len(self.lines),), partial(self._strings, column), TEXT)
             for column, name in enumerate(self.names)
         }
+
+    def _strings(self, column: int) -> Array:
+        return np.array(self.cells(column), object)
 
     def place_of(self, row: SupportsIndex) -> str:
         return f"{self.path}, line {self.lines[int(row)].number}"
@@ -126,8 +131,11 @@ class Table:
 
     def _picked(self, row: int, cells: list[str]) -> list[str]:
         columns, filled = self.layout.columns, [place for place, cell in enumerate(cells) if cell]
-        # Some oscilloscopes put their settings to the left of the first rows.
-        if tuple(place for place in filled if place >= columns[0] or columns[0] < 2) == columns:
+        # Some oscilloscopes put their settings beside the first rows, and people put remarks after a row.
+        extras = [place for place in filled if place not in columns]
+        if len(filled) - len(extras) == len(columns) and all(
+            parse_number(cells[place]) is None if place > columns[-1] else columns[0] > 1 for place in extras
+        ):
             return [cells[place] for place in columns]
         if len(filled) == len(columns) == filled[-1] + 1 - filled[0]:  # only its indent differs
             return cells[filled[0] : filled[-1] + 1]
@@ -161,7 +169,7 @@ def read_table(
 ) -> Table:
     """`is_known` tells a heading from other text, and `is_whole` says if a number of rows is plausible."""
     path, text = source.path, read_text(source.path)
-    if text.startswith("# Created by Octave"):
+    if text.startswith("# Created by Octave") and (text.count("# name:") > 1 or "complex" in text[:400]):
         raise InputError(f"{path}: is in Octave's own text format; save it with -v7")
     texts = text.split("\n")
     if len(text) > LONGEST_LINE and (longest := max(map(len, texts))) > LONGEST_LINE:

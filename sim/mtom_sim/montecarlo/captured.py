@@ -19,7 +19,7 @@ from mtom.fec.encoder_kernel import FastEncoder
 from mtom.modem.fast_chains import FastReceiver, Stage
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Bits, Complexes, Integers, Reals
-from mtom.numerics.noise import bits_db, snr_db_of
+from mtom.numerics.noise import LOWEST_SNR_DB, bits_db, snr_db_of
 from mtom_sim.montecarlo.link import Outcome
 from mtom_sim.montecarlo.tally import Tally
 
@@ -96,7 +96,10 @@ class Score:
             zip(sent.labels.reshape(len(noises), -1), received.samples, strict=True)
         ):
             plane, bits = np.array([samples.real, samples.imag]), bit_rows[labels].T
-            snr_db, data = snr_db_of(told[index] / exact.power), receiver.deinterleave(bits)
+            snr_db, data = (
+                max(snr_db_of(told[index] / exact.power), LOWEST_SNR_DB),
+                receiver.deinterleave(bits),
+            )
             exact_llrs = exact.demap(plane, snr_db)
             sureness = llr_information(exact_llrs, bits)
             air = frame.data_bits * float(llr_information(exact.deinterleave(exact_llrs), data))

@@ -57,7 +57,7 @@ class _Cluster:
             yield
         except (ImportError, AttributeError, UnpicklingError) as error:
             raise ToolError(
-                f"the cluster at {self._address} has another version of mtom, or none: {error}"
+                f"the cluster at {self._address} failed, as if it had another mtom or none: {error!r}"
             ) from error
         except (OSError, CancelledError, KilledWorker, RuntimeError) as error:
             raise ToolError(

@@ -23,6 +23,7 @@ class _Cell(NamedTuple):
 
     @classmethod
     def parse(cls, name: str, text: str) -> Self:
+        text = re.sub(r"\bpg_pin\s*\([^}]*\}", "", text)  # a supply is no input
         area = re.search(r'\barea\s*:\s*"?([\d.eE+-]+)', text)
         return cls(
             name,

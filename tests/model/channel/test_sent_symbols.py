@@ -31,9 +31,9 @@ def test_priors_of_another_family_are_counted(rng):
 
 
 @pytest.mark.parametrize("bits", [2, 6, 12])
-def test_equally_likely_labels_are_not_called_shaped_even_if_they_repeat(bits, rng):
+def test_equally_likely_labels_are_not_called_shaped(bits, rng):
     for length in (100, 1000, 5400) * 10:
-        labels = np.resize(rng.integers(1 << bits, size=length), 5400)
+        labels = rng.integers(1 << bits, size=length)
         assert observed_priors(qam(bits).points, labels, qam(bits).probabilities) is None
 
 

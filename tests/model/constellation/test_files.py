@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
 from mtom.constellation.files import load_constellation, save_constellation
 from mtom.constellation.points import Constellation, label_bits
 from mtom.constellation.qam import qam
 from mtom.errors import InputError
 from mtom.progress import Notebook
+from writers import cell
 
 POINTS = np.array([1.5 + 0.5j, -2.25 + 1j, 0.5 - 3j, -1 - 1j, 1.5 + 0.5j, 2 + 2.5j, -0.125 + 0j, 4 - 0.75j])
 ORDER = np.array([5, 2, 7, 0, 3, 6, 1, 4])
@@ -51,6 +53,10 @@ TEXTS = {
     "pandas without names": "0,1\n" + rows("{i},{q}", range(8)),
     "a footer": rows("{n},{i},{q}") + "End of table",
     "settings": "Points,8,1\nGain,2,2\n" + rows("{n},{i},{q}"),
+    "words beside": "label,i,q,i_int,q_int\n" + rows("{n},{i},{q},1,2"),
+    "counted from 1": "index,i,q\n" + "".join(f"{n + 1},{z.real},{z.imag}\n" for n, z in enumerate(POINTS)),
+    "the highest bit last": "b0,b1,b2 (MSB),i,q\n"
+    + "".join(f"{','.join(f'{n:03b}'[::-1])},{POINTS[n].real},{POINTS[n].imag}\n" for n in ORDER),
     "in one row": ",".join(f"{z.real}{z.imag:+}i" for z in POINTS),
     "minus signs": rows("{n},{i},{q}").replace("-", "\N{MINUS SIGN}"),
 }
@@ -86,6 +92,15 @@ def test_encodings(encoding, newline, tmp_path):
         ("a.mat", {"x": POINTS.real[ORDER], "y": POINTS.imag[ORDER], "labels": ORDER}),
         ("a.mat", {"gs": {"points": POINTS[ORDER], "labels": ORDER, "name": "mine", "snr": 9}}),
         ("a.mat", {"rho": np.abs(POINTS), "theta_deg": np.angle(POINTS, deg=True)}),
+        (
+            "a.mat",
+            {"X": PLANE[ORDER], "labels": [f"{n:03b}" for n in ORDER], "P": np.arange(8), "bits": [2, 3]},
+        ),
+        (
+            "a.mat",
+            {"X": PLANE[ORDER], "labels": cell(*(f"{n:03b}" for n in ORDER)), "first": {"X": PLANE[:4]}},
+        ),
+        ("a.npz", {"points": POINTS[ORDER], "labels": [f"{n:03b}" for n in ORDER]}),
         ("a.MAT", {"X": PLANE[ORDER], "Labeling": label_bits(3)[ORDER].T}),
     ],
 )
@@ -127,7 +142,11 @@ def test_radius_and_angle(header, unit, is_remarked, tmp_path):
 def test_picks_and_unsigned_codes(tmp_path):
     scipy.io.savemat(tmp_path / "two.mat", {"old": POINTS[::-1], "new": POINTS[ORDER], "map": ORDER})
     (tmp_path / "wide.csv").write_text("a,b,c,d\n" + rows("{q},7,{i},{n}"))
-    for name in ("two.mat:new,map", "wide.csv:d,c,a", "wide.csv:4,3,1"):
+    scipy.io.savemat(
+        tmp_path / "s.mat", {"s": {"X": POINTS[ORDER], "Y": POINTS, "Lbin": label_bits(3)[ORDER]}}
+    )
+    (tmp_path / "headed.csv").write_text("label,a,b\n" + rows("{n},{i},{q}"))
+    for name in ("s.mat:s.X", "headed.csv:a,b", "two.mat:new,map", "wide.csv:d,c,a", "wide.csv:4,3,1"):
         np.testing.assert_allclose(load_constellation(name, folder=tmp_path).points, EXPECTED)
     with pytest.raises(
         InputError, match=r"which of 'old', 'new', 'map' holds the points; pick it as in .*two.mat:old"
@@ -177,7 +196,7 @@ def test_a_saved_constellation_reads_back_to_the_last_bit(tmp_path):
     ("text", "message"),
     [
         ("", "holds no numbers"),
-        ("label,Magnitude (V),Phase (deg)\n" + rows("{n},{i},{q}"), "is headed as a radius, but holds -2.25"),
+        ("label,Magnitude (V),Phase (deg)\n" + rows("{n},{i},{q}"), "like a radius, but holds -2.25"),
         ("label,x1,x2,x3,x4\n" + rows("{n},{i},{q},{q},{i}"), "a point has only two dimensions"),
         ("label,xi,xq,yi,yq\n" + rows("{n},{i},{q},{q},{i}"), "more than one column could be I or Q"),
         ("radius,angle\n" + rows("1,{n}"), "cannot tell the unit of the angle"),
@@ -221,6 +240,9 @@ def test_bad_arrays_are_named_and_nothing_is_unpickled(tmp_path):
     scipy.io.savemat(tmp_path / "bits.mat", {"X": PLANE, "L": 2 * label_bits(3)})
     scipy.io.savemat(tmp_path / "three.mat", {"X": np.column_stack([PLANE, ORDER]), "L": label_bits(3)})
     np.savez(tmp_path / "other.npz", points=POINTS, mapping=ORDER)
+    scipy.io.savemat(
+        tmp_path / "sparse.mat", {"X": PLANE, "Lbin": scipy.sparse.csc_matrix(1.0 * label_bits(3))}
+    )
     (tmp_path / "cut.mat").write_bytes((tmp_path / "bits.mat").read_bytes()[:200])
     for name, message in {
         "a.npy": "is not a whole .npy array",
@@ -230,6 +252,7 @@ def test_bad_arrays_are_named_and_nothing_is_unpickled(tmp_path):
         "bits.mat": "row 2: 2 is not a bit",
         "three.mat": "must have 2 columns and not 3",
         "other.npz": "cannot tell whether 'mapping' holds the labels",
+        "sparse.mat": "the labels 'Lbin' cannot be read",
         "cut.mat": "is not a whole .mat file",
     }.items():
         with pytest.raises(InputError, match=f"{name}.*{message}"):

@@ -81,6 +81,7 @@ def test_a_rate_in_a_name_counts_as_a_number():
         ("dvbs2-short-9/10", "short-8/9"),
         ("dvbs2_shrot_4_9", "short-1/2"),
         ("0.75", "normal-3/4"),
+        ("dvbs2-3/4-short", "short-3/4"),
     ):
         with pytest.raises(InputError, match=f"did you mean 'dvbs2-{meant}'"):
             load_code(name)

@@ -11,7 +11,7 @@ from mtom.errors import InputError
 from mtom.files.hard_bits import read_frames
 from mtom.files.soft_bits import load_soft_bits
 from mtom.progress import Notebook
-from writers import save_matlab_73
+from writers import cell, save_matlab_73
 
 LENGTH = 120
 BITS = np.random.default_rng(3).integers(0, 2, (3, LENGTH), np.uint8)
@@ -43,6 +43,13 @@ HARD = {
     "packed": np.packbits(BITS).tobytes(),
     "packed.mat": np.packbits(BITS).tobytes(),
     "unpacked": BITS.tobytes(),
+    "floats": BITS.astype("<f4").tobytes(),
+    "words": BITS.astype("<i4").tobytes(),
+    "NumPy's words": BITS.astype("<i8").tobytes(),
+    "decimal commas": saved(np.savetxt, BITS.ravel(), "%d,0"),
+    "with a flag": saved(np.savetxt, np.c_[BITS.ravel(), np.ones(BITS.size)], "%d", ",", header="bit,valid"),
+    "pandas": b"0\n" + saved(np.savetxt, BITS.ravel(), "%d"),
+    "indexed": indexed(BITS),
     "one line": (BITS + ord("0")).tobytes(),
     "a line a frame": saved(np.savetxt, BITS, "%d", "", "\r\n"),
     "a line a bit": saved(np.savetxt, BITS.ravel()),
@@ -60,6 +67,12 @@ def test_every_layout_gives_the_same_bits(name):
     assert (np.array(list(read_frames(written(name, HARD[name]), LENGTH))) == BITS).all()
 
 
+def test_many_frames_in_columns(rng):
+    bits = rng.integers(0, 2, (70, LENGTH))
+    for mark in ", ":
+        assert (list(read_frames(written("a", saved(np.savetxt, bits.T, "%d", mark)), LENGTH)) == bits).all()
+
+
 def test_a_pipe_is_read_once():
     os.mkfifo("pipe")
     (writer := Thread(target=Path("pipe").write_bytes, args=[BITS.tobytes()])).start()
@@ -72,7 +85,8 @@ def test_a_pipe_is_read_once():
     [
         bytes(LENGTH),
         bytes(LENGTH - 1) + b"\1",
-        BITS.astype("<f4").tobytes(),
+        bytes([1]) * LENGTH,
+        b"0" * LENGTH,
         BITS.tobytes().hex().replace("00", "a7").replace("01", "c93e").encode()[: 2 * LENGTH]
         + b"0123456789abcde",
     ],
@@ -90,7 +104,7 @@ def test_what_may_be_another_layout_stays_packed_with_a_remark(content):
         (BITS.tobytes()[:-15], None, "2 frames and a partial one of 105 unpacked bits"),
         (HARD["one line"][:-15], None, "2 frames and a partial one of 105 bits"),
         (BITS.tobytes()[:-1] + b"\2", "unpacked", "byte 359 is not 0 or 1"),
-        (HARD["a line a frame"] + b"2", None, "line 4: '2' is not a bit"),
+        (HARD["a line a frame"] + b"2", None, "after 360 bits, '2' is not a bit"),
         (saved(np.save, 2.0 * BITS - 1), None, "is -1.0, and a bit is 0 or 1"),
     ],
 )
@@ -111,7 +125,15 @@ SOFT = {
     "a.mat:run.soft_in": saved(savemat, {"run": {"soft_in": LLRS, "llr": -LLRS}}),
     "a.npz": saved(np.savez, values=LLRS, snrs=[1, 2]),
     "rows.csv": saved(np.savetxt, LLRS, delimiter=","),
+    "decimal commas.csv": saved(np.savetxt, LLRS.ravel(), "%d,0"),
     "trailing commas.csv": saved(np.savetxt, LLRS.ravel(), "%.1f,"),
+    "a row a symbol.txt": saved(np.savetxt, LLRS.reshape(-1, 4)),
+    "pandas.csv": b","
+    + saved(np.savetxt, [range(LENGTH)], "%d", ",")
+    + saved(np.savetxt, np.c_[range(3), LLRS], "%d", ","),
+    "counted in each frame.csv": saved(np.savetxt, np.c_[np.arange(LLRS.size) % LENGTH, LLRS.ravel()], "%d"),
+    "cells.mat": saved(savemat, {"llr": cell(*LLRS), "snr": 3}),
+    "words.mat": saved(savemat, {"rxLLR": LLRS, "txBits": BITS}),
     "columns.txt": saved(np.savetxt, LLRS.T),
     "indexed.csv": indexed(LLRS),
 }
@@ -130,7 +152,11 @@ def test_matlab_73_is_transposed_back():
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.npy", saved(np.save, LLRS.reshape(6, -1)), r"shape \(6, 60\), and the code takes whole frames"),
+        (
+            "a.npy",
+            saved(np.save, LLRS.reshape(6, -1)),
+            r"shape \(6, 60\), and the code takes the LLRs in whole frames",
+        ),
         ("a.f32", bytes(4 * LENGTH + 1), "no whole number of float32"),
         ("a.i8", b"", r"shape \(0,\)"),
         ("a.mat", saved(savemat, {"a": LLRS, "b": -LLRS}), "which of 'a', 'b' holds the LLRs"),

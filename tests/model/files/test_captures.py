@@ -9,7 +9,8 @@ import pytest
 from scipy.io import savemat
 
 from mtom.errors import InputError
-from mtom.files.captures import MOST_SYMBOLS, RECEIVED, SENT, WAVEFORM, load_capture, load_pair
+from mtom.files.captures import MOST_SYMBOLS, load_capture, load_pair
+from mtom.files.roles import RECEIVED, SENT, WAVEFORM
 from mtom.progress import Notebook
 from writers import cell, save_matlab_73
 
@@ -89,6 +90,20 @@ ONE_CHANNEL = {
     "beside.csv": text("", BESIDE, TIME, X.real, X.imag),
     "empty column.csv": text("I,,Q,spare", X.real, [""] * 200, X.imag),
     "by heading.csv:CH3,CH1": text("CH1,CH2,CH3", X.imag, Y.real, X.real),
+    "numbers as headings.csv:2,1": text("x-axis,1,2\nsecond,Volt,Volt", TIME, X.imag, X.real),
+    "column.mat:rx(:,2)": {"rx": np.column_stack([Y, X])},
+    "decibels.csv": text("Magnitude (dB),Phase (deg)", 20 * np.log10(np.abs(X)), np.angle(X, deg=True)),
+    "power.csv": text("Power,Phase (rad)", np.abs(X) ** 2, np.angle(X)),
+    "millivolts.csv": text("Time,Channel A,Channel B\n(us),(V),(mV)", TIME, X.real, 1000 * X.imag),
+    "steps.mat": {
+        f"Channel_{n}": {"Data": (n * part).astype("i2"), "YInc": 1 / n}
+        for n, part in ((1, X.real), (2, X.imag))
+    },
+    "index called i.csv": text("i,re,im", range(200), X.real, X.imag),
+    "prose.txt": text("# phase corrected", X.real, X.imag, mark=" "),
+    "octave.txt": text("# Created by Octave 9\n# name: rx\n# type: matrix", X.real, X.imag, mark=" "),
+    "two blocks.csv": text("", BESIDE, TIME, X.real, [""] * 200, BESIDE, TIME, X.imag),
+    "remarks.csv": text("i,q", X.real, X.imag, ["", "odd one"] + [""] * 198),
     "by number.csv:3,1": text("", X.imag, Y.real, X.real),
 }
 TWO_CHANNELS = {
@@ -101,6 +116,9 @@ TWO_CHANNELS = {
     "streams.mat": {"streamX": X, "streamY": Y},
     "cells.mat": {"rx": cell(X, Y), "tx": cell(TX, TX)},
     "v73cells.mat": {"rx": [X, Y]},
+    "matrices.mat": {"I": np.c_[X.real, Y.real], "Q": np.c_[X.imag, Y.imag]},
+    "picked matrices.mat:rx_re,rx_im": {"rx_re": np.c_[X.real, Y.real], "rx_im": np.c_[X.imag, Y.imag]},
+    "second numbered.csv": text("I,Q,I2,Q2", *plane(X, Y).T),
     "twice.csv": text("I,Q,I,Q", *plane(X, Y).T),
     "numbered.csv": text("I1,I2,Q1,Q2", X.real, Y.real, X.imag, Y.imag),
     "raw.cs16": plane(X, Y).astype("<i2").tobytes(),
@@ -156,8 +174,11 @@ def test_unsigned_samples_beside_a_time_vector_keep_their_values_and_give_the_ra
         ("a.mat", {"symbols": TX, "received_symbols": X}),
         ("a.mat", {"tx": TX, "result": {"rx": X}}),
         ("a.mat", {"tx": TX, "output": X}),
-        ("a.mat", {"x": plane(TX), "y": plane(X), "snr": 3}),
+        ("a.mat", {"x": plane(TX), "y": plane(X), "snr": 3, "other": {}, "name": "first"}),
         ("a.mat", {"rxSig": X, "txSig": TX, "txBits": RNG.integers(0, 2, (200, 2))}),
+        ("a.mat", {"x": TX, "y": X, "tx_pilots": TX[:64], "rx_waveform": np.repeat(Y, 2)}),
+        ("a.mat", {"symbols": TX, "rx": X, "ref": TX[:64]}),
+        ("a.mat", {"txData": RNG.integers(0, 4, (200, 2)), "modSig": TX, "rxSig": X}),
         ("a.npz", {"later": X, "earlier": TX}),
         ("a.csv", text("rx_i,rx_q,tx_i,tx_q", *plane(X, TX).T)),
         ("a.csv", text("x,y", TX, X)),
@@ -193,6 +214,8 @@ def test_two_roles_never_share_an_array(sent, received, content):
         ("a.mat", {"rx": X, "rx_equalised": Y}, "took 'rx' for the received symbols, and not 'rx_equalised'"),
         ("a.csv", text("I,Q,AGC", X.real, X.imag, Y.real), "and not 'AGC'"),
         ("a.csv", text("CH1,CH2,CH3", X.real, X.imag, [""] * 200), "the column 'CH3' is empty"),
+        ("a.mat", {"tx": X}, "took 'tx' for the received symbols, despite the name"),
+        ("a.csv", text("pol,i,q", "XY" * 100, X.real, X.imag), "'pol' is not used"),
         ("a.csv", text("eins,zwei", X.real, X.imag), "does not know the headings 'eins', 'zwei'"),
         ("a.csv", text("", np.abs(X), np.angle(X)), "a radius and an angle in radians"),
         ("a.csv", text("Offset,0", X.real, X.imag), "line 1 is taken for no data: 'Offset,0'"),
@@ -241,10 +264,16 @@ def test_raw_samples_of_another_type_are_remarked(name, values):
         ),
         ("a.csv:I,Z", "i,q\n1,2\n3,4\n", "has no column 'Z'; it holds 'i', 'q'"),
         ("a.mat", {"rx_10dB": X, "rx_12dB": Y}, "which of 'rx_10dB', 'rx_12dB' holds the received symbols"),
+        ("a.mat", {"rx_run1": X, "rx_run2": Y}, "which of 'rx_run1', 'rx_run2' holds"),
+        ("a.mat", {"runs": cell({"rx": X}, {"rx": Y})}, r"which of 'runs\{1\}.rx', "),
+        ("a.csv:1,2", text("", TIME, X.real, X.imag), "'column 1' only rises"),
+        ("a.mat:rx(1:100)", {"rx": X}, "picks a part of an array"),
+        ("a.csv", "-0,25,1,07\n3,5,-2,25\n" * 9, "commas both between and inside its numbers"),
+        ("a.xlsx", b"PK" + X.tobytes(), "save its sheet as CSV"),
         ("a.mat:run.ry", {"run": {"rx": X}}, "has no 'run.ry'; it holds 'run.rx'"),
         ("a.mat", {"run": {"name": "first"}}, "'run.name' holds text"),
         ("a.mat", {"rx": cell(*X.real, *X.imag)}, "a cell or struct array of 400 elements"),
-        ("a.mat", "# Created by Octave 9\n# name: x\n1 2\n", "Octave's own text format"),
+        ("a.mat", "# Created by Octave 9\n# name: x\n1 2\n# name: y\n3 4", "Octave's own text format"),
         ("a.npz", {"rx": np.array([{}, {}])}, "never unpickles"),
         ("a.bin", X.tobytes(), "name its format"),
     ],
@@ -264,6 +293,7 @@ def test_limits_come_before_any_value_is_parsed(monkeypatch):
     for path, message in {
         write("rows.csv", "1,x\n" * 2000): "more rows than the limit of 1000",
         write("line.csv", "1," * (3 << 20)): "has a line of 6291456 characters",
+        write("wide.csv", ("1," * 39 + "1\n") * 5 + "1,x" + ",1" * 38): "has 40 columns",
         Path("huge.h5"): f"has {2 * MOST_SYMBOLS} symbols",
         Path("huge.cs8"): f"has {MOST_SYMBOLS + 1} symbols",
     }.items():

@@ -10,7 +10,8 @@ import pytest
 import sigmf
 
 from mtom.errors import InputError
-from mtom.files.captures import RECEIVED, WAVEFORM, load_capture, load_pair
+from mtom.files.captures import load_capture, load_pair
+from mtom.files.roles import RECEIVED, WAVEFORM
 from mtom.progress import Notebook
 from writers import save_sigmf
 

@@ -79,6 +79,9 @@ def test_a_flip_flop_with_many_loads_gets_buffers_whatever_their_names_and_units
     assert plain["fmax_mhz"] > 700  # unbuffered, the flip-flop alone takes 3 ns
 
     # The same numbers in a tenth of the unit are a library that is ten times as fast.
+    usual = re.sub(
+        r"cell \(BUF.*", r"\g<0> pg_pin (VDD) { pg_type : primary_power; direction : input; }", usual
+    )
     (other := tmp_path / "other.lib").write_text(usual.replace("BUF", "NB").replace('"1ns"', '"0.1 ns"'))
     faster = synthesise_module(sources, "x", "asic", clock_mhz=1000, liberty=other)
     assert faster["fmax_mhz"] == pytest.approx(10 * plain["fmax_mhz"], rel=0.02)
