@@ -111,12 +111,11 @@ def decode_file(
             failed += [] if frame.converged else [index]
 
     if len(failed) == len(counts):
-        note(
-            noting, f"nothing decodes: {likely_cause(llrs_of(stored[:4]).ravel(), ldpc, decode, sign, scale)}"
-        )
+        cause = likely_cause(llrs_of(stored[:4]).ravel(), ldpc, decode, sign, scale)
+        note(noting, f"nothing decodes: {cause}")
     elif failed and (factor := scale_that_decodes(llrs_of(stored[failed[0]]), decode)):
         note(
-            noting, f"frame {failed[0]} fails only for its scale, and decodes with --scale {scale * factor:g}"
+            noting, f"frame {failed[0]} fails only for its scale; it decodes with --scale {scale * factor:g}"
         )
     return DecodedFile(len(counts), len(counts) - len(failed), counts, failed, notebook.remarks)
 
@@ -162,14 +161,9 @@ def _checked(frames: Iterable[Reals], decoder: Decoder | None, progress: Progres
             positive.append(count - 1)
         yield llrs
     if faint:
-        rounded = (
-            ""
-            if decoder is None
-            else f" or round to 0 in {decoder.formats.llr}; are they scaled by the noise?"
-        )
-        note(
-            progress, f"in {len(faint)} of {count} frames, from frame {faint[0]} on, most LLRs are 0{rounded}"
-        )
+        rounded = f" or round to 0 in {decoder.formats.llr}; are they scaled by the noise?" if decoder else ""
+        share = f"{len(faint)} of {count} frames"
+        note(progress, f"in {share}, from frame {faint[0]} on, most LLRs are 0{rounded}")
     if positive:
         note(
             progress,

@@ -84,6 +84,7 @@ def test_soft_bits_in_another_convention_are_recognised(mtom, frames, stored, co
     ("stored", "cause", "options"),
     [
         (np.negative, "give --sign -1", "--sign -1"),
+        (lambda llrs: np.rint(-4 * llrs).astype(np.int8), "give --sign -1", "--sign -1 --scale 0.25"),
         (lambda llrs: llrs / 16, "too small, so give --scale", "--scale 16"),
         (lambda llrs: -100 * llrs, "--sign -1, and the LLRs are too large", "--sign -1 --scale 0.01"),
         (lambda llrs: llrs[:, CODE.lane_order], "lane order", None),

@@ -26,7 +26,7 @@ class Blocks:
         self.follows: Flags = correlations > LEAST_CORRELATION
         clear = np.median(correlations[self.follows]) if self.follows.any() else 0
         self.is_lost: Flags = ~self.follows & (correlations < clear - 0.3)
-        self.own_gains: Complexes = self._cross / self._sent
+        self.own_gains: Any = self._cross / self._sent
 
     def gain(self, chosen: Flags) -> complex:
         return complex(self._cross[chosen].sum() / self._sent[chosen].sum())

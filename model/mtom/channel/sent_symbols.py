@@ -47,19 +47,12 @@ def sent_labels(
     if not any(fit.is_close and not fit.is_sparse for fit in fits):
         others = [table.other_fit(symbols) for table in tables]
         fits = others if any(fit.is_close for fit in others) else fits
-    version = int(
-        np.argmin(
-            [
-                np.mean((fit.misses * each.spacing) ** 2).round(20)
-                for fit, each in zip(fits, tables, strict=True)
-            ]
-        )
-    )
+    errors = [np.mean((fit.misses * table.spacing) ** 2) for fit, table in zip(fits, tables, strict=True)]
+    version = int(np.argmin(np.round(errors, 20)))
     fit, table = fits[version], tables[version]
     if not fit.is_close:
-        is_noisy = len(np.unique(symbols[:_FITTED])) > max(
-            4 * len(table.distinct), min(len(symbols), _FITTED) / 2
-        )
+        some = symbols[:_FITTED]
+        is_noisy = len(np.unique(some)) > max(4 * len(table.distinct), len(some) / 2)
         raise InputError(
             f"symbol {places[fit.misses.argmax()]} lies {fit.misses.max() * table.spacing:.2f} from the "
             "nearest point, at unit power; the sent symbols must be the profile's noiseless points, "

@@ -14,7 +14,8 @@ from mtom.files.headings import Axis, axis_of, plain
 from mtom.files.pairing import joined
 from mtom.files.source import Source
 from mtom.files.stored import listed
-from mtom.files.tabular import MOST_NAMED_COLUMNS, Table, read_table
+from mtom.files.table_layout import MOST_NAMED_COLUMNS
+from mtom.files.tabular import Table, read_table
 from mtom.numerics.arrays import Complexes
 from mtom.progress import Progress, about, note
 

@@ -110,9 +110,11 @@ def _one_sided(values: Reals) -> Iterator[Convention]:
         half_range = 2.0 ** round(np.log2(max(mean, 1)))
         is_binary = abs(mean / half_range - 1) < 0.15 and not (values % 1).any()
         middle = half_range - 0.5 * (mean < half_range - 0.25) if is_binary else mean
+        # Data has two humps, where the all-zero word has one.
+        is_plain = is_binary and halves(middle) and np.mean((values - mean) ** 4) < 2.85 * values.var() ** 2
         for scale in _scales(values - middle):
             description = f"offset binary around {middle:g} in steps of {scale:g}, and high for a {{bit}}"
-            yield from _signed(description, partial(_linear, middle, scale), is_binary and halves(middle))
+            yield from _signed(description, partial(_linear, middle, scale), is_plain)
 
 
 def _wrapped(values: Reals) -> Iterator[Convention]:
@@ -122,7 +124,8 @@ def _wrapped(values: Reals) -> Iterator[Convention]:
     def to_llrs(scale: float, frame: Reals) -> Reals:
         return ((frame - lowest) % 256 - 128) * scale
 
-    for scale in _scales(to_llrs(1, values)):
+    crowds_at_the_ends = np.abs(to_llrs(1, values)).mean() < 64
+    for scale in _scales(to_llrs(1, values)) if crowds_at_the_ends else ():
         yield from _signed(f"{kind} in steps of {scale:g}, and high for a {{bit}}", partial(to_llrs, scale))
 
 

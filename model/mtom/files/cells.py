@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtom.errors import InputError
 from mtom.files.stored import Array
 
 _DECIMAL_COMMAS_BETWEEN_SPACES = re.compile(r"[^,\s]++(,\d[^,\s]*+)?( ++[-+]?\d++(,\d[^,\s]*+)?)++")
@@ -55,28 +54,19 @@ def delimiter_of(lines: Sequence[str]) -> str:
 
     for mark in filter(is_common, ";\t|"):
         return mark
-    if _has_decimal_commas(lines):
-        if max(line.count(",") for line in lines) > 1:
-            raise InputError(
-                "has commas both between and inside its numbers; save it with semicolons or points"
-            )
-        return " "
     spaced = (_DECIMAL_COMMAS_BETWEEN_SPACES.fullmatch(_SPACED_SIGN.sub(r"\1", line)) for line in lines)
     return "," if is_common(",") and 2 * sum(map(bool, spaced)) <= len(lines) else " "
 
 
-def _has_decimal_commas(lines: Sequence[str]) -> bool:
+def has_decimal_commas(lines: Sequence[str]) -> bool:
     """Whether what looks like pairs of whole numbers can only be numbers such as -0,25 and 3,07."""
-    if not all(re.fullmatch(r"-?\d+,\d+(,-?\d+,\d+)*", line) for line in lines):
+    if not lines or not all(re.fullmatch(r"-?\d+,\d+(,-?\d+,\d+)*", line) for line in lines):
         return False
     cells = ",".join(lines).split(",")
     wholes, fractions = cells[0::2], cells[1::2]
     is_padded = any(re.match(r"0\d", each) for each in fractions) and bool("".join(fractions).strip("01"))
-    return (
-        is_padded
-        or ("-0" in wholes and any(map(int, fractions)))
-        or (len(lines) > 11 and "".join(wholes).count("-") > 3)
-    )
+    is_signed_once = len(wholes) == len(lines) > 64 and "".join(wholes).count("-") > len(lines) // 4
+    return is_padded or is_signed_once
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -26,20 +26,20 @@ _HEADER_BYTES, _COMPRESSED, _OPAQUE = 128, 15, 17
 
 
 class _Variable(NamedTuple):
+    unpacked_bytes: int
     name: str
     shape: tuple[int, ...]
     kind: str
-    unpacked_bytes: int
 
 
 def matlab_arrays(source: Source, most_bytes: int) -> Arrays:
     """A struct or a cell must be read to be listed, so those that are not picked are left alone."""
     path, variables = source.path, list(_variables(source.path))
     roots = {step for pick in source.picks for step in segments_of(pick)[:1]}
-    wanted = [name for name, *_ in variables if roots.intersection(segments_of(name))]
+    wanted = [each.name for each in variables if roots.intersection(segments_of(each.name))]
     arrays: Arrays = {}
     total = 0
-    for name, shape, kind, size in (each for each in variables if not each.name.startswith("__")):
+    for size, name, shape, kind in (each for each in variables if not each.name.startswith("__")):
         if kind in NUMERIC_CLASSES:
             arrays[name] = Stored(shape, partial(_loaded, path, name))
         elif kind == "char":
@@ -101,7 +101,7 @@ def _variables(path: Path) -> Iterator[_Variable]:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if 0 in header[:4] or not (order := {b"IM": "<", b"MI": ">"}.get(header[-2:])):
-            yield from (_Variable(*each, 0) for each in whosmat(file))  # version 4 has no structs
+            yield from (_Variable(0, *each) for each in whosmat(file))  # version 4 has no structs
             return
         while len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}II", tag)
@@ -112,9 +112,9 @@ def _variables(path: Path) -> Iterator[_Variable]:
                 start = zlib.decompressobj().decompress(start, 1024)
                 tag, start, size = start[:8], start[8:], struct.unpack(f"{order}II", start[:8])[1]
             if struct.unpack(f"{order}I", start[8:12])[0] & 0xFF == _OPAQUE:
-                yield _Variable(_opaque_name(start[16:], order), (), "opaque", size)
+                yield _Variable(size, _opaque_name(start[16:], order), (), "opaque")
             else:
-                yield _Variable(*whosmat(io.BytesIO(header + tag + start))[0], size)
+                yield _Variable(size, *whosmat(io.BytesIO(header + tag + start))[0])
             file.seek(following)
 
 

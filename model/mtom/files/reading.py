@@ -67,11 +67,9 @@ def first_bytes(path: Path, count: int) -> bytes:
 def is_binary(path: Path) -> bool:
     head = first_bytes(path, 4096)
     text = head.decode(encoding_of(head), errors="replace")
-    return (
-        sum(each < " " and each not in "\t\n\r\f\x1a" for each in text) > len(text) // 100
-        or (text.count("\N{REPLACEMENT CHARACTER}") > len(text) // 4)
-        or sum(each > "\u2fff" and each != "\N{REPLACEMENT CHARACTER}" for each in text) > len(text) // 2
-    )
+    controls = sum(each < " " and each not in "\t\n\r\f\x1a" for each in text)
+    # Bytes that are no UTF-8, and samples that pass for UTF-16, both come out far from ASCII.
+    return controls > len(text) // 100 or sum(each > "\u2fff" for each in text) > len(text) // 4
 
 
 def open_file(path: Path) -> BinaryIO:

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mtom.errors import InputError
-from mtom.files.cells import delimiter_of, parse_number, split
-from mtom.files.headings import UNITS, words_of
-from mtom.files.stored import listed
+from mtom.files.cells import delimiter_of, has_decimal_commas, parse_number, split
 from mtom.progress import Progress, note
 
 MOST_PREAMBLE_LINES = 500
-_JUDGED_LINES, _JUDGED_COLUMNS, _JUDGED_LENGTH = 24, 64, 4096
-_MOST_FOOTER_LINES = 10
+MOST_NAMED_COLUMNS = 64  # a wider table holds its signals or frames in rows
+JUDGED_LENGTH = 4096  # characters of a line
+_JUDGED_LINES, _MOST_FOOTER_LINES = 24, 10
 _MISSING = re.compile(r"(?i)n/?a|null|none|nil|err(or)?|missing|#.*|[-?]+")
 
 
@@ -36,10 +35,7 @@ class Layout:
         """By the last lines, since what is no data stands mostly at the top."""
         with_digits = [line.text for line in lines[-2 * _JUDGED_LINES :] if re.search(r"\d", line.text)]
         last = with_digits[len(with_digits) // 2 :][::-1] or [""]
-        # A long line is judged by its start, which ends before a cell does.
-        delimiter = delimiter_of(
-            [text if len(text) < _JUDGED_LENGTH else text[:_JUDGED_LENGTH].rstrip(", -+") for text in last]
-        )
+        delimiter = _delimiter(lines, last)
         rows = [split(text, delimiter) for text in last[: max(1, (1 << 20) // (len(last[0]) or 1))]]
         filled = [tuple(place for place, cell in enumerate(row) if cell) for row in rows]
         counts = Counter(filled)
@@ -47,16 +43,16 @@ class Layout:
         rows = [row for row, own in zip(rows, filled, strict=True) if own == columns]
         numeric = [
             place
-            for place in columns[:_JUDGED_COLUMNS]
+            for place in columns[:MOST_NAMED_COLUMNS]
             if 2 * sum(parse_number(row[place]) is not None for row in rows) >= len(rows)
         ]
         if not numeric:
             raise InputError(f"holds no rows of numbers; its last line reads {lines[-1].text[:40]!r}")
-        return cls(delimiter, columns, (*numeric, *columns[_JUDGED_COLUMNS:]))
+        return cls(delimiter, columns, (*numeric, *columns[MOST_NAMED_COLUMNS:]))
 
     def judged_cells(self, line: Line) -> list[str]:
-        cells = split(line.text[: _JUDGED_LENGTH * 4], self.delimiter)
-        return [cells[place] if place < len(cells) else "" for place in self.numeric[:_JUDGED_COLUMNS]]
+        cells = split(line.text[: JUDGED_LENGTH * 4], self.delimiter)
+        return [cells[place] if place < len(cells) else "" for place in self.numeric[:MOST_NAMED_COLUMNS]]
 
     def share_of_numbers(self, line: Line) -> float:
         if self.columns[0] == 1 and self.is_worded(line):  # a setting's name, above an empty column
@@ -66,11 +62,26 @@ class Layout:
 
     def is_worded(self, line: Line) -> bool:
         """Whether it starts with a word, as a setting or a heading does and a damaged row does not."""
-        first = next(filter(None, split(line.text[:_JUDGED_LENGTH], self.delimiter)), "")
+        first = next(filter(None, split(line.text[:JUDGED_LENGTH], self.delimiter)), "")
         return first[:1].isalpha() and not _MISSING.fullmatch(first) and parse_number(first) is None
 
     def is_heading(self, line: Line) -> bool:
         return not self.share_of_numbers(line) and all(self.judged_cells(line)[1:]) and self.is_worded(line)
+
+
+def _delimiter(lines: Sequence[Line], last: list[str]) -> str:
+    if len(last[0]) >= JUDGED_LENGTH:  # judged by their starts, which must not end in a mark
+        return delimiter_of([text[:JUDGED_LENGTH].rstrip(", -+") for text in last])
+    spread = (line.text[:JUDGED_LENGTH] for line in lines[:: len(lines) // 256 + 1])
+    commas = last[0].count(",")
+    is_headed = any(line.text[0].isalpha() and line.text.count(",") == commas for line in lines[:20])
+    if is_headed or not has_decimal_commas(
+        [text for text in spread if not text[0].isalpha() and text[0] != '"']
+    ):
+        return delimiter_of(last)
+    if commas > 1:
+        raise InputError("has commas both between and inside its numbers; save it with semicolons or points")
+    return " "
 
 
 def data_lines(
@@ -87,21 +98,16 @@ def data_lines(
         end -= 1
     first = _first_full_row(lines[:end], layout, progress)
     is_plausible = is_whole or (lambda rows: False)
-    if not is_plausible(end - first) and _is_numbered(
-        lines[first : first + 3], layout, is_plausible(end - first - 1)
-    ):
+    top = lines[first : first + 3]
+    if not is_plausible(end - first) and _is_numbered(top, layout, is_plausible(end - first - 1)):
         first += 1
-        note(progress, f"line {lines[first - 1].number} is taken to number the columns")
+        note(progress, f"line {top[0].number} is taken to number the columns")
     while first and 0 < layout.share_of_numbers(above := lines[first - 1]) < 1:
-        is_full, is_headed = (
-            all(layout.judged_cells(above)),
-            first > 1 and layout.is_heading(lines[first - 2]),
-        )
-        could_be_data = is_full or is_headed
-        is_data = is_plausible(end - first + 1) or not (is_plausible(end - first) or layout.is_worded(above))
-        if not (could_be_data and is_data):
-            if could_be_data:
-                note(progress, f"line {above.number} is taken for no data: {above.text[:60]!r}")
+        is_headed = first > 1 and layout.is_heading(lines[first - 2])
+        if not (is_headed or all(layout.judged_cells(above))):
+            break
+        if not is_plausible(end - first + 1) and (is_plausible(end - first) or layout.is_worded(above)):
+            note(progress, f"line {above.number} is taken for no data: {above.text[:60]!r}")
             break
         first -= 1
     if end < len(lines):
@@ -130,64 +136,3 @@ def _is_numbered(lines: Sequence[Line], layout: Layout, is_one_too_many: bool) -
     first, *others = map(layout.judged_cells, lines)
     are_unlike = bool(others) and all("." in cell for cells in others for cell in cells)
     return first == list(map(str, range(len(first)))) and (is_one_too_many or are_unlike or len(first) > 3)
-
-
-def titles_of(
-    above: Sequence[Line], layout: Layout, is_known: Callable[[str], bool], progress: Progress
-) -> tuple[str, ...]:
-    """Each column's heading, with any unit from the line below. savetxt writes them as a comment."""
-    rows = [_titles(line.text.lstrip("#%/ "), layout) for line in above]
-    for index, line in enumerate(above):  # most comments are prose
-        needed = min(2 if " " in line.text.lstrip("#%/ ") else 1, len(layout.columns))
-        if line.text[0] in "#%/" and sum(map(is_known, rows[index])) < needed:
-            rows[index] = ()
-    merits = {
-        index: (sum(map(is_known, filter(None, row))), len(set(row)), index)
-        for index, row in enumerate(rows)
-        if row
-    }
-    if not merits:
-        return ("",) * len(layout.columns)
-    best = max(merits, key=merits.__getitem__)
-    spare = enumerate(split(above[best].text[:_JUDGED_LENGTH], layout.delimiter))
-    empty = [title for place, title in spare if place not in layout.columns and title not in rows[best]]
-    if empty := [
-        title for title in empty if is_known(title) and not set(title) & set(":=") and layout.delimiter != " "
-    ]:
-        note(progress, f"the column {listed(empty)} is empty")
-    titles, units = rows[best], next(iter(rows[best + 1 :]), ()) or ("",) * len(layout.columns)
-    return tuple(
-        f"{title} ({unit.strip('()[]')})"
-        if (words := set(words_of(unit))) <= UNITS and words - set(words_of(title))
-        else title
-        for title, unit in zip(titles, units, strict=True)
-    )
-
-
-def _titles(text: str, layout: Layout) -> tuple[str, ...]:
-    if len(layout.columns) > _JUDGED_COLUMNS:
-        return ()
-    width = layout.columns[-1] + 1
-    cells = split(
-        re.sub(r" +(?=[(\[])", "", text[:_JUDGED_LENGTH])
-        if layout.delimiter == " "
-        else text[:_JUDGED_LENGTH],
-        layout.delimiter,
-    )
-    if (
-        len(cells) < width - 1 or len(cells) == 1 < width
-    ):  # savetxt's header may have other marks than its rows
-        cells = re.split(r"[,;\s]+", text[:_JUDGED_LENGTH].strip(",; "))
-        if len(cells) != width or any(len(cell) > 12 for cell in cells):
-            return ()
-    if len(cells) == width - 1:  # R leaves out the heading of its row names
-        cells.insert(0, "")
-    if layout.delimiter == " " and len(cells) != width:
-        return ()
-    titles = tuple(cells[place] for place in layout.columns)
-    # Some oscilloscopes head their channels with just their numbers, after a word for the time.
-    numbers = [each for each in titles if parse_number(each) is not None]
-    are_channels = (
-        numbers == list(titles[1:]) == sorted(set(numbers) & set("12345678")) and "axis" in titles[0]
-    )
-    return titles if any(titles[1:] or titles) and (not numbers or are_channels) else ()

@@ -17,11 +17,11 @@ from mtom.files.headings import plain, words_of
 from mtom.files.reading import read_text
 from mtom.files.source import Source
 from mtom.files.stored import TEXT, Array, Arrays, Stored, listed, matching
-from mtom.files.table_layout import MOST_PREAMBLE_LINES, Layout, Line, data_lines, titles_of
+from mtom.files.table_layout import MOST_NAMED_COLUMNS, MOST_PREAMBLE_LINES, Layout, Line, data_lines
+from mtom.files.table_titles import titles_of
 from mtom.progress import Progress, about, silent
 
 LONGEST_LINE = 4 << 20
-MOST_NAMED_COLUMNS = 64  # a wider table holds its signals or frames in rows
 _COMMENT = re.compile(r"[%`]|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")  # a spreadsheet's error is no comment
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 

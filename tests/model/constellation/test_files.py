@@ -139,6 +139,12 @@ def test_radius_and_angle(header, unit, is_remarked, tmp_path):
     assert bool(notes.remarks) == is_remarked
 
 
+def test_whole_numbers_in_rows_of_one_q_are_no_decimal_commas(tmp_path):
+    levels = range(-15, 16, 2)
+    (path := tmp_path / "a.csv").write_text("".join(f"{i},{q}\n" for q in levels for i in levels))
+    assert set(load_constellation(path).points.round(9)) == set(qam(8).points.round(9))
+
+
 def test_picks_and_unsigned_codes(tmp_path):
     scipy.io.savemat(tmp_path / "two.mat", {"old": POINTS[::-1], "new": POINTS[ORDER], "map": ORDER})
     (tmp_path / "wide.csv").write_text("a,b,c,d\n" + rows("{q},7,{i},{n}"))
