@@ -96,8 +96,8 @@ progress = Notebook(_to_standard_error)
 
 def report(as_json: bool, value: object, lines: Iterable[str]) -> None:
     """The command's notes go into JSON that is an object."""
-    if isinstance(value, dict) and progress.remarks:
-        value = value | {"remarks": progress.remarks}
+    if isinstance(value, dict):
+        value = progress.with_remarks(value)
     print(json.dumps(value, indent=2, allow_nan=False) if as_json else "\n".join(lines))
 
 

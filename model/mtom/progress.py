@@ -1,6 +1,7 @@
 """How functions tell their caller what they are doing, and what they doubt."""
 
 from collections.abc import Callable
+from typing import Any
 
 Progress = Callable[[str], None]
 _NOTE = "note: "
@@ -40,3 +41,6 @@ class Notebook:
                 return
             self.remarks.append(remark)
         self._progress(message)
+
+    def with_remarks(self, results: dict[str, Any]) -> dict[str, Any]:
+        return results | {"remarks": self.remarks} if self.remarks else results

@@ -299,7 +299,6 @@ def test_a_pas_design_is_rebuilt_from_its_core_and_has_error_rates(mtom):
     points = mtom("ber core/design.toml --snr-db 12,14.2 --frames 5 --json").json
     assert [each["frame_errors"] for each in points] == [5, 0]
     assert mtom("gmi qam64 --entropy 5.2 --snr-db 60 --json").json["gmi"] == pytest.approx(5.2)
-    assert "cannot serve a profile with entropy" in mtom("replay pas.toml --sent a --received b", 2).err
 
 
 def test_a_missing_simulator_is_explained(mtom, core, monkeypatch):

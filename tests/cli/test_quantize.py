@@ -37,6 +37,7 @@ def test_the_stages_add_up_and_the_report_stands_alone(mtom):
     links = re.findall(r'(?:src|href)="(.{5})', page)
     assert links == ["data:"] * 9
     assert json.loads(Path("out/results.json").read_text()) == result
+    assert result["remarks"] == ["profile 1 has points out to 1.22, which the sample format fxp-s8/7 clips"]
     assert sorted(path.name for path in Path("out").iterdir()) == [
         "manifest.json",
         "report.html",

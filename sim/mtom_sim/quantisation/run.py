@@ -7,7 +7,7 @@ from mtom.design import Design
 from mtom.errors import naming, require_range, require_seed
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
-from mtom.progress import Progress, note, silent
+from mtom.progress import Notebook, Progress, note, silent
 from mtom_sim.folders.output import DESIGN, check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.quantisation.area import estimate_area
@@ -51,6 +51,7 @@ def quantize(
     check_replaceable(folder, [REPORT, _RESULTS, *[DESIGN] * (budget_db is not None)], _KIND)
 
     files, search = {}, None
+    progress = notebook = Notebook(progress)
     with open_engine(
         workers=workers,
         scheduler=scheduler,
@@ -77,7 +78,7 @@ def quantize(
     result = Quantisation(frames, quick, seed, losses, estimate_area(modem), each_bit, search)
     files |= {
         REPORT: report_html(design, modem, result),
-        _RESULTS: json.dumps(result.summary(), indent=2) + "\n",
+        _RESULTS: json.dumps(notebook.with_remarks(result.summary()), indent=2) + "\n",
     }
     write_folder(folder, {name: text.encode() for name, text in files.items()}, kind=_KIND, progress=progress)
     (folder / _CHECKPOINT).unlink(missing_ok=True)
