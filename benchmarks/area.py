@@ -9,8 +9,9 @@ from mtom.design import SPREAD, Design
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
 from mtom_rtl.fec.decoder_lane import DecoderLane
+from mtom_rtl.mapping.interpolated_demapper import DemapperBlend
 from mtom_rtl.verilog.library import Library
-from mtom_sim.quantisation.area import demapper_gates, lane_gates
+from mtom_sim.quantisation.area import blend_gates, demapper_gates, lane_gates
 from mtom_sim.synthesis.workshop import FLATTEN, STATISTICS, Workshop
 
 LANES = [("min-star", 4, 1), ("min-star", 5, 1), ("min-star", 6, 2), ("min-star", 7, 2), ("min-star", 8, 3)]
@@ -26,6 +27,12 @@ DEMAPPERS = [
     (6, "max-log", NARROW, True),
     (6, "max-star", {"point": "fxp-s10/8"}, True),
     (4, "max-star", {}, True),
+]
+BLENDS = [
+    ("fxp-s6/2", "fxp-u5/4"),
+    ("fxp-s4/1", "fxp-u6/5"),
+    ("fxp-s8/3", "fxp-u4/3"),
+    ("fxp-s5/1", "fxp-u4/3"),
 ]
 
 
@@ -64,6 +71,11 @@ if __name__ == "__main__":
         library = Library("modem")
         library.add("decoder_lane", partial(DecoderLane, decoder, decoder.schedule.most_edges))
         show(f"lane, {rule}, {llr}", lane_gates(decoder), gates(library.sources, "modem_decoder_lane"))
+    for llr, grid in BLENDS:
+        modem = modem_of(4, formats={"llr": llr}, demapper={"rule": "interpolated", "grid": grid})
+        demapper, library = modem.receiver.demapper, Library("modem")
+        library.add("blend", partial(DemapperBlend, demapper))
+        show(f"blend, {llr}, {grid}", blend_gates(demapper), gates(library.sources, "modem_blend"))
     for bits, rule, formats, rewritable in DEMAPPERS:
         modem = modem_of(bits, formats=formats, demapper={"rule": rule}, registers={"rewritable": rewritable})
         show(

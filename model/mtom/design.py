@@ -24,7 +24,7 @@ from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.files.toml_file import Section, read_toml
-from mtom.mapping.demapper import AXES, DEMAPPER_RULES, TABLE, TABLE_RULES
+from mtom.mapping.demapper import AXES, DEMAPPER_RULES, INTERPOLATED, TABLE, TABLE_RULES
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
 from mtom.mapping.mapper import SYMBOLS_PER_CLOCK
@@ -148,7 +148,7 @@ class DemapperSection(_Section):
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.grid is not None and self.rule not in TABLE_RULES:
-            raise InputError(f'grid needs rule = "{TABLE}" or "{AXES}"')
+            raise InputError(f'grid needs rule = "{TABLE}", "{AXES}" or "{INTERPOLATED}"')
         return self
 
 

@@ -102,7 +102,8 @@ def _power_of_two(count: int) -> int:
 class RegisterMap:
     """Both tops have the same map. Each of `slots` holds one profile, and tuser selects it by its index.
 
-    `llr_entries` is the length of one table of a table demapper, or else 0. `per_axis` is the mapper's.
+    For a demapper with LLR tables, `llr_entries` is the length of one, and `entry_bits` that of its words.
+    `noise_bits` is 0 unless it interpolates. `per_axis` is the mapper's.
     """
 
     slots: int
@@ -113,6 +114,8 @@ class RegisterMap:
     llr: Format
     llr_entries: int = 0
     per_axis: bool = False
+    entry_bits: int = 0
+    noise_bits: int = 0
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -156,11 +159,20 @@ class RegisterMap:
         return Register("POINTS", offset, WRITE, meaning, _POINT_FIELDS, count)
 
     @cached_property
+    def table_settings(self) -> tuple[Register, ...]:
+        """What a demapper that interpolates knows of its tables, or else nothing."""
+        meaning = f"2^{self.noise_bits - 1} over the word of the noise scale that the LLRs are for; not 0"
+        field = Field("noise", 0, self.noise_bits, meaning)
+        noise = Register("TABLE_NOISE", 0x0C, WRITE, "the noise in the LLR tables", (field,), rx_only=True)
+        return (noise,) if self.noise_bits else ()
+
+    @cached_property
     def llr_tables(self) -> tuple[Register, ...]:
         """The label positions are dealt out over several arrays, as many to a word as fit."""
         if not self.llr_entries:
             return ()
-        count, per_word, width = self.tables * self.llr_entries, WORD_BITS // self.llr.bits, self.llr.bits
+        width = self.entry_bits
+        count, per_word = self.tables * self.llr_entries, WORD_BITS // width
         size = max(2 * self.points.offset, count * WORD_BYTES)
         return tuple(
             Register(
@@ -180,7 +192,7 @@ class RegisterMap:
 
     def llr_words(self, tables: Iterable[Integers]) -> dict[Register, list[int]]:
         """The words of each array, for tables of shape (cells, positions)."""
-        columns = iter(np.concatenate(list(tables)).T & (1 << self.llr.bits) - 1)
+        columns = iter(np.concatenate(list(tables)).T & (1 << self.entry_bits) - 1)
         return {
             register: np.sum([next(columns) << field.low for field in register.fields], axis=0).tolist()
             for register in self.llr_tables
@@ -188,7 +200,7 @@ class RegisterMap:
 
     @property
     def slot_registers(self) -> tuple[Register, ...]:
-        return FRAME, DECODING, STATUS, self.places, self.points, *self.llr_tables
+        return FRAME, DECODING, STATUS, *self.table_settings, self.places, self.points, *self.llr_tables
 
     @property
     def slot_bytes(self) -> int:

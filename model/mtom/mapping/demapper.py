@@ -15,7 +15,7 @@ from mtom.numerics.fixed import Format, shift_rounded
 from mtom.numerics.noise import noise_power
 
 MAX_STAR, MAX_LOG = METRIC_RULES = ("max-star", "max-log")
-TABLE, AXES = TABLE_RULES = ("table", "axes")
+TABLE, AXES, INTERPOLATED = TABLE_RULES = ("table", "axes", "interpolated")
 DEMAPPER_RULES = (*METRIC_RULES, *TABLE_RULES)
 # ln(1 + e^−x) is taken as (2.25 − x) / 4, or 0. That wins back nine tenths of what max-log loses.
 _KNEE_LLR, SLOPE_SHIFT = 2.25, 2
@@ -88,6 +88,9 @@ class DemapperFormats:
     def scale_word(self, snr_db: float) -> int:
         """The noise scale, 1/N0, at an SNR. It is never 0, which on the ports means the default."""
         return max(1, min(round(1 / noise_power(snr_db) / self.scale.step), self.scale.largest))
+
+    def chosen_scale(self, scale: Integers | int, default: int) -> Integers:
+        return np.where(np.equal(scale, 0), default, self.scale.saturate(scale))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -162,9 +165,7 @@ class Demapper:
         `scale` is a word of the scale format, for the frame or for each symbol. 0 is the profile's default.
         """
         samples = self.formats.sample.saturate(samples)
-        scales = np.where(
-            np.equal(scale, 0), self.default_scales[profile], self.formats.scale.saturate(scale)
-        )
+        scales = self.formats.chosen_scale(scale, self.default_scales[profile])
         tables = self.mapper.table_of(profile, shared_is_data)
         knees = np.broadcast_to(self.knee(scales), len(samples))
         differences = np.zeros((len(samples), self.mapper.bits), np.int64)

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtom.mapping.demapper import SLOPE_SHIFT, Demapper
+from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.interpolated_demapper import InterpolatedDemapper
 from mtom.mapping.table_demapper import TableDemapper
 from mtom.mapping.tournament import Tournament
 from mtom.numerics.arrays import Indices, Integers, Reals
@@ -23,6 +25,8 @@ from mtom.numerics.simd import (
     where,
     width_of,
 )
+
+_BATCH = 256  # symbols whose blends stay in the first cache
 
 
 class FastDemapper:
@@ -83,9 +87,44 @@ class FastTableDemapper:
         return self._demapper.formats.llr.quantise(self.unrounded(samples, scale)).astype(np.int16)
 
 
-def fast_demapper(demapper: Demapper | TableDemapper, table: int) -> FastDemapper | FastTableDemapper:
+class FastInterpolatedDemapper:
+    """The same for a demapper that interpolates. A vector holds all label positions of a node."""
+
+    def __init__(self, demapper: InterpolatedDemapper, table: int) -> None:
+        self._demapper, profile = demapper, demapper.mapper.profile_of(table)
+        # The last nodes' neighbours have no weight, but are read.
+        beyond = (0, (1 << demapper.axis_bits) + 1), (0, VECTOR_BYTES // 4 - demapper.mapper.bits)
+        self._nodes = np.ascontiguousarray(np.pad(demapper.llr_table(table), beyond), np.int32)
+        self._sign_rows = np.array(demapper.mirror or (), np.int64)
+        self._gain = cache(lambda scale: int(demapper.gain(profile, scale)))
+
+    def _blends(self, samples: NDArray[Any]) -> NDArray[np.int32]:
+        demapper = self._demapper
+        blends = np.empty((demapper.mapper.bits, samples.shape[1]), np.int32)
+        bits = demapper.dropped_bits, demapper.weight_bits, demapper.grid.bits
+        _blend(samples, self._nodes, self._sign_rows, *bits, blends)
+        return blends
+
+    def unrounded(self, samples: NDArray[Any], scale: int) -> Reals:
+        factor = self._gain(scale) * self._demapper.formats.llr.step / (1 << self._demapper.llr_shift)
+        llrs: Reals = factor * self._blends(samples).astype(np.float64)
+        return llrs
+
+    def demap(self, samples: NDArray[Any], scale: int) -> NDArray[np.int16]:
+        demapper, blends = self._demapper, self._blends(samples)
+        llrs = np.empty(blends.shape, np.int16)
+        _scale(blends, self._gain(scale), demapper.llr_shift, demapper.formats.llr.largest, llrs)
+        return llrs
+
+
+def fast_demapper(
+    demapper: Demapper | GridDemapper, table: int
+) -> FastDemapper | FastTableDemapper | FastInterpolatedDemapper:
+    if isinstance(demapper, InterpolatedDemapper):
+        return FastInterpolatedDemapper(demapper, table)
     if isinstance(demapper, TableDemapper):
         return FastTableDemapper(demapper, table)
+    assert isinstance(demapper, Demapper)
     return FastDemapper(demapper, table)
 
 
@@ -136,6 +175,41 @@ def _play(
             at = sign_rows[axis] * count + start
             folded = load(differences, at)
             store(differences, at, where(load(samples, axis * count + start) < 0, 0 - folded, folded))
+
+
+@kernel
+def _blend(
+    samples: NDArray[Any],
+    nodes: NDArray[np.int32],
+    sign_rows: Integers,
+    dropped_bits: int,
+    weight_bits: int,
+    grid_bits: int,
+    blends: NDArray[np.int32],
+) -> None:
+    count, width, is_folded = samples.shape[1], width_of(nodes), len(sign_rows) > 0
+    whole, last = 1 << weight_bits, (1 << grid_bits) - 1 << weight_bits
+    quadrant, row = 0 if is_folded else 1 << grid_bits, 1 << grid_bits + (not is_folded)
+    batch = aligned_zeros(nodes, _BATCH * width)
+    for start in range(0, count, _BATCH):
+        i, q = samples[0, start : start + _BATCH], samples[1, start : start + _BATCH]
+        for symbol in range(len(i)):
+            along_i = min(abs(i[symbol]) >> dropped_bits, last)
+            along_q = min(abs(q[symbol]) >> dropped_bits, last)
+            node_i, to_i = (along_i >> weight_bits) + (i[symbol] < 0) * quadrant, along_i & whole - 1
+            node_q, to_q = (along_q >> weight_bits) + (q[symbol] < 0) * quadrant, along_q & whole - 1
+            below, above = (node_q * row + node_i) * width, ((node_q + 1) * row + node_i) * width
+            near = load(nodes, below) * (whole - to_i) + load(nodes, below + width) * to_i
+            far = load(nodes, above) * (whole - to_i) + load(nodes, above + width) * to_i
+            store(batch, symbol * width, near * (whole - to_q) + far * to_q)
+        for position in range(len(blends)):
+            words = blends[position, start : start + _BATCH]
+            for symbol in range(len(words)):
+                words[symbol] = batch[np.uint64(symbol * width + position)]
+    for axis in range(len(sign_rows)):
+        along, words = samples[axis], blends[sign_rows[axis]]
+        for symbol in range(count):
+            words[symbol] = -words[symbol] if along[symbol] < 0 else words[symbol]
 
 
 @kernel

@@ -11,10 +11,20 @@ from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import Schedule
 from mtom.fec.scrambler import Scrambler
 from mtom.mapping.deinterleaver import Deinterleaver
-from mtom.mapping.demapper import AXES, TABLE, TABLE_RULES, Demapper, DemapperFormats, shared_mirror
+from mtom.mapping.demapper import (
+    AXES,
+    INTERPOLATED,
+    TABLE,
+    TABLE_RULES,
+    Demapper,
+    DemapperFormats,
+    shared_mirror,
+)
 from mtom.mapping.dummy_mux import DummyMux
 from mtom.mapping.dummy_removal import DummyRemoval
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interleaver import Interleaver
+from mtom.mapping.interpolated_demapper import InterpolatedDemapper
 from mtom.mapping.mapper import Mapper
 from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.build_formats import default_grid
@@ -50,7 +60,7 @@ class Parts:
             schedules=tuple(each.schedule for each in modem.receiver.decoders),
             demapper_rule=demapper.rule,
             fold=demapper.mirror is not None,
-            grid=demapper.grid if isinstance(demapper, TableDemapper) else None,
+            grid=demapper.grid if isinstance(demapper, GridDemapper) else None,
             check_rule=decoder.check_rule,
             decoder_formats=decoder.formats,
             demapper_formats=demapper.formats,
@@ -73,8 +83,10 @@ class Parts:
                 codes=codes,
                 bits=mapper.bits,
                 llr=formats.llr,
-                llr_entries=demapper.cells if isinstance(demapper, TableDemapper) else 0,
+                llr_entries=demapper.cells if isinstance(demapper, GridDemapper) else 0,
                 per_axis=mapper.per_axis,
+                entry_bits=demapper.entry.bits if isinstance(demapper, GridDemapper) else 0,
+                noise_bits=demapper.noise_bits if isinstance(demapper, InterpolatedDemapper) else 0,
             ),
             transmitter=Transmitter(
                 scrambler=Scrambler(enabled=design.scramble),
@@ -102,17 +114,18 @@ class Parts:
             ),
         )
 
-    def _demapper(self, design: Design, mapper: Mapper) -> Demapper | TableDemapper:
+    def _demapper(self, design: Design, mapper: Mapper) -> Demapper | GridDemapper:
         formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
         scales = tuple(map(formats.scale_word, snrs_db))
         priors = tuple(profile.priors for profile in self.profiles)
         if self.demapper_rule in TABLE_RULES:
             is_folded = self.fold and shared_mirror(mapper.tables) is not None
-            return TableDemapper(
+            kind = InterpolatedDemapper if self.demapper_rule == INTERPOLATED else TableDemapper
+            return kind(
                 mapper=mapper,
                 formats=formats,
                 grid=self.grid
-                or default_grid(formats, mapper.bits, is_folded=is_folded, axes=2 - mapper.per_axis),
+                or default_grid(formats, mapper.bits, is_folded=is_folded, rule=self.demapper_rule),
                 default_scales=scales,
                 snrs_db=snrs_db,
                 priors=priors,
@@ -120,7 +133,8 @@ class Parts:
             )
         if any(each is not None for each in priors):
             raise InputError(
-                f'entropy needs rule = "{TABLE}" under [demapper], since only a table holds priors'
+                f'entropy needs rule = "{TABLE}" or "{INTERPOLATED}" under [demapper], '
+                "since only a table holds priors"
             )
         return Demapper(
             mapper=mapper,

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from mtom.design import FormatsSection
 from mtom.fec.codes import Code
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
-from mtom.mapping.demapper import DemapperFormats, narrowest_metric
+from mtom.mapping.demapper import AXES, INTERPOLATED, TABLE, DemapperFormats, narrowest_metric
 from mtom.mapping.frame import MOST_BITS
+from mtom.mapping.grid_demapper import MOST_CELL_BITS
 from mtom.mapping.mapper import PORT_BITS
-from mtom.mapping.table_demapper import MOST_CELL_BITS
 from mtom.numerics.fixed import Format
 
 
@@ -33,14 +33,15 @@ def whole_bits(peak: float) -> int:
     return max(1, math.ceil(math.log2(peak)))
 
 
-def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool, axes: int = 2) -> Format:
+def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool, rule: str = TABLE) -> Format:
     """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual.
 
-    A table spans `axes` of them.
+    Interpolation loses less than that with nodes four times as far apart.
     """
-    sample, most_bits = formats.sample, MOST_CELL_BITS // axes - (not is_folded)
+    sample, most_bits = formats.sample, MOST_CELL_BITS // (1 if rule == AXES else 2) - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
-    fraction = min(min(bits, MOST_BITS) // 2 + 2, sample.fraction, most_bits - whole)
+    wanted = max(bits // 2, 3) if rule == INTERPOLATED else min(bits, MOST_BITS) // 2 + 2
+    fraction = min(wanted, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)
 
 

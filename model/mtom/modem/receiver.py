@@ -11,7 +11,7 @@ from mtom.mapping.deinterleaver import Deinterleaver
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.dummy_removal import DummyRemoval
 from mtom.mapping.frame import Frame
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.numerics.arrays import Integers
 
 
@@ -19,7 +19,7 @@ from mtom.numerics.arrays import Integers
 class Receiver:
     """`decoders` has one for each of the core's codes, and `limits` has each profile's iterations."""
 
-    demapper: Demapper | TableDemapper
+    demapper: Demapper | GridDemapper
     dummy_removal: DummyRemoval
     deinterleaver: Deinterleaver
     decoders: tuple[Decoder, ...]

@@ -8,7 +8,8 @@ import numpy as np
 
 from mtom.control.register_bus import WORD_BYTES
 from mtom.control.register_map import DECODING, FRAME, Register
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.interpolated_demapper import InterpolatedDemapper
 from mtom.modem.modem import Modem
 
 
@@ -27,7 +28,7 @@ def build_digest(modem: Modem) -> int:
         f"{registers.bits} bits, signs {' '.join(map(str, demapper.mirror or ()))}",
         *(code.name for code in registers.codes),
         f"{formats.point} {formats.scale}",
-        f"{formats.sample} {demapper.grid} {formats.llr}" if isinstance(demapper, TableDemapper) else "",
+        f"{formats.sample} {demapper.grid} {formats.llr}" if isinstance(demapper, GridDemapper) else "",
     ]
     return zlib.crc32("\n".join(traits).encode())
 
@@ -52,8 +53,10 @@ def register_image(modem: Modem, slot: int) -> list[Write]:
         registers.places: np.argsort(modem.transmitter.interleaver.group_orders[slot]).tolist(),
         registers.points: [registers.points.word(i=i, q=q) for i, q in points],
     }
-    if isinstance(demapper, TableDemapper):
+    if isinstance(demapper, GridDemapper):
         words |= registers.llr_words(map(demapper.llr_table, tables))
+    if isinstance(demapper, InterpolatedDemapper):
+        words |= {each: [demapper.noise_word(slot)] for each in registers.table_settings}
     writes = [
         Write(address, word)
         for register, each in words.items()

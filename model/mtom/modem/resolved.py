@@ -9,7 +9,7 @@ import tomli_w
 from mtom.constellation.files import constellation_csv, points_csv
 from mtom.design import Design, FormatsSection, RegistersSection
 from mtom.fec.schedule_file import schedule_json
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 
 
@@ -56,7 +56,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "symbols_per_clock": modem.symbols_per_clock,
         "registers": {key: getattr(modem.registers, key) for key in RegistersSection.model_fields},
         "demapper": {"rule": demapper.rule, "fold": design.demapper.fold}
-        | ({"grid": str(demapper.grid)} if isinstance(demapper, TableDemapper) else {}),
+        | ({"grid": str(demapper.grid)} if isinstance(demapper, GridDemapper) else {}),
         "decoder": {
             "lanes": decoder.lanes,
             "iterations": decoder.iterations,

@@ -125,6 +125,7 @@ class RegisterFile(wiring.Component):
             registers.points: Cat(
                 fits(field_of(word, registers.points, axis).as_signed(), point) for axis in "iq"
             ).all(),
+            **{each: field_of(word, each, "noise").any() for each in registers.table_settings},
             **dict.fromkeys(registers.llr_tables, Const(1)),
         }
 

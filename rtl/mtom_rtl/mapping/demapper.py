@@ -1,5 +1,6 @@
 """The demapper that computes a metric for each point: its tables, its noise scale and its streams."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -35,6 +36,16 @@ def demapper_ports(llr: Format, registers: RegisterMap, symbols: int) -> dict[st
     }
 
 
+def noise_scale(
+    pipeline: Pipeline, settings: Settings, user: data.View, form: Format, defaults: Sequence[int]
+) -> Staged:
+    """The beat's own, or else its profile's."""
+    default = settings.field_table(DECODING, "scale", defaults).read(user.profile)
+    given = pipeline.carry("given_scale", user.scale).at(1)
+    chosen = pipeline.register("chosen_scale", Mux(given == 0, default, given), 1).value
+    return pipeline.register("scale", Mux(chosen[form.bits :].any(), form.largest, chosen[: form.bits]), 2)
+
+
 class Demapper(wiring.Component):
     """`symbols` samples in every clock, and the LLRs of all their label positions out."""
 
@@ -46,7 +57,8 @@ class Demapper(wiring.Component):
         m = Module()
         demapper, beat, settings = self._demapper, self.i.payload, Settings(m, self, self._registers)
         with Pipeline(m) as pipeline, Pipeline(m) as writing:
-            scale, results = self._scale(pipeline, settings), []
+            scale = noise_scale(pipeline, settings, beat.user, self._formats.scale, demapper.default_scales)
+            results = []
             shared = {"scale": scale.at(COMPARE)}
             if knee_bits(demapper):
                 shared["knee"] = self._knee(m, pipeline, scale).at(COMPARE)
@@ -67,15 +79,6 @@ class Demapper(wiring.Component):
                 results.append(pipeline.carry("llrs", llrs, lane_latency(demapper)))
             queue_results(m, pipeline, self.i, self.o, results)
         return m
-
-    def _scale(self, pipeline: Pipeline, settings: Settings) -> Staged:
-        form, user = self._formats.scale, self.i.payload.user
-        default = settings.field_table(DECODING, "scale", self._demapper.default_scales).read(user.profile)
-        given = pipeline.carry("given_scale", user.scale).at(1)
-        chosen = pipeline.register("chosen_scale", Mux(given == 0, default, given), 1).value
-        return pipeline.register(
-            "scale", Mux(chosen[form.bits :].any(), form.largest, chosen[: form.bits]), 2
-        )
 
     def _knee(self, m: Module, pipeline: Pipeline, scale: Staged) -> Staged:
         knees, width = self._demapper.knees, self._formats.scale.bits

@@ -7,6 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from mtom.mapping import demapper as model
+from mtom.numerics.fixed import Format
 from mtom_rtl.control.layouts import IQ, llr_words
 from mtom_rtl.parts.logic import saturate, wire
 from mtom_rtl.parts.pipeline import Pipeline, Staged
@@ -14,7 +15,8 @@ from mtom_rtl.verilog.library import Library, place
 
 MULTIPLY = 3  # the stage that reads `points`
 COMPARE = 7  # the first that reads `knee` and `scale`
-_LLR_STAGES = 4
+SCALING_STAGES = 3
+_LLR_STAGES = 1 + SCALING_STAGES
 
 
 def point_layout(formats: model.DemapperFormats) -> data.StructLayout:
@@ -29,6 +31,18 @@ def knee_bits(demapper: model.Demapper) -> int:
 
 def lane_latency(demapper: model.Demapper) -> int:
     return COMPARE + demapper.tournament.rounds * (2 if knee_bits(demapper) else 1) + _LLR_STAGES
+
+
+def scaled_llr(
+    pipeline: Pipeline, suffix: str, value: Staged, factor: Value, shift: int, llr: Format
+) -> Staged:
+    """The product, rounded and saturated, SCALING_STAGES later."""
+    scaled = pipeline.register(f"scaled{suffix}", value.value * factor, value.stage).value
+    if shift:
+        half = Const(1 << (shift - 1))
+        scaled = (scaled + Mux(scaled[-1], half.value - 1, half)).shift_right(shift)
+    rounded = pipeline.register(f"rounded{suffix}", scaled, value.stage + 1).value
+    return pipeline.register(f"llr{suffix}", saturate(rounded, llr), value.stage + 2)
 
 
 class DemapperLane(wiring.Component):
@@ -74,7 +88,9 @@ class DemapperLane(wiring.Component):
                     swap = negated[position].at(stage)
                     zero, one = Mux(swap, one, zero), Mux(swap, zero, one)
                 difference = pipeline.register(f"difference{position}", zero - one, stage)
-                m.d.comb += self.llrs[position].eq(self._llr(pipeline, difference, scale, position).value)
+                factor = scale.at(difference.stage)
+                llr = scaled_llr(pipeline, str(position), difference, factor, formats.llr_shift, formats.llr)
+                m.d.comb += self.llrs[position].eq(llr.value)
         return m
 
     def _metrics(
@@ -114,15 +130,6 @@ class DemapperLane(wiring.Component):
                 ports,
             )
             metrics.append(pipeline.carry(name, better, stage + 2))
-
-    def _llr(self, pipeline: Pipeline, difference: Staged, scale: Staged, position: int) -> Staged:
-        shift, stage = self._formats.llr_shift, difference.stage
-        scaled = pipeline.register(f"scaled{position}", difference.value * scale.at(stage), stage).value
-        if shift:
-            half = Const(1 << (shift - 1))
-            scaled = (scaled + Mux(scaled[-1], half.value - 1, half)).shift_right(shift)
-        rounded = pipeline.register(f"rounded{position}", scaled, stage + 1).value
-        return pipeline.register(f"llr{position}", saturate(rounded, self._formats.llr), stage + 2)
 
 
 class DemapperPoint(wiring.Component):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from amaranth.lib import wiring
 
-from mtom.mapping import table_demapper
+from mtom.mapping import interpolated_demapper, table_demapper
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.encoder import Encoder
@@ -17,6 +17,7 @@ from mtom_rtl.mapping.dummy_mux import DummyMux
 from mtom_rtl.mapping.dummy_removal import DummyRemoval
 from mtom_rtl.mapping.e8_codec import E8Decoder, E8Encoder
 from mtom_rtl.mapping.interleaver import Interleaver
+from mtom_rtl.mapping.interpolated_demapper import InterpolatedDemapper, interpolated_stages
 from mtom_rtl.mapping.mapper import Mapper
 from mtom_rtl.mapping.table_demapper import TableDemapper
 from mtom_rtl.parts.free_running import QUEUE_LATENCY
@@ -26,8 +27,10 @@ def mapper_of(modem: Modem, symbols: int) -> Mapper:
     return Mapper(modem.transmitter.mapper, modem.registers, symbols)
 
 
-def demapper_of(modem: Modem, symbols: int) -> Demapper | TableDemapper:
+def demapper_of(modem: Modem, symbols: int) -> wiring.Component:
     demapper = modem.receiver.demapper
+    if isinstance(demapper, interpolated_demapper.InterpolatedDemapper):
+        return InterpolatedDemapper(demapper, modem.registers, symbols)
     if isinstance(demapper, table_demapper.TableDemapper):
         return TableDemapper(demapper, modem.registers, symbols)
     return Demapper(demapper, modem.registers, symbols)
@@ -35,6 +38,8 @@ def demapper_of(modem: Modem, symbols: int) -> Demapper | TableDemapper:
 
 def demapper_latency(modem: Modem) -> int:
     demapper = modem.receiver.demapper
+    if isinstance(demapper, interpolated_demapper.InterpolatedDemapper):
+        return interpolated_stages(demapper) + QUEUE_LATENCY
     if isinstance(demapper, table_demapper.TableDemapper):
         return TableDemapper.STAGES + QUEUE_LATENCY
     return lane_latency(demapper) + QUEUE_LATENCY

@@ -51,10 +51,16 @@ def _refusals(modem: Modem) -> list[Access]:
         (registers.places, registers.places.count),
         (registers.points, registers.points.word(i=-largest - 1, q=0)),
         (registers.points, registers.points.word(i=0, q=largest + 1)),
+        *((each, 0) for each in registers.table_settings),
     ]
     if not registers.rewritable:
         words += [*good.items(), (FRAME, 0)]
-    nowhere = [GLOBALS[-1].offset + WORD_BYTES, address(STATUS) + WORD_BYTES, address(FRAME) - WORD_BYTES]
+    last_setting = (STATUS, *registers.table_settings)[-1]
+    nowhere = [
+        GLOBALS[-1].offset + WORD_BYTES,
+        address(last_setting) + WORD_BYTES,
+        address(FRAME) - WORD_BYTES,
+    ]
     nowhere += [address(registers.places, 0, registers.places.count)] * (registers.places.count % 2 == 0)
     nowhere += [address(FRAME, registers.slots)] * (registers.slots < 1 << registers.slot_bits)
     return [

@@ -10,7 +10,7 @@ from mtom.constellation.points import Constellation, axis_labels
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BYTES
 from mtom.control.register_map import COUNTERS, FRAME
 from mtom.mapping.frame import Frame
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.register_image import Write, register_image
 from mtom.modem.retune import with_tables
@@ -66,7 +66,7 @@ def image_accesses(modem: Modem, slot: int, samples: Integers | None = None) -> 
     Some writes come again after the image, with others that are not for the slot. None may change anything.
     """
     registers, demapper, skipped = modem.registers, modem.receiver.demapper, set()
-    if isinstance(demapper, TableDemapper):
+    if isinstance(demapper, GridDemapper):
         words = np.zeros((0, 2), np.int64) if samples is None else demapper.formats.sample.saturate(samples)
         used = demapper.cells_of(words)
         unused = np.flatnonzero(~np.isin(np.arange(registers.tables * demapper.cells) % demapper.cells, used))

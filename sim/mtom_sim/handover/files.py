@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from mtom.control.register_map import BUILD, FRAMES, ID, MAP_ID
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
 from mtom_rtl.export import TOPS
@@ -62,7 +62,7 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             clock_mhz=clock_mhz,
             modules={f"{name}_{block}": each for block, each in ports.items()},
             formats=modem.formats,
-            table=demapper if isinstance(demapper, TableDemapper) else None,
+            table=demapper if isinstance(demapper, GridDemapper) else None,
             timings=[profile_timing(modem, profile) for profile in range(len(modem.profiles))],
             tolerance=LATENCY_TOLERANCE,
             latencies={block: clocks for block, clocks in block_latencies(modem).items() if block in blocks},

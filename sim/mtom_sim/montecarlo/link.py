@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Indices, Reals
@@ -160,7 +160,7 @@ class Link:
         receiver, frame = self.modem.receiver, self.modem.profiles[self.profile].frame
         demapper, decoder = receiver.demapper, receiver.decoder_of(self.profile)
         shape = (
-            (demapper.grid, demapper.snrs_db) if isinstance(demapper, TableDemapper) else demapper.active_bits
+            (demapper.grid, demapper.snrs_db) if isinstance(demapper, GridDemapper) else demapper.active_bits
         )
         facts = [
             (FRAMES_REVISION, int(self.stage), self.seed, frame.code.addresses, frame.symbols),

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from mtom.fec.check_node import MIN_STAR
 from mtom.fec.decoder import Decoder
 from mtom.mapping.demapper import Demapper
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.interpolated_demapper import GAIN, InterpolatedDemapper
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.decoder_lane import CHOICE, INPUT, pending_layout, summary_layout
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
@@ -35,9 +36,11 @@ def estimate_area(modem: Modem) -> Area:
     logic = round(decoder.lanes * (lane_gates(decoder) + rotator))
     memory = decoder_memory_bits(modem.receiver.decoders) + 2 * registers.longest_code * registers.llr.bits
     memory += 2 * registers.slots * registers.points.count * demapper.formats.point.bits
-    if isinstance(demapper, TableDemapper):
-        memory += tables * demapper.cells * registers.bits * registers.llr.bits
-    else:
+    if isinstance(demapper, GridDemapper):
+        memory += tables * demapper.cells * registers.bits * demapper.entry.bits
+    if isinstance(demapper, InterpolatedDemapper):
+        logic += round(registers.bits * blend_gates(demapper))
+    if isinstance(demapper, Demapper):
         logic += round(demapper_gates(demapper))
     return Area(memory, logic, logic + round(GATES_PER_MEMORY_BIT * memory))
 
@@ -57,6 +60,12 @@ def decoder_memory_bits(decoders: Sequence[Decoder]) -> int:
 def lane_gates(decoder: Decoder) -> float:
     per_message_bit = 59 if decoder.check_rule == MIN_STAR else 35
     return per_message_bit * (decoder.formats.message.bits - 1) + 106 * decoder.formats.posterior.bits
+
+
+def blend_gates(demapper: InterpolatedDemapper) -> float:
+    """Of one label position."""
+    entry, weight = demapper.entry.bits, demapper.weight_bits
+    return 24 * (weight + 1) * (3 * entry + weight) + 11 * (entry + 2 * weight) * GAIN.bits
 
 
 def demapper_gates(demapper: Demapper) -> float:

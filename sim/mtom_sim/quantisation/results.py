@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from mtom.mapping.table_demapper import TableDemapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.fast_chains import Stage
 from mtom.progress import Progress
 from mtom_sim.quantisation.area import Area
@@ -112,7 +112,7 @@ def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLos
     progress(f"profile {meter.profile}: the thresholds of {meter.frames} frames, at each stage")
     found_db, formats, demapper = meter.stages_db, meter.modem.formats, meter.modem.receiver.demapper
     signals_of = {stage: {each: formats[each] for each in signals} for stage, (_, signals) in _STAGES.items()}
-    if isinstance(demapper, TableDemapper):
+    if isinstance(demapper, GridDemapper):
         signals_of[Stage.METRICS] = {"grid": demapper.grid}
     stages = [
         StageLoss(

@@ -1,5 +1,6 @@
 """Variants of a modem that differ in their word lengths."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,7 @@ from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
-from mtom.mapping.demapper import METRIC_RULES, DemapperFormats, narrowest_metric
+from mtom.mapping.demapper import INTERPOLATED, METRIC_RULES, DemapperFormats, narrowest_metric
 from mtom.mapping.frame import MOST_BITS
 from mtom.modem.assembly import Parts
 from mtom.modem.build_profiles import fibre_of, link_of, luts_of
@@ -65,12 +66,18 @@ class Variants:
             for rule in METRIC_RULES
             if rule != parts.demapper_rule and not needs_table
         }
+        if parts.demapper_rule != INTERPOLATED and parts.profiles[0].frame.bits <= MOST_BITS:
+            others[f'rule = "{INTERPOLATED}"'] = replace(parts, demapper_rule=INTERPOLATED, grid=None)
         others |= {
             f'check_rule = "{rule}"': replace(parts, check_rule=rule)
             for rule in CHECK_RULES
             if rule != parts.check_rule
         }
-        return {line: each.assemble(self._design) for line, each in others.items()}
+        modems = {}
+        for line, each in others.items():
+            with suppress(InputError):  # the formats may be too short for a grid
+                modems[line] = each.assemble(self._design)
+        return modems
 
     def build(self, lengths: WordLengths) -> Modem | None:
         """None if the formats break a rule."""

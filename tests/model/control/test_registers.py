@@ -24,8 +24,11 @@ from support import TOY_CODE, modem_of
     bits=st.integers(2, 12),
     llr_bits=st.integers(3, 10),
     cell_bits=st.sampled_from([None, 4, 10, 18]),
+    interpolates=st.booleans(),
 )
-def test_registers_are_aligned_and_never_overlap(slots, time_sharing, code, bits, llr_bits, cell_bits):
+def test_registers_are_aligned_and_never_overlap(
+    slots, time_sharing, code, bits, llr_bits, cell_bits, interpolates
+):
     registers = RegisterMap(
         slots=slots,
         rewritable=True,
@@ -34,6 +37,8 @@ def test_registers_are_aligned_and_never_overlap(slots, time_sharing, code, bits
         bits=bits,
         llr=Format(llr_bits, 1),
         llr_entries=1 << cell_bits if cell_bits else 0,
+        entry_bits=llr_bits + 2 * interpolates,
+        noise_bits=24 * interpolates,
     )
     places = [(each, 0) for each in GLOBALS] + [*itertools.product(registers.slot_registers, {0, slots - 1})]
     spans = sorted((registers.address(each, slot), 4 << each.index_bits) for each, slot in places)
@@ -77,6 +82,9 @@ def test_the_digest_tells_cores_apart_that_cannot_share_an_image():
         {"formats": {"point": "fxp-s9/7"}},
         {"demapper": {"fold": False}},
         {"demapper": {"rule": "table"}},
+        {"demapper": {"rule": "table", "grid": "fxp-u4/3"}},
+        {"demapper": {"rule": "interpolated", "grid": "fxp-u4/3"}},
+        {"demapper": {"rule": "interpolated", "grid": "fxp-u4/3"}, "formats": {"scale": "fxp-u12/5"}},
     ]
     profile = {"constellation": "qam16", "net_rate": 2, "group_order": "spread"}
     assert len({build_digest(modem_of(profile, **each)) for each in variants}) == len(variants)
@@ -87,7 +95,7 @@ def test_the_digest_tells_cores_apart_that_cannot_share_an_image():
 def test_a_map_beyond_32_address_bits_is_refused():
     keys = {"slots": 256, "rewritable": True, "time_sharing": True, "codes": (load_code(CODE_NAMES[0]),)}
     with pytest.raises(InputError, match="needs 33 address bits"):
-        RegisterMap(**keys, bits=10, llr=Format(9, 3), llr_entries=1 << 18)
+        RegisterMap(**keys, bits=10, llr=Format(9, 3), llr_entries=1 << 18, entry_bits=9)
 
 
 def test_each_profile_has_its_own_code_and_iteration_limit(rng):

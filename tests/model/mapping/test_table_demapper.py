@@ -4,7 +4,7 @@ import pytest
 from mtom.constellation.points import label_bits
 from mtom.design import FormatsSection
 from mtom.errors import InputError
-from mtom.mapping.table_demapper import MOST_CELL_BITS
+from mtom.mapping.grid_demapper import MOST_CELL_BITS
 from mtom.modem.build_formats import default_grid, demapper_formats
 from mtom.modem.fast_chains import FastReceiver, Stage
 from mtom.numerics.fixed import Format

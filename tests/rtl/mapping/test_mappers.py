@@ -65,6 +65,26 @@ def test_several_symbols_a_clock_and_the_table_demapper(block, symbols, demapper
     assert bool(demapper) == (" * " not in verilog_of(modem, block)[f"modem_{block}"]) or block == "mapper"
 
 
+@pytest.mark.parametrize(
+    ("demapper", "keys"),
+    [
+        ({}, {}),
+        ({"fold": False, "grid": "fxp-u2/1"}, {"symbols_per_clock": 2, "formats": {"scale": "fxp-u9/2"}}),
+        long({"grid": "fxp-u8/7"}, {"registers": {"rewritable": False}}),
+        long({"grid": "fxp-u4/4"}, {"formats": {"sample": "fxp-s16/12", "llr": "fxp-s10/4"}}),
+        long(
+            {"grid": "fxp-u3/1"}, {"formats": {"sample": "fxp-s5/2", "llr": "fxp-s3/0", "scale": "fxp-u2/0"}}
+        ),
+    ],
+    ids=["default", "unfolded", "no weights", "long words", "short words"],
+)
+def test_the_demapper_that_interpolates(demapper, keys, icarus):
+    shared = {"constellation": ["qam16", "qam8"], "dummy_bits": 0.4, "time_sharing": True}
+    profiles = shared, {"constellation": "qam16", "snr_db": 4}
+    modem = modem_of(*profiles, code=TOY_CODE, demapper={"rule": "interpolated", **demapper}, **keys)
+    assert_block_equals_model(modem, "demapper", icarus)
+
+
 @pytest.mark.parametrize("block", [long("mapper"), "demapper"])
 @pytest.mark.parametrize("kind", [long("GS-32"), long("PS-32"), "PAS-64"])
 def test_the_rivals_constellations(kind, block, icarus, tmp_path):
