@@ -1,4 +1,4 @@
-"""Shaping 1,024 to 4,096 points, and the loss and area of the two smaller ones in hardware."""
+"""Shaping 1,024 to 4,096 points, and their loss and area in hardware."""
 
 import argparse
 import json
@@ -22,7 +22,12 @@ from mtom_sim.synthesis.run import synthesise_module
 
 SNR_DB = 28
 FRAMES = 128
-GRIDS = ("fxp-u7/6", "fxp-u8/7")
+TABLES = [(bits, "table", grid) for bits in (10, 11) for grid in ("fxp-u7/6", "fxp-u8/7")]
+INTERPOLATED = [
+    (10, "interpolated", "fxp-u6/5"),
+    (11, "interpolated", "fxp-u6/5"),
+    (12, "interpolated", "fxp-u7/6"),
+]
 
 
 def shaped(path: Path, bits: int, *goal: str) -> tuple[dict, str]:
@@ -47,8 +52,8 @@ def shaped(path: Path, bits: int, *goal: str) -> tuple[dict, str]:
     ), f"in {time.perf_counter() - started:.0f} s and {usage.ru_maxrss / 1024:.0f} MiB"
 
 
-def hardware(path: Path, grid: str, with_area: bool) -> str:
-    keys = {"demapper": {"rule": "table", "grid": grid}, "registers": {"slots": 1}}
+def hardware(path: Path, rule: str, grid: str, with_area: bool) -> str:
+    keys = {"demapper": {"rule": rule, "grid": grid}, "registers": {"slots": 1}}
     design = Design.parse(
         {
             "format_version": NEWEST_VERSION,
@@ -84,9 +89,6 @@ if __name__ == "__main__":
             result, cost = shaped(path, bits, "--snr-db", str(SNR_DB))
             gap = 2 * (math.log2(1 + 10 ** (SNR_DB / 10)) - result["gmi"])
             print(f"{1 << bits} points: {gap:.3f} bits a 4D symbol from capacity, {cost}", flush=True)
-        for bits in (10, 11):
-            for grid in GRIDS:
-                print(
-                    f"GS-{1 << bits}, {grid}: {hardware(paths[bits], grid, not arguments.no_area)}",
-                    flush=True,
-                )
+        for bits, rule, grid in TABLES + INTERPOLATED:
+            line = hardware(paths[bits], rule, grid, not arguments.no_area)
+            print(f"GS-{1 << bits}, {rule}, {grid}: {line}", flush=True)

@@ -17,7 +17,7 @@ _MOST_AT_ONCE = 4
 
 
 def timed_steps(peer: str | None) -> list[Step]:
-    scripts = ("turbo", "voronoi", "split_step", "shaping", "large_constellations")
+    scripts = ("turbo", "voronoi", "split_step", "shaping", "large_constellations", "rules")
     return [
         ("speed.py", *(("--peer", peer) if peer else ())),
         *((f"{script}.py",) for script in scripts),

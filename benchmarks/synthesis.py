@@ -11,6 +11,7 @@ from mtom_rtl.export import export_verilog
 from mtom_sim.synthesis.run import synthesise_module
 
 SMALL_RECEIVER = {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
+INTERPOLATED = {"demapper": {"rule": "interpolated"}}
 SHORT_RECEIVER = {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
 
 
@@ -29,11 +30,13 @@ CASES = {
     "demapper": Case("demapper", "xcup"),
     "fixed-demapper": Case("demapper", "xcup", {"registers": {"rewritable": False}}),
     "table-demapper": Case("demapper", "xcup", {"demapper": {"rule": "table"}}),
+    "interpolated-demapper": Case("demapper", "xcup", INTERPOLATED, {"luts": 2000, "bram36": 6, "dsps": 10}),
     "deinterleaver": Case("deinterleaver", "xcup"),
     "e8-encoder": Case("e8_encoder", "xcup"),
     "e8-decoder": Case("e8_decoder", "xcup"),
     "ecp5-e8-encoder": Case("e8_encoder", "ecp5"),
     "ecp5-e8-decoder": Case("e8_decoder", "ecp5"),
+    "ecp5-interpolated-demapper": Case("demapper", "ecp5", INTERPOLATED, at_least={"fmax_mhz": 125}),
     "ecp5-tx": Case("tx", "ecp5"),
     "ecp5-rx": Case("rx", "ecp5", SMALL_RECEIVER, at_least={"fmax_mhz": 100}),
     "ecp5-rx-max-star": Case("rx", "ecp5", SHORT_RECEIVER, at_least={"fmax_mhz": 100}),

@@ -45,7 +45,15 @@ def long(*values):
     return pytest.param(*values, marks=pytest.mark.regress)
 
 
-def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, check_rule="min-star", **keys):
+def modem_of(
+    *profiles,
+    code="dvbs2-short-3/4",
+    lanes=45,
+    iterations=25,
+    check_rule="min-star",
+    stop_rule="clean-iteration",
+    **keys,
+):
     """The design's `code`, and a profile's, may be a name or a Code."""
     stand_ins = {}
 
@@ -57,7 +65,12 @@ def modem_of(*profiles, code="dvbs2-short-3/4", lanes=45, iterations=25, check_r
     table = {
         "code": name_of(code),
         "profile": [each | ({"code": name_of(each["code"])} if "code" in each else {}) for each in profiles],
-        "decoder": {"lanes": lanes, "iterations": iterations, "check_rule": check_rule},
+        "decoder": {
+            "lanes": lanes,
+            "iterations": iterations,
+            "check_rule": check_rule,
+            "stop_rule": stop_rule,
+        },
         **keys,
     }
     toys = {name: code for code, name in stand_ins.items()}
@@ -75,6 +88,19 @@ def toy_modem():
         code=TOY_CODE,
         iterations=5,
         formats={"llr": "fxp-s6/2", "message": "fxp-s6/2"},
+    )
+
+
+@cache
+def newer_rules_modem():
+    """Two codes, with the rules that version 1 does not take by default."""
+    return modem_of(
+        {"constellation": "qam16", "dummy_bits": 0.45},
+        {"constellation": "qam16", "code": OTHER_TOY_CODE, "iterations": 4},
+        code=TOY_CODE,
+        iterations=6,
+        stop_rule="clean-layers",
+        demapper={"rule": "interpolated"},
     )
 
 
@@ -159,6 +185,7 @@ def _assert_datasheet_latency(modem, block, plan, measured):
         timing = profile_timing(modem, act.inputs["s_axis"][0].tuser[0] & 0xFF)
         iterations = status_of(act.outputs["m_axis"][0])[0]
         stated = timing.tx_latency if block == "tx" else timing.rx_latency + iterations * timing.iteration
-        assert abs(measured - stated) <= LATENCY_TOLERANCE, (measured, stated)
+        saved = timing.iteration * (block == "rx" and modem.receiver.decoders[0].stops_at_any_layer)
+        assert -LATENCY_TOLERANCE - saved <= measured - stated <= LATENCY_TOLERANCE, (measured, stated)
     elif block in block_latencies(modem):
         assert measured == block_latencies(modem)[block]

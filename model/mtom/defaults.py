@@ -17,6 +17,7 @@ _VERSION_1 = {
     "decoder.lanes": 360,
     "decoder.iterations": 25,
     "decoder.check_rule": "min-star",
+    "decoder.stop_rule": "clean-iteration",
     "voronoi.scale": 8,
 }
 # A new key gets its old behaviour in version 1, and its better default here.

@@ -24,6 +24,7 @@ CHANGES = {
     "decoder.lanes": 180,
     "decoder.iterations": 9,
     "decoder.check_rule": "offset-min-sum",
+    "decoder.stop_rule": "clean-layers",
     "voronoi.scale": 16,
 }
 

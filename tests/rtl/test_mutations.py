@@ -9,7 +9,7 @@ import pytest
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
 from proving import are_equivalent
-from support import toy_modem, verilog_of
+from support import newer_rules_modem, toy_modem, verilog_of
 
 pytestmark = pytest.mark.regress
 EACH = 4
@@ -20,6 +20,9 @@ FILES = {
     **{"demapper_lane": "demapper", "demapper_match": "demapper", "decoder_lane": "decoder"},
     **{name: name for name in ("e8_encoder", "e8_decoder")},
 }
+# Those that the newer rules change. In the decoder, only their own lines are mutated.
+NEWER_FILES = {"demapper": "demapper", "demapper_blend": "demapper", "decoder": "decoder"}
+OWN_LINES = re.compile("clean_layers_needed|layer_was_unsettled|needs_one_layer")
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'h0": "<= 1'h1", "<= 1'h1": "<= 1'h0"}
 
@@ -42,12 +45,14 @@ def mutants(text):
 
 
 @pytest.mark.parametrize("number", range(EACH))
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", [*FILES, *(f"newer {each}" for each in NEWER_FILES)])
 def test_a_mutant_is_caught_or_changes_nothing(name, number, icarus, prover, tmp_path):
-    modem, block = toy_modem(), FILES[name]
+    is_newer, name = name not in FILES, name.removeprefix("newer ")
+    modem, block = (newer_rules_modem(), NEWER_FILES[name]) if is_newer else (toy_modem(), FILES[name])
     sources = verilog_of(modem, block)
     text = sources[f"modem_{name}"]
-    place, line, mutated = next(islice(mutants(text), number, None))
+    found = (each for each in mutants(text) if not is_newer or name != "decoder" or OWN_LINES.search(each[1]))
+    place, line, mutated = next(islice(found, number, None))
     plan = plan_for(modem, block, 0)
     for scenario in plan.scenarios:
         alone = type(plan)(block, plan.seed, [scenario])

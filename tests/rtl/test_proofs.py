@@ -19,6 +19,7 @@ from support import TOY_CODE, modem_of
 
 pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
 RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
+NEWER_BLOCKS = ("demapper", "decoder")
 CHANNELS = {
     "aw": ["awaddr"],
     "w": ["wdata", "wstrb"],
@@ -29,9 +30,11 @@ CHANNELS = {
 
 
 @cache
-def small_library():
-    modem = modem_of({"constellation": "qam8", "dummy_bits": 0.4}, code=TOY_CODE, formats={"llr": "fxp-s3/0"})
-    return export_library(modem, ALL_BLOCKS)
+def small_library(has_newer_rules=False):
+    rules = {"stop_rule": "clean-layers", "demapper": {"rule": "interpolated"}} if has_newer_rules else {}
+    profile = {"constellation": "qam8", "dummy_bits": 0.4}
+    modem = modem_of(profile, code=TOY_CODE, formats={"llr": "fxp-s3/0"}, **rules)
+    return export_library(modem, NEWER_BLOCKS if has_newer_rules else ALL_BLOCKS)
 
 
 def channel_rules(ports, valid, ready, fields):
@@ -70,9 +73,9 @@ def broken(sources, name, right, wrong):
     return sources | {name: sources[name].replace(right, wrong)}
 
 
-@pytest.mark.parametrize("block", ALL_BLOCKS)
+@pytest.mark.parametrize("block", [*ALL_BLOCKS, *(f"newer {each}" for each in NEWER_BLOCKS)])
 def test_streams_keep_the_handshake_rules(block, prover, tmp_path):
-    library = small_library()
+    library, block = small_library(block not in ALL_BLOCKS), block.removeprefix("newer ")
     text = harness(f"modem_{block}", library.ports(block), stream_rules(library.ports(block)))
     assert prove(tmp_path, library.sources, text, RULES, engine="induction") == "PASS"
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mtom.errors import InputError, require_range
+from mtom.errors import InputError, require_choice, require_range
 from mtom.fec.check_node import MIN_STAR, CheckNode
 from mtom.fec.codes import Code, Layer
 from mtom.fec.encoder import check_message_bytes
@@ -16,6 +16,7 @@ from mtom.fec.schedule import Schedule
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 
+CLEAN_ITERATION, CLEAN_LAYERS = STOP_RULES = ("clean-iteration", "clean-layers")
 MOST_ITERATIONS = 255
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
 
@@ -36,6 +37,7 @@ class State(NamedTuple):
     messages: list[Integers]
     iterations: int
     settled: bool
+    layers: int  # updated so far
 
 
 def shortest_posterior(llr: Format, message: Format) -> int:
@@ -77,9 +79,10 @@ class DecoderFormats:
 class Decoder:
     """A layered decoder with early stop.
 
-    It stops after the first iteration in which every check holds and no bit changes its sign. The word
-    has then stood still while all checks saw it, so it is a codeword. No bit may be an erasure either, or
-    silence would pass for the codeword of zeros.
+    A layer is clean if every check holds and no bit changes its sign. Once every layer in turn has been
+    clean, the word has stood still while all checks saw it, so it is a codeword. No bit may be an erasure
+    either, or silence would pass for the codeword of zeros. With CLEAN_ITERATION those layers must start at
+    the first, and with CLEAN_LAYERS at any.
     """
 
     schedule: Schedule
@@ -87,10 +90,16 @@ class Decoder:
     check_rule: str = MIN_STAR
     iterations: int = 25
     message_bytes: int = 1
+    stop_rule: str = CLEAN_ITERATION
 
     def __post_init__(self) -> None:
         require_range("iterations", self.iterations, 1, MOST_ITERATIONS)
         check_message_bytes(self.message_bytes)
+        require_choice("stop rule", self.stop_rule, STOP_RULES)
+
+    @property
+    def stops_at_any_layer(self) -> bool:
+        return self.stop_rule == CLEAN_LAYERS
 
     @property
     def code(self) -> Code:
@@ -116,16 +125,20 @@ class Decoder:
         return Decoded(codeword[: self.code.k], codeword, state.iterations, state.settled)
 
     def iterate(self, llrs: Integers, iterations: int | None = None) -> Iterator[State]:
-        """The state after each iteration. Its arrays go on changing."""
-        limit = self.checked_limit(llrs, iterations)
+        """The state after each iteration, of which the last may end early. Its arrays go on changing."""
+        limit, layers = self.checked_limit(llrs, iterations), self.schedule.layers
         posteriors = llrs[self.column_bits].astype(np.int64)
-        messages = [np.zeros((len(layer), self.lanes), np.int64) for layer in self.schedule.layers]
+        messages = [np.zeros((len(layer), self.lanes), np.int64) for layer in layers]
+        updated = clean_layers = 0
         for done in range(1, limit + 1):
-            layers = zip(self.schedule.layers, messages, strict=True)
-            unsettled_layers = sum(self._update_layer(posteriors, *layer) for layer in layers)
-            yield State(posteriors, messages, done, unsettled_layers == 0)
-            if not unsettled_layers:
-                return
+            clean_layers *= self.stops_at_any_layer
+            for layer in zip(layers, messages, strict=True):
+                clean_layers = 0 if self._update_layer(posteriors, *layer) else clean_layers + 1
+                updated += 1
+                if clean_layers == len(layers):
+                    yield State(posteriors, messages, done, True, updated)
+                    return
+            yield State(posteriors, messages, done, False, updated)
 
     def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> bool:
         """Update `posteriors` and `messages` in place. True if a check failed, or a bit changed or is 0."""

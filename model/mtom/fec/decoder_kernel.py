@@ -49,7 +49,13 @@ class FastDecoder:
         self._combine, self._finish = corrections if check.rule == MIN_STAR else (None, None)
         lowest, free = -(1 << 8 * self._word.itemsize - 1), decoder.formats.posterior.largest - 1
         window = lowest + free, lowest + 2 * free
-        self._constants = check.offset, check.message.largest, check.certain, window
+        self._constants = (
+            check.offset,
+            check.message.largest,
+            check.certain,
+            window,
+            decoder.stops_at_any_layer,
+        )
 
     def decode(self, llrs: NDArray[Any], iterations: int | None = None) -> Decoded:
         limit = self._decoder.checked_limit(llrs, iterations)
@@ -97,6 +103,7 @@ def _decode(
     largest: int,
     certain: int,
     window: tuple[int, int],
+    stops_at_any_layer: bool,
     limit: int,
 ) -> tuple[Bits, int, bool]:
     """Without corrections the rule is min-sum. Numba compiles each case apart.
@@ -104,7 +111,7 @@ def _decode(
     It is one function, since a call would count references to each array that it passed.
     """
     lanes, starts, reads, rereads, writes, late_starts, late_edges, late_writes = layout[:8]
-    lacking, spare, homes = layout[8:]
+    lacking, spare, homes, turns = layout[8:]
     width, vectors = width_of(llrs), rereads.shape[1]
     span = vectors * width
     columns = fill_rings(llrs, homes, lanes, span + width)
@@ -116,10 +123,11 @@ def _decode(
     if combine_correction is not None:
         combine, finish = held(combine_correction), held(finish_correction)
 
-    done, settled = 0, False
-    while done < limit and not settled:
-        done, settled = done + 1, True
-        for layer in range(len(starts) - 1):
+    done, clean_layers, layers = 0, 0, len(starts) - 1
+    while done < limit and clean_layers < layers:
+        done, clean_layers = done + 1, clean_layers * stops_at_any_layer
+        for layer in range(layers):
+            settled = stops_at_any_layer or clean_layers == layer  # once it is false, nothing more is checked
             first, edges = starts[layer], starts[layer + 1] - starts[layer]
             if first <= lacking < first + edges:
                 for vector in range(vectors):
@@ -196,4 +204,11 @@ def _decode(
                 for vector in range(vectors):
                     store(columns, column + vector * width, load(beliefs, vector * width))
                 store(columns, column + lanes, load(columns, column))
-    return decisions(columns, homes, lanes, span + width), done, settled
+
+            clean_layers = (clean_layers + 1) * settled
+            if clean_layers == layers:
+                homes = homes.copy()
+                for column, rotation in turns[: first + edges]:
+                    homes[column, 2] = rotation
+                break
+    return decisions(columns, homes, lanes, span + width), done, clean_layers == layers

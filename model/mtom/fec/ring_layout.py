@@ -35,6 +35,7 @@ class RingLayout(NamedTuple):
     homes: (
         Integers  # for each column: its first bit, the step to its next, and its rotation between iterations
     )
+    turns: Integers  # for each circulant: its column, and the rotation in which it leaves it
 
     @classmethod
     def of(cls, layers: Sequence[Layer], column_bits: Integers, width: int) -> Self:
@@ -74,6 +75,7 @@ class RingLayout(NamedTuple):
             late_starts=np.searchsorted(late, starts),
             late_edges=late,
             late_writes=writes[late],
+            turns=np.array([(edge.column, edge.shift) for edge in edges]),
             lacking=[edge.lacks_first_edge for edge in edges].index(True),
             spare=columns * stride,
             homes=np.column_stack([first_bits, second_bits - first_bits, resting]),

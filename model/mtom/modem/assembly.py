@@ -108,6 +108,7 @@ class Parts:
                         check_rule=self.check_rule,
                         iterations=design.decoder.iterations,
                         message_bytes=message_bytes,
+                        stop_rule=design.decoder.stop_rule,
                     )
                     for schedule in self.schedules
                 ),

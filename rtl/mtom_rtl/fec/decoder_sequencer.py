@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,7 @@ from mtom.fec.decoder import MOST_ITERATIONS, Decoder
 from mtom.fec.program import Phase, Step
 from mtom_rtl.control.layouts import PROFILE_LIMIT, PROFILE_STATUS
 from mtom_rtl.fec import decoder_stages as stages
+from mtom_rtl.fec.clean_layers import CleanLayers
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.logic import lookup
@@ -60,14 +61,22 @@ class DecoderSequencer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        step, issue = self._fetch(m)
+        waits, clean_layers, completes = self.stolen, None, None
+        if self._decoders[0].stops_at_any_layer:
+            waits = Signal(name="waits")
+            clean_layers = CleanLayers(m, self._decoders, self.settings.code, self.running)
+        step, issue = self._fetch(m, waits)
         self._issue(m, step, issue)
         with Pipeline(m) as pipeline:
-            verdict_is_due = pipeline.carry("ends_iteration", issue & step.ends_iteration, stages.ISSUE)
-            self._judge(m, verdict_is_due.at(stages.VERDICT))
+            if clean_layers is not None:
+                ends_layer = pipeline.carry("ends_layer", issue & step.ends_layer, stages.ISSUE)
+                m.d.comb += waits.eq(self.stolen | clean_layers.pauses(ends_layer.value))
+                completes = clean_layers.completes(ends_layer.at(stages.VERDICT), self.unsettled)
+            ends_iteration = pipeline.carry("ends_iteration", issue & step.ends_iteration, stages.ISSUE)
+            self._judge(m, ends_iteration.at(stages.VERDICT), completes)
         return m
 
-    def _fetch(self, m: Module) -> tuple[data.View, Signal]:
+    def _fetch(self, m: Module, waits: Value) -> tuple[data.View, Signal]:
         programs = [decoder.schedule.program for decoder in self._decoders]
         tables = [
             [_encode(phase, step) for phase in (each.opening, *each.loop) for step in phase.steps]
@@ -89,17 +98,15 @@ class DecoderSequencer(wiring.Component):
         issue = Signal()
         with m.If(~self.running):
             m.d.sync += [address.eq(lookup(code, starts[:-1])), fetched.eq(0)]
-        with m.Elif(~self.stolen):
+        with m.Elif(~waits):
             at_end = address == lookup(code, (start - 1 for start in starts[1:]))
             m.d.sync += [
                 address.eq(Mux(at_end, lookup(code, loops), address + 1)),
                 fetched.eq(Cat(1, fetched)),
             ]
             m.d.comb += issue.eq(fetched[-1])
-        with Pipeline(m, ~self.stolen) as pipeline:
-            word = BankedMemory(m, "steps", layout, len(words), words).read(
-                pipeline, _FETCH, address, ~self.stolen
-            )
+        with Pipeline(m, ~waits) as pipeline:
+            word = BankedMemory(m, "steps", layout, len(words), words).read(pipeline, _FETCH, address, ~waits)
             return pipeline.register("step", word, stages.ISSUE - 1).value, issue
 
     def _issue(self, m: Module, step: data.View, issue: Signal) -> None:
@@ -141,14 +148,19 @@ class DecoderSequencer(wiring.Component):
             self.writes.eq(issue & step.writes),
         ]
 
-    def _judge(self, m: Module, verdict_is_due: Signal) -> None:
+    def _judge(self, m: Module, verdict_is_due: Signal, completes: Value | None) -> None:
+        """`completes` is given if the frame may stop at any layer."""
         iteration = Signal(range(MOST_ITERATIONS + 1))
         limit = Signal(range(MOST_ITERATIONS + 1))
         was_unsettled = Signal()
         draining = Signal(range(stages.VERDICT + 2))
-        converged = ~(was_unsettled | self.unsettled)
+        if completes is None:
+            converged = ~(was_unsettled | self.unsettled)
+            done = self.running & verdict_is_due & (converged | (iteration == limit))
+        else:
+            converged, done = completes, self.running & (completes | verdict_is_due & (iteration == limit))
         m.d.comb += [
-            self.done.eq(self.running & verdict_is_due & (converged | (iteration == limit))),
+            self.done.eq(done),
             self.status.profile.eq(self.settings.profile),
             self.status.iterations.eq(iteration),
             self.status.converged.eq(converged),

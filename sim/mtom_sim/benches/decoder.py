@@ -10,6 +10,7 @@ from mtom.constellation.rates import threshold_snr_db
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.fec.encoder import Encoder
+from mtom.fec.program import VERDICT_DELAY
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Integers
 from mtom.numerics.noise import noise_power
@@ -41,9 +42,9 @@ def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0,
 
 def clocks_to_decode(decoder: Decoder, iterations: int) -> int:
     """An upper bound, with loading and unloading."""
-    return (
-        (iterations + 1) * decoder.schedule.program.cycles_per_iteration + 2 * decoder.schedule.columns + 100
-    )
+    pauses = decoder.stops_at_any_layer * VERDICT_DELAY * len(decoder.schedule.layers)
+    iteration = decoder.schedule.program.cycles_per_iteration + pauses
+    return (iterations + 1) * iteration + 2 * decoder.schedule.columns + 100
 
 
 def _stimuli(decoder: Decoder, rng: np.random.Generator) -> list[tuple[Integers, int]]:

@@ -162,7 +162,7 @@ class Link:
         shape = (
             (demapper.grid, demapper.snrs_db) if isinstance(demapper, GridDemapper) else demapper.active_bits
         )
-        facts = [
+        facts: list[object] = [
             (FRAMES_REVISION, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
@@ -172,4 +172,6 @@ class Link:
             if self.stage == Stage.DECODER
             else None,
         ]
+        if self.stage == Stage.DECODER and decoder.stops_at_any_layer:  # stored checkpoints name no stop rule
+            facts.append(decoder.stop_rule)
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:20]

@@ -65,7 +65,7 @@ def lane_gates(decoder: Decoder) -> float:
 def blend_gates(demapper: InterpolatedDemapper) -> float:
     """Of one label position."""
     entry, weight = demapper.entry.bits, demapper.weight_bits
-    return 24 * (weight + 1) * (3 * entry + weight) + 11 * (entry + 2 * weight) * GAIN.bits
+    return 25 * (weight + 1) * (3 * entry + weight) + 11.5 * (entry + 2 * weight) * GAIN.bits
 
 
 def demapper_gates(demapper: Demapper) -> float:

@@ -8,7 +8,7 @@ from mtom.constellation.rates import threshold_snr_db
 from mtom.errors import InputError
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES, load_code
-from mtom.fec.decoder import Decoder, DecoderFormats
+from mtom.fec.decoder import STOP_RULES, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import LANE_COUNTS
@@ -33,14 +33,17 @@ def codeword_of(code, rng):
     st.integers(3, 10),
     st.integers(0, 5),
     st.sampled_from(CHECK_RULES),
+    st.sampled_from(STOP_RULES),
     st.floats(-2, 14),
     st.integers(0, 999),
 )
 def test_kernel_equals_the_plain_model_and_converged_means_codeword(
-    lanes, bits, fraction, rule, snr_db, seed
+    lanes, bits, fraction, rule, stop_rule, snr_db, seed
 ):
     rng = np.random.default_rng(seed)
-    decoder = decoder_of(TOY_CODE, lanes, bits, min(fraction, bits - 2), check_rule=rule, iterations=8)
+    decoder = decoder_of(
+        TOY_CODE, lanes, bits, min(fraction, bits - 2), check_rule=rule, stop_rule=stop_rule, iterations=8
+    )
     llrs = decoder.formats.llr.quantise(bpsk_llrs(codeword_of(TOY_CODE, rng), snr_db, rng))
     plain, fast = decoder.decode(llrs), FastDecoder(decoder).decode(llrs)
     assert (plain.codeword == fast.codeword).all()
@@ -48,9 +51,11 @@ def test_kernel_equals_the_plain_model_and_converged_means_codeword(
     assert TOY_CODE.satisfies_checks(plain.codeword) if plain.converged else plain.iterations == 8
 
 
-@pytest.mark.parametrize("snr_db", [5.0, 5.5])
-def test_kernel_equals_the_plain_model_on_four_diagonals(snr_db, rng):
-    decoder = decoder_of(load_code("dvbs2-normal-5/6"))
+@pytest.mark.parametrize(
+    ("snr_db", "stop_rule"), [(5.0, "clean-iteration"), *((5.5, each) for each in STOP_RULES)]
+)
+def test_kernel_equals_the_plain_model_on_four_diagonals(snr_db, stop_rule, rng):
+    decoder = decoder_of(load_code("dvbs2-normal-5/6"), stop_rule=stop_rule)
     llrs = decoder.formats.llr.quantise(bpsk_llrs(codeword_of(decoder.code, rng), snr_db, rng))
     plain, fast = decoder.decode(llrs), FastDecoder(decoder).decode(llrs)
     assert (plain.codeword == fast.codeword).all()
@@ -58,8 +63,9 @@ def test_kernel_equals_the_plain_model_on_four_diagonals(snr_db, rng):
     assert plain.converged == (snr_db > 5.2)
 
 
-def test_converged_is_never_claimed_at_any_limit_near_the_threshold(rng):
-    decoder = FastDecoder(decoder_of(code := load_code("dvbs2-short-3/4")))
+@pytest.mark.parametrize("stop_rule", STOP_RULES)
+def test_converged_is_never_claimed_at_any_limit_near_the_threshold(stop_rule, rng):
+    decoder = FastDecoder(decoder_of(code := load_code("dvbs2-short-3/4"), stop_rule=stop_rule))
     verdicts = []
     for _ in range(6):
         llrs = Format(6, 2).quantise(bpsk_llrs(codeword_of(code, rng), 4.4, rng))
@@ -120,8 +126,20 @@ def test_no_code_has_a_floor_with_the_default_formats(name, rng):
         assert all(result.converged and (result.codeword == codeword).all() for result in results)
 
 
-def test_silence_does_not_converge():
-    decoder, silence = decoder_of(TOY_CODE, iterations=3), np.zeros(TOY_CODE.n, np.int64)
+@pytest.mark.parametrize("column", [0, 57, 70])
+def test_clean_layers_stop_one_round_after_the_last_bit_is_put_right(column):
+    decoder = decoder_of(TOY_CODE, 45, stop_rule="clean-layers")
+    layers, llrs = decoder.schedule.layers, np.full(TOY_CODE.n, 31)
+    llrs[decoder.column_bits[column, 5]] = -1
+    corrected_in = next(at for at, each in enumerate(layers) if column in [edge.column for edge in each])
+    *_, state = decoder.iterate(llrs)
+    assert (state.layers, state.iterations, state.settled) == (corrected_in + 1 + len(layers), 2, True)
+    assert (state.posteriors > 0).all()
+
+
+@pytest.mark.parametrize("stop_rule", STOP_RULES)
+def test_silence_does_not_converge(stop_rule):
+    decoder, silence = decoder_of(TOY_CODE, iterations=3, stop_rule=stop_rule), np.zeros(TOY_CODE.n, np.int64)
     for each in (decoder, FastDecoder(decoder), SumProductDecoder(TOY_CODE, 3)):
         assert each.decode(silence)[2:] == (3, False)
 

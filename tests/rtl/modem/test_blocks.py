@@ -19,6 +19,7 @@ from support import (
     assert_scenario_passes,
     long,
     modem_of,
+    newer_rules_modem,
     toy_modem,
     verilog_of,
 )
@@ -44,6 +45,19 @@ def test_each_block_under_icarus(block, icarus):
 @pytest.mark.xdist_group("toy")
 def test_no_x_leaves_the_receiver_after_power_up_or_a_reset(icarus):
     assert_scenario_passes(toy_modem(), "rx", icarus, "reset")
+
+
+@pytest.mark.parametrize(
+    ("block", "simulator"),
+    [
+        pytest.param("rx", "verilator", marks=pytest.mark.slow),
+        long("decoder", "verilator"),
+        long("rx", "icarus"),
+    ],
+    indirect=["simulator"],
+)
+def test_interpolation_and_stopping_at_any_layer(block, simulator):
+    assert_block_equals_model(newer_rules_modem(), block, simulator)
 
 
 @pytest.mark.slow

@@ -1,0 +1,46 @@
+"""The decoder's rule of stopping from any layer."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Module, Mux, Signal, Value
+
+from mtom.fec.decoder import Decoder
+from mtom.fec.program import VERDICT_DELAY
+from mtom_rtl.fec import decoder_stages as stages
+from mtom_rtl.parts.logic import lookup
+
+
+class CleanLayers:
+    """Counts the clean layers that a frame still needs.
+
+    A layer's verdict comes after the next layer's first writes, which could change a decision. So while the
+    count is so low that a layer under way may be the last, each layer is followed by a pause.
+    """
+
+    def __init__(self, m: Module, decoders: Sequence[Decoder], code: Value, running: Value) -> None:
+        self._m, self._running = m, running
+        counts = [len(each.schedule.layers) for each in decoders]
+        self._layers = lookup(code, counts)
+        self._needed = Signal(range(max(counts) + 1), name="clean_layers_needed")
+        shortest = min(len(phase.steps) for each in decoders for phase in each.schedule.program.loop)
+        self._most_under_way = (stages.VERDICT - stages.ISSUE + 1) // shortest + 1
+
+    def pauses(self, ends_layer: Value) -> Value:
+        """`ends_layer` is in the stage ISSUE."""
+        is_near, pause = Signal(name="may_stop_soon"), Signal(VERDICT_DELAY, name="pause")
+        self._m.d.sync += [
+            is_near.eq(self._needed <= self._most_under_way),
+            pause.eq(Mux(ends_layer & is_near, (1 << VERDICT_DELAY) - 1, pause[1:])),
+        ]
+        return pause[0]
+
+    def completes(self, ends_layer: Value, unsettled: Value) -> Value:
+        """Whether this step, in the stage VERDICT, ends the last clean layer."""
+        m, was_unsettled = self._m, Signal(name="layer_was_unsettled")
+        is_clean, is_last = ~(was_unsettled | unsettled), Signal(name="needs_one_layer")
+        m.d.sync += [was_unsettled.eq(~is_clean & ~ends_layer), is_last.eq(self._needed == 1)]
+        with m.If(ends_layer):
+            m.d.sync += self._needed.eq(Mux(is_clean, self._needed - 1, self._layers))
+        with m.If(~self._running):  # the opening phase ends like a layer, but writes none
+            m.d.sync += [was_unsettled.eq(1), self._needed.eq(self._layers)]
+        return ends_layer & is_clean & is_last
