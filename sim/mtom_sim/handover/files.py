@@ -13,6 +13,7 @@ from mtom_rtl.verilog.constraints import constraint_files
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import Port
 from mtom_sim.benches import receiver, transmitter
+from mtom_sim.handover.core_json import core_json
 from mtom_sim.handover.register_files import (
     c_driver,
     c_header,
@@ -54,6 +55,7 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     return files | {
         f"lint/{name}.vlt": render("waivers.vlt", name=name, verilog=verilog),
         f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),
+        "core.json": core_json(modem, ports, sorted(library.memories)),
         "datasheet.md": render(
             "datasheet.md",
             modem=modem,

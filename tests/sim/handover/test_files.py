@@ -1,9 +1,11 @@
 """A generated folder, used as its datasheet says, with none of mtom's own benches."""
 
+import json
 import os
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +80,39 @@ def test_the_datasheets_own_commands_pass(core, shell):
 @pytest.mark.regress
 def test_fusesoc_builds_and_runs_a_bench(core, shell):
     assert "PASS" in shell("fusesoc --cores-root . run --target sim_tx mtom:modem:link", core)
+
+
+def test_fusesoc_gives_vivado_one_clock(core, shell, tmp_path):
+    shell(
+        f"fusesoc --cores-root {core} run --setup --target synth_tx --tool vivado mtom:modem:link", tmp_path
+    )
+    scripts = "".join(path.read_text() for path in tmp_path.rglob("*.tcl"))
+    assert re.findall(r"read_xdc.*/(link\.\w+)", scripts) == ["link.xdc"]
+
+
+def test_core_json_agrees_with_the_verilog_the_vectors_and_the_image(core):
+    facts = json.loads((core / "core.json").read_text())
+    for block in facts["blocks"].values():
+        module = re.search(
+            rf"(?s)module {block['module']}\b.*?endmodule", (core / f"rtl/{block['module']}.v").read_text()
+        )[0]
+        for direction in ("input", "output"):
+            ports = re.findall(rf"\b{direction} (?:reg |wire )?(?:\[(\d+):0\] )?(\w+)[,;\n]", module)
+            assert {name: int(top or 0) + 1 for top, name in ports} == block[f"{direction}s"]
+    for side, key in (("in", "payload_bytes"), ("out", "symbols")):
+        beats = [
+            line for line in (core / f"vectors/tx_{side}.hex").read_text().splitlines() if line[0] != "/"
+        ]
+        assert Counter(int(line.replace("_", "")[5:7], 16) for line in beats) == dict(
+            enumerate(slot[key] for slot in facts["slots"])
+        )
+    image, registers = (core / "registers/link_image.hex").read_text(), facts["registers"]
+    assert f"BUILD is {facts['BUILD']:#010x}" in image
+    decoding = (
+        registers["first_slot"] + registers["slot_bytes"] + registers["in_each_slot"]["DECODING"]["offset"]
+    )
+    assert f"{decoding:08x}_{25:04x}{round(32 * 10 ** (facts['slots'][1]['snr_db'] / 10)):04x}" in image
+    assert (registers["slots"], len(facts["slots"]), facts["formats"]["sample"]) == (3, 2, "fxp-s10/7")
 
 
 @pytest.mark.parametrize("block", BLOCKS)

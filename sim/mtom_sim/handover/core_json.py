@@ -1,0 +1,91 @@
+"""`core.json`: the datasheet's facts, for scripts."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from mtom import __version__
+from mtom.control.register_map import GLOBALS, MAP_ID, Register
+from mtom.modem.modem import Modem
+from mtom.modem.register_image import build_digest
+from mtom_rtl.modem.blocks import block_latencies
+from mtom_rtl.modem.timing import profile_timing
+from mtom_rtl.verilog.library import MemoryUse
+from mtom_rtl.verilog.ports import Port
+
+FORMAT_VERSION = 1
+
+
+def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Sequence[MemoryUse]) -> str:
+    """`ports` has those of each block in the folder."""
+    registers, decoder, latencies = modem.registers, modem.receiver.decoders[0], block_latencies(modem)
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "mtom_version": __version__,
+        "name": modem.name,
+        "ID": MAP_ID,
+        "BUILD": build_digest(modem),
+        "bits": registers.bits,
+        "message_bytes": modem.message_bytes,
+        "clock_mhz": modem.design.clock_mhz,
+        "formats": {signal: str(form) for signal, form in modem.formats.items()},
+        "demapper": {"rule": modem.receiver.demapper.rule},
+        "decoder": {"lanes": decoder.lanes, "check_rule": decoder.check_rule, "stop_rule": decoder.stop_rule},
+        "codes": [{"name": code.name, "n": code.n, "k": code.k} for code in registers.codes],
+        "slots": [_slot(modem, slot) for slot in range(len(modem.profiles))],
+        "registers": {
+            "slots": registers.slots,
+            "rewritable": registers.rewritable,
+            "address_bits": registers.address_bits,
+            "first_slot": registers.first_slot,
+            "slot_bytes": registers.slot_bytes,
+            "global": _registers(GLOBALS),
+            "in_each_slot": _registers(registers.slot_registers),
+        },
+        "blocks": {
+            block: {"module": f"{modem.name}_{block}", "latency": latencies.get(block), **_ports(each)}
+            for block, each in ports.items()
+        },
+        "memories": [
+            {"module": module, "name": name, "kind": kind, "words": geometry.depth, "bits": geometry.width}
+            for module, name, kind, geometry in memories
+        ],
+    }
+    return json.dumps(facts, indent=2) + "\n"
+
+
+def _slot(modem: Modem, slot: int) -> dict[str, Any]:
+    profile, timing = modem.profiles[slot], asdict(profile_timing(modem, slot))
+    return {
+        "code": profile.frame.code.name,
+        "symbols": profile.frame.symbols,
+        "payload_bytes": profile.frame.code.k // 8,
+        "data_bits": profile.data_length,
+        "dummy_bits": profile.frame.dummy_bits,
+        "net_rate": profile.net_rate,
+        "snr_db": profile.snr_db,
+        "scale": modem.receiver.demapper.default_scales[slot],
+        "mean_power": modem.lut_power(slot),
+        "iterations": modem.receiver.limits[slot],
+        "clocks": {key: timing[key] for key in ("tx_latency", "rx_latency", "iteration")},
+    }
+
+
+def _registers(registers: Sequence[Register]) -> dict[str, Any]:
+    return {
+        each.name: {
+            "offset": each.offset,
+            "access": each.access,
+            "count": each.count,
+            "fields": {field.name: {"low": field.low, "bits": field.bits} for field in each.fields},
+        }
+        for each in registers
+    }
+
+
+def _ports(ports: Sequence[Port]) -> dict[str, dict[str, int]]:
+    return {
+        "inputs": {"clk": 1, "rst": 1} | {port.name: port.width for port in ports if port.is_input},
+        "outputs": {port.name: port.width for port in ports if not port.is_input},
+    }
