@@ -63,7 +63,7 @@ class InterpolatedDemapper(GridDemapper):
         nodes, profile = self.grid.largest + 1, self.mapper.profile_of(table)
         centre = ((1 << self.dropped_bits) - 1) / 2 * self.formats.sample.step
         bordered = np.arange(-1, nodes + 1) * self.grid.step + centre
-        signs = (1,) if self.mirror else (1, -1)
+        signs = np.array([1.0] if self.mirror else [1.0, -1.0])
         exact = self._llrs_at(table, np.outer(signs, bordered).ravel(), noise_power(self.snrs_db[profile]))
         by_quadrant = exact.reshape(len(signs), nodes + 2, len(signs), nodes + 2, -1)
         fitted: Reals = by_quadrant - laplace(by_quadrant, axes=(1, 3)) / 12
@@ -90,7 +90,8 @@ class InterpolatedDemapper(GridDemapper):
     def blends(self, samples: Integers, table: int) -> Integers:
         """Shape (symbols, positions), with nothing rounded off."""
         cells, weights = self._corners(samples)
-        return self._unfolded(np.einsum("scp,sc->sp", self.llr_table(table)[cells], weights), samples)
+        blends: Integers = np.einsum("scp,sc->sp", self.llr_table(table)[cells], weights)
+        return self._unfolded(blends, samples)
 
     def demap(
         self, samples: Integers, profile: int, shared_is_data: Flags, scale: Integers | int = 0

@@ -81,7 +81,13 @@ class InterpolatedDemapper(wiring.Component):
         (register,) = self._registers.table_settings
         noise = settings.field_table(register, "noise", words).read(user.profile)
         noise = pipeline.carry("noise", noise, 1).at(scale.stage)
-        ratio = pipeline.register("ratio", scale.value * noise, scale.stage)
+        # In one piece it is too long for an 18-bit multiplier, and two with an adder are too slow.
+        half = len(noise) // 2
+        lower, upper = (
+            pipeline.register(f"{name}_product", scale.value * part, scale.stage)
+            for name, part in (("lower", noise[:half]), ("upper", noise[half:]))
+        )
+        ratio = pipeline.register("ratio", upper.value.shift_left(half) + lower.value, lower.stage)
         ratio = pipeline.register(
             "rounded_ratio", ratio.value[form.bits :] + ratio.value[form.bits - 1], ratio.stage
         )

@@ -4,7 +4,7 @@ from amaranth.hdl import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring
 
 from mtom.control.register_map import RegisterMap
-from mtom.mapping import table_demapper as model
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom_rtl.control.layouts import llr_words
 from mtom_rtl.control.settings import Settings
 from mtom_rtl.mapping.demapper import demapper_ports
@@ -23,7 +23,7 @@ class TableDemapper(wiring.Component):
 
     STAGES = _UNFOLD + 1
 
-    def __init__(self, demapper: model.TableDemapper, registers: RegisterMap, symbols: int = 1) -> None:
+    def __init__(self, demapper: GridDemapper, registers: RegisterMap, symbols: int = 1) -> None:
         self._demapper, self._registers = demapper, registers
         super().__init__(demapper_ports(demapper.formats.llr, registers, symbols))
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from amaranth.lib import wiring
 
-from mtom.mapping import interpolated_demapper, table_demapper
+from mtom.mapping import interpolated_demapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.encoder import Encoder
@@ -31,7 +32,7 @@ def demapper_of(modem: Modem, symbols: int) -> wiring.Component:
     demapper = modem.receiver.demapper
     if isinstance(demapper, interpolated_demapper.InterpolatedDemapper):
         return InterpolatedDemapper(demapper, modem.registers, symbols)
-    if isinstance(demapper, table_demapper.TableDemapper):
+    if isinstance(demapper, GridDemapper):
         return TableDemapper(demapper, modem.registers, symbols)
     return Demapper(demapper, modem.registers, symbols)
 
@@ -40,7 +41,7 @@ def demapper_latency(modem: Modem) -> int:
     demapper = modem.receiver.demapper
     if isinstance(demapper, interpolated_demapper.InterpolatedDemapper):
         return interpolated_stages(demapper) + QUEUE_LATENCY
-    if isinstance(demapper, table_demapper.TableDemapper):
+    if isinstance(demapper, GridDemapper):
         return TableDemapper.STAGES + QUEUE_LATENCY
     return lane_latency(demapper) + QUEUE_LATENCY
 
