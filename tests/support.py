@@ -13,7 +13,6 @@ from mtom.modem.build import build_modem
 from mtom_rtl.export import export_library, export_verilog
 from mtom_rtl.modem.blocks import BLOCKS, block_latencies
 from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
-from mtom_rtl.verilog.library import Library
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.beats import status_of
 from mtom_sim.simulation.coverage import functional_coverage
@@ -140,12 +139,13 @@ def bpsk_llrs(codeword, snr_db, rng):
 
 @cache
 def _library(modem):
-    return Library(modem.name)
+    return export_library(modem, [])
 
 
 def verilog_of(modem, block):
     """Each block of a modem is exported once, however many tests and tops use it."""
-    with mock.patch("mtom_rtl.export.Library", return_value=_library(modem)):
+    library = _library(modem)
+    with mock.patch("mtom_rtl.export.Library", return_value=library):
         return export_verilog(modem, [block])
 
 

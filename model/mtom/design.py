@@ -34,6 +34,7 @@ from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
 DESIGNED, SPREAD = ORDER_NAMES = ("designed", "spread")
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST_NAME = 40
+_SMALLEST_MACRO = 64, 8  # words and bits; a smaller one gives a core many thousands of tiles
 
 _FormatText = Annotated[str, AfterValidator(lambda text: str(Format.parse(text)))]
 _CodeName = Annotated[str, AfterValidator(lambda name: load_code(name).name)]
@@ -81,6 +82,7 @@ class _Section(Section):
             "under [demapper]": DemapperSection,
             "under [decoder]": DecoderSection,
             "under [registers]": RegistersSection,
+            "under [memories]": MemoriesSection,
             "under [formats]": FormatsSection,
             "under [link]": LinkSection,
             "under [voronoi]": VoronoiSection,
@@ -159,6 +161,18 @@ class RegistersSection(_Section):
     time_sharing: bool | None = None
 
 
+class MemoriesSection(_Section):
+    macro_words: int | None = Field(default=None, ge=_SMALLEST_MACRO[0])
+    macro_bits: int | None = Field(default=None, ge=_SMALLEST_MACRO[1])
+
+    @field_validator("macro_words")
+    @classmethod
+    def _whole_address_bits(cls, words: int | None) -> int | None:
+        if words is not None and words.bit_count() > 1:
+            raise InputError(f"should be a power of two, such as {1 << words.bit_length() - 1}; not {words}")
+        return words
+
+
 class LinkSection(_Section):
     file: str | None = None
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
@@ -193,6 +207,7 @@ class Design(_Section):
     registers: RegistersSection
     demapper: DemapperSection
     decoder: DecoderSection
+    memories: MemoriesSection = MemoriesSection()
     formats: FormatsSection = FormatsSection()
     link: LinkSection | None = None
     voronoi: VoronoiSection | None = None

@@ -11,6 +11,7 @@ from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS
 from mtom_rtl.modem.receiver import Receiver
 from mtom_rtl.modem.transmitter import Transmitter
 from mtom_rtl.verilog.library import Library
+from mtom_rtl.verilog.memory_modules import Macro
 
 TOPS = {"tx": Transmitter, "rx": Receiver}
 
@@ -32,7 +33,7 @@ def export_verilog(modem: Modem, blocks: Iterable[str] = BLOCKS) -> dict[str, st
 def export_library(modem: Modem, blocks: Iterable[str]) -> Library:
     blocks = list(blocks)
     check_blocks(blocks)
-    library = Library(modem.name)
+    library = Library(modem.name, Macro(modem.design.memories.macro_words, modem.design.memories.macro_bits))
     for block in blocks:
         library.add(block, partial(component_of, modem, block))
     return library

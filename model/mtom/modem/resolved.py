@@ -45,6 +45,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         profiles.append(
             entry | {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
         )
+    macro = design.memories.model_dump(exclude_none=True)
     table = {
         "format_version": design.format_version,
         "name": modem.name,
@@ -62,8 +63,10 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
             "iterations": decoder.iterations,
             "check_rule": decoder.check_rule,
             "stop_rule": decoder.stop_rule,
+            "message_memory": decoder.message_memory,
             "schedule": schedules if len(schedules) > 1 else schedules[0],
         },
+        **({"memories": macro} if macro else {}),
         "formats": {key: str(modem.formats[key]) for key in FormatsSection.model_fields},
         **({} if design.voronoi is None else {"voronoi": design.voronoi.model_dump()}),
         "profile": profiles,

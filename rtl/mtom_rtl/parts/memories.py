@@ -1,13 +1,17 @@
 """Memories in the one form that every vendor's tool infers: a synchronous read, and at most one write."""
 
 from collections.abc import Iterable
+from itertools import product
 
 from amaranth.hdl import (
+    Array,
+    Cat,
     ClockSignal,
     Const,
     Elaboratable,
     Instance,
     Module,
+    Mux,
     ResetSignal,
     Shape,
     ShapeLike,
@@ -54,6 +58,9 @@ class _Memory(Elaboratable):
     def elaborate(self, platform: object) -> Module | Instance:
         geometry, ports = self._geometry, self._ports
         if isinstance(platform, Library):
+            rows, bits = platform.macro.words or geometry.depth, platform.macro.bits or geometry.width
+            if geometry.parts and (geometry.depth > rows or geometry.width > bits):
+                return self._tiled(rows, bits)
             kind, parameters = platform.add_memory(self._name, geometry, self._words)
             pins = [("o" if port == "read_data" else "i", port, Value.cast(ports[port])) for port in ports]
             return Instance(
@@ -77,6 +84,43 @@ class _Memory(Elaboratable):
             ports["read_data"].eq(port.data),
         ]
         return m
+
+    def _tiled(self, rows: int, bits: int) -> Module:
+        """As memories of at most `rows` words of `bits`, with the same timing. Only one bank is enabled."""
+        m, ports, row_bits = Module(), self._ports, index_bits(rows)
+        read_bank, write_bank = ports["read_address"][row_bits:], ports["write_address"][row_bits:]
+        banks = []
+        for bank, start in enumerate(range(0, self._geometry.depth, rows)):
+            reads, writes = ports["read"], ports["write"]
+            if self._geometry.depth > rows:
+                reads, writes = reads & (read_bank == bank), Mux(write_bank == bank, writes, 0)
+            span = range(start, min(start + rows, self._geometry.depth))
+            banks.append(self._row_of_tiles(m, f"{self._name}_tile{bank}", span, bits, reads, writes))
+        if len(banks) == 1:
+            m.d.comb += ports["read_data"].eq(banks[0])
+            return m
+        chosen = Signal(len(read_bank), name="bank_read", reset_less=True)
+        with m.If(ports["read"]):
+            m.d.sync += chosen.eq(read_bank)
+        m.d.comb += ports["read_data"].eq(Array(banks)[chosen])
+        return m
+
+    def _row_of_tiles(
+        self, m: Module, name: str, span: range, bits: int, reads: Value, writes: Value
+    ) -> Value:
+        """The word that they read. No tile crosses from one part of it into the next."""
+        ports, size = self._ports, len(self._ports["write_data"])
+        pieces: list[Value] = []
+        for part, low in product(range(self._geometry.parts), range(0, size, bits)):
+            width, words = min(bits, size - low), self._words
+            if words is not None:
+                words = [
+                    word >> part * size + low & (1 << width) - 1 for word in words[span.start : span.stop]
+                ]
+            tile = _Memory(m, f"{name}_{len(pieces)}", width, Geometry(width, max(len(span), 2), 1), words)
+            tile.write(ports["write_address"], ports["write_data"][low : low + width], writes[part])
+            pieces.append(tile.read(ports["read_address"], reads))
+        return Cat(pieces)
 
 
 class Ram(_Memory):

@@ -20,7 +20,7 @@ from amaranth.hdl import (
 from amaranth.lib import wiring
 
 from mtom import __version__
-from mtom_rtl.verilog.memory_modules import Geometry, ram_module, table_module
+from mtom_rtl.verilog.memory_modules import Geometry, Macro, ram_module, table_module
 from mtom_rtl.verilog.ports import Port, ports_of
 from mtom_rtl.verilog.tidy import tidy_verilog
 
@@ -37,8 +37,8 @@ class MemoryUse(NamedTuple):
 class Library:
     """The Verilog modules of one design, each named `<prefix>_<kind>`. It is the components' platform."""
 
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    def __init__(self, prefix: str, macro: Macro | None = None) -> None:
+        self.prefix, self.macro = prefix, macro or Macro()
         self.sources: dict[str, str] = {}
         self.memories: list[MemoryUse] = []
         self._signatures: dict[str, wiring.Signature] = {}

@@ -18,6 +18,13 @@ class Geometry(NamedTuple):
     parts: int
 
 
+class Macro(NamedTuple):
+    """The largest RAM that a design allows. None sets no limit."""
+
+    words: int | None = None
+    bits: int | None = None
+
+
 def _attributes(depth: int) -> str:
     style = ', ram_style = "distributed"' if depth <= SHALLOW_DEPTH else ""
     return f"(* no_rw_check{style} *)"
