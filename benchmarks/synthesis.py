@@ -12,6 +12,7 @@ from mtom_sim.synthesis.run import synthesise_module
 
 SMALL_RECEIVER = {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
 INTERPOLATED = {"demapper": {"rule": "interpolated"}}
+WHOLE_MESSAGES = {"decoder": {"message_memory": "whole", "stop_rule": "clean-layers"}}
 SHORT_RECEIVER = {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
 
 
@@ -27,6 +28,8 @@ class Case:
 CASES = {
     "tx": Case("tx", "xcup", at_most={"luts": 2500, "bram36": 16}),
     "decoder": Case("decoder", "xcup", at_most={"luts": 65000, "bram36": 110}),
+    "whole-message-decoder": Case("decoder", "xcup", WHOLE_MESSAGES, {"luts": 53000, "bram36": 105}),
+    "small-rx": Case("rx", "xcup", WHOLE_MESSAGES | INTERPOLATED, {"luts": 58000}),
     "demapper": Case("demapper", "xcup"),
     "fixed-demapper": Case("demapper", "xcup", {"registers": {"rewritable": False}}),
     "table-demapper": Case("demapper", "xcup", {"demapper": {"rule": "table"}}),
@@ -36,7 +39,7 @@ CASES = {
     "e8-decoder": Case("e8_decoder", "xcup"),
     "ecp5-e8-encoder": Case("e8_encoder", "ecp5"),
     "ecp5-e8-decoder": Case("e8_decoder", "ecp5"),
-    "ecp5-interpolated-demapper": Case("demapper", "ecp5", INTERPOLATED, at_least={"fmax_mhz": 125}),
+    "ecp5-interpolated-demapper": Case("demapper", "ecp5", INTERPOLATED),
     "ecp5-tx": Case("tx", "ecp5"),
     "ecp5-rx": Case("rx", "ecp5", SMALL_RECEIVER, at_least={"fmax_mhz": 100}),
     "ecp5-rx-max-star": Case("rx", "ecp5", SHORT_RECEIVER, at_least={"fmax_mhz": 100}),

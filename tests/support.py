@@ -39,6 +39,13 @@ OTHER_TOY_CODE = Code(
 )
 
 
+# What version 1 does not take by default. With 90 lanes, these make the rotator's last turn.
+NEWER_RULES = {
+    "demapper": {"rule": "interpolated"},
+    "decoder": {"stop_rule": "clean-layers", "message_memory": "whole", "lanes": 90},
+}
+
+
 def long(*values):
     """A case that only `make regress` runs."""
     return pytest.param(*values, marks=pytest.mark.regress)
@@ -50,7 +57,7 @@ def modem_of(
     lanes=45,
     iterations=25,
     check_rule="min-star",
-    stop_rule="clean-iteration",
+    decoder=(),
     **keys,
 ):
     """The design's `code`, and a profile's, may be a name or a Code."""
@@ -64,12 +71,7 @@ def modem_of(
     table = {
         "code": name_of(code),
         "profile": [each | ({"code": name_of(each["code"])} if "code" in each else {}) for each in profiles],
-        "decoder": {
-            "lanes": lanes,
-            "iterations": iterations,
-            "check_rule": check_rule,
-            "stop_rule": stop_rule,
-        },
+        "decoder": {"lanes": lanes, "iterations": iterations, "check_rule": check_rule, **dict(decoder)},
         **keys,
     }
     toys = {name: code for code, name in stand_ins.items()}
@@ -92,14 +94,13 @@ def toy_modem():
 
 @cache
 def newer_rules_modem():
-    """Two codes, with the rules that version 1 does not take by default."""
+    """Two codes."""
     return modem_of(
         {"constellation": "qam16", "dummy_bits": 0.45},
         {"constellation": "qam16", "code": OTHER_TOY_CODE, "iterations": 4},
         code=TOY_CODE,
         iterations=6,
-        stop_rule="clean-layers",
-        demapper={"rule": "interpolated"},
+        **NEWER_RULES,
     )
 
 

@@ -18,6 +18,7 @@ _VERSION_1 = {
     "decoder.iterations": 25,
     "decoder.check_rule": "min-star",
     "decoder.stop_rule": "clean-iteration",
+    "decoder.message_memory": "summaries",
     "voronoi.scale": 8,
 }
 # A new key gets its old behaviour in version 1, and its better default here.

@@ -20,7 +20,7 @@ from mtom.defaults import DEFAULTS, UNSTATED_VERSION, with_defaults
 from mtom.errors import InputError, require_choice
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import load_code
-from mtom.fec.decoder import MOST_ITERATIONS, STOP_RULES
+from mtom.fec.decoder import MESSAGE_MEMORIES, MOST_ITERATIONS, STOP_RULES
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.files.toml_file import Section, read_toml
@@ -134,6 +134,7 @@ class DecoderSection(_Section):
     iterations: int = Field(ge=1, le=MOST_ITERATIONS)
     check_rule: Annotated[str, _one_of("check rule", CHECK_RULES)]
     stop_rule: Annotated[str, _one_of("stop rule", STOP_RULES)]
+    message_memory: Annotated[str, _one_of("message memory", MESSAGE_MEMORIES)]
     schedule: _Names | None = None
 
     @field_validator("lanes")

@@ -25,6 +25,7 @@ CHANGES = {
     "decoder.iterations": 9,
     "decoder.check_rule": "offset-min-sum",
     "decoder.stop_rule": "clean-layers",
+    "decoder.message_memory": "whole",
     "voronoi.scale": 16,
 }
 

@@ -21,7 +21,12 @@ FILES = {
     **{name: name for name in ("e8_encoder", "e8_decoder")},
 }
 # Those that the newer rules change. In the decoder, only their own lines are mutated.
-NEWER_FILES = {"demapper": "demapper", "demapper_blend": "demapper", "decoder": "decoder"}
+NEWER_FILES = {
+    "demapper": "demapper",
+    "demapper_blend": "demapper",
+    "decoder": "decoder",
+    "decoder_lane": "decoder",
+}
 OWN_LINES = re.compile("clean_layers_needed|layer_was_unsettled|needs_one_layer")
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'h0": "<= 1'h1", "<= 1'h1": "<= 1'h0"}

@@ -15,7 +15,7 @@ from mtom_rtl.mapping.dummy_mux import DummyMux
 from mtom_rtl.modem.blocks import ALL_BLOCKS
 from mtom_rtl.verilog.library import Library
 from proving import declarations, instance, prove
-from support import TOY_CODE, modem_of
+from support import NEWER_RULES, TOY_CODE, modem_of
 
 pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
 RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
@@ -31,7 +31,7 @@ CHANNELS = {
 
 @cache
 def small_library(has_newer_rules=False):
-    rules = {"stop_rule": "clean-layers", "demapper": {"rule": "interpolated"}} if has_newer_rules else {}
+    rules = NEWER_RULES if has_newer_rules else {}
     profile = {"constellation": "qam8", "dummy_bits": 0.4}
     modem = modem_of(profile, code=TOY_CODE, formats={"llr": "fxp-s3/0"}, **rules)
     return export_library(modem, NEWER_BLOCKS if has_newer_rules else ALL_BLOCKS)

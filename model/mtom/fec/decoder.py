@@ -17,6 +17,7 @@ from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 
 CLEAN_ITERATION, CLEAN_LAYERS = STOP_RULES = ("clean-iteration", "clean-layers")
+SUMMARIES, WHOLE = MESSAGE_MEMORIES = ("summaries", "whole")
 MOST_ITERATIONS = 255
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
 
@@ -91,11 +92,17 @@ class Decoder:
     iterations: int = 25
     message_bytes: int = 1
     stop_rule: str = CLEAN_ITERATION
+    message_memory: str = SUMMARIES  # how the hardware keeps messages, which changes no bit
 
     def __post_init__(self) -> None:
         require_range("iterations", self.iterations, 1, MOST_ITERATIONS)
         check_message_bytes(self.message_bytes)
         require_choice("stop rule", self.stop_rule, STOP_RULES)
+        require_choice("message memory", self.message_memory, MESSAGE_MEMORIES)
+
+    @property
+    def keeps_whole_messages(self) -> bool:
+        return self.message_memory == WHOLE
 
     @property
     def stops_at_any_layer(self) -> bool:

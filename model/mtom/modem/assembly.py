@@ -109,6 +109,7 @@ class Parts:
                         iterations=design.decoder.iterations,
                         message_bytes=message_bytes,
                         stop_rule=design.decoder.stop_rule,
+                        message_memory=design.decoder.message_memory,
                     )
                     for schedule in self.schedules
                 ),

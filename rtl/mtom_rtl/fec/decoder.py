@@ -49,7 +49,7 @@ class Decoder(wiring.Component):
             beliefs = datapath.read_posteriors(columns, unloader)
             to_lanes = {
                 **datapath.recall_messages(messages),
-                "subtract_posterior": beliefs,
+                **beliefs,
                 **datapath.reopen_edges(edges),
                 "write_llr": loader.llrs,
             }

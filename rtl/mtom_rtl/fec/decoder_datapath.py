@@ -1,34 +1,30 @@
 """The decoder's memories, rotator and lanes, by the stages of `decoder_stages`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
 from mtom.fec import decoder as model
 from mtom.fec.codes import SLICE
 from mtom_rtl.fec import decoder_stages as stages
-from mtom_rtl.fec.decoder_lane import CHOICE, INPUT, DecoderLane, pending_layout, summary_layout
+from mtom_rtl.fec.decoder_lane import INPUT, DecoderLane, pending_layout
 from mtom_rtl.fec.decoder_loader import DecoderLoader
 from mtom_rtl.fec.decoder_sequencer import DecoderSequencer
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
 from mtom_rtl.fec.decoder_unloader import DecoderUnloader
+from mtom_rtl.fec.message_stores import message_stores
+from mtom_rtl.fec.whole_message_lane import WholeMessageLane, has_last_turn
 from mtom_rtl.parts.banked_memory import BankedMemory
+from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.parts.rotator import rotated
 from mtom_rtl.verilog.library import Library, place
 
 Store = TypeVar("Store", Ram, BankedMemory)
-
-
-class Messages(NamedTuple):
-    """Kept from one iteration to the next: each check's magnitudes, and each edge's choice among them."""
-
-    summaries: BankedMemory
-    choices: BankedMemory
 
 
 class OpenEdges(NamedTuple):
@@ -59,11 +55,11 @@ class DecoderDatapath:
     ) -> None:
         self._m, self._pipeline, self._decoder, self._sizes = m, pipeline, decoder, sizes
         self._sequencer, self._bank = sequencer, sequencer.frames_decoded[0]
+        self._stores = message_stores(decoder, sizes)
         shapes = {
             "clip_pending": pending_layout(decoder),
             "compare_input": INPUT,
-            "send_summary": summary_layout(decoder),
-            "add_choice": CHOICE,
+            **{store.from_port: store.layout for store in self._stores},
             "write_posterior": signed(decoder.formats.posterior.bits),
             "write_unsettled": 1,
         }
@@ -89,15 +85,17 @@ class DecoderDatapath:
         memory.write(address, self._from_lanes[port], enable)
         return memory
 
-    def keep_messages(self) -> Messages:
-        layer, ends = self._write["layer"].at(stages.FINISH), self._ends_layer.at(stages.FINISH)
-        summaries = self._lane_memory(
-            BankedMemory, "summaries", "send_summary", self._sizes.layers, layer, ends
-        )
-        edge, count = self._write["edge"].at(stages.ADD), self._sizes.circulants
-        return Messages(
-            summaries, self._lane_memory(BankedMemory, "choices", "add_choice", count, edge, self._adds)
-        )
+    def keep_messages(self) -> list[BankedMemory]:
+        """From one iteration to the next, in a memory for each store."""
+        memories = []
+        for store in self._stores:
+            stage = stages.FINISH if store.by == "layer" else stages.ADD
+            address = self._write[store.by].at(stage)
+            enable = self._ends_layer.at(stage) if store.by == "layer" else self._adds
+            memories.append(
+                self._lane_memory(BankedMemory, store.name, store.from_port, store.depth, address, enable)
+            )
+        return memories
 
     def keep_open_edges(self) -> OpenEdges:
         """A second read of a column leaves the check's input alone."""
@@ -127,13 +125,13 @@ class DecoderDatapath:
         )
         return Columns(posteriors, rotations)
 
-    def read_posteriors(self, columns: Columns, unloader: DecoderUnloader) -> data.View:
-        """For the lanes, in the stage SUBTRACT. A step that the unloader claims gives it their signs."""
+    def read_posteriors(self, columns: Columns, unloader: DecoderUnloader) -> dict[str, Sequence[Value]]:
+        """By the lanes' ports. A step that the unloader claims gives it their signs."""
         pipeline, read = self._pipeline, self._read
         unloads = pipeline.carry("unloads", unloader.request, stages.REQUEST).at(0)
         unloaded = Cat(unloader.frames_unloaded[0], unloader.column)
         unloaded_at = pipeline.carry("unloaded_at", unloaded, stages.REQUEST).at(0)
-        beliefs = self._read_rotated(
+        beliefs, turns = self._read_rotated(
             columns,
             valid=pipeline.carry("fetches", self._reads.value | unloads),
             address=pipeline.carry(
@@ -141,12 +139,21 @@ class DecoderDatapath:
             ),
             shift=pipeline.carry("wanted_shift", Mux(unloads, 0, read["shift"].value)),
         )
+        if self._decoder.keeps_whole_messages:
+            signs = Cat(each.was_negative for each in self._from_lanes["clip_pending"])
+            self._m.d.comb += unloader.decisions.eq(signs)
+            return self._last_turn(beliefs, turns)
         decisions = pipeline.register("decisions", Cat(belief[-1] for belief in beliefs), stages.SUBTRACT)
         self._m.d.comb += unloader.decisions.eq(decisions.at(stages.CLIP))
-        return beliefs
+        return {"subtract_posterior": beliefs}
 
-    def _read_rotated(self, columns: Columns, *, valid: Staged, address: Staged, shift: Staged) -> data.View:
-        """A column in the stage SUBTRACT, rotated by `shift` from its natural order."""
+    def _read_rotated(
+        self, columns: Columns, *, valid: Staged, address: Staged, shift: Staged
+    ) -> tuple[data.View, Value]:
+        """A column in the stage SUBTRACT, rotated by `shift` from its natural order.
+
+        If the second value is set, it lacks the last turn, which the lanes make.
+        """
         pipeline, lanes, stage = self._pipeline, self._decoder.lanes, stages.READ_POSTERIOR
         stored_shift = columns.rotations.read(
             address.at(stages.READ_ROTATION), valid.at(stages.READ_ROTATION)
@@ -155,20 +162,38 @@ class DecoderDatapath:
         column = columns.posteriors.read(pipeline, stage, address.at(stage), valid.at(stage))
         distance = shift.at(stages.MEASURE_ROTATION) - stored_shift.at(stages.MEASURE_ROTATION)
         amount = Mux(distance < 0, distance + lanes, distance)[: (lanes - 1).bit_length()]
-        unrotated = pipeline.carry("column", column.as_value(), stages.ROTATE)
-        return column.shape()(rotated(self._m, pipeline, unrotated, lanes, amount).at(stages.SUBTRACT))
+        unrotated, turns = pipeline.carry("column", column.as_value(), stages.ROTATE), Const(0)
+        if self._decoder.keeps_whole_messages and has_last_turn(self._decoder):
+            turns = pipeline.carry("turns", amount[-1], stages.MEASURE_ROTATION).at(stages.SUBTRACT)
+            amount = amount[:-1]
+        return column.shape()(rotated(self._m, pipeline, unrotated, lanes, amount).at(stages.SUBTRACT)), turns
 
-    def recall_messages(self, messages: Messages) -> dict[str, data.View]:
-        """By the lanes' ports."""
-
-        def recalled(name: str, memory: BankedMemory, field: str, stage: int) -> data.View:
-            word = memory.read(self._pipeline, stage, self._read[field].at(stage), self._reads.at(stage))
-            return self._pipeline.carry(name, word, stage + memory.LATENCY).at(stages.RECALL)
-
+    def _last_turn(self, beliefs: data.View, turns: Value) -> dict[str, Sequence[Value]]:
+        """The lanes' ports for beliefs that still lack the rotation by the highest bit of its amount."""
+        form, lanes = self._decoder.formats.posterior, self._decoder.lanes
+        own = [
+            Cat(each, wire(self._m, f"lane{lane}_is_saturated", each.matches(form.smallest, form.largest)))
+            for lane, each in enumerate(beliefs)
+        ]
+        if not has_last_turn(self._decoder):
+            return {"subtract_belief": own}
+        turn = 1 << (lanes - 1).bit_length() - 1
         return {
-            "recall_summary": recalled("summary", messages.summaries, "layer", stages.READ_SUMMARY),
-            "recall_choice": recalled("choice", messages.choices, "edge", stages.READ_CHOICE),
+            "subtract_belief": own,
+            "subtract_turned": own[-turn:] + own[:-turn],
+            "subtract_turns": [turns] * lanes,
         }
+
+    def recall_messages(self, memories: Sequence[BankedMemory]) -> dict[str, data.View]:
+        """By the lanes' ports."""
+        recalled = {}
+        for store, memory in zip(self._stores, memories, strict=True):
+            stage, name = store.read_stage, store.to_port.removeprefix("recall_")
+            word = memory.read(self._pipeline, stage, self._read[store.by].at(stage), self._reads.at(stage))
+            recalled[store.to_port] = self._pipeline.carry(name, word, stage + memory.LATENCY).at(
+                stages.RECALL
+            )
+        return recalled
 
     def reopen_edges(self, edges: OpenEdges) -> dict[str, data.View]:
         """By the lanes' ports."""
@@ -178,7 +203,9 @@ class DecoderDatapath:
             "add_pending": edges.pending.read(slot.at(stages.SEND), writes.at(stages.SEND)),
         }
 
-    def place_lanes(self, library: Library | None, words: Mapping[str, data.View], loads: Value) -> None:
+    def place_lanes(
+        self, library: Library | None, words: Mapping[str, Sequence[Value]], loads: Value
+    ) -> None:
         """Each of `words` has an entry for each lane. `loads` marks a loader's write, in the stage ADD."""
         to_all = self._lane_controls(loads)
         to_first = {  # only it can lack an edge
@@ -187,7 +214,8 @@ class DecoderDatapath:
             "send_absent": self._write["absent"].at(stages.SEND),
         }
         driven = {port: _driven_by_lane(self._m, port, each) for port, each in self._from_lanes.items()}
-        build = partial(DecoderLane, self._decoder, self._sizes.most_edges)
+        kind = WholeMessageLane if self._decoder.keeps_whole_messages else DecoderLane
+        build = partial(kind, self._decoder, self._sizes.most_edges)
         for lane in range(self._decoder.lanes):
             own = {port: each[lane] for port, each in {**words, **driven}.items()}
             ports = to_all | own | (to_first if lane == 0 else {})

@@ -31,7 +31,9 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "clock_mhz": modem.design.clock_mhz,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": {"rule": modem.receiver.demapper.rule},
-        "decoder": {"lanes": decoder.lanes, "check_rule": decoder.check_rule, "stop_rule": decoder.stop_rule},
+        "decoder": {
+            key: getattr(decoder, key) for key in ("lanes", "check_rule", "stop_rule", "message_memory")
+        },
         "codes": [{"name": code.name, "n": code.n, "k": code.k} for code in registers.codes],
         "slots": [_slot(modem, slot) for slot in range(len(modem.profiles))],
         "registers": {

@@ -13,8 +13,9 @@ from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interpolated_demapper import GAIN, InterpolatedDemapper
 from mtom.modem.modem import Modem
-from mtom_rtl.fec.decoder_lane import CHOICE, INPUT, pending_layout, summary_layout
+from mtom_rtl.fec.decoder_lane import INPUT, pending_layout
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
+from mtom_rtl.fec.message_stores import message_stores
 
 GATES_PER_MEMORY_BIT = 0.25  # SRAM with its periphery
 _FLIP_FLOP, _MUX = 4, 3
@@ -50,8 +51,7 @@ def decoder_memory_bits(decoders: Sequence[Decoder]) -> int:
     decoder, sizes = decoders[0], DecoderSizes.of(decoders)
     bits: int = decoder.lanes * (
         2 * sizes.columns * decoder.formats.posterior.bits
-        + sizes.layers * summary_layout(decoder).size
-        + sizes.circulants * CHOICE.size
+        + sum(store.depth * store.layout.size for store in message_stores(decoder, sizes))
         + sizes.pending_slots * (pending_layout(decoder).size + INPUT.size)
     )
     return bits

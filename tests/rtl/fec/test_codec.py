@@ -8,6 +8,7 @@ from support import (
     TOY_CODE,
     assert_block_equals_model,
     assert_scenario_passes,
+    long,
     modem_of,
 )
 
@@ -37,6 +38,28 @@ def min_sum_modem():
 
 def test_the_min_sum_decoder_with_short_words(icarus):
     assert_scenario_passes(min_sum_modem(), "decoder", icarus, "timing_3")
+
+
+@pytest.mark.parametrize(
+    ("lanes", "llr", "check_rule"),
+    [
+        (45, "fxp-s3/0", "min-star"),
+        long(180, "fxp-s5/1", "offset-min-sum"),
+        long(90, "fxp-s9/4", "min-star"),
+    ],
+)
+def test_whole_messages_at_other_lengths(lanes, llr, check_rule, icarus):
+    decoder = {"message_memory": "whole", "lanes": lanes, "check_rule": check_rule, "iterations": 5}
+    modem = modem_of({"constellation": "qam4"}, code=TOY_CODE, decoder=decoder, formats={"llr": llr})
+    assert_scenario_passes(modem, "decoder", icarus, "timing_3")
+
+
+@pytest.mark.regress
+def test_whole_messages_at_360_lanes(verilator):
+    decoder = {"message_memory": "whole", "lanes": 360, "iterations": 8}
+    modem = modem_of({"constellation": "qam4"}, code="dvbs2-normal-3/4", decoder=decoder)
+    outcomes = assert_block_equals_model(modem, "decoder", verilator)
+    assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration
 
 
 @pytest.mark.regress

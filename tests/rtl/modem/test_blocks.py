@@ -56,7 +56,7 @@ def test_no_x_leaves_the_receiver_after_power_up_or_a_reset(icarus):
     ],
     indirect=["simulator"],
 )
-def test_interpolation_and_stopping_at_any_layer(block, simulator):
+def test_the_newer_rules_together(block, simulator):
     assert_block_equals_model(newer_rules_modem(), block, simulator)
 
 

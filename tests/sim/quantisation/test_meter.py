@@ -85,8 +85,10 @@ def test_the_area_follows_the_rules_and_not_the_idle_positions():
     assert gates(check_rule="offset-min-sum") < gates(demapper={"rule": "max-log"}) < gates()
 
 
-def test_the_memory_estimate_is_what_the_verilog_declares():
-    modem = modem_of({"constellation": "qam4"}, code=TOY_CODE, formats={"llr": "fxp-s5/1"})
+@pytest.mark.parametrize("kind", ["summaries", "whole"])
+def test_the_memory_estimate_is_what_the_verilog_declares(kind):
+    keys = {"formats": {"llr": "fxp-s5/1"}, "decoder": {"message_memory": kind}}
+    modem = modem_of({"constellation": "qam4"}, code=TOY_CODE, **keys)
     sizes = [each.geometry for each in export_library(modem, ["decoder"]).memories]
     assert decoder_memory_bits(modem.receiver.decoders) == sum(
         width * depth for width, depth, _ in sizes if width % 45 == 0
