@@ -33,12 +33,19 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # rewritable = true           # false fixes the profiles, and makes the core smaller
 
 [demapper]
-# rule = "max-star"           # "max-log" is smaller and needs more SNR; "table" needs no multipliers
+# rule = "max-star"           # "interpolated" is far smaller; "table" needs no multipliers; or "max-log"
 
 [decoder]
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25
 # check_rule = "min-star"     # or "offset-min-sum", which is smaller and needs more SNR
+# stop_rule = "clean-iteration"   # or "clean-layers", which stops sooner
+# message_memory = "summaries"    # or "whole", for fewer LUTs and more block RAM at 360 lanes
+
+# To cut RAMs into tiles for an ASIC:
+# [memories]
+# macro_words = 1024
+# macro_bits = 144
 
 # To shape for a fibre link and not for AWGN:
 # [link]
