@@ -29,8 +29,8 @@ test-slow: $(WARM)
 	$(PYTEST) -m "slow and not regress"
 
 regress: $(WARM) build/regress/sources
-	$(PYTEST) -m regress --resume=build/regress/passed
-	rm -r build/regress
+	MTOM_REQUIRE_TOOLS=1 $(PYTEST) -m regress --resume=build/regress/passed
+	@$(call finish,build/regress)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -41,12 +41,16 @@ lint: $(INSTALLED)
 bench: $(WARM) build/bench/sources
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[bench]'
 	$(BIN)/python benchmarks/run_all.py build/bench build/bench.txt $(if $(PEER),--peer "$(PEER)")
-	rm -r build/bench
+	@$(call finish,build/bench)
 
-# A long run that was stopped goes on from its folder, unless a source has changed since it started.
+# A long run counts only if no source was written since it started, even one that was then put back.
+FIND_SOURCES := find $(SOURCES) -name __pycache__ -prune -o -type f
+CHECKSUMS := $(FIND_SOURCES) -exec cksum {} + | sort
+is_current = [ "$$($(CHECKSUMS))" = "$$(cat $1 2>/dev/null)" ] && [ -z "$$($(FIND_SOURCES) -newer $1 -print)" ]
+finish = $(call is_current,$1/sources) && rm -r $1 || { echo "A source changed during the run. Run it again." >&2; false; }
+
 build/%/sources: FORCE
-	@now=$$(find $(SOURCES) -name __pycache__ -prune -o -type f -exec cksum {} + | sort); \
-	[ "$$now" = "$$(cat $@ 2>/dev/null)" ] || { rm -rf $(@D) && mkdir -p $(@D) && echo "$$now" > $@; }
+	@$(call is_current,$@) || { rm -rf $(@D) && mkdir -p $(@D) && $(CHECKSUMS) > $@; }
 
 install: $(INSTALLED)
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from run_all import run_all
 
 ROOT = Path(__file__).parents[1]
 SUITE = """
+import os
 from pathlib import Path
 import pytest
 
@@ -24,6 +26,9 @@ def test_it(name):
     if name == "c" and not Path("mended").exists():
         raise KeyboardInterrupt
     assert name != "b" or Path("mended").exists()
+    assert os.environ["MTOM_REQUIRE_TOOLS"]
+    if Path("edits").exists():
+        Path("model/edited.py").touch()
 """
 
 
@@ -45,19 +50,27 @@ def project(tmp_path):
     return tmp_path
 
 
+def regress(project):
+    (project / "ran").write_text("")
+    env = {key: value for key, value in os.environ.items() if not key.startswith(("PYTEST", "MAKE", "MTOM"))}
+    env |= {"PYTEST_XDIST_AUTO_NUM_WORKERS": "1"}
+    run = subprocess.run(["make", "regress"], cwd=project, env=env, capture_output=True, check=False)
+    return run.returncode == 0, (project / "ran").read_text()
+
+
 @pytest.mark.slow
 def test_make_regress_goes_on_with_the_tests_that_have_not_passed(project):
-    def regress():
-        (project / "ran").write_text("")
-        env = {key: value for key, value in os.environ.items() if not key.startswith(("PYTEST", "MAKE"))}
-        env |= {"PYTEST_XDIST_AUTO_NUM_WORKERS": "1"}
-        run = subprocess.run(["make", "regress"], cwd=project, env=env, capture_output=True, check=False)
-        return run.returncode == 0, (project / "ran").read_text()
-
-    assert regress() == (False, "abc")
+    assert regress(project) == (False, "abc")
     (project / "mended").touch()
-    assert regress() == (True, "bcd")
+    assert regress(project) == (True, "bcd")
     assert not (project / "build/regress").exists()
+
+
+@pytest.mark.slow
+def test_make_regress_fails_if_a_source_changes_meanwhile(project):
+    for name in ("mended", "edits"):
+        (project / name).touch()
+    assert regress(project) == (False, "abcd")
 
 
 def test_a_resumed_benchmark_keeps_what_was_measured_and_repeats_what_failed(tmp_path):
@@ -81,11 +94,17 @@ def test_a_changed_source_starts_a_long_run_anew(project):
         make = ["make", "build/regress/sources"]
         subprocess.run(make, cwd=project, check=True, capture_output=True)
         (ledger := project / "build/regress/passed").touch()
+        time.sleep(0.02)  # a file's time moves in ticks
         change()
         subprocess.run(make, cwd=project, check=True, capture_output=True)
         return ledger.exists()
 
     (project / "model/__pycache__").mkdir()
     source = project / "model/a b.py"
-    changes = (project / "model/__pycache__/a.pyc").touch, source.touch, source.touch, source.unlink
-    assert list(map(is_kept_after, changes)) == [True, False, True, False]
+
+    def edit_and_put_back():
+        source.write_text("edited")
+        source.write_text("")
+
+    changes = (project / "model/__pycache__/a.pyc").touch, source.touch, edit_and_put_back, source.unlink
+    assert list(map(is_kept_after, changes)) == [True, False, False, False]

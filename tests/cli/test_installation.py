@@ -114,7 +114,7 @@ def test_the_lowest_versions_pass_the_quick_suite(tmp_path, verilator):
     env = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
     env |= {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     env["PATH"] += os.pathsep + str(Path(sys.executable).parent)
-    # What is left out depends on pinned packages alone, or installs the package again.
+    # Left out are the longest, whose use of cocotb the others share, and a second install of the package.
     others = ("tests/rtl", "tests/sim/synthesis", __file__)
     options = ["-q", "-m", "not regress", "--maxfail=10", *(f"--ignore={each}" for each in others)]
     run(python, "-m", "pytest", *options, cwd=CHECKOUT, env=env)
