@@ -69,9 +69,14 @@ class Bench:
         self.dut.rst.value = 1
         await RisingEdge(self.dut.clk)
         await FallingEdge(self.dut.clk)
+        self._check_reset()
+        self.dut.rst.value = 0
+        await Timer(1, "ns")  # the players watch only from the next edge on
+        self._check_reset()
+
+    def _check_reset(self) -> None:
         for stream in reversed(self.streams.values()):  # an output's X is the likelier cause
             stream.check_reset()
-        self.dut.rst.value = 0
 
     async def _access(self, act: Act) -> str:
         """What went wrong, or nothing."""

@@ -129,7 +129,8 @@ class Stream:
         return words
 
     def check_reset(self) -> None:
-        if (level := str(self._player.handshake.value)) not in ("0", "1"):
+        level = str(self._player.handshake.value)
+        if level not in (("0", "1") if self.is_input else ("0",)):
             raise BenchError(f"{self.name} in reset: {self._handshake} is {level}")
 
     def check_fault(self) -> None:

@@ -148,7 +148,9 @@ module bench_player #(
   task drive;
     begin
       if (jitters) choose_pause;
-      if (!GIVES) willing <= !pauses && (start ? 0 : clock) >= clog_clocks;
+      // A sink may wait for tvalid, so tvalid must not wait for tready.
+      if (!GIVES && jitters && moved == 0 && !was_refused) willing <= 0;
+      else if (!GIVES) willing <= !pauses && (start ? 0 : clock) >= clog_clocks;
       else if (!was_refused) begin
         willing <= !pauses && moved < beats;
         // Only tvalid may matter now. After the last beat the garbage changes seldom, as each change is work.

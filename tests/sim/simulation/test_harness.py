@@ -7,7 +7,6 @@ import pytest
 from mtom_sim.simulation import builds, cocotb_job, wrapper
 from mtom_sim.simulation.scenario import Act, Count, Packet, Plan, Scenario
 from mtom_sim.simulation.simulator import record, simulate
-from support import long
 
 REGISTER = """
 module dut(input clk, input rst,
@@ -47,7 +46,6 @@ def test_no_power_up_state_makes_a_clock_edge_before_the_reset(verilator):
     assert [failure(wary, verilator, seed) for seed in range(8)] == [""] * 8
 
 
-@pytest.mark.parametrize("simulator", ["icarus", long("verilator")], indirect=True)
 def test_a_mismatch_names_block_frame_beat_both_values_and_seed(simulator):
     wrong = REGISTER.replace("<= s_axis_tdata", "<= s_axis_tdata ^ (s_axis_tdata == 117)")
     assert failure(wrong, simulator) == (
@@ -101,6 +99,25 @@ def test_a_mismatch_names_block_frame_beat_both_values_and_seed(simulator):
 )
 def test_each_fault_is_named(right, wrong, options, message, icarus):
     assert re.search(message, failure(REGISTER.replace(right, wrong), icarus, **options))
+
+
+@pytest.mark.parametrize(
+    ("tvalid", "message"),
+    [
+        ("holds || was_reset", "m_axis in reset: m_axis_tvalid is 1"),
+        ("holds || was_reset && !rst", "m_axis in reset: m_axis_tvalid is 1"),
+        ("holds && m_axis_tready", "waiting for .*tvalid of m_axis frame 0 beat 0"),
+        ("holds && !was_refused", "tvalid fell before tready"),
+    ],
+)
+def test_right_beats_with_a_wrong_tvalid_fail(tvalid, message, icarus):
+    logic = f"""reg holds, was_reset, was_refused;
+      assign m_axis_tvalid = {tvalid};
+      always @(posedge clk) {{was_reset, was_refused}} <= {{rst, !rst && m_axis_tvalid && !m_axis_tready}};
+      assign s_axis_tready = !holds || m_axis_tvalid && m_axis_tready;"""
+    source = REGISTER.replace("assign s_axis_tready = !m_axis_tvalid || m_axis_tready;", logic)
+    source = source.replace("m_axis_tvalid <=", "holds <=").replace("reg m_axis_tvalid", "m_axis_tvalid")
+    assert re.search(message, failure(source, icarus, jitter=True))
 
 
 def test_a_users_own_ports_do_not_disturb_the_wrapper(icarus):
