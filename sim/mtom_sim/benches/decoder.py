@@ -96,7 +96,21 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     mixed = long_then_short(
         modem, lambda code: decoding(decoders[code], _clean(decoders[code], rng), code, 0, code), patience
     )
-    return [*standard, *timing, _overlap(decoders[0], stimuli[0][2][0]), *mixed]
+    found = [*standard, *timing, _overlap(decoders[0], stimuli[0][2][0]), *mixed]
+    if decoders[0].stops_at_any_layer:
+        nearly = [decoding(decoders[0], llrs, limit=2) for llrs in _near_codewords(decoders[0])]
+        found.append(Scenario("one_unsettled_layer", [act(nearly)], patience))
+    return found
+
+
+def _near_codewords(decoder: Decoder) -> list[Integers]:
+    """Frames whose first iteration is clean but for one edge of the first layer, or one check of the last."""
+    code, layers = decoder.code, decoder.schedule.layers
+    zeros, bit = np.full(code.n, decoder.formats.llr.largest), np.arange(code.n)
+    erased = [zeros * (bit != decoder.column_bits[layers[0][edge].column, 1]) for edge in (0, -1)]
+    # A check joins two parity bits in a row. To flip all from its second on breaks no other check.
+    second = max(decoder.column_bits[edge.column, (1 - edge.shift) % decoder.lanes] for edge in layers[-1])
+    return [*erased, np.where(bit < second, zeros, -zeros)]
 
 
 def _clean(decoder: Decoder, rng: np.random.Generator) -> Integers:
