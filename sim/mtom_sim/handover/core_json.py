@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from mtom import __version__
 from mtom.control.register_map import GLOBALS, MAP_ID, Register
+from mtom.mapping.demapper import Demapper
+from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
 from mtom_rtl.modem.blocks import block_latencies
@@ -28,9 +29,10 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "BUILD": build_digest(modem),
         "bits": registers.bits,
         "message_bytes": modem.message_bytes,
+        "symbols_per_clock": modem.symbols_per_clock,
         "clock_mhz": modem.design.clock_mhz,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
-        "demapper": {"rule": modem.receiver.demapper.rule},
+        "demapper": _demapper(modem.receiver.demapper),
         "decoder": {
             key: getattr(decoder, key) for key in ("lanes", "check_rule", "stop_rule", "message_memory")
         },
@@ -39,6 +41,7 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "registers": {
             "slots": registers.slots,
             "rewritable": registers.rewritable,
+            "time_sharing": registers.time_sharing,
             "address_bits": registers.address_bits,
             "first_slot": registers.first_slot,
             "slot_bytes": registers.slot_bytes,
@@ -57,20 +60,32 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
     return json.dumps(facts, indent=2) + "\n"
 
 
+def _demapper(demapper: Demapper | GridDemapper) -> dict[str, Any]:
+    facts = {"rule": demapper.rule, "sign_positions": demapper.mirror}
+    if isinstance(demapper, GridDemapper):
+        return facts | {"grid": str(demapper.grid), "entry": str(demapper.entry)}
+    return facts
+
+
 def _slot(modem: Modem, slot: int) -> dict[str, Any]:
-    profile, timing = modem.profiles[slot], asdict(profile_timing(modem, slot))
+    profile, timing = modem.profiles[slot], profile_timing(modem, slot)
     return {
         "code": profile.frame.code.name,
         "symbols": profile.frame.symbols,
         "payload_bytes": profile.frame.code.k // 8,
         "data_bits": profile.data_length,
         "dummy_bits": profile.frame.dummy_bits,
+        "composition": None if profile.priors is None else profile.composition,
         "net_rate": profile.net_rate,
         "snr_db": profile.snr_db,
         "scale": modem.receiver.demapper.default_scales[slot],
         "mean_power": modem.lut_power(slot),
         "iterations": modem.receiver.limits[slot],
-        "clocks": {key: timing[key] for key in ("tx_latency", "rx_latency", "iteration")},
+        "clocks": {
+            "tx_latency": timing.tx_latency,
+            "rx_latency_without_iterations": timing.rx_latency,
+            "iteration": timing.iteration,
+        },
     }
 
 

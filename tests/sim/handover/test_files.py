@@ -19,6 +19,7 @@ from mtom_rtl.export import export_library
 from mtom_rtl.modem.blocks import BLOCKS
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.common import act
+from mtom_sim.handover.core_json import core_json
 from mtom_sim.handover.files import bench_files, handover_files
 from mtom_sim.handover.register_files import image_c, register_table
 from mtom_sim.simulation.beats import status_of
@@ -113,6 +114,20 @@ def test_core_json_agrees_with_the_verilog_the_vectors_and_the_image(core):
     )
     assert f"{decoding:08x}_{25:04x}{round(32 * 10 ** (facts['slots'][1]['snr_db'] / 10)):04x}" in image
     assert (registers["slots"], len(facts["slots"]), facts["formats"]["sample"]) == (3, 2, "fxp-s10/7")
+
+
+def test_core_json_says_what_a_shaped_slot_and_its_tables_need():
+    profile = {"constellation": "qam16", "entropy": 3.6, "group_order": "spread"}
+    facts = json.loads(core_json(modem_of(profile, demapper={"rule": "interpolated"}), {}, []))
+    assert facts["demapper"] == {
+        "rule": "interpolated",
+        "sign_positions": [0, 1],
+        "grid": "fxp-u5/3",
+        "entry": "fxp-s8/3",
+    }
+    (slot,) = facts["slots"]
+    assert sum(slot["composition"]) == 2 * slot["symbols"] == 16200 // 2
+    assert slot["data_bits"] < 8 * slot["payload_bytes"]
 
 
 @pytest.mark.parametrize("block", BLOCKS)
