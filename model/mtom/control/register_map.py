@@ -102,8 +102,8 @@ def _power_of_two(count: int) -> int:
 class RegisterMap:
     """Both tops have the same map. Each of `slots` holds one profile, and tuser selects it by its index.
 
-    For a demapper with LLR tables, `llr_entries` is the length of one, and `entry_bits` that of its words.
-    `noise_bits` is 0 unless it interpolates. `per_axis` is the mapper's.
+    For a demapper with LLR tables, `llr_entries` is the length of one, and `entry_bits` that of its words
+    if it is not the LLRs'. `noise_bits` is 0 unless it interpolates. `per_axis` is the mapper's.
     """
 
     slots: int
@@ -166,12 +166,16 @@ class RegisterMap:
         noise = Register("TABLE_NOISE", 0x0C, WRITE, "the noise in the LLR tables", (field,), rx_only=True)
         return (noise,) if self.noise_bits else ()
 
+    @property
+    def _entry_width(self) -> int:
+        return self.entry_bits or self.llr.bits
+
     @cached_property
     def llr_tables(self) -> tuple[Register, ...]:
         """The label positions are dealt out over several arrays, as many to a word as fit."""
         if not self.llr_entries:
             return ()
-        width = self.entry_bits
+        width = self._entry_width
         count, per_word = self.tables * self.llr_entries, WORD_BITS // width
         size = max(2 * self.points.offset, count * WORD_BYTES)
         return tuple(
@@ -192,7 +196,7 @@ class RegisterMap:
 
     def llr_words(self, tables: Iterable[Integers]) -> dict[Register, list[int]]:
         """The words of each array, for tables of shape (cells, positions)."""
-        columns = iter(np.concatenate(list(tables)).T & (1 << self.entry_bits) - 1)
+        columns = iter(np.concatenate(list(tables)).T & (1 << self._entry_width) - 1)
         return {
             register: np.sum([next(columns) << field.low for field in register.fields], axis=0).tolist()
             for register in self.llr_tables

@@ -91,27 +91,21 @@ class FastInterpolatedDemapper:
     """The same for a demapper that interpolates. A vector holds all label positions of a node."""
 
     def __init__(self, demapper: InterpolatedDemapper, table: int) -> None:
-        self._demapper, profile = demapper, demapper.mapper.profile_of(table)
+        self._demapper, self._table, profile = demapper, table, demapper.mapper.profile_of(table)
         # The last nodes' neighbours have no weight, but are read.
         beyond = (0, (1 << demapper.axis_bits) + 1), (0, VECTOR_BYTES // 4 - demapper.mapper.bits)
         self._nodes = np.ascontiguousarray(np.pad(demapper.llr_table(table), beyond), np.int32)
         self._sign_rows = np.array(demapper.mirror or (), np.int64)
         self._gain = cache(lambda scale: int(demapper.gain(profile, scale)))
 
-    def _blends(self, samples: NDArray[Any]) -> NDArray[np.int32]:
+    def unrounded(self, samples: NDArray[Any], scale: int) -> Reals:
+        return self._demapper.exact_llrs(samples.T, self._table, scale).T
+
+    def demap(self, samples: NDArray[Any], scale: int) -> NDArray[np.int16]:
         demapper = self._demapper
         blends = np.empty((demapper.mapper.bits, samples.shape[1]), np.int32)
         bits = demapper.dropped_bits, demapper.weight_bits, demapper.grid.bits
         _blend(samples, self._nodes, self._sign_rows, *bits, blends)
-        return blends
-
-    def unrounded(self, samples: NDArray[Any], scale: int) -> Reals:
-        factor = self._gain(scale) * self._demapper.formats.llr.step / (1 << self._demapper.llr_shift)
-        llrs: Reals = factor * self._blends(samples).astype(np.float64)
-        return llrs
-
-    def demap(self, samples: NDArray[Any], scale: int) -> NDArray[np.int16]:
-        demapper, blends = self._demapper, self._blends(samples)
         llrs = np.empty(blends.shape, np.int16)
         _scale(blends, self._gain(scale), demapper.llr_shift, demapper.formats.llr.largest, llrs)
         return llrs

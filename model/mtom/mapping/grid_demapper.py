@@ -16,7 +16,7 @@ from mtom.numerics.arrays import Flags, Integers, Reals
 from mtom.numerics.fixed import Format
 
 MOST_CELL_BITS = 18
-_Llrs = TypeVar("_Llrs", Reals, Integers)
+Llrs = TypeVar("Llrs", Reals, Integers)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,6 +57,11 @@ class GridDemapper(ABC):
     @abstractmethod
     def entry(self) -> Format:
         """Of the stored words."""
+
+    @property
+    @abstractmethod
+    def reach(self) -> float:
+        """Beyond this |I| or |Q|, the LLRs stay as they are."""
 
     @abstractmethod
     def cells_of(self, samples: Integers) -> Integers:
@@ -102,7 +107,7 @@ class GridDemapper(ABC):
         points = self.mapper.tables[table] @ np.array([1, 1j]) * self.formats.point.step
         return FastExactDemapper(points, self.priors[self.mapper.profile_of(table)]).demap(plane, n0).T
 
-    def _unfolded(self, llrs: _Llrs, samples: Integers) -> _Llrs:
+    def _unfolded(self, llrs: Llrs, samples: Integers) -> Llrs:
         for axis, position in enumerate(self.mirror or ()):
             llrs[samples[:, axis] < 0, position] *= -1
         return llrs

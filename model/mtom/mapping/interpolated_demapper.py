@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import laplace
 
 from mtom.mapping.demapper import INTERPOLATED
-from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.grid_demapper import GridDemapper, Llrs
 from mtom.numerics.arrays import Flags, Integers, Reals
 from mtom.numerics.fixed import Format, shift_rounded
 from mtom.numerics.noise import noise_power
@@ -31,6 +31,10 @@ class InterpolatedDemapper(GridDemapper):
     def entry(self) -> Format:
         """A whole bit more than an LLR, for a gain of a half, and a fraction bit, as it is rounded again."""
         return Format(self.formats.llr.bits + 2, self.formats.llr.fraction + 1)
+
+    @property
+    def reach(self) -> float:
+        return self.grid.largest * self.grid.step
 
     @property
     def weight_bits(self) -> int:
@@ -87,11 +91,17 @@ class InterpolatedDemapper(GridDemapper):
     def cells_of(self, samples: Integers) -> Integers:
         return self._corners(samples)[0]
 
-    def blends(self, samples: Integers, table: int) -> Integers:
+    def _blends(self, samples: Integers, nodes: Llrs) -> Llrs:
         """Shape (symbols, positions), with nothing rounded off."""
         cells, weights = self._corners(samples)
-        blends: Integers = np.einsum("scp,sc->sp", self.llr_table(table)[cells], weights)
+        blends: Llrs = np.einsum("scp,sc->sp", nodes[cells], weights)
         return self._unfolded(blends, samples)
+
+    def exact_llrs(self, samples: Integers, table: int, scale: int) -> Reals:
+        """The LLRs of `demap`, if neither they nor the table's entries were rounded."""
+        gain = self.gain(self.mapper.profile_of(table), scale) * GAIN.step
+        llrs: Reals = self._blends(samples, self.exact_table(table)) * gain / (1 << 2 * self.weight_bits)
+        return llrs
 
     def demap(
         self, samples: Integers, profile: int, shared_is_data: Flags, scale: Integers | int = 0
@@ -99,6 +109,6 @@ class InterpolatedDemapper(GridDemapper):
         samples, tables = self.formats.sample.saturate(samples), self.mapper.table_of(profile, shared_is_data)
         blends = np.empty((len(samples), self.mapper.bits), np.int64)
         for table in np.unique(tables).tolist():
-            blends[tables == table] = self.blends(samples[tables == table], table)
+            blends[tables == table] = self._blends(samples[tables == table], self.llr_table(table))
         scaled = blends * self.gain(profile, scale)[..., None]
         return self.formats.llr.saturate(shift_rounded(scaled, self.llr_shift))

@@ -27,6 +27,10 @@ class TableDemapper(GridDemapper):
     def entry(self) -> Format:
         return self.formats.llr
 
+    @property
+    def reach(self) -> float:
+        return (self.grid.largest + 1) * self.grid.step
+
     def cells_of(self, samples: Integers) -> Integers:
         along = np.minimum(np.abs(samples) >> self.grid_shift, self.grid.largest)
         if self.mirror is None:

@@ -12,6 +12,8 @@ from mtom.mapping.grid_demapper import MOST_CELL_BITS
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.fixed import Format
 
+_SHORT_LABEL_BITS = 6
+
 
 def _given(text: str | None, default: Format) -> Format:
     return default if text is None else Format.parse(text)
@@ -36,10 +38,13 @@ def whole_bits(peak: float) -> int:
 def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool, rule: str = TABLE) -> Format:
     """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual.
 
-    Interpolation loses less than that with nodes four times as far apart.
+    Interpolation loses less than that with nodes four times as far apart. That leaves short labels, which
+    meet the most noise, room for one more whole bit.
     """
     sample, most_bits = formats.sample, MOST_CELL_BITS // (1 if rule == AXES else 2) - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
+    if rule == INTERPOLATED and bits <= _SHORT_LABEL_BITS:
+        whole = min(whole + 1, sample.bits - sample.fraction - 1)
     wanted = max(bits // 2, 3) if rule == INTERPOLATED else min(bits, MOST_BITS) // 2 + 2
     fraction = min(wanted, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)

@@ -57,7 +57,7 @@ def profile_remarks(modem: Modem, index: int) -> Iterator[str]:
         yield f"loses {lost:.2f} bits a symbol to the point format {formats.point}"
     if (peak := np.abs(luts).max() * formats.point.step) > formats.sample.largest * formats.sample.step:
         yield f"has points out to {peak:.2f}, which the sample format {formats.sample} clips"
-    elif isinstance(demapper, GridDemapper) and peak > (demapper.grid.largest + 1) * demapper.grid.step:
+    elif isinstance(demapper, GridDemapper) and peak > demapper.reach:
         yield f"has points out to {peak:.2f}, beyond the demapper's grid {demapper.grid}"
     wanted = 1 / noise_power(profile.snr_db)
     if not 0.8 < demapper.default_scales[index] * formats.scale.step / wanted < 1.25:

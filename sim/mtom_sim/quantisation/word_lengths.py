@@ -66,17 +66,16 @@ class Variants:
             for rule in METRIC_RULES
             if rule != parts.demapper_rule and not needs_table
         }
-        if parts.demapper_rule != INTERPOLATED and parts.profiles[0].frame.bits <= MOST_BITS:
-            others[f'rule = "{INTERPOLATED}"'] = replace(parts, demapper_rule=INTERPOLATED, grid=None)
         others |= {
             f'check_rule = "{rule}"': replace(parts, check_rule=rule)
             for rule in CHECK_RULES
             if rule != parts.check_rule
         }
-        modems = {}
-        for line, each in others.items():
+        modems = {line: each.assemble(self._design) for line, each in others.items()}
+        if parts.demapper_rule != INTERPOLATED and parts.profiles[0].frame.bits <= MOST_BITS:
             with suppress(InputError):  # the formats may be too short for a grid
-                modems[line] = each.assemble(self._design)
+                modem = replace(parts, demapper_rule=INTERPOLATED, grid=None).assemble(self._design)
+                modems[f'rule = "{INTERPOLATED}"' + ", and no grid" * (parts.grid is not None)] = modem
         return modems
 
     def build(self, lengths: WordLengths) -> Modem | None:

@@ -77,6 +77,11 @@ def test_it_follows_the_noise_where_a_plain_table_does_not(offset_db, rng):
     assert lost < 0.015 < information_lost(interpolating(snr_db=15, rule="table"), 15 + offset_db, rng) / 4
 
 
+def test_the_default_grid_spans_the_noise_of_the_lowest_rates(rng):
+    lost = information_lost(interpolating(4, -2.5), -2.5, rng)
+    assert abs(lost) < 0.002 < information_lost(interpolating(4, -2.5, grid="fxp-u4/3"), -2.5, rng)
+
+
 def test_the_default_scale_is_a_gain_of_just_one():
     for snr_db in (-15, -3, 0, 9.9, 15.86, 33, 60):
         demapper = interpolating(4, snr_db).receiver.demapper
@@ -103,8 +108,14 @@ def test_the_kernel_gives_the_models_llrs(keys, rng):
     for scale in (1, demapper.default_scales[0], 777, 65535):
         words = demapped(demapper, samples, scale).T
         assert (fast.demap(plane, scale) == words).all()
-        unrounded = fast.unrounded(plane, scale) / demapper.formats.llr.step
-        assert np.abs(np.clip(unrounded, words.min(), words.max()) - words).max() <= 0.5
+
+
+@pytest.mark.parametrize("llr", ["fxp-s3/0", "fxp-s6/2"])
+def test_unrounded_llrs_owe_nothing_to_the_llr_format(llr, rng):
+    demapper = interpolating(4, 10, {"llr": llr}).receiver.demapper
+    plane = rng.integers(-400, 401, (2, 500)).astype(np.int32)
+    unrounded = fast_demapper(demapper, 0).unrounded(plane, 2 * demapper.default_scales[0])
+    assert unrounded == pytest.approx(2 * 4 * (45 / 64) * (plane / 128) * 10, abs=0.01)
 
 
 def test_an_image_brings_the_noise_of_its_own_table():
@@ -118,3 +129,8 @@ def test_a_grid_that_ends_inside_the_points_gets_a_remark():
     assert not any("grid" in each for each in remarks(interpolating()))
     (remark,) = (each for each in remarks(interpolating(grid="fxp-u4/4")) if "grid" in each)
     assert remark == "profile 0 has points out to 1.08, beyond the demapper's grid fxp-u4/4"
+
+
+@pytest.mark.parametrize(("rule", "is_beyond"), [("interpolated", True), ("table", False)])
+def test_interpolation_ends_a_step_before_the_last_cell_does(rule, is_beyond):
+    assert any("grid" in each for each in remarks(interpolating(16, grid="fxp-u3/3", rule=rule))) == is_beyond
