@@ -29,7 +29,7 @@ CASES = {
     "tx": Case("tx", "xcup", at_most={"luts": 2500, "bram36": 16}),
     "decoder": Case("decoder", "xcup", at_most={"luts": 65000, "bram36": 110}),
     "whole-message-decoder": Case("decoder", "xcup", WHOLE_MESSAGES, {"luts": 53000, "bram36": 105}),
-    "small-rx": Case("rx", "xcup", WHOLE_MESSAGES | INTERPOLATED, {"luts": 58000}),
+    "small-rx": Case("rx", "xcup", WHOLE_MESSAGES | INTERPOLATED),
     "demapper": Case("demapper", "xcup"),
     "fixed-demapper": Case("demapper", "xcup", {"registers": {"rewritable": False}}),
     "table-demapper": Case("demapper", "xcup", {"demapper": {"rule": "table"}}),

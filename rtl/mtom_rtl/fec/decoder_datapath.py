@@ -21,7 +21,7 @@ from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.parts.rotator import rotated
+from mtom_rtl.parts.rotator import Rotator, rotated
 from mtom_rtl.verilog.library import Library, place
 
 Store = TypeVar("Store", Ram, BankedMemory)
@@ -163,10 +163,15 @@ class DecoderDatapath:
         distance = shift.at(stages.MEASURE_ROTATION) - stored_shift.at(stages.MEASURE_ROTATION)
         amount = Mux(distance < 0, distance + lanes, distance)[: (lanes - 1).bit_length()]
         unrotated, turns = pipeline.carry("column", column.as_value(), stages.ROTATE), Const(0)
-        if self._decoder.keeps_whole_messages and has_last_turn(self._decoder):
+        if not self._decoder.keeps_whole_messages:
+            beliefs = rotated(self._m, pipeline, unrotated, lanes, amount).at(stages.SUBTRACT)
+            return column.shape()(beliefs), turns
+        if has_last_turn(self._decoder):
             turns = pipeline.carry("turns", amount[-1], stages.MEASURE_ROTATION).at(stages.SUBTRACT)
             amount = amount[:-1]
-        return column.shape()(rotated(self._m, pipeline, unrotated, lanes, amount).at(stages.SUBTRACT)), turns
+        self._m.submodules.rotator = rotator = Rotator(len(unrotated.value), lanes, len(amount))
+        self._m.d.comb += [rotator.amount.eq(amount), rotator.word.eq(unrotated.value)]
+        return column.shape()(rotator.turned), turns
 
     def _last_turn(self, beliefs: data.View, turns: Value) -> dict[str, Sequence[Value]]:
         """The lanes' ports for beliefs that still lack the rotation by the highest bit of its amount."""

@@ -1,6 +1,8 @@
 """A barrel rotator in two pipeline stages."""
 
 from amaranth.hdl import Module, Mux, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
 
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline, Staged
@@ -22,3 +24,18 @@ def rotated(m: Module, pipeline: Pipeline, word: Staged, lanes: int, amount: Val
             value = wire(m, f"rotated_by_{1 << bit}", Mux(step[bit], by[1], by[0]))
         word = pipeline.register("rotated", value, word.stage)
     return word
+
+
+class Rotator(wiring.Component):
+    """`rotated` as a module. Among deeper logic, Yosys may spend five LUTs on each of its choices."""
+
+    def __init__(self, bits: int, lanes: int, amount_bits: int) -> None:
+        self._lanes = lanes
+        super().__init__({"amount": In(amount_bits), "word": In(bits), "turned": Out(bits)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        with Pipeline(m) as pipeline:
+            turned = rotated(m, pipeline, pipeline.carry("word", self.word, 1), self._lanes, self.amount)
+        m.d.comb += self.turned.eq(turned.value)
+        return m
