@@ -162,8 +162,19 @@ def _could_give(priors: Reals, points: Complexes, labels: Integers) -> bool:
         return False
     order = np.argsort(-energies)
     expected, seen = len(drawn) * shares[order], np.bincount(drawn, minlength=len(distinct))[order]
-    bins = np.unique(np.maximum(np.cumsum(expected) // _LEAST_EXPECTED, 1), return_inverse=True)[1]
+    bins = _bins(expected)
     expected, seen = np.bincount(bins, expected), np.bincount(bins, seen)
     return len(seen) < 2 or bool(
         chdtrc(len(seen) - 1, np.sum((seen - expected) ** 2 / expected)) > _BY_CHANCE
     )
+
+
+def _bins(expected: Reals) -> Integers:
+    """Each count's bin. What is left at the end joins the last, since one symbol would fail a scant bin."""
+    bins, full, filled = [], 0, 0.0
+    for count in expected.tolist():
+        bins.append(full)
+        filled += count
+        if filled >= _LEAST_EXPECTED:
+            full, filled = full + 1, 0.0
+    return np.minimum(np.array(bins, np.int64), max(full - 1, 0))

@@ -37,6 +37,15 @@ def test_equally_likely_labels_are_not_called_shaped(bits, rng):
         assert observed_priors(qam(bits).points, labels, qam(bits).probabilities) is None
 
 
+@pytest.mark.parametrize("length", [100, 101, 1000])
+def test_no_single_symbol_makes_a_capture_shaped(length, rng):
+    table, labels = qam(12), rng.integers(4096, size=length)
+    by_power = np.argsort(np.abs(table.points))
+    for label in (*by_power[:4], *by_power[-4:]):
+        labels[0] = label
+        assert observed_priors(table.points, labels, table.probabilities) is None
+
+
 @pytest.mark.parametrize(
     ("name", "change", "remark"),
     [
