@@ -161,9 +161,10 @@ def _could_give(priors: Reals, points: Complexes, labels: Integers) -> bool:
     if 2 * ndtr(-abs(energies[drawn].mean() - mean) / deviation) < _BY_CHANCE:
         return False
     order = np.argsort(-energies)
-    expected, seen = len(drawn) * shares[order], np.bincount(drawn, minlength=len(distinct))[order]
-    bins = _bins(expected)
-    expected, seen = np.bincount(bins, expected), np.bincount(bins, seen)
+    expected_by_point = len(drawn) * shares[order].astype(np.float64)
+    seen_by_point = np.bincount(drawn, minlength=len(distinct))[order]
+    bins = _bins(expected_by_point)
+    expected, seen = np.bincount(bins, expected_by_point), np.bincount(bins, seen_by_point)
     return len(seen) < 2 or bool(
         chdtrc(len(seen) - 1, np.sum((seen - expected) ** 2 / expected)) > _BY_CHANCE
     )
