@@ -76,10 +76,11 @@ def test_the_resolved_design_gives_the_same_bytes(mtom, core):
     differing = {str(name) for name, _ in contents("again").items() - contents(core).items()}
     assert differing == {
         "manifest.json",
+        "core.json",
         "datasheet.md",
         "small.core",
         "lint/small.vlt",
-    }  # they list the files
+    }  # they list the blocks or their files
     assert "create_clock -name clk -period 10.000" in (core / "constraints/small.xdc").read_text()
     vectors = [
         len((core / f"vectors/{name}.hex").read_text().splitlines()) - 1

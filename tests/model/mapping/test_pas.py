@@ -172,8 +172,8 @@ def test_every_function_that_takes_a_constellation_heeds_its_priors(tmp_path):
 def test_quantisation_reports_true_information_and_tries_no_rule_without_priors():
     modem = pas_modem(256, 6.4)
     assert list(Variants(modem.design, modem).other_rules()) == [
-        'rule = "interpolated"',
         'check_rule = "offset-min-sum"',
+        'rule = "interpolated", and no grid',
     ]
     with open_engine(workers=1) as engine:
         probed = probe(Meter(engine, modem, 0, 0, 4), 16).float_bit_mi
