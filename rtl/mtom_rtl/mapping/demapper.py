@@ -24,6 +24,7 @@ from mtom_rtl.mapping.demapper_lane import (
 )
 from mtom_rtl.mapping.mapper import table_row
 from mtom_rtl.parts.free_running import queue_results
+from mtom_rtl.parts.logic import saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.verilog.library import Library, place
 
@@ -43,7 +44,7 @@ def noise_scale(
     default = settings.field_table(DECODING, "scale", defaults).read(user.profile)
     given = pipeline.carry("given_scale", user.scale).at(1)
     chosen = pipeline.register("chosen_scale", Mux(given == 0, default, given), 1).value
-    return pipeline.register("scale", Mux(chosen[form.bits :].any(), form.largest, chosen[: form.bits]), 2)
+    return pipeline.register("scale", saturate_unsigned(chosen, form), 2)
 
 
 class Demapper(wiring.Component):

@@ -19,6 +19,7 @@ from mtom_rtl.mapping.grid_demapper import Share, magnitude_and_sign, read_llr_t
 from mtom_rtl.mapping.mapper import table_row
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.free_running import queue_results
+from mtom_rtl.parts.logic import saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.verilog.library import Library, place
 
@@ -91,8 +92,7 @@ class InterpolatedDemapper(wiring.Component):
         ratio = pipeline.register(
             "rounded_ratio", ratio.value[form.bits :] + ratio.value[form.bits - 1], ratio.stage
         )
-        low, high = ratio.value[: model.GAIN.bits], ratio.value[model.GAIN.bits :]
-        return pipeline.register("gain", Mux(high.any(), model.GAIN.largest, low), ratio.stage)
+        return pipeline.register("gain", saturate_unsigned(ratio.value, model.GAIN), ratio.stage)
 
     def _locate(self, pipeline: Pipeline, word: Value, name: str) -> _Axis:
         demapper, grid, weight_bits = self._demapper, self._demapper.grid, self._demapper.weight_bits

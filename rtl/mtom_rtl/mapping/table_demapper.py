@@ -1,6 +1,6 @@
 """The demapper that looks its LLRs up. `mtom.mapping.table_demapper` has the same stages."""
 
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Cat, Module, Value
 from amaranth.lib import data, wiring
 
 from mtom.control.register_map import RegisterMap
@@ -12,6 +12,7 @@ from mtom_rtl.mapping.grid_demapper import magnitude_and_sign, read_llr_tables, 
 from mtom_rtl.mapping.mapper import table_row
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.free_running import queue_results
+from mtom_rtl.parts.logic import saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 
 _READ = 3
@@ -60,9 +61,7 @@ class TableDemapper(wiring.Component):
                 pipeline, name, sample[axis], demapper.formats.sample, demapper.grid_shift
             )
             signs.append(sign)
-            along = pipeline.register(
-                f"cell_{name}", Mux(coarse[grid.bits :].any(), grid.largest, coarse[: grid.bits]), 2
-            )
+            along = pipeline.register(f"cell_{name}", saturate_unsigned(coarse, grid), 2)
             halves.append(along.at(_READ) if demapper.mirror else Cat(along.at(_READ), sign.at(_READ)))
         return halves, signs
 

@@ -56,6 +56,11 @@ def saturate(value: Value, form: Format, always: Value | None = None) -> Value:
     return Cat(low[0] | ~stays | sign & ~value[1 : form.bits - 1].any(), low[1:], sign).as_signed()
 
 
+def saturate_unsigned(value: Value, form: Format) -> Value:
+    """Clip an unsigned value to an unsigned format."""
+    return Mux(value[form.bits :].any(), form.largest, value[: form.bits])
+
+
 def less(a: Value, b: Value) -> Value:
     """a − b for short unsigned words, with the borrow on top.
 
