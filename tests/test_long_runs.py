@@ -71,6 +71,7 @@ def test_make_regress_fails_if_a_source_changes_meanwhile(project):
     for name in ("mended", "edits"):
         (project / name).touch()
     assert regress(project) == (False, "abcd")
+    assert len((project / "build/regress/passed").read_text().splitlines()) == 4  # no test is the cause
 
 
 def test_a_resumed_benchmark_keeps_what_was_measured_and_repeats_what_failed(tmp_path):

@@ -95,7 +95,7 @@ def test_the_digest_tells_cores_apart_that_cannot_share_an_image():
 def test_a_map_beyond_32_address_bits_is_refused():
     keys = {"slots": 256, "rewritable": True, "time_sharing": True, "codes": (load_code(CODE_NAMES[0]),)}
     with pytest.raises(InputError, match="needs 33 address bits"):
-        RegisterMap(**keys, bits=10, llr=Format(9, 3), llr_entries=1 << 18, entry_bits=9)
+        RegisterMap(**keys, bits=10, llr=Format(9, 3), llr_entries=1 << 18)
 
 
 def test_each_profile_has_its_own_code_and_iteration_limit(rng):
