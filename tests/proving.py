@@ -13,6 +13,21 @@ from mtom_sim.tools import require_tool
 
 _ENGINES = {"induction": "smtbmc yices", "reachability": "abc pdr"}
 
+# Yosys orders a product's terms by their names, and no prover shows two such orders to be equal.
+_MULTIPLIER = """
+module \\$mul (A, B, Y);
+  parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
+  input [A_WIDTH-1:0] A; input [B_WIDTH-1:0] B; output [Y_WIDTH-1:0] Y;
+  wire [Y_WIDTH-1:0] a = {{Y_WIDTH{A_SIGNED && A[A_WIDTH-1]}}, A};
+  wire [Y_WIDTH-1:0] b = {{Y_WIDTH{B_SIGNED && B[B_WIDTH-1]}}, B};
+  wire [Y_WIDTH*(Y_WIDTH+1)-1:0] sums;
+  assign sums[0 +: Y_WIDTH] = 0, Y = sums[Y_WIDTH*Y_WIDTH +: Y_WIDTH];
+  genvar n;
+  for (n = 0; n < Y_WIDTH; n = n + 1)
+    assign sums[(n+1)*Y_WIDTH +: Y_WIDTH] = sums[n*Y_WIDTH +: Y_WIDTH] + (a << n & {Y_WIDTH{b[n]}});
+endmodule
+"""
+
 
 def find_abc():
     return shutil.which("yosys-abc") or shutil.which("berkeley-abc")
@@ -75,19 +90,45 @@ def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=Fal
     return verdict[1]
 
 
-def are_equivalent(folder, sources, others, module, seconds=120):
-    """Whether the outputs of two versions of a module agree for ever, from registers that are all 0."""
-    for name, files in (("gold", sources), ("gate", others)):
-        (folder / f"{name}.v").write_text("\n".join(needed_sources(files, module).values()))
-    to_gates = (
-        "memory_map; techmap; opt -fast -nodffe -nosdff; dffunmap; setundef -zero -undriven -init; aigmap"
-    )
+def _agree_for_ever(folder, gold, gate, seconds):
+    """Two scripts that each leave one flat module. Its registers start as 0."""
+    (folder / "multiplier.v").write_text(_MULTIPLIER)
+    to_gates = "setattr -unset init; memory_map; techmap -map multiplier.v; techmap"
+    to_gates += "; opt -fast -nodffe -nosdff; dffunmap; setundef -zero -undriven -init; aigmap"
     script = [
-        f"read_verilog {name}.v; prep -flatten -top {module}; {to_gates}; "
-        f"write_aiger -zinit -symbols {name}.aig; design -reset"
-        for name in ("gold", "gate")
+        f"{reading}; {to_gates}; write_aiger -zinit -symbols {name}.aig; design -reset"
+        for name, reading in (("gold", gold), ("gate", gate))
     ]
     subprocess.run([require_tool("yosys").path, "-q", "-q", "-p", "; ".join(script)], cwd=folder, check=True)
     command = [find_abc(), "-c", "dsec gold.aig gate.aig"]
     run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True, timeout=seconds)
+    assert re.search("Networks are (NOT )?equivalent", run.stdout, re.IGNORECASE), run.stdout
     return "Networks are equivalent" in run.stdout
+
+
+def are_equivalent(folder, sources, others, module, seconds=120):
+    """Whether the outputs of two versions of a module agree for ever."""
+    for name, files in (("gold", sources), ("gate", others)):
+        (folder / f"{name}.v").write_text("\n".join(needed_sources(files, module).values()))
+    scripts = (f"read_verilog {name}.v; prep -flatten -top {module}" for name in ("gold", "gate"))
+    return _agree_for_ever(folder, *scripts, seconds)
+
+
+def equals_netlist(folder, sources, rtlil, module, seconds=120):
+    """The same for a file and RTLIL. The pins of memories and of other files' modules count as ports."""
+    modules = re.findall(
+        r"(?ms)^module (\w+) (.*?^endmodule)", "\n".join(needed_sources(sources, module).values())
+    )
+    own = {
+        name for name, text in modules if re.fullmatch(f"{module}(__.*)?", name) and " read_data" not in text
+    }
+    for file, is_own in (("own.v", True), ("others.v", False)):
+        (folder / file).write_text(
+            "\n".join(f"module {name} {text}" for name, text in modules if (name in own) == is_own)
+        )
+    (folder / "own.il").write_text(rtlil)
+    apart = f"read_verilog others.v; hierarchy -top {module}; proc; setattr -mod -set keep_hierarchy 1 *"
+    cut = f"flatten; expose -evert {module}/t:*modem_*; hierarchy -top {module}; opt_clean -purge"
+    gold = f"read_rtlil own.il; {apart} {module}.* %d; {cut}"
+    gate = f"read_verilog own.v; {apart} {' '.join(f'{name} %d' for name in own)}; {cut}"
+    return _agree_for_ever(folder, gold, gate, seconds)

@@ -5,6 +5,7 @@ from functools import cache
 from unittest import mock
 
 import numpy as np
+import pyslang
 import pytest
 
 from mtom.design import Design
@@ -42,7 +43,12 @@ OTHER_TOY_CODE = Code(
 # What version 1 does not take by default. With 90 lanes, these make the rotator's last turn.
 NEWER_RULES = {
     "demapper": {"rule": "interpolated"},
-    "decoder": {"stop_rule": "clean-layers", "message_memory": "whole", "lanes": 90},
+    "decoder": {
+        "stop_rule": "clean-layers",
+        "message_memory": "whole",
+        "give_up_rule": "on-noise",
+        "lanes": 90,
+    },
 }
 
 
@@ -105,6 +111,14 @@ def newer_rules_modem():
 
 
 @cache
+def lean_modem():
+    decoder = NEWER_RULES["decoder"] | {"check_rule": "lean"}
+    return modem_of(
+        {"constellation": "qam16"}, code=TOY_CODE, iterations=6, decoder=decoder, formats={"llr": "fxp-s5/1"}
+    )
+
+
+@cache
 def link_modem():
     """Two codes, a spare slot, and a name of its own."""
     profiles = (
@@ -117,6 +131,22 @@ def link_modem():
 @cache
 def link_library():
     return export_library(link_modem(), BLOCKS)
+
+
+def slang_complaints(sources):
+    """Its errors and its warnings about widths and names, with each file parsed apart."""
+    compilation = pyslang.ast.Compilation()
+    for name, text in sources.items():
+        compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromText(text, name))
+    manager = pyslang.syntax.SyntaxTree.getDefaultSourceManager()
+    engine = pyslang.DiagnosticEngine(manager)
+    engine.addClient(client := pyslang.TextDiagnosticClient())
+    engine.setWarningOptions(
+        ["none", "default", "width-trunc", "width-expand", "port-width-trunc", "port-width-expand"]
+    )
+    for each in compilation.getAllDiagnostics():
+        engine.issue(each)
+    return client.getString()
 
 
 def checks_by_definition(code):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from mtom.errors import InputError
 from mtom_cli.cores import Blocks, Folder
 from mtom_cli.output import Entropy, Json, Labels, Seed, Simulator, progress, report, table
 
@@ -22,6 +23,9 @@ def retune(
     ] = None,
     labels: Labels = None,
     time_sharing: Annotated[bool, typer.Option("--time-sharing", help="Alternate two tables.")] = False,
+    one_table: Annotated[
+        bool, typer.Option("--one-table", help="Do not, even where the core's design would.")
+    ] = False,
     snr_db: Annotated[float | None, typer.Option(help="Sets the default noise scale.")] = None,
     spans: Annotated[int | None, typer.Option(help="Shape for this many spans of --link.")] = None,
     link: Annotated[Path | None, typer.Option(metavar="FILE", help="The paper's link if left out.")] = None,
@@ -34,6 +38,8 @@ def retune(
     """Write the register image for a new rate, for a core that is already built."""
     from mtom_sim.retuning import retune
 
+    if time_sharing and one_table:
+        raise InputError("give --time-sharing or --one-table, not both")
     keys = {"net_rate": net_rate, "dummy_bits": dummy_bits, "code": code, "constellation": constellation}
     keys |= {
         "labels": str(labels) if labels else None,
@@ -41,7 +47,7 @@ def retune(
         "snr_db": snr_db,
         "spans": spans,
         "iterations": iterations,
-        "time_sharing": time_sharing or None,
+        "time_sharing": time_sharing or (False if one_table else None),
     }
     result = retune(
         folder,

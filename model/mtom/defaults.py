@@ -19,10 +19,17 @@ _VERSION_1 = {
     "decoder.check_rule": "min-star",
     "decoder.stop_rule": "clean-iteration",
     "decoder.message_memory": "summaries",
+    "decoder.give_up_rule": "never",
     "voronoi.scale": 8,
 }
-# A new key gets its old behaviour in version 1, and its better default here.
-_VERSION_2 = _VERSION_1 | {}
+# A new key gets its old behaviour in version 1, and its better default here. None leaves it to the build.
+_VERSION_2 = _VERSION_1 | {
+    "profile.time_sharing": None,
+    "demapper.rule": "interpolated",
+    "decoder.stop_rule": "clean-layers",
+    "decoder.message_memory": None,
+    "decoder.give_up_rule": "on-noise",
+}
 
 DEFAULTS: dict[int, Mapping[str, Any]] = {1: _VERSION_1, 2: _VERSION_2}
 UNSTATED_VERSION, NEWEST_VERSION = 1, max(DEFAULTS)

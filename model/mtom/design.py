@@ -20,7 +20,7 @@ from mtom.defaults import DEFAULTS, UNSTATED_VERSION, with_defaults
 from mtom.errors import InputError, require_choice
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import load_code
-from mtom.fec.decoder import MESSAGE_MEMORIES, MOST_ITERATIONS, STOP_RULES
+from mtom.fec.decoder import GIVE_UP_RULES, MESSAGE_MEMORIES, MOST_ITERATIONS, STOP_RULES
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.files.toml_file import Section, read_toml
@@ -32,6 +32,9 @@ from mtom.numerics.fixed import Format
 from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
 
 DESIGNED, SPREAD = ORDER_NAMES = ("designed", "spread")
+DEFAULT_BITS = 8  # unless every profile names its constellation
+ROUNDING_SLACK = 0.01  # whole symbols leave a little less than 7 bits of data when n_d = 1 is asked for
+_FEWEST_SHARED_BITS = 2
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _LONGEST_NAME = 40
 _SMALLEST_MACRO = 64, 8  # words and bits; a smaller one gives a core many thousands of tiles
@@ -100,7 +103,7 @@ class ProfileSection(_Section):
     iterations: int | None = Field(default=None, ge=1, le=MOST_ITERATIONS)
     constellation: _Names | None = None
     labels: _Names | None = None
-    time_sharing: bool
+    time_sharing: bool | None  # never None once it is in a design
     snr_db: float | None = Field(default=None, ge=LOWEST_SNR_DB, le=HIGHEST_SNR_DB)
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
     group_order: _GroupOrder
@@ -134,7 +137,8 @@ class DecoderSection(_Section):
     iterations: int = Field(ge=1, le=MOST_ITERATIONS)
     check_rule: Annotated[str, _one_of("check rule", CHECK_RULES)]
     stop_rule: Annotated[str, _one_of("stop rule", STOP_RULES)]
-    message_memory: Annotated[str, _one_of("message memory", MESSAGE_MEMORIES)]
+    message_memory: Annotated[str, _one_of("message memory", MESSAGE_MEMORIES)] | None
+    give_up_rule: Annotated[str, _one_of("give-up rule", GIVE_UP_RULES)]
     schedule: _Names | None = None
 
     @field_validator("lanes")
@@ -256,7 +260,19 @@ class Design(_Section):
     def new_profile(self, keys: Mapping[str, Any]) -> ProfileSection:
         """A further [[profile]], with the defaults of this design's version."""
         table = with_defaults(keys, self.format_version, "profile")
-        return ProfileSection.checked(table, Path("the new profile"), DEFAULTS)
+        section = ProfileSection.checked(table, Path("the new profile"), DEFAULTS)
+        return self._with_time_sharing_chosen(section, is_possible=self.has_time_sharing)
+
+    def _with_time_sharing_chosen(self, section: ProfileSection, *, is_possible: bool) -> ProfileSection:
+        """Where a section leaves it open, a rate between two whole numbers of bits gets two shaped tables."""
+        if section.time_sharing is not None:
+            return section
+        data_bits = (self.bits or DEFAULT_BITS) - (section.dummy_bits or 0)
+        if section.net_rate is not None:
+            data_bits = section.net_rate / load_code(section.code or self.code).rate
+        is_between = data_bits > _FEWEST_SHARED_BITS and ROUNDING_SLACK < data_bits % 1 < 1 - ROUNDING_SLACK
+        shares = is_possible and is_between and not section.constellation
+        return section.model_copy(update={"time_sharing": shares})
 
     @property
     def voronoi_scale(self) -> int:
@@ -286,6 +302,15 @@ class Design(_Section):
         if symbols not in SYMBOLS_PER_CLOCK:
             raise InputError(f"must be 1, 2 or 4, not {symbols}")
         return symbols
+
+    @model_validator(mode="after")
+    def _choose_time_sharing(self) -> Self:
+        # A second table would double any other demapper's memory, or cost it its constant factors.
+        is_possible = self.demapper.rule == INTERPOLATED and self.registers.time_sharing is not False
+        self.profile[:] = [
+            self._with_time_sharing_chosen(each, is_possible=is_possible) for each in self.profile
+        ]
+        return self
 
     @model_validator(mode="after")
     def _slots_hold_the_profiles(self) -> Self:

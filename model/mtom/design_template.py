@@ -21,7 +21,7 @@ bits = 8                      # label length m, from 2 to 12
 [[profile]]
 dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # constellation = "qam256"    # a built-in name or a file; shaped for this profile if left out
-# time_sharing = true         # alternate two tables, shaped or named: constellation = ["qam128", "qam64"]
+# time_sharing = false        # one table, in place of two that take turns; two named ones need true
 # entropy = 6.4               # probabilistic shaping of the named constellation, in place of dummy bits
 # group_order = "spread"      # the interleaver; "designed" for this profile if left out
 # snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
@@ -33,14 +33,15 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # rewritable = true           # false fixes the profiles, and makes the core smaller
 
 [demapper]
-# rule = "max-star"           # "interpolated" is far smaller; "table" needs no multipliers; or "max-log"
+# rule = "interpolated"       # "table" needs no multipliers, and "max-star" or "max-log" no block RAM
 
 [decoder]
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25
-# check_rule = "min-star"     # or "offset-min-sum", which is smaller and needs more SNR
-# stop_rule = "clean-iteration"   # or "clean-layers", which stops sooner
-# message_memory = "summaries"    # or "whole", for fewer LUTs and more block RAM at 360 lanes
+# check_rule = "min-star"     # "lean" is smaller; or "offset-min-sum", which needs more SNR
+# stop_rule = "clean-layers"  # or "clean-iteration", which stops later
+# give_up_rule = "on-noise"   # or "never"
+# message_memory = "whole"    # or "summaries", for less block RAM, as is the default below 360 lanes
 
 # To cut RAMs into tiles for an ASIC:
 # [memories]

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from functools import partial
 
-from amaranth.lib import wiring
-
 from mtom.errors import require_choice
 from mtom.modem.modem import Modem
 from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS
 from mtom_rtl.modem.receiver import Receiver
 from mtom_rtl.modem.transmitter import Transmitter
+from mtom_rtl.verilog.described import Part
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.memory_modules import Macro
 
@@ -21,7 +20,7 @@ def check_blocks(blocks: Iterable[str]) -> None:
         require_choice("block", block, ALL_BLOCKS)
 
 
-def component_of(modem: Modem, block: str) -> wiring.Component:
+def component_of(modem: Modem, block: str) -> Part:
     return (TOPS.get(block) or BUILDERS[block])(modem)
 
 

@@ -129,7 +129,7 @@ def _variant(
             "with time sharing, the capture fixes n_d and the frame's length, so neither can change"
         )
     if ldpc != chosen.frame.code:
-        formats = decoder_formats(design.formats, [ldpc])
+        formats = decoder_formats(design.formats, [ldpc], design.decoder.check_rule)
         parts = replace(
             parts, schedules=(plan_schedule(ldpc, design.decoder.lanes),), decoder_formats=formats
         )

@@ -26,6 +26,7 @@ CHANGES = {
     "decoder.check_rule": "offset-min-sum",
     "decoder.stop_rule": "clean-layers",
     "decoder.message_memory": "whole",
+    "decoder.give_up_rule": "on-noise",
     "voronoi.scale": 16,
 }
 

@@ -142,7 +142,7 @@ def file_keys(model):
 def verilog_ports(text):
     """Of the first module in a file: the direction and the width of each."""
     head = text[text.index("\nmodule ") :].split(");")[0]
-    ports = re.findall(r"(input|output) (?:reg )?(?:signed )?(?:\[(\d+):0\] )?(\w+)", head)
+    ports = re.findall(r"(?m)^  (input|output) (?:reg |wire )?(?:signed )?(?:\[(\d+):0\])? *(\w+)", head)
     return {name: f"{direction} {int(high or 0) + 1}" for direction, high, name in ports}
 
 

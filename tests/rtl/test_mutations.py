@@ -9,7 +9,7 @@ import pytest
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
 from proving import are_equivalent
-from support import newer_rules_modem, toy_modem, verilog_of
+from support import lean_modem, newer_rules_modem, toy_modem, verilog_of
 
 pytestmark = pytest.mark.regress
 EACH = 4
@@ -20,16 +20,23 @@ FILES = {
     **{"demapper_lane": "demapper", "demapper_match": "demapper", "decoder_lane": "decoder"},
     **{name: name for name in ("e8_encoder", "e8_decoder")},
 }
-# Those that the newer rules change. In the decoder, only their own lines are mutated.
-NEWER_FILES = {
-    "demapper": "demapper",
-    "demapper_blend": "demapper",
-    "decoder": "decoder",
-    "decoder_lane": "decoder",
+# The modem, the file, the bench, and which lines may change.
+CASES = {
+    **{name: (toy_modem, name, block, "") for name, block in FILES.items()},
+    "interpolated demapper": (newer_rules_modem, "demapper", "demapper", ""),
+    "blend": (newer_rules_modem, "demapper_blend", "demapper", ""),
+    "clean layers": (
+        newer_rules_modem,
+        "decoder",
+        "decoder",
+        "clean_layers_needed|layer_was_unsettled|needs_one_layer",
+    ),
+    "giving up": (newer_rules_modem, "decoder", "decoder", "is_noise|excess|tosses|any_zeros"),
+    "whole-message lane": (newer_rules_modem, "decoder_lane", "decoder", ""),
+    "lean lane": (lean_modem, "decoder_lane", "decoder", "doubt|is_sure|is_lost|others"),
 }
-OWN_LINES = re.compile("clean_layers_needed|layer_was_unsettled|needs_one_layer")
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
-SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'h0": "<= 1'h1", "<= 1'h1": "<= 1'h0"}
+SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'b0": "<= 1'b1", "<= 1'b1": "<= 1'b0"}
 
 
 def mutants(text):
@@ -43,20 +50,20 @@ def mutants(text):
             before = text[text.rfind("\n", 0, site.start()) + 1 : site.start()]
             after = text[site.end() : text.find("\n", site.end())]
             if "//" not in before:
-                found.setdefault(re.sub(r"_n\d+", "_", before + wrong + after).strip(), (site.span(), wrong))
+                found.setdefault((before + wrong + after).strip(), (site.span(), wrong))
     for line in sorted(found, key=lambda line: hashlib.sha256(line.encode()).digest()):
         (start, end), wrong = found[line]
         yield start, line, text[:start] + wrong + text[end:]
 
 
 @pytest.mark.parametrize("number", range(EACH))
-@pytest.mark.parametrize("name", [*FILES, *(f"newer {each}" for each in NEWER_FILES)])
-def test_a_mutant_is_caught_or_changes_nothing(name, number, icarus, prover, tmp_path):
-    is_newer, name = name not in FILES, name.removeprefix("newer ")
-    modem, block = (newer_rules_modem(), NEWER_FILES[name]) if is_newer else (toy_modem(), FILES[name])
+@pytest.mark.parametrize("case", CASES)
+def test_a_mutant_is_caught_or_changes_nothing(case, number, icarus, prover, tmp_path):
+    modem_for, name, block, lines = CASES[case]
+    modem = modem_for()
     sources = verilog_of(modem, block)
     text = sources[f"modem_{name}"]
-    found = (each for each in mutants(text) if not is_newer or name != "decoder" or OWN_LINES.search(each[1]))
+    found = (each for each in mutants(text) if re.search(lines, each[1]))
     place, line, mutated = next(islice(found, number, None))
     plan = plan_for(modem, block, 0)
     for scenario in plan.scenarios:

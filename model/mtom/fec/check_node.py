@@ -9,12 +9,27 @@ from mtom.errors import require_choice
 from mtom.numerics.arrays import Integers
 from mtom.numerics.fixed import Format
 
-MIN_STAR, OFFSET_MIN_SUM = CHECK_RULES = ("min-star", "offset-min-sum")
+MIN_STAR, OFFSET_MIN_SUM, LEAN = CHECK_RULES = ("min-star", "offset-min-sum", "lean")
 _OFFSET = 0.5  # as an LLR
 # A correction rounded to the nearest step makes a long chain of box-plus too timid, at a cost of 0.02 dB.
 _ROUNDING_BIAS = 0.1
 # The box-plus of all inputs includes the receiver's own. A weaker correction makes up for that on average.
 _FINISH_GAIN = 0.75
+
+
+def certain_message(message: Format) -> int:
+    """What the largest message word stands for: a quarter more than its place in the row.
+
+    A run of parity bits stays wrong if the channel's evidence for it outweighs two such messages. With
+    6-bit words and no more than the word's own value, that is one frame in 5,000.
+    """
+    return message.largest + (message.largest + 1) // 4
+
+
+def with_signs(magnitudes: Integers, inputs: Integers) -> Integers:
+    """Each output gets the product of the other inputs' signs."""
+    negative = inputs < 0
+    return np.where(negative ^ np.logical_xor.reduce(negative), -magnitudes, magnitudes)
 
 
 @dataclass(frozen=True)
@@ -29,7 +44,7 @@ class CheckNode:
     rule: str = MIN_STAR
 
     def __post_init__(self) -> None:
-        require_choice("check rule", self.rule, CHECK_RULES)
+        require_choice("check rule", self.rule, (MIN_STAR, OFFSET_MIN_SUM))
 
     @cached_property
     def combine_correction(self) -> Integers:
@@ -39,15 +54,6 @@ class CheckNode:
     @cached_property
     def finish_correction(self) -> Integers:
         return self._correction(_FINISH_GAIN, 0)
-
-    @property
-    def certain(self) -> int:
-        """What the largest message word stands for: a quarter more than its place in the row.
-
-        A run of parity bits stays wrong if the channel's evidence for it outweighs two such messages. With
-        6-bit words and no more than the word's own value, that is one frame in 5,000.
-        """
-        return self.message.largest + (self.message.largest + 1) // 4
 
     @property
     def offset(self) -> int:
@@ -79,7 +85,8 @@ class CheckNode:
             rest = stronger if place == 1 else self.box_plus(rest, stronger, self.combine_correction)
         outputs = np.where(magnitudes == weakest, rest, self.box_plus(weakest, rest, self.finish_correction))
         outputs = np.where(
-            outputs == self.message.largest, self.certain, np.maximum(outputs - self.offset, 0)
+            outputs == self.message.largest,
+            certain_message(self.message),
+            np.maximum(outputs - self.offset, 0),
         )
-        negative = inputs < 0
-        return np.where(negative ^ np.logical_xor.reduce(negative), -outputs, outputs)
+        return with_signs(outputs, inputs)

@@ -8,15 +8,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mtom.errors import InputError, require_choice, require_range
-from mtom.fec.check_node import MIN_STAR, CheckNode
+from mtom.fec import noise_watch
+from mtom.fec.check_node import CHECK_RULES, LEAN, MIN_STAR, CheckNode
 from mtom.fec.codes import Code, Layer
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import column_bits
+from mtom.fec.lean_check import LeanCheck
 from mtom.fec.schedule import Schedule
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 
 CLEAN_ITERATION, CLEAN_LAYERS = STOP_RULES = ("clean-iteration", "clean-layers")
+NEVER, ON_NOISE = GIVE_UP_RULES = ("never", "on-noise")
 SUMMARIES, WHOLE = MESSAGE_MEMORIES = ("summaries", "whole")
 MOST_ITERATIONS = 255
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
@@ -53,9 +56,14 @@ class DecoderFormats:
     posterior: Format = Format(8, 2)
 
     @classmethod
-    def for_code(cls, code: Code) -> Self:
-        """The defaults. Low rates have long chains of parity bits, whose errors need larger messages."""
-        return cls() if code.rate > 2 / 3 else cls(message=Format(7, 2), posterior=Format(9, 2))
+    def for_code(cls, code: Code, check_rule: str = MIN_STAR) -> Self:
+        """The defaults. Low rates have long chains of parity bits, whose errors need larger messages.
+
+        A lean check rounds once, and not at each input, so it can do with a fraction bit less.
+        """
+        fraction, whole = 1 if check_rule == LEAN else 2, 4 if code.rate > 2 / 3 else 5
+        llr, message, posterior = (Format(bits + fraction, fraction) for bits in (4, whole, whole + 2))
+        return cls(llr=llr, message=message, posterior=posterior)
 
     def __post_init__(self) -> None:
         for name, widest in (("llr", 10), ("message", 11), ("posterior", 14)):
@@ -93,16 +101,24 @@ class Decoder:
     message_bytes: int = 1
     stop_rule: str = CLEAN_ITERATION
     message_memory: str = SUMMARIES  # how the hardware keeps messages, which changes no bit
+    give_up_rule: str = NEVER
 
     def __post_init__(self) -> None:
         require_range("iterations", self.iterations, 1, MOST_ITERATIONS)
         check_message_bytes(self.message_bytes)
+        require_choice("check rule", self.check_rule, CHECK_RULES)
         require_choice("stop rule", self.stop_rule, STOP_RULES)
+        require_choice("give-up rule", self.give_up_rule, GIVE_UP_RULES)
         require_choice("message memory", self.message_memory, MESSAGE_MEMORIES)
 
     @property
     def keeps_whole_messages(self) -> bool:
-        return self.message_memory == WHOLE
+        """A lean check has no summary, since each of its edges gets a magnitude of its own."""
+        return self.message_memory == WHOLE or self.check_rule == LEAN
+
+    @property
+    def gives_up_on_noise(self) -> bool:
+        return self.give_up_rule == ON_NOISE
 
     @property
     def stops_at_any_layer(self) -> bool:
@@ -121,8 +137,9 @@ class Decoder:
         return column_bits(self.code, self.lanes)
 
     @cached_property
-    def check_node(self) -> CheckNode:
-        return CheckNode(self.formats.message, self.check_rule)
+    def check_node(self) -> CheckNode | LeanCheck:
+        message = self.formats.message
+        return LeanCheck(message) if self.check_rule == LEAN else CheckNode(message, self.check_rule)
 
     def decode(self, llrs: Integers, iterations: int | None = None) -> Decoded:
         """Decode n LLR words in standard order. `iterations` overrides the limit for this frame."""
@@ -139,16 +156,20 @@ class Decoder:
         updated = clean_layers = 0
         for done in range(1, limit + 1):
             clean_layers *= self.stops_at_any_layer
+            failed = 0
             for layer in zip(layers, messages, strict=True):
-                clean_layers = 0 if self._update_layer(posteriors, *layer) else clean_layers + 1
-                updated += 1
+                unsettled, inputs = self._update_layer(posteriors, *layer)
+                clean_layers, updated = 0 if unsettled else clean_layers + 1, updated + 1
+                failed += self.gives_up_on_noise and noise_watch.failed_checks(inputs)
                 if clean_layers == len(layers):
                     yield State(posteriors, messages, done, True, updated)
                     return
             yield State(posteriors, messages, done, False, updated)
+            if done >= noise_watch.FIRST_ITERATION and failed > noise_watch.most_failed_checks(len(layers)):
+                return
 
-    def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> bool:
-        """Update `posteriors` and `messages` in place. True if a check failed, or a bit changed or is 0."""
+    def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> tuple[bool, Integers]:
+        """In place. Gives whether a check failed or a bit changed or is 0, and the checks' inputs."""
         columns, shifts, lacks_first_edge = (np.array(field) for field in zip(*layer, strict=True))
         seen = (np.arange(self.lanes) - shifts[:, None]) % self.lanes
         beliefs = posteriors[columns[:, None], seen]
@@ -156,7 +177,7 @@ class Decoder:
         beliefs[lacks_first_edge, 0] = self.formats.message.largest
         unsettled = bool(np.logical_xor.reduce(beliefs < 0).any())
 
-        new_messages = self.check_node.messages(beliefs - messages)
+        new_messages = self.check_node.messages(inputs := beliefs - messages)
         new_messages[lacks_first_edge, 0] = 0
 
         # Edge by edge, since two diagonals of one block update the same bits.
@@ -167,7 +188,7 @@ class Decoder:
             posteriors[column, bits] = after = self.formats.posterior.saturate(before + change)
             unsettled |= bool((((before < 0) != (after < 0)) | (after == 0)).any())
         messages[:] = new_messages
-        return unsettled
+        return unsettled, inputs
 
     def checked_limit(self, llrs: Integers, iterations: int | None) -> int:
         """Refuse a frame that the hardware could not be given, and return its iteration limit."""

@@ -6,8 +6,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from mtom.fec.check_node import MIN_STAR
-from mtom.fec.decoder import Decoded, Decoder
+from mtom.fec import noise_watch
+from mtom.fec.check_node import MIN_STAR, CheckNode, certain_message
+from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder
 from mtom.fec.ring_layout import RingLayout, decisions, fill_rings
 from mtom.numerics.arrays import Bits
 from mtom.numerics.jit import kernel
@@ -18,6 +19,7 @@ from mtom.numerics.simd import (
     aligned_zeros,
     any_of,
     byte_table,
+    count_of,
     filled,
     held,
     load,
@@ -26,12 +28,15 @@ from mtom.numerics.simd import (
     maximum,
     store,
     subtract_saturated,
+    unsigned_add_saturated,
     unsigned_below,
     unsigned_maximum,
     unsigned_minimum,
     where,
     width_of,
 )
+
+_FIRST_WATCHED, _LAST_WATCHED = noise_watch.WATCHED_LANES[0], noise_watch.WATCHED_LANES[-1]
 
 
 class FastDecoder:
@@ -43,25 +48,26 @@ class FastDecoder:
         self._layout = RingLayout.of(
             decoder.schedule.layers, decoder.column_bits, VECTOR_BYTES // self._word.itemsize
         )
-        corrections = map(byte_table, (check.combine_correction, check.finish_correction))
-        self._combine: Any
-        self._finish: Any
-        self._combine, self._finish = corrections if check.rule == MIN_STAR else (None, None)
+        self._tables: list[Any] = [None] * 4
+        if not isinstance(check, CheckNode):
+            self._tables[2:] = map(byte_table, (check.doubts, check.words))
+        elif check.rule == MIN_STAR:
+            self._tables[:2] = map(byte_table, (check.combine_correction, check.finish_correction))
         lowest, free = -(1 << 8 * self._word.itemsize - 1), decoder.formats.posterior.largest - 1
-        window = lowest + free, lowest + 2 * free
         self._constants = (
-            check.offset,
+            check.offset if isinstance(check, CheckNode) else 0,
             check.message.largest,
-            check.certain,
-            window,
+            certain_message(check.message),
+            (lowest + free, lowest + 2 * free),
             decoder.stops_at_any_layer,
+            noise_watch.FIRST_ITERATION if decoder.gives_up_on_noise else MOST_ITERATIONS + 1,
+            noise_watch.most_failed_checks(len(decoder.schedule.layers)),
         )
 
     def decode(self, llrs: NDArray[Any], iterations: int | None = None) -> Decoded:
         limit = self._decoder.checked_limit(llrs, iterations)
-        codeword, done, converged = _decode(
-            llrs.astype(self._word), self._layout, self._combine, self._finish, *self._constants, limit
-        )
+        arguments: Any = (self._layout, *self._tables, *self._constants, limit)
+        codeword, done, converged = _decode(llrs.astype(self._word), *arguments)
         return Decoded(codeword[: self._decoder.code.k], codeword, done, converged)
 
 
@@ -99,14 +105,18 @@ def _decode(
     layout: RingLayout,
     combine_correction: Any,
     finish_correction: Any,
+    doubt_table: Any,
+    word_table: Any,
     offset: int,
     largest: int,
     certain: int,
     window: tuple[int, int],
     stops_at_any_layer: bool,
+    first_watched_iteration: int,
+    most_failed: int,
     limit: int,
 ) -> tuple[Bits, int, bool]:
-    """Without corrections the rule is min-sum. Numba compiles each case apart.
+    """With doubts the rule is lean, and with no table at all it is min-sum. Numba compiles each case apart.
 
     It is one function, since a call would count references to each array that it passed.
     """
@@ -122,10 +132,14 @@ def _decode(
     absent[::lanes] = -1
     if combine_correction is not None:
         combine, finish = held(combine_correction), held(finish_correction)
+    if doubt_table is not None:
+        doubts, words = held(doubt_table), held(word_table)
+    watched, odd = aligned_zeros(llrs, span), aligned_zeros(llrs, span)
+    watched[_FIRST_WATCHED : _LAST_WATCHED + 1] = odd[1::2] = -1
 
-    done, clean_layers, layers = 0, 0, len(starts) - 1
-    while done < limit and clean_layers < layers:
-        done, clean_layers = done + 1, clean_layers * stops_at_any_layer
+    done, clean_layers, layers, failed = 0, 0, len(starts) - 1, 0
+    while done < limit and clean_layers < layers and failed <= most_failed:
+        done, clean_layers, failed = done + 1, clean_layers * stops_at_any_layer, 0
         for layer in range(layers):
             settled = stops_at_any_layer or clean_layers == layer  # once it is false, nothing more is checked
             first, edges = starts[layer], starts[layer + 1] - starts[layer]
@@ -140,7 +154,7 @@ def _decode(
 
             # Read the layer.
             for vector in range(vectors):
-                weakest = rest = filled(llrs, largest)
+                weakest, rest = filled(llrs, largest), filled(llrs, largest if doubt_table is None else 0)
                 syndrome = sign = filled(llrs, 0)
                 for slot in range(vector * edges, (vector + 1) * edges):
                     belief = load(columns, reads[np.uint64(first * vectors + slot)])
@@ -149,10 +163,15 @@ def _decode(
                     sign = sign ^ extrinsic
                     stronger = unsigned_maximum(magnitude_of(extrinsic), weakest)
                     weakest = unsigned_minimum(magnitude_of(extrinsic), weakest)
-                    if combine_correction is None:
-                        rest = unsigned_minimum(rest, stronger)
-                    else:
+                    if combine_correction is not None:
                         rest = _box_plus(rest, stronger, combine, largest)
+                    elif doubt_table is not None:
+                        rest = unsigned_add_saturated(rest, look_up(doubts, stronger))
+                    else:
+                        rest = unsigned_minimum(rest, stronger)
+                if done >= first_watched_iteration and vector * width <= _LAST_WATCHED:
+                    tossed = where(weakest == 0, sign ^ load(odd, vector * width), sign)
+                    failed += count_of(tossed & load(watched, vector * width) < 0)
                 if settled:
                     for slot in range(vector * edges, (vector + 1) * edges):
                         syndrome = syndrome ^ load(beliefs, slot * width)
@@ -160,9 +179,14 @@ def _decode(
                 overall = weakest
                 if combine_correction is not None:
                     overall = _box_plus(rest, weakest, finish, largest)
+                if doubt_table is None:
+                    rest = _message(rest, sign, offset, largest, certain)
+                    overall = _message(overall, sign, offset, largest, certain)
+                else:  # the largest doubt stays apart, so that a sum that has saturated is never lessened
+                    weakest, overall = look_up(doubts, weakest), sign
                 store(summaries, 3 * vector * width, weakest)
-                store(summaries, (3 * vector + 1) * width, _message(rest, sign, offset, largest, certain))
-                store(summaries, (3 * vector + 2) * width, _message(overall, sign, offset, largest, certain))
+                store(summaries, (3 * vector + 1) * width, rest)
+                store(summaries, (3 * vector + 2) * width, overall)
 
             # Send its messages, and write it. This loop has no branch: a late circulant writes to the spare.
             first_late, lates = late_starts[layer], late_starts[layer + 1] - late_starts[layer]
@@ -172,13 +196,19 @@ def _decode(
                     store(held_back, index * span + vector * width, load(messages, at))
             for vector in range(vectors):
                 weakest = load(summaries, 3 * vector * width)
-                to_weakest = load(summaries, (3 * vector + 1) * width)
-                to_others = load(summaries, (3 * vector + 2) * width)
+                rest = load(summaries, (3 * vector + 1) * width)
+                overall = load(summaries, (3 * vector + 2) * width)
                 for place in range(edges):
                     at = (vector * edges + place) * width
                     belief, old = load(beliefs, at), load(messages, first * span + at)
                     extrinsic = subtract_saturated(belief, old)
-                    new = where(magnitude_of(extrinsic) == weakest, to_weakest, to_others)
+                    if doubt_table is None:
+                        new = where(magnitude_of(extrinsic) == weakest, rest, overall)
+                    else:
+                        others = unsigned_add_saturated(
+                            rest, weakest - look_up(doubts, magnitude_of(extrinsic))
+                        )
+                        new = _message(look_up(words, others), overall, offset, largest, certain)
                     new = where(extrinsic < 0, 0 - new, new)
                     store(messages, first * span + at, new)
                     after = _updated(belief, new - old, window)
@@ -208,7 +238,7 @@ def _decode(
             clean_layers = (clean_layers + 1) * settled
             if clean_layers == layers:
                 homes = homes.copy()
-                for column, rotation in turns[: first + edges]:
-                    homes[column, 2] = rotation
+                for edge in range(first + edges):
+                    homes[turns[edge, 0], 2] = turns[edge, 1]
                 break
     return decisions(columns, homes, lanes, span + width), done, clean_layers == layers

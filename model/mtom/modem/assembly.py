@@ -6,7 +6,9 @@ from typing import Self
 from mtom.control.register_map import RegisterMap
 from mtom.design import Design
 from mtom.errors import InputError
-from mtom.fec.decoder import Decoder, DecoderFormats
+from mtom.fec.check_node import LEAN
+from mtom.fec.codes import GROUP
+from mtom.fec.decoder import SUMMARIES, WHOLE, Decoder, DecoderFormats
 from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import Schedule
 from mtom.fec.scrambler import Scrambler
@@ -109,12 +111,18 @@ class Parts:
                         iterations=design.decoder.iterations,
                         message_bytes=message_bytes,
                         stop_rule=design.decoder.stop_rule,
-                        message_memory=design.decoder.message_memory,
+                        message_memory=self._message_memory(design),
+                        give_up_rule=design.decoder.give_up_rule,
                     )
                     for schedule in self.schedules
                 ),
             ),
         )
+
+    def _message_memory(self, design: Design) -> str:
+        """Whole messages pay for their block RAM only in the widest decoder."""
+        suited = WHOLE if design.decoder.lanes == GROUP else SUMMARIES
+        return WHOLE if self.check_rule == LEAN else design.decoder.message_memory or suited
 
     def _demapper(self, design: Design, mapper: Mapper) -> Demapper | GridDemapper:
         formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
@@ -127,7 +135,13 @@ class Parts:
                 mapper=mapper,
                 formats=formats,
                 grid=self.grid
-                or default_grid(formats, mapper.bits, is_folded=is_folded, rule=self.demapper_rule),
+                or default_grid(
+                    formats,
+                    mapper.bits,
+                    self.demapper_rule,
+                    is_folded=is_folded,
+                    has_pairs=design.has_time_sharing,
+                ),
                 default_scales=scales,
                 snrs_db=snrs_db,
                 priors=priors,

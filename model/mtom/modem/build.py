@@ -1,6 +1,6 @@
 """From a design to a modem: shape, quantise, schedule, and fill in every default."""
 
-from mtom.design import Design
+from mtom.design import DEFAULT_BITS, Design
 from mtom.errors import InputError, naming
 from mtom.fec.codes import Code, load_code
 from mtom.fec.schedule import Schedule, plan_schedule
@@ -24,8 +24,6 @@ from mtom.modem.remarks import remarks
 from mtom.numerics.fixed import Format
 from mtom.progress import Progress, note, silent
 
-_DEFAULT_BITS = 8
-
 
 def build_modem(design: Design, progress: Progress = silent) -> Modem:
     """Build the bit-accurate modem of a design. Profiles without a constellation are shaped first."""
@@ -41,7 +39,7 @@ def _build(design: Design, progress: Progress) -> Modem:
     sections = dict(enumerate(design.profile))
     given = [named_constellations(section, folder, progress) for section in design.profile]
     bits = design.bits or (
-        max(table.bits for tables in given for table in tables) if all(given) else _DEFAULT_BITS
+        max(table.bits for tables in given for table in tables) if all(given) else DEFAULT_BITS
     )
     design.check_bits(bits)
 
@@ -55,7 +53,7 @@ def _build(design: Design, progress: Progress) -> Modem:
                 check_group_order(frames[-1].code, tuple(section.group_order))
             given[index] = widened(given[index], section, frames[-1])
     with naming("formats"):
-        llr_formats = decoder_formats(design.formats, codes.values())
+        llr_formats = decoder_formats(design.formats, codes.values(), design.decoder.check_rule)
         demapper_formats(design.formats, bits, 1.0, llr_formats.llr)
     schedules = _schedules(design, list(codes.values()))
 

@@ -12,16 +12,16 @@ from mtom.mapping.grid_demapper import MOST_CELL_BITS
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.fixed import Format
 
-_SHORT_LABEL_BITS = 6
+_SHORT_LABEL_BITS, _BYTE = 6, 8
 
 
 def _given(text: str | None, default: Format) -> Format:
     return default if text is None else Format.parse(text)
 
 
-def decoder_formats(section: FormatsSection, codes: Iterable[Code]) -> DecoderFormats:
+def decoder_formats(section: FormatsSection, codes: Iterable[Code], check_rule: str) -> DecoderFormats:
     """Those of the three that are left out follow the ones that are given."""
-    defaults = DecoderFormats.for_code(min(codes, key=lambda code: code.rate))
+    defaults = DecoderFormats.for_code(min(codes, key=lambda code: code.rate), check_rule)
     fraction = _given(section.llr or section.message or section.posterior, defaults.llr).fraction
     most_bits = _given(section.message, defaults.llr).bits
     llr = _given(section.llr, Format(min(defaults.llr.bits, most_bits), fraction))
@@ -35,17 +35,21 @@ def whole_bits(peak: float) -> int:
     return max(1, math.ceil(math.log2(peak)))
 
 
-def default_grid(formats: DemapperFormats, bits: int, *, is_folded: bool, rule: str = TABLE) -> Format:
+def default_grid(
+    formats: DemapperFormats, bits: int, rule: str = TABLE, *, is_folded: bool, has_pairs: bool = False
+) -> Format:
     """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual.
 
     Interpolation loses less than that with nodes four times as far apart. That leaves short labels, which
-    meet the most noise, room for one more whole bit.
+    meet the most noise, room for one more whole bit. With a pair of tables in each slot, a byte's labels
+    get nodes twice as far apart again, which keeps the block RAM and costs 0.01 dB at most.
     """
     sample, most_bits = formats.sample, MOST_CELL_BITS // (1 if rule == AXES else 2) - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
     if rule == INTERPOLATED and bits <= _SHORT_LABEL_BITS:
         whole = min(whole + 1, sample.bits - sample.fraction - 1)
     wanted = max(bits // 2, 3) if rule == INTERPOLATED else min(bits, MOST_BITS) // 2 + 2
+    wanted -= rule == INTERPOLATED and has_pairs and bits == _BYTE
     fraction = min(wanted, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)
 

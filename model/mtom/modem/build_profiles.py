@@ -12,7 +12,7 @@ from mtom.constellation.files import load_constellation, read_listing
 from mtom.constellation.points import Constellation
 from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.rates import CODE_GAP_DB, data_shares, threshold_snr_db, time_shared_threshold_db
-from mtom.design import SPREAD, Design, ProfileSection
+from mtom.design import ROUNDING_SLACK, SPREAD, Design, ProfileSection
 from mtom.errors import InputError
 from mtom.fec.codes import Code
 from mtom.mapping.frame import Frame
@@ -26,8 +26,6 @@ from mtom.progress import Progress, note
 from mtom.shaping.goal import Goal
 from mtom.shaping.grid import refine_lut
 from mtom.shaping.recipes import shape
-
-_ROUNDING_SLACK = 0.01  # whole symbols leave a little less than 7 bits of data when n_d = 1 is asked for
 
 Tables = tuple[Constellation, ...]
 
@@ -103,7 +101,7 @@ def _shaped_dummy_bits(section: ProfileSection, frame: Frame) -> tuple[float, ..
     if section.time_sharing:
         return tuple(frame.bits - used for used in _data_positions(section, frame))
     whole = math.floor(frame.dummy_bits)
-    return (whole if frame.dummy_bits - whole < _ROUNDING_SLACK else frame.dummy_bits,)
+    return (whole if frame.dummy_bits - whole < ROUNDING_SLACK else frame.dummy_bits,)
 
 
 @cache

@@ -157,6 +157,7 @@ for _symbol, _operation in {
     operator.mul: _binary(ir.IRBuilder.mul, _fused(ir.IRBuilder.fmul)),
     operator.truediv: _binary(None, ir.IRBuilder.fdiv),
     operator.xor: _binary(ir.IRBuilder.xor),
+    operator.and_: _binary(ir.IRBuilder.and_),
     operator.or_: _binary(ir.IRBuilder.or_),
     operator.rshift: _binary(ir.IRBuilder.ashr),
     operator.lt: _comparison("<"),
@@ -167,6 +168,7 @@ for _symbol, _operation in {
 maximum = _binary(_llvm("smax"), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 add_saturated = _binary(_llvm("sadd.sat"))
 subtract_saturated = _binary(_llvm("ssub.sat"))
+unsigned_add_saturated = _binary(_llvm("uadd.sat"))
 unsigned_minimum = _binary(_llvm("umin"))
 unsigned_below = _binary(lambda builder, a, b: builder.icmp_unsigned("<", a, b), compares=True)
 unsigned_maximum = _binary(_llvm("umax"))
@@ -197,6 +199,15 @@ def any_of(typing: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], word), word(0))
 
     return types.boolean(mask), emit
+
+
+@intrinsic
+def count_of(typing: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = builder.zext(builder.bitcast(arguments[0], ir.IntType(mask.count)), ir.IntType(64))
+        return builder.ctpop(word)
+
+    return types.int64(mask), emit
 
 
 @intrinsic
@@ -236,8 +247,8 @@ def shuffler(indices: list[int]) -> Any:
 
 
 def byte_table(entries: NDArray[Any]) -> NDArray[Any] | tuple[int, ...]:
-    """Entries from 0 to 127, for `held`. A table that a shuffle can hold is a tuple, so its type says so."""
-    table = np.pad(entries, (0, max(0, _SHUFFLE_ENTRIES - len(entries))), mode="edge").astype(np.int8)
+    """Entries from 0 to 255, for `held`. A table that a shuffle can hold is a tuple, so its type says so."""
+    table = np.pad(entries, (0, -len(entries) % _SHUFFLE_ENTRIES), mode="edge").astype(np.int8)
     return tuple(table) if len(table) == _SHUFFLE_ENTRIES and _SHUFFLE else table
 
 
@@ -251,7 +262,7 @@ def held(typing: Any, table: Any) -> Any:
         vector = ir.Constant(ir.VectorType(ir.IntType(8), _SHUFFLE_ENTRIES), None)
         for place, entry in enumerate(cgutils.unpack_tuple(builder, arguments[0])):
             vector = builder.insert_element(vector, entry, _INDEX(place))
-        return _picked(builder, vector, vector, [place % _SHUFFLE_ENTRIES for place in range(VECTOR_BYTES)])
+        return _repeated(builder, vector)
 
     return (_VectorType(types.int8, VECTOR_BYTES) if isinstance(table, types.UniTuple) else table)(
         table
@@ -273,6 +284,8 @@ def look_up(typing: Any, table: Any, indices: Any) -> Any:
             )
         array = context.make_array(table)(context, builder, arguments[0])
         entries = places = clipped(array.nitems)
+        if _SHUFFLE:
+            return _shuffled_by_rows(context, builder, array, places, indices)
         for lane in map(_INDEX, range(indices.count)):
             place = builder.zext(builder.extract_element(places, lane), _INDEX)
             entry = builder.zext(builder.load(builder.gep(array.data, [place])), places.type.element)
@@ -280,6 +293,26 @@ def look_up(typing: Any, table: Any, indices: Any) -> Any:
         return entries
 
     return indices(table, indices), emit
+
+
+def _repeated(builder: Any, row: Any) -> Any:
+    return _picked(builder, row, row, [place % _SHUFFLE_ENTRIES for place in range(VECTOR_BYTES)])
+
+
+def _shuffled_by_rows(context: Any, builder: Any, array: Any, places: Any, vector: _VectorType) -> Any:
+    """A shuffle for each 16 entries, which is still quicker than a load for each element."""
+    entries, row_type = (
+        cgutils.alloca_once_value(builder, places),
+        ir.VectorType(ir.IntType(8), _SHUFFLE_ENTRIES),
+    )
+    within = builder.and_(places, ir.Constant(places.type, [_SHUFFLE_ENTRIES - 1] * vector.count))
+    rows, size = builder.xor(places, within), array.nitems.type
+    with cgutils.for_range_slice(builder, size(0), array.nitems, size(_SHUFFLE_ENTRIES)) as (first, _):
+        row = builder.load(builder.bitcast(builder.gep(array.data, [first]), row_type.as_pointer()), align=1)
+        is_here = builder.icmp_unsigned("==", rows, _as_vector(context, builder, first, types.intp, vector))
+        found = _shuffled(builder, _repeated(builder, row), within)
+        builder.store(builder.select(is_here, found, builder.load(entries)), entries)
+    return builder.load(entries)
 
 
 def _shuffled(builder: Any, table: Any, places: Any) -> Any:

@@ -1,46 +1,61 @@
 """The AXI4-Lite slave."""
 
 from amaranth.hdl import Module, Mux, Signal
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.control.register_bus import WORD_BITS, WORD_BYTES
+from mtom_rtl.verilog.described import Part, Pin, Pins, gives, heading, takes
 
 OKAY, SLVERR = 0b00, 0b10
 
 
-def axi_lite_signature(address_bits: int) -> wiring.Signature:
-    """As the master sees it."""
-    driven = {"awaddr": address_bits, "awvalid": 1, "wdata": WORD_BITS, "wstrb": WORD_BYTES, "wvalid": 1}
-    driven |= {"bready": 1, "araddr": address_bits, "arvalid": 1, "rready": 1}
-    answers = {"awready": 1, "wready": 1, "bresp": 2, "bvalid": 1, "arready": 1}
-    answers |= {"rdata": WORD_BITS, "rresp": 2, "rvalid": 1}
-    return wiring.Signature(
-        {name: Out(bits) for name, bits in driven.items()}
-        | {name: In(bits) for name, bits in answers.items()}
-    )
+def register_port(address_bits: int) -> Pin:
+    """Its signature is as the master sees it."""
+    pins = {
+        "awaddr": gives(address_bits, "the address of a write, in bytes"),
+        "awvalid": gives(1, "it is offered"),
+        "wdata": gives(WORD_BITS, "the word to write"),
+        "wstrb": gives(WORD_BYTES, "its bytes' enables; a write with any of them low is refused"),
+        "wvalid": gives(1, "the word is offered"),
+        "bready": gives(1, "the answer to a write is taken"),
+        "araddr": gives(address_bits, "the address of a read, in bytes"),
+        "arvalid": gives(1, "it is offered"),
+        "rready": gives(1, "the answer to a read is taken"),
+        "awready": takes(1, "the write's address is taken"),
+        "wready": takes(1, "the write's word is taken"),
+        "bresp": takes(2, "OKAY, or SLVERR if the write was refused"),
+        "bvalid": takes(1, "that answer is offered"),
+        "arready": takes(1, "the read's address is taken"),
+        "rdata": takes(WORD_BITS, "the word that was read"),
+        "rresp": takes(2, "OKAY, or SLVERR if nothing can be read there"),
+        "rvalid": takes(1, "that answer is offered"),
+    }
+    return takes(Pins(pins), "AXI4-Lite")
 
 
-def access_signature(address_bits: int) -> wiring.Signature:
-    """`pending` and all that goes with it hold until `done`, which comes with `refused` and `answer`."""
-    request = {"pending": 1, "is_write": 1, "is_whole": 1, "address": address_bits, "word": WORD_BITS}
-    return wiring.Signature(
-        {name: Out(bits) for name, bits in request.items()}
-        | {"done": In(1), "refused": In(1), "answer": In(WORD_BITS)}
-    )
+def _access(address_bits: int) -> Pin:
+    pins = {
+        "pending": gives(1, "high, with the next four held, until it is done"),
+        "is_write": gives(1, "or else a read"),
+        "is_whole": gives(1, "all four bytes are written"),
+        "address": gives(address_bits, "in bytes"),
+        "word": gives(WORD_BITS, "what is written"),
+        "done": takes(1, "ends it, and comes with the next two"),
+        "refused": takes(1, "the answer is SLVERR"),
+        "answer": takes(WORD_BITS, "what is read"),
+    }
+    return gives(Pins(pins), "one access")
 
 
-class AxiLite(wiring.Component):
+class AxiLite(Part):
     """Serves one access at a time, with reads and writes in turn if both wait. Every output is a register."""
 
     def __init__(self, address_bits: int) -> None:
-        super().__init__(
-            {"s_axil": In(axi_lite_signature(address_bits)), "access": Out(access_signature(address_bits))}
-        )
+        super().__init__({"s_axil": register_port(address_bits), "access": _access(address_bits)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bus, access = self.s_axil, self.access
+        heading(m, "Take an access, wait until it is done, and then until its answer is taken")
         is_busy = Signal()
         refused = Signal()
         address, word, answer = (

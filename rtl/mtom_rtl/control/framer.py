@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, stream
 
 from mtom.control.register_map import FRAME, RegisterMap
 from mtom.mapping.frame import Frame
@@ -13,29 +12,35 @@ from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import lookup
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import buffered_input, buffered_output, moves
+from mtom_rtl.verilog.described import Part, Pins, gives, heading, takes
 from mtom_rtl.verilog.widths import index_bits
 
-FRAME_ERRORS = ("early_tlast", "missing_tlast", "unknown_profile")
+FRAME_ERRORS = {
+    "early_tlast": gives(1, "pulses when a frame ends early, and is filled up with zeros"),
+    "missing_tlast": gives(1, "pulses when a frame reaches its length without tlast"),
+    "unknown_profile": gives(1, "pulses when a frame names no open profile, and is dropped"),
+}
 
 
-def gate_signature(registers: RegisterMap) -> wiring.Signature:
-    """Between the register file and the framer, so that no slot changes under one of its frames.
-
-    While `locked`, no beat of `slot` is looked up. A frame of it that has been is `waiting`, until the
-    clock before it is `admitted`.
-    """
-    slot = registers.slot_bits
-    return wiring.Signature(
-        {"locked": Out(1), "slot": Out(slot), "waiting": In(1), "admitted": In(1), "admitted_slot": In(slot)}
+def gate_signature(registers: RegisterMap) -> Pins:
+    """Between the register file and the framer, so that no slot changes under one of its frames."""
+    return Pins(
+        {
+            "locked": gives(1, "no beat of this slot may be looked up"),
+            "slot": gives(registers.slot_bits, "the slot that is being written"),
+            "waiting": takes(1, "a frame of it has been looked up, and is not yet admitted"),
+            "admitted": takes(1, "a frame entered in the clock before"),
+            "admitted_slot": takes(registers.slot_bits, "that frame's slot"),
+        }
     )
 
 
-class Framer(wiring.Component):
+class Framer(Part):
     """Passes only whole frames of open profiles, with their code, so that nothing behind can lose its place.
 
-    A frame's first beat sets its profile, and so its length: `lengths[code]` if they are given, or else its
-    symbols. An early `last` fills the frame up with zeros. A frame ends at its length whether or not `last`
-    says so. A frame of an unknown profile is dropped, up to its `last`. Each fault pulses its output.
+    A frame's first beat sets its profile, and so its length. An early last beat fills the frame up with
+    zeros. A frame ends at its length whether or not a beat says so. A frame of an unknown profile is
+    dropped, up to its last beat.
     """
 
     LATENCY = 3
@@ -47,21 +52,24 @@ class Framer(wiring.Component):
         registers: RegisterMap,
         lengths: Sequence[int] = (),
     ) -> None:
+        """A frame has `lengths[code]` beats if they are given, and else one for each symbol."""
         self._frames, self._registers, self._lengths = frames, registers, lengths
         super().__init__(
             {
-                "i": In(signature),
-                "o": Out(with_code(signature)),
-                "gate": In(gate_signature(registers)),
-                **{name: Out(1) for name in FRAME_ERRORS},
+                "i": takes(signature, "the top's input"),
+                "o": gives(with_code(signature), "the same, in whole frames"),
+                "gate": takes(gate_signature(registers), "the lock on a slot"),
+                **FRAME_ERRORS,
                 **config_port(registers),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "A register slice on each side")
         registers, gate, output = self._registers, self.gate, buffered_output(m, self.o)
         source = buffered_input(m, self.i)
+        heading(m, "Look up each beat's profile")
         advance = Signal()
         arriving = source.payload.user.profile
         is_held_back = gate.locked & (arriving == gate.slot)
@@ -72,6 +80,7 @@ class Framer(wiring.Component):
             beat = pipeline.carry("beat", source.payload).at(1)
             has_slot = pipeline.carry("has_slot", arriving < registers.slots).at(1)
 
+        heading(m, "Count the frame's beats, and fill it up or drop it")
         remaining = Signal(range(max(self._lengths or [registers.longest_code]) + 1), reset_less=True)
         held = Signal.like(output.payload.user, reset_less=True)
         opening = Signal(init=1)

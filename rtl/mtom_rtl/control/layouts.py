@@ -9,37 +9,42 @@ from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.mapping.frame import MOST_PROFILES
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.fixed import Format
+from mtom_rtl.verilog.described import Fields
 
 CODE_BITS = FRAME.fields[1].bits
-_PROFILE = {"profile": ceil_log2(MOST_PROFILES)}
-_ITERATIONS = {"iterations": MOST_ITERATIONS.bit_length()}
+_PROFILE = {"profile": (ceil_log2(MOST_PROFILES), "the slot of the frame's profile")}
+_CODE = {"code": (CODE_BITS, "the index of the frame's code among the core's")}
+_ITERATION_BITS = MOST_ITERATIONS.bit_length()
 
-PROFILE = data.StructLayout(_PROFILE)
-PROFILE_CODE = data.StructLayout({**_PROFILE, "code": CODE_BITS})
-PROFILE_SCALE = data.StructLayout({**_PROFILE, "scale": PORT_BITS})
-PROFILE_LIMIT = data.StructLayout({**_PROFILE, **_ITERATIONS, "code": CODE_BITS})
-PROFILE_STATUS = data.StructLayout({**_PROFILE, **_ITERATIONS, "converged": 1})
+PROFILE = Fields(**_PROFILE)
+PROFILE_CODE = Fields(**_PROFILE, **_CODE)
+PROFILE_SCALE = Fields(**_PROFILE, scale=(PORT_BITS, "the noise scale 1/N0, or 0 for the profile's"))
+PROFILE_LIMIT = Fields(**_PROFILE, iterations=(_ITERATION_BITS, "the limit, or 0 for the design's"), **_CODE)
+PROFILE_STATUS = Fields(
+    **_PROFILE,
+    iterations=(_ITERATION_BITS, "those that the frame took"),
+    converged=(1, "the decoded word satisfies every check"),
+)
 
-IQ = data.StructLayout({"i": signed(PORT_BITS), "q": signed(PORT_BITS)})
-
-
-def profile_shared(symbols: int = 1) -> data.StructLayout:
-    return data.StructLayout({**_PROFILE, "shared_is_data": symbols})
-
-
-def profile_scale_shared(symbols: int) -> data.StructLayout:
-    return data.StructLayout({**PROFILE_SCALE.members, "shared_is_data": symbols})
+MESSAGE_BYTES = "the message, with the first byte lowest, and each byte's first bit highest"
+IQ = Fields(i=(signed(PORT_BITS), "in phase"), q=(signed(PORT_BITS), "in quadrature"))
 
 
-def beats(payload: ShapeLike, user: data.StructLayout = PROFILE) -> stream.Signature:
+def with_shared(user: Fields, symbols: int = 1) -> Fields:
+    return Fields(**user.described, shared_is_data=(symbols, "the symbol's shared position carries data"))
+
+
+def beats(payload: ShapeLike, user: Fields = PROFILE) -> stream.Signature:
     """A stream that exports as AXI4-Stream, with tdata, tlast and tuser."""
-    return stream.Signature(data.StructLayout({"data": payload, "last": 1, "user": user}))
+    return stream.Signature(
+        Fields(data=(payload, ""), last=(1, "marks a frame's last beat"), user=(user, ""))
+    )
 
 
 def with_code(signature: stream.Signature) -> stream.Signature:
     """The same beats, with a code's index after their other user bits."""
     fields = signature.members["payload"].shape.members
-    return beats(fields["data"], data.StructLayout({**fields["user"].members, "code": CODE_BITS}))
+    return beats(fields["data"], Fields(**fields["user"].described, **_CODE))
 
 
 def llr_words(llr: Format, count: int) -> data.ArrayLayout:

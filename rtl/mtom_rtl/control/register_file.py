@@ -5,57 +5,58 @@ from collections.abc import Mapping, Sequence
 
 from amaranth.hdl import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.control import register_map as model
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS
 from mtom.control.register_map import BUILD, DECODING, FRAME, ID, STATUS, Register
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
-from mtom_rtl.control.axi_lite import AxiLite, axi_lite_signature
+from mtom_rtl.control.axi_lite import AxiLite, register_port
 from mtom_rtl.control.framer import gate_signature
 from mtom_rtl.control.settings import BYTE_BITS, Settings, config_signature, field_of, selects, slot_of
 from mtom_rtl.parts.logic import fits, lookup, select
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 # Clocks from the start of an access. By the first, the lock has acted and the checks have settled.
 _DECIDE, _ANSWER = 4, 7
 _MOST_FRAMES_INSIDE = 15
 
 
-class RegisterFile(wiring.Component):
-    """Answers AXI4-Lite, and passes the writes that are safe to the blocks.
-
-    `steps` gives the width of each counter's input, which has its name in lower case. `delivered` tells of
-    each frame that has left the top.
-    """
+class RegisterFile(Part):
+    """Answers AXI4-Lite, keeps the counters, and passes the writes that are safe to the blocks."""
 
     def __init__(self, modem: Modem, steps: Mapping[Register, int], *, is_receiver: bool) -> None:
+        """`steps` gives the width of each counter's input, which has its name in lower case."""
         self._modem, self._registers, self._counters = modem, modem.registers, list(steps)
         self._is_receiver, registers = is_receiver, modem.registers
         super().__init__(
             {
-                "s_axil": In(axi_lite_signature(registers.address_bits)),
-                "cfg": Out(config_signature(registers)),
-                "gate": Out(gate_signature(registers)),
-                "delivered": In(1),
-                "delivered_slot": In(registers.slot_bits),
-                **{counter.name.lower(): In(bits) for counter, bits in steps.items()},
+                "s_axil": register_port(registers.address_bits),
+                "cfg": gives(config_signature(registers), "a write that was accepted"),
+                "gate": gives(gate_signature(registers), "the lock on a slot"),
+                "delivered": takes(1, "a frame has left the top"),
+                "delivered_slot": takes(registers.slot_bits, "that frame's slot"),
+                **{
+                    each.name.lower(): takes(bits, f"is added to {each.name}") for each, bits in steps.items()
+                },
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         registers = self._registers
+        heading(m, "The bus")
         m.submodules.port = port = AxiLite(registers.address_bits)
         wiring.connect(m, wiring.flipped(self.s_axil), port.s_axil)
         access, slot = port.access, slot_of(registers, port.access.address)
-        with Pipeline(m) as pipeline:
+        with Pipeline(m, titles={0: "which register is meant, and whether the word suits it"}) as pipeline:
 
             def settled(name: str, value: Value) -> Value:
                 """The address and the word hold still, so each check can take a clock of its own."""
                 return pipeline.register(name, value, 0).value
 
+            heading(m, "The frames inside the core, by slot")
             hits = {
                 each: settled(f"is_{each.name.lower()}", self._hit(each, access.address))
                 for each in (*model.GLOBALS, *registers.slot_registers)
@@ -74,6 +75,7 @@ class RegisterFile(wiring.Component):
             clears = Cat(hits[each] for each in model.COUNTERS).any()
             allowed = Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
 
+            heading(m, "Each access is decided, and then answered, at a fixed clock")
             clock = Signal(range(_ANSWER + SETTLE_CLOCKS + 2))
             accepted = Signal()
             final = Mux(accepted & access.is_write & hits[FRAME], _ANSWER + SETTLE_CLOCKS, _ANSWER)
@@ -87,6 +89,7 @@ class RegisterFile(wiring.Component):
             with m.If(clock == _DECIDE):
                 m.d.sync += [accepted.eq(allowed), writes.eq(allowed & access.is_write)]
 
+            heading(m, "The counters, and all else that can be read")
             answers = {ID: Const(model.MAP_ID), BUILD: Const(build_digest(self._modem)), STATUS: busy}
             steps = {each: getattr(self, each.name.lower()) for each in self._counters}
             steps[model.REFUSED_WRITES] = access.done & access.is_write & ~accepted

@@ -5,28 +5,35 @@ from functools import cached_property
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS, WORD_BYTES
 from mtom.control.register_map import FRAME, Register, RegisterMap
 from mtom.mapping.frame import Frame
 from mtom_rtl.parts.logic import lookup, wire
 from mtom_rtl.parts.memories import Table
+from mtom_rtl.verilog.described import Pin, Pins, gives, section, takes
 
 BYTE_BITS = (WORD_BYTES - 1).bit_length()
 _DIVIDEND_BITS = FRAME.fields[0].bits
 assert _DIVIDEND_BITS + 4 < SETTLE_CLOCKS
+_WRITES = "The last register write, held until the next"
+_DIVISIONS = "What follows from a write to FRAME is divided out, a bit a clock"
 
 
-def config_signature(registers: RegisterMap) -> wiring.Signature:
+def config_signature(registers: RegisterMap) -> Pins:
     """Writes with the map's own addresses, which nothing refuses or delays."""
-    return wiring.Signature({"write": Out(1), "address": Out(registers.address_bits), "data": Out(WORD_BITS)})
+    return Pins(
+        {
+            "write": gives(1, "high for one clock"),
+            "address": gives(registers.address_bits, "in bytes, as in the register map"),
+            "data": gives(WORD_BITS, "the register's new word"),
+        }
+    )
 
 
-def config_port(registers: RegisterMap) -> dict[str, wiring.Member]:
+def config_port(registers: RegisterMap) -> dict[str, Pin]:
     """The member `cfg`, which a block has unless its profiles are fixed."""
-    return {"cfg": In(config_signature(registers))} if registers.rewritable else {}
+    return {"cfg": takes(config_signature(registers), "a register write")} if registers.rewritable else {}
 
 
 def share_config(m: Module, source: Any, *blocks: Any) -> None:
@@ -67,7 +74,7 @@ class Settings:
         if self._port is not None:
             self._address = Signal.like(self._address, name="written_address", reset_less=True)
             self.word = Signal.like(self.word, name="written_word", reset_less=True)
-            with m.If(self._port.write):
+            with section(m, _WRITES), m.If(self._port.write):
                 m.d.sync += [self._address.eq(self._port.address), self.word.eq(self._port.data)]
 
     @property
@@ -90,27 +97,37 @@ class Settings:
             return Const(0)
         if register not in self._written:
             pulse = self._written[register] = Signal(name=f"{register.name.lower()}_written")
-            self._m.d.sync += pulse.eq(
-                self._port.write & selects(self.registers, register, self._port.address)
-            )
+            is_addressed = selects(self.registers, register, self._port.address)
+            with section(self._m, _WRITES):
+                self._m.d.sync += pulse.eq(self._port.write & is_addressed)
         return self._written[register]
+
+    @cached_property
+    def _divider_ends(self) -> Value:
+        if self._port is None:
+            return Const(0)
+        m, steps = self._m, Signal(range(_DIVIDEND_BITS + 1), name="divider_steps")
+        with section(m, _DIVISIONS):
+            with m.If(self.written(FRAME)):
+                m.d.sync += steps.eq(_DIVIDEND_BITS)
+            with m.Elif(steps != 0):
+                m.d.sync += steps.eq(steps - 1)
+        return steps == 1
+
+    def _when_divided(self, name: str, condition: ValueLike) -> Value:
+        pulse, ends = Signal(name=name), self._divider_ends
+        with section(self._m, _DIVISIONS):
+            self._m.d.sync += pulse.eq(ends & condition)
+        return pulse
 
     @cached_property
     def frame_is_divided(self) -> Value:
         """High for one clock, when the results of `divide` are ready."""
-        if self._port is None:
-            return Const(0)
-        m, steps, done = (
-            self._m,
-            Signal(range(_DIVIDEND_BITS + 1), name="divider_steps"),
-            Signal(name="divided"),
-        )
-        m.d.sync += done.eq(steps == 1)
-        with m.If(self.written(FRAME)):
-            m.d.sync += steps.eq(_DIVIDEND_BITS)
-        with m.Elif(steps != 0):
-            m.d.sync += steps.eq(steps - 1)
-        return done
+        return self._when_divided("divided", 1)
+
+    @cached_property
+    def _slot_opens(self) -> Value:
+        return self._when_divided("slot_opens", self.field(FRAME, "symbols").any())
 
     def divide(self, name: str, dividend: Value, divisor: Value) -> tuple[Value, Value]:
         """The quotient and the remainder of two values that follow from FRAME, a bit a clock."""
@@ -119,11 +136,13 @@ class Settings:
         m, quotient = self._m, Signal(_DIVIDEND_BITS, name=f"{name}_quotient", reset_less=True)
         remainder = Signal(len(divisor), name=f"{name}_remainder", reset_less=True)
         widened = Cat(quotient[-1], remainder)
-        trial = wire(m, f"{name}_trial", widened - divisor)
-        with m.If(self.written(FRAME)):
-            m.d.sync += [quotient.eq(dividend), remainder.eq(0)]
-        with m.Else():
-            m.d.sync += [quotient.eq(Cat(~trial[-1], quotient)), remainder.eq(Mux(trial[-1], widened, trial))]
+        with section(m, _DIVISIONS):
+            trial = wire(m, f"{name}_trial", widened - divisor)
+            with m.If(self.written(FRAME)):
+                m.d.sync += [quotient.eq(dividend), remainder.eq(0)]
+            with m.Else():
+                m.d.sync += quotient.eq(Cat(~trial[-1], quotient))
+                m.d.sync += remainder.eq(Mux(trial[-1], widened, trial))
         return quotient, remainder
 
     def table(
@@ -136,7 +155,7 @@ class Settings:
     def frame_table(self, name: str, shape: ShapeLike, words: Iterable[object], word: ValueLike) -> Table:
         """A word for each slot, which becomes `word` when a write to FRAME opens the slot."""
         table = self.table(name, shape, words)
-        table.write(self.slot, word, self.frame_is_divided & self.field(FRAME, "symbols").any())
+        table.write(self.slot, word, self._slot_opens)
         return table
 
     def field_table(self, register: Register, name: str, words: Iterable[int]) -> Table:

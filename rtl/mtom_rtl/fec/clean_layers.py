@@ -8,6 +8,7 @@ from mtom.fec.decoder import Decoder
 from mtom.fec.program import VERDICT_DELAY
 from mtom_rtl.fec import decoder_stages as stages
 from mtom_rtl.parts.logic import lookup
+from mtom_rtl.verilog.described import heading
 
 
 class CleanLayers:
@@ -27,6 +28,7 @@ class CleanLayers:
 
     def pauses(self, ends_layer: Value) -> Value:
         """`ends_layer` is in the stage ISSUE."""
+        heading(self._m, "Pause after each layer that may be the last, so that no later write changes a bit")
         is_near, pause = Signal(name="may_stop_soon"), Signal(VERDICT_DELAY, name="pause")
         self._m.d.sync += [
             is_near.eq(self._needed <= self._most_under_way),
@@ -36,6 +38,7 @@ class CleanLayers:
 
     def completes(self, ends_layer: Value, unsettled: Value) -> Value:
         """Whether this step, in the stage VERDICT, ends the last clean layer."""
+        heading(self._m, "Count the clean layers that the frame still needs")
         m, was_unsettled = self._m, Signal(name="layer_was_unsettled")
         is_clean, is_last = ~(was_unsettled | unsettled), Signal(name="needs_one_layer")
         m.d.sync += [was_unsettled.eq(~is_clean & ~ends_layer), is_last.eq(self._needed == 1)]

@@ -4,25 +4,27 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Module, Mux
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.fec import decoder as model
-from mtom_rtl.control.layouts import PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
+from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
 from mtom_rtl.fec.decoder_datapath import DecoderDatapath
 from mtom_rtl.fec.decoder_loader import DecoderLoader
 from mtom_rtl.fec.decoder_sequencer import DecoderSequencer
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
+from mtom_rtl.fec.decoder_stages import TITLES
 from mtom_rtl.fec.decoder_unloader import DecoderUnloader
+from mtom_rtl.fec.noise_watch import NoiseWatch
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 from mtom_rtl.verilog.library import Library
 
 
-class Decoder(wiring.Component):
+class Decoder(Part):
     """A codeword's LLRs in, in lane order, and the message's bytes out, with iterations and convergence.
 
     The posterior memory has two banks. While one frame is decoded, the other bank gives up the frame
     before and takes the next, at the cost of one clock for each column moved. Columns stay in the rotation
-    of their last use, so one rotator serves. The frame is counted, so `i.last` is not read.
+    of their last use, so one rotator serves. The frame is counted, so the input's tlast is not read.
     """
 
     def __init__(self, decoders: Sequence[model.Decoder]) -> None:
@@ -31,15 +33,18 @@ class Decoder(wiring.Component):
         self._decoders = decoders
         super().__init__(
             {
-                "i": In(beats(llr_words(decoder.formats.llr, model.LLRS_PER_BEAT), PROFILE_LIMIT)),
-                "o": Out(beats(8 * decoder.message_bytes, PROFILE_STATUS)),
+                "i": takes(
+                    beats(llr_words(decoder.formats.llr, model.LLRS_PER_BEAT), PROFILE_LIMIT),
+                    f"a codeword's LLRs in lane order, each {decoder.formats.llr}, and positive for a 0",
+                ),
+                "o": gives(beats(8 * decoder.message_bytes, PROFILE_STATUS), MESSAGE_BYTES),
             }
         )
 
     def elaborate(self, platform: Library | None) -> Module:
         m = Module()
         loader, sequencer, unloader = self._control(m)
-        with Pipeline(m) as pipeline:
+        with Pipeline(m, titles=TITLES) as pipeline:
             datapath = DecoderDatapath(
                 m, pipeline, self._decoders[0], DecoderSizes.of(self._decoders), sequencer
             )
@@ -55,10 +60,13 @@ class Decoder(wiring.Component):
             }
             datapath.place_lanes(platform, to_lanes, loader.write)
             datapath.give_verdict()
+            if self._decoders[0].gives_up_on_noise:
+                datapath.watch_for_noise(NoiseWatch(self._decoders))
         return m
 
     def _control(self, m: Module) -> tuple[DecoderLoader, DecoderSequencer, DecoderUnloader]:
-        """The three hand frames on by counting them. Loading and unloading steal the program's steps."""
+        """Loading and unloading steal the program's steps."""
+        heading(m, "Control: the three parts hand frames on by counting them")
         m.submodules.loader = loader = DecoderLoader(self._decoders)
         m.submodules.sequencer = sequencer = DecoderSequencer(self._decoders)
         m.submodules.unloader = unloader = DecoderUnloader(self._decoders)

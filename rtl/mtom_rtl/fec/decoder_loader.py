@@ -3,24 +3,22 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.fec.lanes import arrival_lanes
 from mtom_rtl.control.layouts import PROFILE_LIMIT, beats, llr_words
 from mtom_rtl.fec import decoder_stages as stages
-from mtom_rtl.parts.logic import count_to, lookup, shift_in
+from mtom_rtl.parts.logic import count_to, lookup, register, shift_in, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import moves
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
-class DecoderLoader(wiring.Component):
+class DecoderLoader(Part):
     """Gathers LLRs into columns, and claims one step of the decoder for each, to write it in the spare bank.
 
     That bank may still hold the result of the frame before last, so loading trails its unloading.
     Even a shorter frame ends only when all of that has left.
-    `write` and what goes with it are valid in the stage ADD, and `llrs` in the next.
     """
 
     def __init__(self, decoders: Sequence[Decoder]) -> None:
@@ -29,16 +27,18 @@ class DecoderLoader(wiring.Component):
         column = range(max(self._final_columns) + 1)
         super().__init__(
             {
-                "i": In(beats(llr_words(decoder.formats.llr, LLRS_PER_BEAT), PROFILE_LIMIT)),
-                "frames_unloaded": In(2),
-                "columns_unloaded": In(column),
-                "request": Out(1),
-                "write": Out(1),
-                "bank": Out(1),
-                "column": Out(column),
-                "llrs": Out(llr_words(decoder.formats.llr, decoder.lanes)),
-                "frames_loaded": Out(2),
-                "settings": Out(PROFILE_LIMIT).array(2),
+                "i": takes(
+                    beats(llr_words(decoder.formats.llr, LLRS_PER_BEAT), PROFILE_LIMIT), "the decoder's LLRs"
+                ),
+                "frames_unloaded": takes(2, "a count, modulo 4"),
+                "columns_unloaded": takes(column, "of the frame that is leaving"),
+                "request": gives(1, "claims a step"),
+                "write": gives(1, "that step is in the stage ADD"),
+                "bank": gives(1, "the bank that it writes"),
+                "column": gives(column, "the column that it writes"),
+                "llrs": gives(llr_words(decoder.formats.llr, decoder.lanes), "that column's, a clock later"),
+                "frames_loaded": gives(2, "a count, modulo 4"),
+                "settings": gives(PROFILE_LIMIT, "of the frame in one bank", 2),
             }
         )
 
@@ -46,16 +46,19 @@ class DecoderLoader(wiring.Component):
         m = Module()
         lanes = self._decoder.lanes
         beats_per_column = lanes // LLRS_PER_BEAT
+        heading(m, "Count beats, columns and frames, and hold back a column that has no room yet")
         frames = Signal(2)
         column = Signal.like(self.column)
         beat = Signal(range(beats_per_column))
         bank_is_in_use = frames ^ self.frames_unloaded == 2
         # Only a column's last beat needs these, so they may be a clock late.
-        has_room = Signal()
         is_final = Signal()
-        m.d.sync += has_room.eq(~bank_is_in_use | (column < self.columns_unloaded) & ~is_final)
-        m.d.comb += self.i.ready.eq(has_room | (beat != beats_per_column - 1))
-        ends_column = moves(self.i) & (beat == beats_per_column - 1)
+        is_stalled = Signal()
+        has_room = wire(m, "has_room", ~bank_is_in_use | (column < self.columns_unloaded) & ~is_final)
+        is_last_beat = wire(m, "is_last_beat", beat == beats_per_column - 1)
+        m.d.sync += is_stalled.eq(~has_room & Mux(moves(self.i), beat == beats_per_column - 2, is_last_beat))
+        m.d.comb += self.i.ready.eq(~is_stalled)
+        ends_column = wire(m, "ends_column", moves(self.i) & is_last_beat)
         ends_frame = ends_column & is_final
         with m.If(moves(self.i)):
             final_column = lookup(self.i.payload.user.code, self._final_columns)
@@ -63,11 +66,13 @@ class DecoderLoader(wiring.Component):
         with m.If(ends_column):
             m.d.sync += column.eq(Mux(is_final, 0, column + 1))
         m.d.sync += frames.eq(frames + ends_frame)
+        ended, last_user = Signal(name="ended"), register(m, "last_user", self.i.payload.user)
+        m.d.sync += ended.eq(ends_frame)
         for bank, settings in enumerate(self.settings):
-            with m.If(ends_frame & (frames[0] == bank)):
-                m.d.sync += settings.eq(self.i.payload.user)
+            with m.If(ended & (frames[0] != bank)):
+                m.d.sync += settings.eq(last_user)
 
-        # The narrow beats are delayed, so that the wide column exists just when its step needs it.
+        heading(m, "The narrow beats are delayed, so that the wide column exists just when its step needs it")
         gathered = Signal.like(self.llrs, reset_less=True)
         accepted = stages.REQUEST - 1
         with Pipeline(m) as pipeline:

@@ -4,24 +4,25 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
-from mtom.fec.decoder import MOST_ITERATIONS, Decoder
+from mtom.fec.decoder import Decoder
+from mtom.fec.noise_watch import FIRST_ITERATION
 from mtom.fec.program import Phase, Step
 from mtom_rtl.control.layouts import PROFILE_LIMIT, PROFILE_STATUS
 from mtom_rtl.fec import decoder_stages as stages
 from mtom_rtl.fec.clean_layers import CleanLayers
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
 from mtom_rtl.parts.banked_memory import BankedMemory
-from mtom_rtl.parts.logic import lookup
+from mtom_rtl.parts.logic import lookup, register, wire
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
 _FETCH = stages.ISSUE - 1 - BankedMemory.LATENCY
 
 
-class DecoderSequencer(wiring.Component):
-    """Issues one step of the program a clock, except when `stolen` claims the clock.
+class DecoderSequencer(Part):
+    """Issues one step of the program a clock, except when loading or unloading claims the clock.
 
     An inserted clock only moves dependent steps further apart, so it never changes a result. Steps that are
     under way when a frame stops must be dropped: they are valid only while `running`.
@@ -29,33 +30,39 @@ class DecoderSequencer(wiring.Component):
 
     def __init__(self, decoders: Sequence[Decoder]) -> None:
         self._decoders, sizes = decoders, DecoderSizes.of(decoders)
-        self._cursor = data.StructLayout(
-            {
-                "layer": range(sizes.layers),
-                "edge": range(sizes.circulants),
-                "slot": range(sizes.pending_slots),
-                "first_iteration": 1,
-            }
+        self._cursor = Fields(
+            layer=(range(sizes.layers), "its layer"),
+            edge=(range(sizes.circulants), "its place among all edges"),
+            slot=(range(sizes.pending_slots), "where it waits between its read and its write"),
+            first_iteration=(1, "it has no old message"),
         )
-        self._edge = {"place": range(sizes.most_edges), "absent": 1}
-        self._target = {"column": range(sizes.columns), "shift": range(decoders[0].lanes)}
-        access = {**self._cursor.members, **self._edge}
+        self._edge = Fields(
+            place=(range(sizes.most_edges), "its place in its layer"), absent=(1, "the first lane lacks it")
+        )
+        self._target = Fields(
+            column=(range(sizes.columns), "its column of posteriors"),
+            shift=(range(decoders[0].lanes), "the rotation in which its checks see them"),
+        )
+        access = {**self._cursor.described, **self._edge.described}
+        read = Fields(**access, **self._target.described, last_layer=(1, "its layer is the code's last"))
+        noise = {"is_noise": takes(1, "the iteration that ends has failed as many checks as noise does")}
         super().__init__(
             {
-                "frames_loaded": In(2),
-                "settings": In(PROFILE_LIMIT),
-                "stolen": In(1),
-                "unsettled": In(1),
-                "running": Out(1),
-                "frames_decoded": Out(2),
-                "done": Out(1),
-                "status": Out(PROFILE_STATUS),
-                "reads": Out(1),
-                "checks": Out(1),
-                "ends_layer": Out(1),
-                "writes": Out(1),
-                "read": Out(data.StructLayout({**access, **self._target})),
-                "write": Out(data.StructLayout(access)),
+                "frames_loaded": takes(2, "a count, modulo 4"),
+                "settings": takes(PROFILE_LIMIT, "of the frame to decode"),
+                "stolen": takes(1, "no step is issued in this clock"),
+                "unsettled": takes(1, "a check failed or a bit moved, in the step whose verdict is due"),
+                **(noise if decoders[0].gives_up_on_noise else {}),
+                "running": gives(1, "a frame is being decoded"),
+                "frames_decoded": gives(2, "a count, modulo 4"),
+                "done": gives(1, "a frame has ended, and is counted in the next clock"),
+                "status": gives(PROFILE_STATUS, "of that frame"),
+                "reads": gives(1, "the step reads a column"),
+                "checks": gives(1, "what it reads is an input of the checks"),
+                "ends_layer": gives(1, "and it is their last"),
+                "writes": gives(1, "the step writes a column"),
+                "read": gives(read, "the edge that is read"),
+                "write": gives(Fields(**access), "the edge that is written"),
             }
         )
 
@@ -67,7 +74,7 @@ class DecoderSequencer(wiring.Component):
             clean_layers = CleanLayers(m, self._decoders, self.settings.code, self.running)
         step, issue = self._fetch(m, waits)
         self._issue(m, step, issue)
-        with Pipeline(m) as pipeline:
+        with Pipeline(m, name="Awaiting the verdict") as pipeline:
             if clean_layers is not None:
                 ends_layer = pipeline.carry("ends_layer", issue & step.ends_layer, stages.ISSUE)
                 m.d.comb += waits.eq(self.stolen | clean_layers.pauses(ends_layer.value))
@@ -91,8 +98,9 @@ class DecoderSequencer(wiring.Component):
             ("checks", "rereads", "ends_layer", "writes", "write_absent", "ends_iteration"), 1
         )
         layout = data.StructLayout(
-            {**flags, **self._edge, **self._target, "write_place": self._edge["place"]}
+            {**flags, **self._edge.members, **self._target.members, "write_place": self._edge["place"].shape}
         )
+        heading(m, "Fetch the program's steps")
         address = Signal(range(len(words)))
         fetched = Signal(stages.ISSUE - _FETCH)
         issue = Signal()
@@ -105,12 +113,18 @@ class DecoderSequencer(wiring.Component):
                 fetched.eq(Cat(1, fetched)),
             ]
             m.d.comb += issue.eq(fetched[-1])
-        with Pipeline(m, ~waits) as pipeline:
-            word = BankedMemory(m, "steps", layout, len(words), words).read(pipeline, _FETCH, address, ~waits)
+        with Pipeline(m, ~waits, name="Fetching") as pipeline:
+            at, fetches = (
+                pipeline.carry("address", address, _FETCH),
+                pipeline.carry("fetches", ~waits, _FETCH),
+            )
+            word = BankedMemory(m, "steps", layout, len(words), words).read(_FETCH, at, fetches)
             return pipeline.register("step", word, stages.ISSUE - 1).value, issue
 
     def _issue(self, m: Module, step: data.View, issue: Signal) -> None:
-        # Addresses are counted and not stored, which keeps the program's words short.
+        heading(
+            m, "Issue a step. Addresses are counted and not stored, which keeps the program's words short."
+        )
         final_layer = lookup(self.settings.code, (len(each.schedule.layers) - 1 for each in self._decoders))
         reading = Signal(self._cursor)
         writing = Signal(self._cursor)
@@ -140,6 +154,7 @@ class DecoderSequencer(wiring.Component):
                 access.absent.eq(absent),
             ]
         m.d.sync += [
+            self.read.last_layer.eq(reading.layer == final_layer),
             self.read.column.eq(step.column),
             self.read.shift.eq(step.shift),
             self.reads.eq(issue & (step.checks | step.rereads)),
@@ -150,43 +165,37 @@ class DecoderSequencer(wiring.Component):
 
     def _judge(self, m: Module, verdict_is_due: Signal, completes: Value | None) -> None:
         """`completes` is given if the frame may stop at any layer."""
-        iteration = Signal(range(MOST_ITERATIONS + 1))
-        limit = Signal(range(MOST_ITERATIONS + 1))
+        heading(
+            m, "Start a frame, and stop it. The verdict comes late, so only `running` follows it at once."
+        )
+        iteration = self.status.iterations
+        limit = Signal.like(iteration)
         was_unsettled = Signal()
-        draining = Signal(range(stages.VERDICT + 2))
-        if completes is None:
-            converged = ~(was_unsettled | self.unsettled)
-            done = self.running & verdict_is_due & (converged | (iteration == limit))
-        else:
-            converged, done = completes, self.running & (completes | verdict_is_due & (iteration == limit))
-        m.d.comb += [
-            self.done.eq(done),
-            self.status.profile.eq(self.settings.profile),
-            self.status.iterations.eq(iteration),
+        is_final = Signal()
+        draining = Signal(range(stages.VERDICT + 1))
+        converged = completes if completes is not None else verdict_is_due & ~(was_unsettled | self.unsettled)
+        gives_up = self.is_noise & (iteration >= FIRST_ITERATION) if hasattr(self, "is_noise") else 0
+        stops = wire(m, "stops", self.running & (converged | verdict_is_due & (is_final | gives_up)))
+        m.d.comb += self.status.profile.eq(self.settings.profile)
+        m.d.sync += [
+            self.done.eq(stops),
             self.status.converged.eq(converged),
+            is_final.eq(iteration == limit),
         ]
+        goes_on = register(m, "goes_on", verdict_is_due)
+        starts = wire(m, "starts", ~self.done & (draining == 0) & (self.frames_loaded != self.frames_decoded))
+        m.d.sync += self.running.eq(Mux(self.running, ~stops, starts))
         with m.If(self.done):
-            m.d.sync += [
-                self.running.eq(0),
-                self.frames_decoded.eq(self.frames_decoded + 1),
-                draining.eq(stages.VERDICT + 1),
-            ]
-        with m.Elif(self.running):
-            m.d.sync += [
-                iteration.eq(iteration + verdict_is_due),
-                was_unsettled.eq(~converged & ~verdict_is_due),
-            ]
+            m.d.sync += [self.frames_decoded.eq(self.frames_decoded + 1), draining.eq(stages.VERDICT)]
         with m.Elif(draining != 0):
             m.d.sync += draining.eq(draining - 1)
-        with m.Elif(self.frames_loaded != self.frames_decoded):
-            m.d.sync += [
-                self.running.eq(1),
-                iteration.eq(1),
-                limit.eq(
-                    Mux(self.settings.iterations == 0, self._decoders[0].iterations, self.settings.iterations)
-                ),
-                was_unsettled.eq(0),
-            ]
+        with m.If(self.running):
+            m.d.sync += iteration.eq(iteration + goes_on)
+            m.d.sync += was_unsettled.eq((was_unsettled | self.unsettled) & ~verdict_is_due)
+        with m.Else():
+            given = self.settings.iterations
+            m.d.sync += [iteration.eq(1), limit.eq(Mux(given == 0, self._decoders[0].iterations, given))]
+            m.d.sync += was_unsettled.eq(0)
 
 
 def _encode(phase: Phase, step: Step) -> dict[str, int]:

@@ -21,6 +21,9 @@ class DecoderSizes:
         sizes = ((each.columns, len(each.layers), each.circulants, each.most_edges) for each in schedules)
         return cls(*map(max, zip(*sizes, strict=True)))
 
+    def count_of(self, what: str) -> int:
+        return {"layer": self.layers, "edge": self.circulants}[what]
+
     @property
     def pending_slots(self) -> int:
         """Two layers are under way, and a slot is written some stages before an earlier step has read it."""

@@ -27,3 +27,21 @@ VERDICT = 12
 
 assert WRITE_TO_READ == WRITE_POSTERIOR + 1 - READ_POSTERIOR == ADD + 1 - READ_ROTATION
 assert VERDICT_DELAY == VERDICT - ADD
+
+TITLES = {
+    REQUEST: "loading or unloading claims a step",
+    ISSUE: "the program's step is issued",
+    READ_ROTATION: "read how far the column is rotated",
+    READ_POSTERIOR: "read the column",
+    MEASURE_ROTATION: "find how far to rotate it",
+    ROTATE: "rotate it",
+    RECALL: "the lanes recall the old messages",
+    SUBTRACT: "the lanes subtract them",
+    CLIP: "the lanes clip the checks' inputs",
+    COMPARE: "the lanes compare them",
+    COMBINE: "the lanes combine them",
+    SEND: "the lanes finish the checks, and send the new messages",
+    ADD: "the lanes add them",
+    WRITE_POSTERIOR: "write the column",
+    VERDICT: "the verdict on the step",
+}

@@ -1,24 +1,31 @@
 """The LDPC encoder."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
-from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value, ValueLike
+from amaranth.lib import data, stream
 
 from mtom.fec import encoder as model
 from mtom.fec.codes import GROUP, SLICE, SLICES
-from mtom_rtl.control.layouts import PROFILE_CODE, beats
-from mtom_rtl.parts.logic import count_to, lookup, shift_in, wire
+from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_CODE, beats
+from mtom_rtl.parts.logic import count_to, lookup, register, shift_in, wire
 from mtom_rtl.parts.memories import Ram, read_rom
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.parts.rotator import rotated
+from mtom_rtl.parts.rotator import Rotator
 from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.verilog.described import Part, gives, heading, section, takes
 
+_STATES = ("take", "add", "seed", "prefix", "emit")  # one bit each
 _OPERATION = data.StructLayout({"add": 1, "forward": 1, "seed": 1, "prefix": 1, "emit": 1})
-_READ, _ACCUMULATE = 2, 3  # stages, counted from a step's issue
+_CHOOSE, _ROTATE, _ACCUMULATE = 1, 2, 4  # stages, counted from a step's issue
+_TITLES = {
+    0: "find the step's slices",
+    _CHOOSE: "choose the group's slice",
+    _ROTATE: "rotate it, and read the sums",
+    _ACCUMULATE - 1: "the sums arrive",
+}
 
 
 class _Step(NamedTuple):
@@ -44,28 +51,32 @@ class _Issued(NamedTuple):
     source: Staged
 
 
-class Encoder(wiring.Component):
+class Encoder(Part):
     """Message bytes in, and the codeword out in lane order, one slice of 45 bits a beat.
 
-    The frame is counted, so `i.last` is not read. Each group of the message takes eight clocks for each
-    of its circulants, during which the next group is gathered. The parity then takes a clock a slice.
+    The frame is counted, so the input's tlast is not read. Each group of the message takes eight clocks for
+    each of its circulants, during which the next group is gathered. The parity then takes a clock a slice.
     """
 
     def __init__(self, encoders: Sequence[model.Encoder]) -> None:
         self._encoders = encoders
         self._layers = [encoder.code.parity_groups for encoder in encoders]
         super().__init__(
-            {"i": In(beats(8 * encoders[0].message_bytes, PROFILE_CODE)), "o": Out(beats(SLICE))}
+            {
+                "i": takes(beats(8 * encoders[0].message_bytes, PROFILE_CODE), MESSAGE_BYTES),
+                "o": gives(beats(SLICE), "a slice of the codeword in lane order, with its first bit lowest"),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "The output, which stalls everything")
         output = buffered_output(m, self.o)
         advance = output.ready
         step = self._sequence(m, self._gather_groups(m), advance)
-        with Pipeline(m, advance) as pipeline:
+        with Pipeline(m, advance, titles=_TITLES) as pipeline:
             issued = self._issue(m, pipeline, step)
-            term = self._rotate(m, pipeline, step, issued)
+            term = self._rotate(m, issued, advance)
             parity = self._accumulate(m, issued, term, advance)
             now = issued.operation.at(_ACCUMULATE)
             m.d.comb += [
@@ -78,71 +89,70 @@ class Encoder(wiring.Component):
 
     def _sequence(self, m: Module, groups: stream.Interface, advance: Value) -> _Step:
         """Add each group's circulants, and after the last group prepare and emit the parity."""
+        heading(m, "The sequence: take a group and add it, again and again; then seed, prefix and emit")
         group = Signal(GROUP, reset_less=True)
         user = Signal(PROFILE_CODE, reset_less=True)
         part = Signal(range(SLICES))
         parity_layer = Signal(range(max(self._layers)))
         ends_layers = parity_layer == lookup(user.code, (count - 1 for count in self._layers))
-        edge_done = Signal()
-        edge = self._walk_edges(m, edge_done, moves(groups), groups.payload.user.code)
+        state = Signal(data.StructLayout(dict.fromkeys(_STATES, 1)), init={"take": 1})
+        ends_parts = wire(m, "ends_parts", part == SLICES - 1)
+        edge = self._walk_edges(m, advance & state.add & ends_parts, moves(groups), groups.payload.user.code)
         operation = Signal(_OPERATION)
-        ends_parts = advance & (part == SLICES - 1)
+        m.d.comb += [operation[name].eq(state[name]) for name in _STATES[1:]]
+        m.d.comb += [
+            operation.forward.eq(state.add & edge.opens_group),
+            groups.ready.eq(state.take & advance),
+        ]
 
-        with m.If(advance & (operation.add | operation.prefix | operation.emit)):
-            m.d.sync += part.eq(part + 1)
-        with m.FSM():
-            with m.State("take"):
-                m.d.comb += groups.ready.eq(1)
-                m.d.sync += [group.eq(groups.payload.data), user.eq(groups.payload.user)]
-                with m.If(groups.valid):
-                    m.next = "add"
-            with m.State("add"):
-                m.d.comb += [
-                    operation.add.eq(1),
-                    operation.forward.eq(edge.opens_group),
-                    edge_done.eq(ends_parts),
-                ]
-                with m.If(ends_parts & edge.ends_frame):
-                    m.next = "seed"
-                with m.Elif(ends_parts & edge.ends_group):
-                    m.next = "take"
-            with m.State("seed"):
-                m.d.comb += operation.seed.eq(1)
-                with m.If(advance):
-                    m.next = "prefix"
-            with m.State("prefix"):
-                m.d.comb += operation.prefix.eq(1)
-                with m.If(ends_parts):
-                    m.next = "emit"
-            with m.State("emit"):
-                m.d.comb += operation.emit.eq(1)
-                with m.If(ends_parts):
-                    m.d.sync += parity_layer.eq(Mux(ends_layers, 0, parity_layer + 1))
-                    with m.If(ends_layers):
-                        m.next = "take"
+        def go(old: str, new: str, condition: ValueLike) -> None:
+            with m.If(state[old] & condition):
+                m.d.sync += [state[old].eq(0), state[new].eq(1)]
+
+        with m.If(groups.ready):
+            m.d.sync += [group.eq(groups.payload.data), user.eq(groups.payload.user)]
+        with m.If(advance):
+            with m.If(state.add | state.prefix | state.emit):
+                m.d.sync += part.eq(part + 1)
+            with m.If(state.emit & ends_parts):
+                m.d.sync += parity_layer.eq(Mux(ends_layers, 0, parity_layer + 1))
+            go("take", "add", groups.valid)
+            go("add", "take", ends_parts & edge.ends_group & ~edge.ends_frame)
+            go("add", "seed", ends_parts & edge.ends_frame)
+            go("seed", "prefix", 1)
+            go("prefix", "emit", ends_parts)
+            go("emit", "take", ends_parts & ends_layers)
         return _Step(operation, group, edge, part, parity_layer, ends_layers, user.profile)
 
     def _issue(self, m: Module, pipeline: Pipeline, step: _Step) -> _Issued:
         """Choose the slice of the group, and the slice of the sums that it goes to."""
+        heading(m, "The group's slices")
         operation, edge, part = step.operation, step.edge, step.part
         # Slice r holds bit r of every byte, counting from the most significant. Lane order reverses r's bits.
         slices = Array(wire(m, f"slice{r}", step.group[SLICES - 1 - r :: SLICES]) for r in range(SLICES))
         # A group's first circulant takes its slices in lane order, so one choice serves the output too.
         in_order = Mux(operation.emit | operation.forward, part[::-1], part)
         turn = wire(m, "turn", (in_order + Mux(operation.add, edge.first_parts, 0))[: len(part)])
+        chosen = pipeline.register("slice", (turn - edge.parts)[: len(part)], 0).value
         return _Issued(
             operation=pipeline.flag("operation", operation),
             edge=pipeline.carry("edge", edge),
             part=pipeline.carry("part", turn),
             layer=pipeline.carry("layer", Mux(operation.emit, step.parity_layer, edge.layer)),
             last=pipeline.carry("last", operation.emit & (part == SLICES - 1) & step.ends_layers),
-            source=pipeline.register("source", slices[(turn - edge.parts)[: len(part)]].as_value(), 0),
+            source=pipeline.register("source", slices[chosen].as_value(), _CHOOSE),
         )
 
-    def _rotate(self, m: Module, pipeline: Pipeline, step: _Step, issued: _Issued) -> Value:
-        """The slice in the lanes of its checks."""
-        amount = (step.edge.lanes + (issued.part.value < step.edge.parts))[: SLICE.bit_length()]
-        return rotated(m, pipeline, issued.source, SLICE, amount).at(_ACCUMULATE)
+    def _rotate(self, m: Module, issued: _Issued, advance: Value) -> Value:
+        heading(m, "The slice, in the lanes of its checks")
+        m.submodules.rotator = rotator = Rotator(SLICE, SLICE, SLICE.bit_length(), stalls=True)
+        edge = issued.edge.at(_CHOOSE)
+        m.d.comb += [
+            rotator.advance.eq(advance),
+            rotator.amount.eq(edge.lanes + (issued.part.at(_CHOOSE) < edge.parts)),
+            rotator.word.eq(issued.source.at(_ROTATE)),
+        ]
+        return rotator.turned
 
     def _accumulate(self, m: Module, issued: _Issued, term: Value, advance: Value) -> Value:
         """Gives the parity, while that is emitted.
@@ -151,11 +161,15 @@ class Encoder(wiring.Component):
         all layers before it moves on by one lane: `totals` is first the XOR over the layers, then (prefix)
         the running XOR where each lane starts, and then (emit) the parity itself.
         """
+        heading(
+            m, f"Stage {_ACCUMULATE}: each check's sum of message bits, and the totals that become the parity"
+        )
         now, edge = issued.operation.at(_ACCUMULATE), issued.edge.at(_ACCUMULATE)
         part, layer = issued.part, issued.layer
         sums, totals = Ram(m, "sums", SLICE, max(self._layers) * SLICES), Ram(m, "totals", SLICE, SLICES)
-        old_sum = sums.read(Cat(part.at(_READ), layer.at(_READ)), advance)
-        old_total = totals.read(part.at(_READ), advance)
+        old_sum = sums.read(Cat(part.at(_ROTATE), layer.at(_ROTATE)), advance)
+        old_sum = part.pipeline.carry("old_sum", old_sum, _ROTATE + 1).at(_ACCUMULATE)
+        old_total = totals.read(part.at(_ACCUMULATE - 1), advance)
         running = Signal(SLICE)
         new_total = Signal(SLICE)
         with m.If(now.add):
@@ -175,6 +189,7 @@ class Encoder(wiring.Component):
         return new_total
 
     def _gather_groups(self, m: Module) -> stream.Interface:
+        heading(m, "Gather the next group of 360 bits")
         groups = beats(GROUP, PROFILE_CODE).create(path=("groups",))
         beats_per_group = GROUP // len(self.i.payload.data)
         gathered = Signal(GROUP, reset_less=True)
@@ -203,26 +218,40 @@ class Encoder(wiring.Component):
         index = Signal(range(len(words)), reset_less=True)
         edge = Signal(layout, reset_less=True)
         between_frames = Signal(init=1)
-        # A block RAM's output is slow, so it runs one circulant ahead. Steps are eight clocks apart.
-        upcoming = read_rom(m, "edges", layout, words[1:] + words[:1], index)
-        with m.If(between_frames):
-            m.d.sync += [
-                index.eq(lookup(code, accumulate(map(len, tables[:-1]), initial=0))),
-                edge.eq(lookup(code, (layout.const(table[0]).as_bits() for table in tables))),
-            ]
-        with m.Elif(step):
-            m.d.sync += [index.eq(index + 1), edge.eq(upcoming)]
-        with m.If(takes_group | step):
-            m.d.sync += between_frames.eq(step & edge.ends_frame)
+        with section(
+            m, "The group's circulants. Their table runs one ahead, and steps are eight clocks apart."
+        ):
+            upcoming = register(m, "upcoming", read_rom(m, "edges", layout, words[1:] + words[:1], index))
+            with m.If(between_frames):
+                m.d.sync += [
+                    index.eq(lookup(code, accumulate(map(len, tables[:-1]), initial=0))),
+                    edge.eq(lookup(code, (layout.const(table[0]).as_bits() for table in tables))),
+                ]
+            with m.Elif(step):
+                m.d.sync += [index.eq(index + 1), edge.eq(upcoming)]
+            with m.If(takes_group | step):
+                m.d.sync += between_frames.eq(step & edge.ends_frame)
         return edge
 
 
-def _edge_words(encoder: model.Encoder) -> list[dict[str, int]]:
+def _ordered_edges(encoder: model.Encoder) -> list[tuple[int, int, int]]:
+    """Group, layer and shift. No group opens in the last one's final layer, whose sum is not yet back."""
     edges = sorted(
         (edge.column, layer, edge.shift)
         for layer, circulants in enumerate(encoder.message_layers)
         for edge in circulants
     )
+    ordered: list[tuple[int, int, int]] = []
+    for _, group in groupby(edges, key=lambda edge: edge[0]):
+        busy = ordered[-1][1] if ordered else None
+        own = sorted(group, key=lambda edge: edge[1] == busy)
+        assert own[0][1] != busy, "a group must meet two layers"
+        ordered += own
+    return ordered
+
+
+def _edge_words(encoder: model.Encoder) -> list[dict[str, int]]:
+    edges = _ordered_edges(encoder)
     groups, layers = [edge[0] for edge in edges], [edge[1] for edge in edges]
     return [
         {

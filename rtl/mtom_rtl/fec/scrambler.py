@@ -2,21 +2,22 @@
 
 from amaranth.hdl import Cat, Module
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.fec import scrambler as model
 from mtom_rtl.parts.prbs import prbs_bits
 from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
-class Scrambler(wiring.Component):
-    """XORs a stream of bytes with the baseband PRBS, which restarts after `last`. Its latency is one."""
+class Scrambler(Part):
+    """XORs a stream of bytes with the baseband PRBS, which restarts with each frame. Its latency is one."""
 
     def __init__(self, signature: stream.Signature) -> None:
-        super().__init__({"i": In(signature), "o": Out(signature)})
+        super().__init__({"i": takes(signature, "bytes"), "o": gives(signature, "the same, XORed")})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "The sequence, a beat at a time")
         output, beat = buffered_output(m, self.o), self.i.payload
         prbs = prbs_bits(m, model.BASEBAND_PRBS, len(beat.data), step=moves(self.i), restart=beat.last)
         as_bytes = Cat(prbs[bit ^ 7] for bit in range(len(prbs)))  # a byte's first bit is its highest

@@ -2,8 +2,6 @@
 
 from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
-from amaranth.lib.wiring import In, Out
 
 from mtom.control.register_map import RegisterMap
 from mtom.fec.decoder import LLRS_PER_BEAT
@@ -14,17 +12,19 @@ from mtom_rtl.mapping.group_walker import GroupWalker
 from mtom_rtl.mapping.run_walker import QUEUE_DEPTH, RunWalker, Strides
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.banks import Banks
+from mtom_rtl.parts.free_running import queue_beats
 from mtom_rtl.parts.logic import count_to, lookup, select, wire
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.parts.streams import buffered_output
+from mtom_rtl.parts.queue import Queue
+from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
 
-class Deinterleaver(wiring.Component):
+class Deinterleaver(Part):
     """One stream of LLRs in for each label position, and the codeword's LLRs out in lane order, 15 a beat.
 
     It holds two frames, so that all inputs can take an LLR every clock while the frame before leaves.
-    Each run must have its profile's length, and end with `last`.
+    Each run must have its profile's length, and end with tlast.
     """
 
     def __init__(self, deinterleaver: model.Deinterleaver, registers: RegisterMap) -> None:
@@ -36,14 +36,19 @@ class Deinterleaver(wiring.Component):
         self._word = llr_words(self._llr, LLRS_PER_BEAT)
         super().__init__(
             {
-                "i": In(beats(llr_words(self._llr, 1))).array(self._interleaver.bits),
-                "o": Out(beats(self._word)),
+                "i": takes(
+                    beats(llr_words(self._llr, 1)),
+                    f"an LLR of one label position, as {self._llr}; stream 0 is the first's",
+                    self._interleaver.bits,
+                ),
+                "o": gives(beats(self._word), f"the codeword's LLRs in lane order, each {self._llr}"),
                 **config_port(registers),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "The two frames")
         m.submodules.banks = banks = Banks(self._registers.slot_bits)
         codewords = BankedMemory(
             m, "codewords", self._word, 2 * self._registers.longest_code // LLRS_PER_BEAT
@@ -58,6 +63,7 @@ class Deinterleaver(wiring.Component):
             self._interleaver.frames,
             Settings(m, self, self._registers),
         )
+        heading(m, "Each run is packed into words, and the runs take turns to write them")
         m.submodules.writer = writer = RunWalker(self._registers, LLRS_PER_BEAT, later_first=True)
         strides, runs = Strides(settings, frames, LLRS_PER_BEAT), []
         for position, port in enumerate(self.i):
@@ -81,7 +87,9 @@ class Deinterleaver(wiring.Component):
             banks.filled.eq(writer.done),
             banks.filled_profile.eq(writer.profile),
         ]
-        with Pipeline(m) as pipeline:
+        with Pipeline(
+            m, name="Writing", titles={0: "the served run's word", 1: "merge a border"}
+        ) as pipeline:
             word = pipeline.carry("word", writer.word)
             served = pipeline.flag("served", writer.served.any())
             owner = pipeline.carry("position", select(writer.served, range(bits)))
@@ -91,90 +99,79 @@ class Deinterleaver(wiring.Component):
             opens_on_border = word.at(1).first_lane != 0
             borders = Ram(m, "borders", self._word, bits)
             borders.write(owner.at(1), llrs, served.at(1) & opens_on_border)
-            later = borders.read(owner.at(0) + 1, served.at(0) & word.at(0).last)
+            later = borders.read(owner.at(0) + 1)
             lanes = enumerate(zip(self._word(llrs), later, strict=True))
             merged = Cat(
                 Mux(word.at(1).last_lane < lane, other, own) if lane else own for lane, (own, other) in lanes
             )
-            codewords.write(
-                Cat(pipeline.carry("bank", banks.filling).at(2), word.at(2).address),
-                pipeline.register("merged", merged, 1).at(2),
-                pipeline.flag("write", served.at(1) & ~opens_on_border, 1).at(2),
+            address = pipeline.carry(
+                "address", Cat(pipeline.carry("bank", banks.filling).at(1), word.at(1).address), 1
             )
+            writes = pipeline.flag("write", served.at(1) & ~opens_on_border, 1)
+            codewords.write(2, address, pipeline.register("merged", merged, 1).value, writes)
 
     def _read_groups(self, m: Module, banks: Banks, codewords: BankedMemory) -> None:
+        heading(m, "The frame before is read in lane order")
         m.submodules.reader = reader = GroupWalker(self._interleaver, self._registers, LLRS_PER_BEAT)
         share_config(m, self, reader)
-        output = buffered_output(m, self.o)
-        advance, read = output.ready, reader.LATENCY
+        read = reader.LATENCY + 1
         draining = Signal()  # the bank is free only when its last word has really been read
-        with Pipeline(m, advance) as pipeline:
+        with Pipeline(m, name="Reading") as pipeline:
             valid, last = pipeline.flag("valid", reader.step), pipeline.carry("last", reader.last)
-            llrs = codewords.read(pipeline, read, Cat(banks.emptying, reader.address), advance)
-            sent = read + codewords.LATENCY + 1
+            address = pipeline.carry("row", Cat(banks.emptying, reader.address), reader.LATENCY)
+            llrs = pipeline.register(
+                "read_llrs", codewords.read(read, address, valid), read + codewords.LATENCY
+            )
+            profile = pipeline.carry("profile", reader.profile, read)
+            has_room = queue_beats(m, self.o, valid, data=llrs, last=last, profile=profile)
             m.d.comb += [
-                reader.advance.eq(advance),
-                reader.step.eq(banks.can_empty & ~draining),
+                reader.step.eq(banks.can_empty & ~draining & has_room),
                 reader.profile.eq(banks.emptying_profile),
-                banks.emptied.eq(advance & valid.at(read) & last.at(read)),
-                output.valid.eq(valid.at(sent)),
-                output.payload.data.eq(pipeline.carry("llrs", llrs, sent - 1).at(sent)),
-                output.payload.last.eq(last.at(sent)),
-                output.payload.user.eq(pipeline.carry("profile", reader.profile, read).at(sent)),
+                banks.emptied.eq(valid.at(read) & last.at(read)),
             ]
-        with m.If(advance & reader.step & reader.last):
+        with m.If(reader.step & reader.last):
             m.d.sync += draining.eq(1)
         with m.Elif(banks.emptied):
             m.d.sync += draining.eq(0)
 
 
-class _Packer(wiring.Component):
-    """Puts one run's LLRs into the lanes that they have in memory, and queues the words.
-
-    `first_lane` is that of the beat before, in the clocks in which `i` is ready.
-    """
+class _Packer(Part):
+    """Puts one run's LLRs into the lanes that they have in memory, and queues the words."""
 
     def __init__(self, word: data.ArrayLayout, profile_bits: int) -> None:
-        self._packed = data.StructLayout({"llrs": word, "profile": profile_bits})
+        self._packed = Fields(llrs=(word, "its lanes"), profile=(profile_bits, "the frame's slot"))
         super().__init__(
             {
-                "i": In(beats(data.ArrayLayout(word.elem_shape, 1))),
-                "first_lane": In(range(LLRS_PER_BEAT)),
-                "o": Out(stream.Signature(self._packed)),
+                "i": takes(beats(data.ArrayLayout(word.elem_shape, 1)), "an LLR"),
+                "first_lane": takes(range(LLRS_PER_BEAT), "where the run of the beat before starts"),
+                "o": gives(stream.Signature(self._packed), "a word"),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.queue = queue = SyncFIFOBuffered(width=self._packed.size, depth=QUEUE_DEPTH)
-        packed = Signal(self._packed, reset_less=True)
-        complete = Signal()
+        heading(m, "Fill a word, and queue it")
+        m.submodules.queue = queue = Queue(stream.Signature(self._packed), QUEUE_DEPTH)
+        wiring.connect(m, queue.o, wiring.flipped(self.o))
+        word = Signal(self._packed, reset_less=True)
         started = Signal()
         next_lane = Signal(range(LLRS_PER_BEAT))
         lane = wire(m, "lane", Mux(started, next_lane, self.first_lane))
-        m.d.comb += [
-            self.i.ready.eq(~complete | queue.w_rdy),
-            queue.w_data.eq(packed),
-            queue.w_en.eq(complete),
-            self.o.payload.eq(queue.r_data),
-            self.o.valid.eq(queue.r_rdy),
-            queue.r_en.eq(self.o.ready),
-        ]
-        with Pipeline(m, self.i.ready) as pipeline:
+        m.d.comb += [self.i.ready.eq(queue.i.ready), queue.i.payload.eq(word)]
+        with Pipeline(m, self.i.ready, titles={0: "the beat waits for its first lane"}) as pipeline:
             valid, beat = (
                 pipeline.flag("valid", self.i.valid).at(1),
                 pipeline.carry("beat", self.i.payload).at(1),
             )
-        with m.If(valid & self.i.ready):
+        with m.If(self.i.ready):
+            m.d.sync += queue.i.valid.eq(valid & (beat.last | (lane == LLRS_PER_BEAT - 1)))
+        with m.If(self.i.ready & valid):
             m.d.sync += [
-                packed.profile.eq(beat.user.profile),
-                complete.eq(beat.last | (lane == LLRS_PER_BEAT - 1)),
+                word.profile.eq(beat.user.profile),
                 started.eq(~beat.last),
                 next_lane.eq(count_to(lane, LLRS_PER_BEAT)),
             ]
-            for index, llr in enumerate(packed.llrs):
+            for index, llr in enumerate(word.llrs):
                 with m.If(lane == index):
                     m.d.sync += llr.eq(beat.data[0])
-        with m.Elif(queue.w_rdy):
-            m.d.sync += complete.eq(0)
         return m

@@ -6,13 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from mtom.control.register_map import DECODING, RegisterMap
 from mtom.mapping import demapper as model
 from mtom.numerics.fixed import Format
-from mtom_rtl.control.layouts import IQ, beats, llr_words, profile_scale_shared
+from mtom_rtl.control.layouts import IQ, PROFILE_SCALE, beats, llr_words, with_shared
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.mapping.demapper_lane import (
     COMPARE,
@@ -26,15 +25,22 @@ from mtom_rtl.mapping.mapper import table_row
 from mtom_rtl.parts.free_running import queue_results
 from mtom_rtl.parts.logic import saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
+from mtom_rtl.verilog.described import Part, Pin, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place
 
 
-def demapper_ports(llr: Format, registers: RegisterMap, symbols: int) -> dict[str, wiring.Member]:
+def demapper_ports(formats: model.DemapperFormats, registers: RegisterMap, symbols: int) -> dict[str, Pin]:
+    samples = beats(data.ArrayLayout(IQ, symbols), with_shared(PROFILE_SCALE, symbols))
+    llrs = beats(llr_words(formats.llr, symbols * registers.bits))
     return {
-        "i": In(beats(data.ArrayLayout(IQ, symbols), profile_scale_shared(symbols))),
-        "o": Out(beats(llr_words(llr, symbols * registers.bits))),
+        "i": takes(samples, samples_meaning(formats)),
+        "o": gives(llrs, f"each sample's LLRs by label position, as {formats.llr}, and positive for a 0"),
         **config_port(registers),
     }
+
+
+def samples_meaning(formats: model.DemapperFormats) -> str:
+    return f"samples, which are clipped to {formats.sample}; the noise scale in tuser is {formats.scale}"
 
 
 def noise_scale(
@@ -47,17 +53,18 @@ def noise_scale(
     return pipeline.register("scale", saturate_unsigned(chosen, form), 2)
 
 
-class Demapper(wiring.Component):
-    """`symbols` samples in every clock, and the LLRs of all their label positions out."""
+class Demapper(Part):
+    """Samples in every clock, and the LLRs of all their label positions out, from a metric for each point."""
 
     def __init__(self, demapper: model.Demapper, registers: RegisterMap, symbols: int = 1) -> None:
         self._demapper, self._formats, self._registers = demapper, demapper.formats, registers
-        super().__init__(demapper_ports(demapper.formats.llr, registers, symbols))
+        super().__init__(demapper_ports(demapper.formats, registers, symbols))
 
     def elaborate(self, platform: Library | None) -> Module:
         m = Module()
         demapper, beat, settings = self._demapper, self.i.payload, Settings(m, self, self._registers)
-        with Pipeline(m) as pipeline, Pipeline(m) as writing:
+        heading(m, "The profiles' tables, and a lane for each symbol")
+        with Pipeline(m) as pipeline, Pipeline(m, name="Writing a point") as writing:
             scale = noise_scale(pipeline, settings, beat.user, self._formats.scale, demapper.default_scales)
             results = []
             shared = {"scale": scale.at(COMPARE)}

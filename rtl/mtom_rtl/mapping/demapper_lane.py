@@ -3,25 +3,30 @@
 from functools import partial
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from mtom.mapping import demapper as model
 from mtom.numerics.fixed import Format
 from mtom_rtl.control.layouts import IQ, llr_words
 from mtom_rtl.parts.logic import saturate, wire
 from mtom_rtl.parts.pipeline import Pipeline, Staged
+from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place
 
 MULTIPLY = 3  # the stage that reads `points`
 COMPARE = 7  # the first that reads `knee` and `scale`
 SCALING_STAGES = 3
 _LLR_STAGES = 1 + SCALING_STAGES
+_KNEE = "the distance below which the better of two metrics gains"
 
 
-def point_layout(formats: model.DemapperFormats) -> data.StructLayout:
+def point_layout(formats: model.DemapperFormats) -> Fields:
     coordinate, energy_bits = signed(formats.point.bits), 2 * formats.point.bits - 1 + formats.energy_shift
-    return data.StructLayout({"i": coordinate, "q": coordinate, "half_energy": max(energy_bits, 1)})
+    return Fields(
+        i=(coordinate, f"in phase, as {formats.point}"),
+        q=(coordinate, "in quadrature"),
+        half_energy=(max(energy_bits, 1), "|x|^2 / 2, in the steps of a product with a sample"),
+    )
 
 
 def knee_bits(demapper: model.Demapper) -> int:
@@ -45,8 +50,8 @@ def scaled_llr(
     return pipeline.register(f"llr{suffix}", saturate(rounded, llr), value.stage + 2)
 
 
-class DemapperLane(wiring.Component):
-    """A sample in stage 0 gives its LLRs `lane_latency` clocks later. It has no reset and no stall.
+class DemapperLane(Part):
+    """A sample in stage 0 gives its LLRs after the last stage. It has no reset and no stall.
 
     With mirror-symmetric tables the sample is folded into the first quadrant. Only that quadrant's points
     need multipliers, since a sign's best rival is the mirror image of one of them.
@@ -56,11 +61,23 @@ class DemapperLane(wiring.Component):
         self._demapper, self._formats = demapper, demapper.formats
         super().__init__(
             {
-                "sample": In(IQ),
-                "points": In(data.ArrayLayout(point_layout(self._formats), demapper.constants.shape[1])),
-                "scale": In(self._formats.scale.bits),
-                **({"knee": In(knee_bits(demapper))} if knee_bits(demapper) else {}),
-                "llrs": Out(llr_words(self._formats.llr, demapper.mapper.bits)),
+                "sample": takes(IQ, f"in stage 0; it is clipped to {self._formats.sample}"),
+                "points": takes(
+                    data.ArrayLayout(point_layout(self._formats), demapper.constants.shape[1]),
+                    f"the sample's table, in stage {MULTIPLY}",
+                ),
+                "scale": takes(
+                    self._formats.scale.bits, f"1/N0 as {self._formats.scale}, in stage {COMPARE}"
+                ),
+                **(
+                    {"knee": takes(knee_bits(demapper), f"{_KNEE}, in stage {COMPARE}")}
+                    if knee_bits(demapper)
+                    else {}
+                ),
+                "llrs": gives(
+                    llr_words(self._formats.llr, demapper.mapper.bits),
+                    f"by label position, as {self._formats.llr}, in stage {lane_latency(demapper)}",
+                ),
             }
         )
 
@@ -76,9 +93,11 @@ class DemapperLane(wiring.Component):
                 for position, (axis, word) in zip(mirror, list(axes.items()), strict=True):
                     negated[position] = pipeline.carry(f"{axis}_negative", word.value[-1], 1)
                     axes[axis] = pipeline.register(f"magnitude_{axis}", abs(word.value)[:-1], 1)
+            heading(m, "Each point's metrics")
             metrics = self._metrics(
                 m, platform, pipeline, {axis: axes[axis].at(MULTIPLY - 1) for axis in "iq"}
             )
+            heading(m, "The tournament, which finds the best metric on each side of each bit")
             self._play(m, platform, pipeline, metrics)
 
             stage, scale = lane_latency(demapper) - _LLR_STAGES, pipeline.carry("scale", self.scale, COMPARE)
@@ -132,14 +151,20 @@ class DemapperLane(wiring.Component):
             metrics.append(pipeline.carry(name, better, stage + 2))
 
 
-class DemapperPoint(wiring.Component):
-    """The metric of one point and of its mirror images. `i` and `q` come a clock before `point`."""
+class DemapperPoint(Part):
+    """The metric of one point and of its mirror images."""
 
     def __init__(self, demapper: model.Demapper) -> None:
         self._demapper, formats = demapper, demapper.formats
         axis = formats.sample.bits - 1 if demapper.mirror else signed(formats.sample.bits)
-        metrics = {image: Out(signed(formats.metric.bits)) for image in demapper.tournament.images}
-        super().__init__({"i": In(axis), "q": In(axis), "point": In(point_layout(formats)), **metrics})
+        metric = gives(
+            signed(formats.metric.bits), f"that image's metric as {formats.metric}, in stage {COMPARE}"
+        )
+        sample = takes(axis, f"of the sample, in the steps of {formats.sample}, in stage {MULTIPLY - 1}")
+        point = takes(point_layout(formats), f"in stage {MULTIPLY}")
+        super().__init__(
+            {"i": sample, "q": sample, "point": point, **dict.fromkeys(demapper.tournament.images, metric)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -167,13 +192,18 @@ class DemapperPoint(wiring.Component):
         return m
 
 
-class DemapperMatch(wiring.Component):
-    """Max*: the larger metric two clocks later, with a gain if the two are close. `knee` is a clock late."""
+class DemapperMatch(Part):
+    """Max*: the larger metric two clocks later, with a gain if the two are close."""
 
     def __init__(self, demapper: model.Demapper) -> None:
         metric = signed(demapper.formats.metric.bits)
         super().__init__(
-            {"one": In(metric), "other": In(metric), "knee": In(knee_bits(demapper)), "better": Out(metric)}
+            {
+                "one": takes(metric, f"a metric, as {demapper.formats.metric}"),
+                "other": takes(metric, "another"),
+                "knee": takes(knee_bits(demapper), f"{_KNEE}, a clock after them"),
+                "better": gives(metric, "the result"),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:

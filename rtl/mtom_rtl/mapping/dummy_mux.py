@@ -2,23 +2,23 @@
 
 from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.control.register_map import RegisterMap
 from mtom.mapping import dummy_mux as model
-from mtom_rtl.control.layouts import beats, profile_shared
+from mtom_rtl.control.layouts import PROFILE, beats, with_shared
 from mtom_rtl.control.settings import config_port, share_config
 from mtom_rtl.mapping.shared_position import SharedPosition
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.prbs import prbs_bits
 from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
-class DummyMux(wiring.Component):
+class DummyMux(Part):
     """One stream of bits in for each label position, and one label out every clock.
 
     A label leaves when every position that carries data in it has a bit. The first position always does,
-    so its `last` and profile stand for the frame. It is taken two clocks before the others.
+    so its tlast and profile stand for the frame. It is taken two clocks before the others.
     """
 
     LATENCY = SharedPosition.LATENCY + 1
@@ -26,11 +26,16 @@ class DummyMux(wiring.Component):
     def __init__(self, mux: model.DummyMux, registers: RegisterMap) -> None:
         self._frames, self._registers, bits = mux.frames, registers, registers.bits
         super().__init__(
-            {"i": In(beats(1)).array(bits), "o": Out(beats(bits, profile_shared())), **config_port(registers)}
+            {
+                "i": takes(beats(1), "a bit for one label position; stream 0 is the first's", bits),
+                "o": gives(beats(bits, with_shared(PROFILE)), "a label, with the first position highest"),
+                **config_port(registers),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "Each position takes a data bit, or else one of the dummy sequence")
         m.submodules.shared = shared = SharedPosition(self._frames, self._registers, beats(1))
         share_config(m, self, shared)
         wiring.connect(m, wiring.flipped(self.i[0]), shared.i)

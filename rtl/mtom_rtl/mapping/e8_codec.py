@@ -4,16 +4,17 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value, signed
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, stream
 
 from mtom.mapping.e8_codec import FRACTION, OFFSET_WORDS, E8Codec
 from mtom.mapping.mapper import PORT_BITS
 from mtom_rtl.control.layouts import beats
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.parts.streams import buffered_output
+from mtom_rtl.verilog.described import Part, gives, takes
 
 _POINT = data.ArrayLayout(signed(PORT_BITS), 8)
+_LABEL = "a label, with its first bit highest"
 _INDEX_BITS = 3
 _SIZES = 3
 _COMPARED = _SIZES + 3
@@ -44,14 +45,15 @@ def _tree(
     return level[0]
 
 
-class E8Encoder(wiring.Component):
+class E8Encoder(Part):
     """A label in every clock, and its point out. It has no table and no multiplier."""
 
     LATENCY = _CHOSEN + 1
 
     def __init__(self, codec: E8Codec) -> None:
         self._codec = codec
-        super().__init__({"i": In(beats(codec.bits)), "o": Out(beats(_POINT))})
+        point = f"its eight coordinates, with {FRACTION} fraction bits"
+        super().__init__({"i": takes(beats(codec.bits), _LABEL), "o": gives(beats(_POINT), point)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -113,14 +115,15 @@ class E8Encoder(wiring.Component):
         return takes_other, pipeline.register("worst", Mux(ahead < behind, *places), _COMPARED + 1)
 
 
-class E8Decoder(wiring.Component):
+class E8Decoder(Part):
     """Eight samples in every clock, and the label of the point to which they round out."""
 
     LATENCY = 3
 
     def __init__(self, codec: E8Codec) -> None:
         self._codec = codec
-        super().__init__({"i": In(beats(_POINT)), "o": Out(beats(codec.bits))})
+        point = f"eight samples, with {FRACTION} fraction bits"
+        super().__init__({"i": takes(beats(_POINT), point), "o": gives(beats(codec.bits), _LABEL)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from amaranth.hdl import Cat, Module, Mux, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 
 from mtom.constellation.points import Mirror
 from mtom.mapping.grid_demapper import GridDemapper
@@ -65,8 +65,10 @@ def read_llr_tables(
         index, enable = settings.index(register), settings.written(register)
         if share:
             index, enable = share.written_at, enable & share.is_written
-        table.write(Cat(index, settings.slot), word, enable)
-        parts.append(table.read(pipeline, address.stage, address.value, 1))
+        table.write(
+            0, pipeline.carry("row", Cat(index, settings.slot)), word, pipeline.carry("writes", enable)
+        )
+        parts.append(table.read(address.stage, address, pipeline.carry("reads", Const(1), address.stage)))
     return pipeline.carry(f"stored{suffix}", Cat(parts), address.stage + BankedMemory.LATENCY)
 
 

@@ -2,8 +2,6 @@
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.control.register_map import RegisterMap
 from mtom.fec.codes import GROUP
@@ -11,13 +9,13 @@ from mtom.mapping.interleaver import Interleaver
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import count_to, times
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
-class GroupWalker(wiring.Component):
+class GroupWalker(Part):
     """Walks a codeword in lane order, and gives the place of each word in the interleaved order.
 
-    `step` takes the current word, which is the frame's final one if `last`. Its `address` follows
-    LATENCY clocks later, counting only clocks with `advance`.
+    A word's address follows its step by three clocks.
     """
 
     LATENCY = 3
@@ -26,19 +24,19 @@ class GroupWalker(wiring.Component):
         self._interleaver, self._registers, self._words_per_group = interleaver, registers, GROUP // word_bits
         super().__init__(
             {
-                "advance": In(1),
-                "step": In(1),
-                "profile": In(registers.slot_bits),
-                "last": Out(1),
-                "address": Out(range(registers.longest_code // word_bits)),
+                "step": takes(1, "takes the current word"),
+                "profile": takes(registers.slot_bits, "the frame's slot"),
+                "last": gives(1, "the current word is the frame's last"),
+                "address": gives(range(registers.longest_code // word_bits), "in words"),
                 **config_port(registers),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        registers, words, steps = self._registers, self._words_per_group, self.advance & self.step
+        registers, words, steps = self._registers, self._words_per_group, self.step
         settings, places = Settings(m, self, registers), registers.places
+        heading(m, "Count the words and the groups, and look up each group's place")
         group = Signal(places.index_bits)
         word = Signal(range(words))
         finals = [code.groups - 1 for code in registers.codes]
@@ -59,8 +57,8 @@ class GroupWalker(wiring.Component):
         )
         table = settings.table("places", len(group), np.concatenate(list(orders)).tolist(), rows)
         table.write(Cat(settings.index(places), settings.slot), settings.word, settings.written(places))
-        with Pipeline(m, self.advance) as pipeline:
-            place = pipeline.carry("place", table.read(Cat(group, self.profile), self.advance), 1).at(2)
+        with Pipeline(m, titles={1: "the group's place arrives", 2: "the word's address"}) as pipeline:
+            place = pipeline.carry("place", table.read(Cat(group, self.profile)), 1).at(2)
             address = pipeline.register(
                 "address", times(place, words) + pipeline.carry("word", word).at(2), 2
             )

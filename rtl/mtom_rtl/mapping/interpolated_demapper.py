@@ -1,13 +1,13 @@
 """The demapper that interpolates its LLRs. `mtom.mapping.interpolated_demapper` has the same stages."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from mtom.control.register_map import RegisterMap
 from mtom.mapping import interpolated_demapper as model
@@ -21,15 +21,23 @@ from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.free_running import queue_results
 from mtom_rtl.parts.logic import saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place
 
 _ADDRESS, _READ = 3, 4
 _BLEND = _READ + BankedMemory.LATENCY
 _PARITIES = ("even", "odd")
+_TITLES = {
+    0: "clip the sample",
+    1: "fold it, and choose its noise scale",
+    2: "hold it within the grid",
+    _ADDRESS: "find the nodes around it, and multiply its scale by the table's noise",
+    _READ: "read the nodes",
+}
 
 
 def _scaling_stage(demapper: model.InterpolatedDemapper) -> int:
-    return _BLEND + 2 * (demapper.weight_bits + 1)
+    return _BLEND + 2 * (demapper.weight_bits + 1) + 1
 
 
 def interpolated_stages(demapper: model.InterpolatedDemapper) -> int:
@@ -44,8 +52,8 @@ class _Axis(NamedTuple):
     sign: Staged
 
 
-class InterpolatedDemapper(wiring.Component):
-    """`symbols` samples in every clock, and their LLRs out, blended from the four nearest nodes of a table.
+class InterpolatedDemapper(Part):
+    """Samples in every clock, and their LLRs out, blended from the four nearest nodes of a table.
 
     The nodes lie in four banks, by their parities along I and Q, so a sample reads each bank once.
     """
@@ -54,21 +62,22 @@ class InterpolatedDemapper(wiring.Component):
         self, demapper: model.InterpolatedDemapper, registers: RegisterMap, symbols: int = 1
     ) -> None:
         self._demapper, self._registers = demapper, registers
-        super().__init__(demapper_ports(demapper.formats.llr, registers, symbols))
+        super().__init__(demapper_ports(demapper.formats, registers, symbols))
 
     def elaborate(self, platform: Library | None) -> Module:
         m = Module()
         demapper, beat, settings = self._demapper, self.i.payload, Settings(m, self, self._registers)
         stage = _scaling_stage(demapper)
-        with Pipeline(m) as pipeline:
-            gain, results = self._gain(pipeline, settings).at(stage), []
+        heading(m, "The profiles' tables, and a blend for each label position")
+        with Pipeline(m, titles=_TITLES | {stage + SCALING_STAGES: "unfold the LLRs"}) as pipeline:
+            count = len(beat.data) * self._registers.bits
+            gains, results = iter(self._gain(pipeline, settings).copies(stage, count)), []
             for symbol, sample in enumerate(beat.data):
                 row = table_row(self._registers, beat.user.profile, beat.user.shared_is_data[symbol])
                 row = pipeline.carry(f"table{symbol}", row).at(_READ)
                 i, q = (self._locate(pipeline, sample[axis], f"{axis}{symbol}") for axis in "iq")
                 corners = self._read(m, pipeline, settings, symbol, row, i, q)
-                shared = {"gain": gain, "takes_odd": self._selects(i, q)}
-                llrs = self._blend(m, platform, symbol, corners, shared)
+                llrs = self._blend(m, platform, symbol, corners, self._selects(i, q), gains)
                 signs = [axis.sign.at(stage + SCALING_STAGES) for axis in (i, q) if demapper.mirror]
                 llrs = unfolded(llrs, demapper.mirror, signs)
                 results.append(pipeline.register(f"llrs{symbol}", Cat(llrs), stage + SCALING_STAGES))
@@ -150,38 +159,50 @@ class InterpolatedDemapper(wiring.Component):
         platform: Library | None,
         symbol: int,
         corners: list[data.View],
-        shared: dict[str, Value],
+        takes_odd: Value,
+        gains: Iterator[Value],
     ) -> list[Value]:
         llrs, build = [], partial(DemapperBlend, self._demapper)
         for position in range(self._registers.bits):
             name = f"{symbol}_position{position}"
             llrs.append(Signal(signed(self._demapper.formats.llr.bits), name=f"llr{name}"))
-            ports = {"nodes": Cat(corner[position] for corner in corners), "llr": llrs[-1], **shared}
+            ports = {"nodes": Cat(corner[position] for corner in corners), "llr": llrs[-1]}
+            ports |= {"takes_odd": takes_odd, "gain": next(gains)}  # multipliers lie far apart
             place(m, platform, "demapper_blend", build, f"blend{name}", ports)
         return llrs
 
 
-class DemapperBlend(wiring.Component):
+class DemapperBlend(Part):
     """One label position's LLR from its four nodes: along I, along Q, and times the gain.
 
     A blend is the nearer node, plus one of the two for each bit of the weight. That takes a clock a term and
-    no multiplier. Bit n of `takes_odd` comes n clocks after `nodes`, and `gain` a clock after the last.
+    no multiplier.
     """
 
     def __init__(self, demapper: model.InterpolatedDemapper) -> None:
         self._demapper, self._terms = demapper, demapper.weight_bits + 1
         super().__init__(
             {
-                "nodes": In(llr_words(demapper.entry, 4)),
-                "takes_odd": In(2 * self._terms),
-                "gain": In(model.GAIN.bits),
-                "llr": Out(signed(demapper.formats.llr.bits)),
+                "nodes": takes(
+                    llr_words(demapper.entry, 4), f"as {demapper.entry}, by their parities along I and Q"
+                ),
+                "takes_odd": takes(2 * self._terms, "the node of each term; bit n comes in stage n"),
+                "gain": takes(model.GAIN.bits, f"as {model.GAIN}, in stage {2 * self._terms + 1}"),
+                "llr": gives(
+                    signed(demapper.formats.llr.bits),
+                    f"as {demapper.formats.llr}, in stage {2 * self._terms + 1 + SCALING_STAGES}",
+                ),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, demapper = Module(), self._demapper
-        with Pipeline(m) as pipeline:
+        m, demapper, terms = Module(), self._demapper, self._terms
+        titles = (
+            ["a term along I"] * terms
+            + ["a term along Q"] * terms
+            + ["the way to a multiplier", "times the gain", "round", "clip"]
+        )
+        with Pipeline(m, titles=dict(enumerate(titles))) as pipeline:
             rows = []
             for name, first in zip(_PARITIES, (0, 2), strict=True):
                 pair = [
@@ -190,6 +211,7 @@ class DemapperBlend(wiring.Component):
                 ]
                 rows.append(self._between(pipeline, f"{name}_row", *pair))
             blend = self._between(pipeline, "blend", *rows)
+            blend = pipeline.register("blend", blend.value, blend.stage)
             llr = scaled_llr(pipeline, "", blend, self.gain, demapper.llr_shift, demapper.formats.llr)
             m.d.comb += self.llr.eq(llr.value)
         return m

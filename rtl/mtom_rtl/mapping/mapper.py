@@ -1,15 +1,15 @@
 """The mapper LUT."""
 
 from amaranth.hdl import Cat, Module, Value, signed
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from mtom.control.register_map import RegisterMap
 from mtom.mapping import mapper as model
-from mtom_rtl.control.layouts import IQ, beats, profile_shared
+from mtom_rtl.control.layouts import IQ, PROFILE, beats, with_shared
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import buffered_output
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
 def table_row(registers: RegisterMap, profile: Value, shared_is_data: Value) -> Value:
@@ -18,17 +18,20 @@ def table_row(registers: RegisterMap, profile: Value, shared_is_data: Value) -> 
     return Cat(~shared_is_data, slot) if registers.time_sharing else slot
 
 
-class Mapper(wiring.Component):
-    """`symbols` labels in every clock, and their I and Q words out, each extended to 16 bits."""
+class Mapper(Part):
+    """Labels in every clock, and their I and Q words out, each extended to 16 bits."""
 
-    LATENCY = 2
+    LATENCY = 3
 
     def __init__(self, mapper: model.Mapper, registers: RegisterMap, symbols: int = 1) -> None:
         self._mapper, self._registers = mapper, registers
         super().__init__(
             {
-                "i": In(beats(data.ArrayLayout(mapper.bits, symbols), profile_shared(symbols))),
-                "o": Out(beats(data.ArrayLayout(IQ, symbols))),
+                "i": takes(
+                    beats(data.ArrayLayout(mapper.bits, symbols), with_shared(PROFILE, symbols)),
+                    "labels, each with its first position highest",
+                ),
+                "o": gives(beats(data.ArrayLayout(IQ, symbols)), f"their points, as {mapper.point}"),
                 **config_port(registers),
             }
         )
@@ -36,9 +39,12 @@ class Mapper(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         mapper, registers, beat = self._mapper, self._registers, self.i.payload
+        heading(m, "The tables of points")
         output, settings, points = buffered_output(m, self.o), Settings(m, self, registers), registers.points
         words = mapper.stored[registers.table_rows(mapper)].reshape(-1, 2)
         written = [settings.field(points, axis)[: mapper.point.bits] for axis in "iq"]
+
+        pipeline = Pipeline(m, output.ready, titles={1: "the table's output register"})
 
         def looked_up(name: str, axes: list[int], address: Value) -> Value:
             layout = data.ArrayLayout(signed(mapper.point.bits), len(axes))
@@ -48,7 +54,7 @@ class Mapper(wiring.Component):
                 Cat(written[axis] for axis in axes),
                 settings.written(points),
             )
-            return lut.read(address, output.ready)
+            return pipeline.carry(name, lut.read(address, output.ready), 1).at(2)
 
         for symbol, (label, point) in enumerate(zip(beat.data, output.payload.data, strict=True)):
             row = table_row(registers, beat.user.profile, beat.user.shared_is_data[symbol])
@@ -58,11 +64,11 @@ class Mapper(wiring.Component):
             else:
                 i, q = looked_up(f"lut{symbol}", [0, 1], Cat(label, row))
             m.d.comb += [point.i.eq(i), point.q.eq(q)]
-        with Pipeline(m, output.ready) as pipeline:
+        with pipeline:
             m.d.comb += [
                 self.i.ready.eq(output.ready),
-                output.valid.eq(pipeline.flag("valid", self.i.valid).at(1)),
-                output.payload.last.eq(pipeline.carry("last", beat.last).at(1)),
-                output.payload.user.profile.eq(pipeline.carry("profile", beat.user.profile).at(1)),
+                output.valid.eq(pipeline.flag("valid", self.i.valid).at(2)),
+                output.payload.last.eq(pipeline.carry("last", beat.last).at(2)),
+                output.payload.user.profile.eq(pipeline.carry("profile", beat.user.profile).at(2)),
             ]
         return m

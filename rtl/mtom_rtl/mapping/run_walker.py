@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data
 
 from mtom.control.register_map import FRAME, RegisterMap
 from mtom.mapping.frame import Frame
 from mtom_rtl.control.settings import Settings
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Fields, Part, gives, heading, section, takes
 
 # A run may end one frame and open the next on words of a single bit, and the stream must not pause there.
-QUEUE_DEPTH = 4
+QUEUE_DEPTH = 5
 _FEWEST_TURNS = 4  # a queue's flags show the effect of one turn before its next
 
 
@@ -26,10 +26,11 @@ class Strides:
 
     def start_walker(self, m: Module, walker: "RunWalker", start: Value, profile: Value) -> None:
         settings, width, layout = self._settings, self._word_bits, walker.stride.shape()
-        words = [{"lane": frame.symbols % width, "word": frame.symbols // width} for frame in self._frames]
-        table = settings.frame_table(
-            "strides", layout, words, Cat(self.lanes[: layout["lane"].width], self.words)
-        )
+        strides = (divmod(frame.symbols, width) for frame in self._frames)
+        words = [{"lane": lane, "room": width - lane, "word": word} for word, lane in strides]
+        lane = self.lanes[: layout["lane"].width]
+        written = Cat(lane, (width - lane)[: layout["room"].width], self.words)
+        table = settings.frame_table("strides", layout, words, written)
         finals = [code.n // width - 1 for code in settings.registers.codes]
         m.d.comb += [
             walker.start.eq(start),
@@ -41,16 +42,14 @@ class Strides:
         ]
 
 
-class RunWalker(wiring.Component):
+class RunWalker(Part):
     """Shares one memory port among the runs of a frame, which take turns, a word at a time.
 
-    `start` begins a frame when it is not `busy`, and `done` pulses at its end. `stride` and `final_word` are
-    that frame's while it is busy. A run takes its turn if its bit of `willing` is set. A clock later its bit
-    of `served` is set, and `word` tells which lanes of which address are its own, since runs start and end
-    anywhere in a word. With `later_first`, a run's last word waits for the first word of the next run.
+    A run is the stretch of the frame that one label position carries. It starts and ends anywhere in a word.
     """
 
     def __init__(self, registers: RegisterMap, word_bits: int, *, later_first: bool = False) -> None:
+        """With `later_first`, a run's last word waits for the first word of the next run."""
         assert registers.bits < word_bits, "the port must outrun the positions together"
         self._bits, self._word_bits, self._later_first = registers.bits, word_bits, later_first
         lane, words = range(word_bits), registers.longest_code // word_bits
@@ -58,28 +57,36 @@ class RunWalker(wiring.Component):
         self._run = data.StructLayout(
             {"address": range(words), "final_address": range(words), "first_lane": lane, "final_lane": lane}
         )
+        stride = Fields(
+            lane=(lane, "the lanes beyond whole words"),
+            room=(range(word_bits + 1), "those that they leave of a word"),
+            word=(range(words + 1), "the whole words"),
+        )
+        word = Fields(
+            address=(range(words), "its place in the frame"),
+            first_lane=(lane, "the first lane that is the run's"),
+            last_lane=(lane, "the last such lane"),
+            last=(1, "it ends the run"),
+        )
         super().__init__(
             {
-                "start": In(1),
-                "next_profile": In(registers.slot_bits),
-                "stride": In(data.StructLayout({"lane": lane, "word": range(words + 1)})),
-                "final_word": In(range(words)),
-                "profile": Out(registers.slot_bits),
-                "busy": Out(1),
-                "done": Out(1),
-                "willing": In(self._bits),
-                "served": Out(self._bits),
-                "word": Out(
-                    data.StructLayout(
-                        {"address": range(words), "first_lane": lane, "last_lane": lane, "last": 1}
-                    )
-                ),
+                "start": takes(1, "begins a frame, unless busy"),
+                "next_profile": takes(registers.slot_bits, "that frame's slot"),
+                "stride": takes(stride, "the length of a run, while busy"),
+                "final_word": takes(range(words), "the frame's last address, while busy"),
+                "profile": gives(registers.slot_bits, "the frame's slot"),
+                "busy": gives(1, "a frame is under way"),
+                "done": gives(1, "pulses at its end"),
+                "willing": takes(self._bits, "for each run: it can use its turn"),
+                "served": gives(self._bits, "the run that took its turn in the clock before"),
+                "word": gives(word, "that run's word"),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bits, turns = self._bits, max(self._bits, _FEWEST_TURNS)
+        heading(m, "A frame lasts until all its runs have finished")
         starting = wire(m, "starting", self.start & ~self.busy)
         turn = Signal(turns)
         unfinished = Signal(bits)
@@ -90,13 +97,14 @@ class RunWalker(wiring.Component):
         with m.Elif(self.done):
             m.d.sync += self.busy.eq(0)
 
-        # The runs' states go round a ring, so one adder and one comparator serve them all.
+        heading(m, "The runs' states go round a ring, so one adder and one comparator serve them all")
         run = Signal(self._run, reset_less=True)
         is_empty = Signal()
         opening = Signal()
         with Pipeline(m) as pipeline:
             launch = pipeline.flag("starting", starting)
-            fresh, fresh_is_empty = self._lay_out_runs(m, starting)
+            with section(m, "Lay out where each run starts and stops, a run a clock"):
+                fresh, fresh_is_empty = self._lay_out_runs(m, starting)
             with m.If(launch.at(1)):
                 m.d.sync += opening.eq(1)
             with m.Elif(turn[-2]):
@@ -134,9 +142,9 @@ class RunWalker(wiring.Component):
         """From the second clock after `starting`, one run a clock, and whether it lies past the codeword."""
         width = self._word_bits
         first, stop = (Signal(self._place, name=name, reset_less=True) for name in ("run_start", "run_stop"))
-        lanes = wire(m, "lanes", stop.lane + self.stride.lane)
+        beyond = wire(m, "beyond", stop.lane - self.stride.room)
         wraps, reaches_end = (
-            wire(m, "wraps", lanes >= width),
+            wire(m, "wraps", ~beyond[-1]),
             wire(m, "reaches_end", stop.word > self.final_word),
         )
         m.d.sync += first.eq(stop)
@@ -144,7 +152,7 @@ class RunWalker(wiring.Component):
             m.d.sync += stop.eq(0)
         with m.Elif(~reaches_end):
             m.d.sync += [
-                stop.lane.eq(Mux(wraps, lanes - width, lanes)),
+                stop.lane.eq(Mux(wraps, beyond, stop.lane + self.stride.lane)),
                 stop.word.eq((Cat(wraps, stop.word) + Cat(wraps, self.stride.word))[1:]),
             ]
         fresh = Signal(self._run)

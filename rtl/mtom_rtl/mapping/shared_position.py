@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Module, Mux, Signal, signed
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import data, stream
 
 from mtom.control.register_map import FRAME, RegisterMap
 from mtom.mapping.frame import Frame
 from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
-class SharedPosition(wiring.Component):
+class SharedPosition(Part):
     """Passes a beat for each symbol in two clocks, and tells which of its positions carry data.
 
-    The flags go with `o`, and follow `Frame.carries_data`. Their bit 0 is position 1.
+    The flags go with the output's beat. Their bit 0 is position 1.
     """
 
     LATENCY = 2
@@ -24,11 +25,11 @@ class SharedPosition(wiring.Component):
         self._frames, self._registers = frames, registers
         super().__init__(
             {
-                "i": In(signature),
-                "o": Out(signature),
-                "shared_is_data": Out(1),
-                "carries_data": Out(registers.bits),
-                "ends_run": Out(registers.bits),
+                "i": takes(signature, "a beat for each symbol"),
+                "o": gives(signature, "the same beats"),
+                "shared_is_data": gives(1, "the shared position carries data in this symbol"),
+                "carries_data": gives(registers.bits, "for each position: it does"),
+                "ends_run": gives(registers.bits, "for each position: this is its last data in the frame"),
                 **config_port(registers),
             }
         )
@@ -36,16 +37,17 @@ class SharedPosition(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bits = self._registers.bits
+        heading(m, "Each profile's share of data bits")
         advance = Signal()
         m.d.comb += [advance.eq(~self.o.valid | self.o.ready), self.i.ready.eq(advance)]
         share = self._read_share(m, advance)
 
-        # With D data bits in S symbols, the credit before symbol t is ((t − 1)·D mod S) + D − S.
+        heading(m, "With D data bits in S symbols, the credit before symbol t is ((t − 1)·D mod S) + D − S")
         credit = Signal.like(share.after_data)
         next_count = Signal.like(share.shared_bits, init=1)
-        is_data = ~credit[-1] & share.is_shared
-        is_full = Cat(share.full_positions > position for position in range(bits))
-        is_shared = Cat(1, is_full) & ~is_full
+        is_data = wire(m, "is_data", ~credit[-1] & share.is_shared)
+        is_full = wire(m, "is_full", Cat(share.full_positions > position for position in range(bits)))
+        is_shared = wire(m, "is_shared", Cat(1, is_full[:-1]) & ~is_full)
         with Pipeline(m, advance) as pipeline:
             valid, beat = pipeline.flag("valid", self.i.valid), pipeline.carry("beat", self.i.payload)
             last = beat.at(1).last

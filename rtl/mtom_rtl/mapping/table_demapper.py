@@ -1,7 +1,7 @@
 """The demapper that looks its LLRs up. `mtom.mapping.table_demapper` has the same stages."""
 
 from amaranth.hdl import Cat, Module, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import data
 
 from mtom.control.register_map import RegisterMap
 from mtom.mapping.grid_demapper import GridDemapper
@@ -14,24 +14,27 @@ from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.free_running import queue_results
 from mtom_rtl.parts.logic import saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
+from mtom_rtl.verilog.described import Part, heading
 
 _READ = 3
 _UNFOLD = _READ + BankedMemory.LATENCY + 1
+_TITLES = {0: "clip the sample", 1: "fold it", 2: "find its cell", _READ: "read the cell", _UNFOLD: "unfold"}
 
 
-class TableDemapper(wiring.Component):
-    """`symbols` samples in every clock, and their LLRs out, from a table for each. It has no multiplier."""
+class TableDemapper(Part):
+    """Samples in every clock, and their LLRs out, from a table for each. It has no multiplier."""
 
     STAGES = _UNFOLD + 1
 
     def __init__(self, demapper: GridDemapper, registers: RegisterMap, symbols: int = 1) -> None:
         self._demapper, self._registers = demapper, registers
-        super().__init__(demapper_ports(demapper.formats.llr, registers, symbols))
+        super().__init__(demapper_ports(demapper.formats, registers, symbols))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         demapper, beat, settings = self._demapper, self.i.payload, Settings(m, self, self._registers)
-        with Pipeline(m) as pipeline:
+        heading(m, "The tables of LLRs")
+        with Pipeline(m, titles=_TITLES) as pipeline:
             results, bits = [], self._registers.bits
             for symbol, sample in enumerate(beat.data):
                 row = table_row(self._registers, beat.user.profile, beat.user.shared_is_data[symbol])

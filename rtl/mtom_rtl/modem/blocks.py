@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from amaranth.lib import wiring
-
 from mtom.mapping import interpolated_demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
@@ -21,14 +19,15 @@ from mtom_rtl.mapping.interleaver import Interleaver
 from mtom_rtl.mapping.interpolated_demapper import InterpolatedDemapper, interpolated_stages
 from mtom_rtl.mapping.mapper import Mapper
 from mtom_rtl.mapping.table_demapper import TableDemapper
-from mtom_rtl.parts.free_running import QUEUE_LATENCY
+from mtom_rtl.parts.queue import Queue
+from mtom_rtl.verilog.described import Part
 
 
 def mapper_of(modem: Modem, symbols: int) -> Mapper:
     return Mapper(modem.transmitter.mapper, modem.registers, symbols)
 
 
-def demapper_of(modem: Modem, symbols: int) -> wiring.Component:
+def demapper_of(modem: Modem, symbols: int) -> Part:
     demapper = modem.receiver.demapper
     if isinstance(demapper, interpolated_demapper.InterpolatedDemapper):
         return InterpolatedDemapper(demapper, modem.registers, symbols)
@@ -40,17 +39,17 @@ def demapper_of(modem: Modem, symbols: int) -> wiring.Component:
 def demapper_latency(modem: Modem) -> int:
     demapper = modem.receiver.demapper
     if isinstance(demapper, interpolated_demapper.InterpolatedDemapper):
-        return interpolated_stages(demapper) + QUEUE_LATENCY
+        return interpolated_stages(demapper) + Queue.LATENCY
     if isinstance(demapper, GridDemapper):
-        return TableDemapper.STAGES + QUEUE_LATENCY
-    return lane_latency(demapper) + QUEUE_LATENCY
+        return TableDemapper.STAGES + Queue.LATENCY
+    return lane_latency(demapper) + Queue.LATENCY
 
 
 class Block(NamedTuple):
     """`chain` names the top that holds it, and `latency` is for the datasheet, if it holds no frame."""
 
     chain: str
-    build: Callable[[Modem], wiring.Component]
+    build: Callable[[Modem], Part]
     latency: Callable[[Modem], int] | None = None
 
 
@@ -79,7 +78,7 @@ TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
 )
 BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx")
 ALL_BLOCKS = (*BLOCKS, *VORONOI_BLOCKS)
-BUILDERS: dict[str, Callable[[Modem], wiring.Component]] = {
+BUILDERS: dict[str, Callable[[Modem], Part]] = {
     **{name: block.build for name, block in _BLOCKS.items()},
     "serial_mapper": partial(mapper_of, symbols=1),
     "serial_demapper": partial(demapper_of, symbols=1),

@@ -8,26 +8,28 @@ from amaranth.lib import stream, wiring
 from mtom.control.register_map import CLIPPED_SAMPLES, DECODING, FAILURES, ITERATIONS, SATURATED_LLRS
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, PROFILE_SCALE, PROFILE_STATUS, beats
+from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, PROFILE_SCALE, PROFILE_STATUS, beats
 from mtom_rtl.control.settings import Settings, share_config
 from mtom_rtl.fec.scrambler import scrambled
+from mtom_rtl.mapping.demapper import samples_meaning
 from mtom_rtl.mapping.shared_position import SharedPosition
 from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
 from mtom_rtl.parts.logic import fits
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import moves
+from mtom_rtl.verilog.described import Part, gives, takes
 from mtom_rtl.verilog.library import Library
 
 
-class Receiver(wiring.Component):
+class Receiver(Part):
     """A sample in every clock while the decoder keeps up, and message bytes out with their status."""
 
     def __init__(self, modem: Modem) -> None:
         self._modem = modem
-        super().__init__(
-            top_ports(modem, beats(IQ, PROFILE_SCALE), beats(8 * modem.message_bytes, PROFILE_STATUS))
-        )
+        samples = takes(beats(IQ, PROFILE_SCALE), samples_meaning(modem.receiver.demapper.formats))
+        message = gives(beats(8 * modem.message_bytes, PROFILE_STATUS), MESSAGE_BYTES)
+        super().__init__(top_ports(modem, samples, message))
 
     def elaborate(self, platform: Library | None) -> Module:
         m, modem = Module(), self._modem
@@ -66,7 +68,7 @@ class Receiver(wiring.Component):
         settings, advance = Settings(m, shell.registers, registers), ~sink.valid | sink.ready
         code = settings.read_by_code("codes", receiver.frames, range(len(registers.codes)), profile, advance)
         limit = settings.field_table(DECODING, "iterations", receiver.limits).read(profile, advance)
-        with Pipeline(m, advance) as pipeline:
+        with Pipeline(m, advance, name="Looking up the decoder's settings") as pipeline:
             m.d.comb += [
                 source.ready.eq(advance),
                 sink.valid.eq(pipeline.flag("llrs_valid", source.valid).at(1)),
@@ -88,7 +90,7 @@ class Receiver(wiring.Component):
             moves(shell.frames) & ~(fits(sample.i, formats.sample) & fits(sample.q, formats.sample)),
         )
         limits = formats.llr.smallest, formats.llr.largest
-        with Pipeline(m) as pipeline:
+        with Pipeline(m, name="Finding saturated LLRs") as pipeline:
             saturated = Cat(moves(run) & run.payload.data[0].matches(*limits) for run in runs)
             shell.count(
                 SATURATED_LLRS, sum(pipeline.register("saturated", saturated, 0, has_reset=True).value)

@@ -5,22 +5,21 @@ from typing import Any
 
 from amaranth.hdl import Cat, Module, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from mtom.control.register_map import FAULTS, FRAMES, Register
 from mtom.modem.modem import Modem
-from mtom_rtl.control.axi_lite import axi_lite_signature
+from mtom_rtl.control.axi_lite import register_port
 from mtom_rtl.control.framer import FRAME_ERRORS, Framer
 from mtom_rtl.control.register_file import RegisterFile
 from mtom_rtl.control.settings import share_config
 from mtom_rtl.modem.blocks import BUILDERS
 from mtom_rtl.parts.streams import moves
+from mtom_rtl.verilog.described import Part, Pin, heading, section
 from mtom_rtl.verilog.library import Library, place_block
 
 
-def top_ports(modem: Modem, i: stream.Signature, o: stream.Signature) -> dict[str, wiring.Member]:
-    control = In(axi_lite_signature(modem.registers.address_bits))
-    return {"i": In(i), "o": Out(o), "s_axil": control, **{name: Out(1) for name in FRAME_ERRORS}}
+def top_ports(modem: Modem, i: Pin, o: Pin) -> dict[str, Pin]:
+    return {"i": i, "o": o, "s_axil": register_port(modem.registers.address_bits), **FRAME_ERRORS}
 
 
 class Shell:
@@ -30,7 +29,7 @@ class Shell:
         self,
         m: Module,
         library: Library | None,
-        top: wiring.Component,
+        top: Part,
         modem: Modem,
         *,
         lengths: Sequence[int] = (),
@@ -38,6 +37,7 @@ class Shell:
     ) -> None:
         self._m, self._library, self._modem = m, library, modem
         frames = [profile.frame for profile in modem.profiles]
+        heading(m, "The guard on the input, and the registers")
         m.submodules.framer = framer = Framer(top.i.signature.flip(), frames, modem.registers, lengths)
         m.submodules.registers = self.registers = registers = RegisterFile(
             modem, {FRAMES: 1, FAULTS: 1, **(steps or {})}, is_receiver=steps is not None
@@ -56,9 +56,11 @@ class Shell:
         self.count(FAULTS, Cat(getattr(framer, name) for name in FRAME_ERRORS).any())
 
     def count(self, counter: Register, step: Value) -> None:
-        self._m.d.sync += getattr(self.registers, counter.name.lower()).eq(step)
+        with section(self._m, "What the counters count"):
+            self._m.d.sync += getattr(self.registers, counter.name.lower()).eq(step)
 
     def place(self, kind: str) -> Any:
+        heading(self._m, "The chain of blocks")
         block = place_block(self._m, self._library, kind, lambda: BUILDERS[kind](self._modem))
         share_config(self._m, self.registers, block)
         return block

@@ -4,19 +4,21 @@ from amaranth.hdl import Module
 from amaranth.lib import wiring
 
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, beats
+from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, beats
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
+from mtom_rtl.verilog.described import Part, gives, takes
 from mtom_rtl.verilog.library import Library
 
 
-class Transmitter(wiring.Component):
+class Transmitter(Part):
     """Message bytes in, and a symbol out every clock, with no gap between frames."""
 
     def __init__(self, modem: Modem) -> None:
         self._modem = modem
-        super().__init__(top_ports(modem, beats(8 * modem.message_bytes), beats(IQ)))
+        symbols = gives(beats(IQ), f"a symbol, as {modem.transmitter.mapper.point}")
+        super().__init__(top_ports(modem, takes(beats(8 * modem.message_bytes), MESSAGE_BYTES), symbols))
 
     def elaborate(self, platform: Library | None) -> Module:
         m, modem = Module(), self._modem

@@ -1,19 +1,21 @@
 """Deep memories, in banks that each have a register of their own.
 
 A block RAM's output is slow, and those of one deep memory lie far apart. There is no time to choose among
-them in the clock in which they answer.
+them in the clock in which they answer. Nothing stands before that register, so a tool can use the block
+RAM's own.
 """
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Array, Module, ShapeLike, Signal, Value, ValueLike
+from amaranth.hdl import Array, Cat, Module, ShapeLike, Signal, Value, ValueLike
 
 from mtom_rtl.parts.memories import Ram, Table
-from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.pipeline import Staged
 from mtom_rtl.verilog.widths import index_bits
 
 _BLOCK_RAM_ROW_BITS = 11
 _MOST_BANK_BITS = 3  # so that one clock can choose among them
+_BITS_A_CHOICE = 120  # that one register steers
 
 
 class BankedMemory:
@@ -42,26 +44,46 @@ class BankedMemory:
             for bank, start in zip(self._names, starts, strict=True)
         ]
 
-    def _selects(self, bank: int, address: Value, enable: ValueLike) -> ValueLike:
-        return enable & (address[self._row_bits :] == bank) if len(self._banks) > 1 else enable
+    @property
+    def chooses(self) -> bool:
+        """Whether a word that is read passes a choice among the banks' registers."""
+        return len(self._banks) > 1
 
-    def write(self, address: Value, word: ValueLike, enable: ValueLike) -> None:
-        for index, bank in enumerate(self._banks):
-            bank.write(address[: self._row_bits], word, self._selects(index, address, enable))
-
-    def read(self, pipeline: Pipeline, stage: int, address: Value, enable: ValueLike) -> Value:
-        """The word, LATENCY stages later. `enable` must be low whenever `pipeline` stands still."""
-        words = [
-            pipeline.register(
-                name, bank.read(address[: self._row_bits], self._selects(index, address, enable)), stage + 1
-            ).value
-            for index, (name, bank) in enumerate(zip(self._names, self._banks, strict=True))
-        ]
-        if len(words) == 1:
-            return words[0]
-        chosen = pipeline.carry(f"{self._name}_bank", address[self._row_bits :], stage).at(
-            stage + self.LATENCY
+    def _enables(self, verb: str, stage: int, address: Staged, enable: Staged) -> list[Value]:
+        """One for each bank. It has far to go, so it is a register if the access is known a clock before."""
+        if not self.chooses:
+            return [enable.at(stage)]
+        known = stage - (max(address.stage, enable.stage) < stage)
+        enables = (
+            enable.at(known) & (address.at(known)[self._row_bits :] == bank)
+            for bank in range(len(self._banks))
         )
-        word = Signal(self._shape, name=f"s{stage + self.LATENCY}_{self._name}")
-        self._m.d.comb += word.eq(Array(map(Value.cast, words))[chosen])
+        return [
+            Staged(enable.pipeline, f"{name}_{verb}", each, known, enable.has_reset).at(stage)
+            for name, each in zip(self._names, enables, strict=True)
+        ]
+
+    def write(self, stage: int, address: Staged, word: ValueLike, enable: Staged) -> None:
+        for bank, writes in zip(self._banks, self._enables("writes", stage, address, enable), strict=True):
+            bank.write(address.at(stage)[: self._row_bits], word, writes)
+
+    def read(self, stage: int, address: Staged, enable: Staged) -> Value:
+        """The word, LATENCY stages later. `enable` must be low whenever its pipeline stands still."""
+        pipeline, row = address.pipeline, address.at(stage)[: self._row_bits]
+        reads = self._enables("reads", stage, address, enable)
+        words = [
+            pipeline.register(name, bank.read(row, enabled), stage + 1).value
+            for name, bank, enabled in zip(self._names, self._banks, reads, strict=True)
+        ]
+        if not self.chooses:
+            return words[0]
+        word = Signal(self._shape, name=f"s{stage + self.LATENCY}_{self._name}".replace("-", "m"))
+        lows = range(0, len(Value.cast(word)), _BITS_A_CHOICE)
+        bank = pipeline.carry(f"{self._name}_bank", address.at(stage)[self._row_bits :], stage)
+        self._m.d.comb += word.eq(
+            Cat(
+                Array(Value.cast(each)[low : low + _BITS_A_CHOICE] for each in words)[chosen]
+                for low, chosen in zip(lows, bank.copies(stage + self.LATENCY, len(lows)), strict=True)
+            )
+        )
         return word

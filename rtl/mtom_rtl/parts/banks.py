@@ -1,11 +1,11 @@
 """Bookkeeping for a memory that holds two frames."""
 
 from amaranth.hdl import Module, Mux, Signal
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
-class Banks(wiring.Component):
+class Banks(Part):
     """One bank is filled while the other is emptied. `filled` and `emptied` pulse once for each frame.
 
     The profile that comes with `filled` is `emptying_profile` when that frame's turn comes.
@@ -14,19 +14,20 @@ class Banks(wiring.Component):
     def __init__(self, profile_bits: int) -> None:
         super().__init__(
             {
-                "can_fill": Out(1),
-                "filling": Out(1),
-                "filled": In(1),
-                "filled_profile": In(profile_bits),
-                "can_empty": Out(1),
-                "emptying": Out(1),
-                "emptied": In(1),
-                "emptying_profile": Out(profile_bits),
+                "can_fill": gives(1, "a bank is free"),
+                "filling": gives(1, "the bank to fill"),
+                "filled": takes(1, "that bank now holds a whole frame"),
+                "filled_profile": takes(profile_bits, "that frame's slot"),
+                "can_empty": gives(1, "a bank holds a whole frame"),
+                "emptying": gives(1, "the bank to empty"),
+                "emptied": takes(1, "that bank is free again"),
+                "emptying_profile": gives(profile_bits, "the slot of the frame in it"),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "Frames are counted in and out. The counts' lowest bits are the banks.")
         frames_in = Signal(2)
         frames_out = Signal(2)
         profiles = [Signal.like(self.filled_profile, name=f"profile{bank}") for bank in range(2)]

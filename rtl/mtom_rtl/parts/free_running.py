@@ -2,36 +2,48 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Cat, Module, Signal
-from amaranth.lib import stream
-from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.lib import stream, wiring
 
 from mtom_rtl.parts.pipeline import Pipeline, Staged
+from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import moves
+from mtom_rtl.verilog.described import section
 
-QUEUE_LATENCY = 2
-_SPARE_ENTRIES = 3  # so that `ready`, which is a clock late, never falls in free flow
+_SPARE_ENTRIES = 3  # so that the room, which is known a clock late, never runs out in free flow
+
+
+def queue_beats(
+    m: Module, o: stream.Interface, starts: Staged, *, data: Staged, last: Staged, profile: Staged
+) -> Value:
+    """Gives whether a beat may start, which it may only if the queue before `o` will have room for it."""
+    stage = data.stage
+    depth = stage + Queue.LATENCY + _SPARE_ENTRIES
+    with section(m, "The stages never stall: a beat starts only if this queue will have room for it"):
+        m.submodules.queue = queue = Queue(stream.Signature(o.payload.shape()), depth)
+        wiring.connect(m, queue.o, wiring.flipped(o))
+        under_way, has_room = Signal(range(depth + 1), name="under_way"), Signal(name="has_room")
+        m.d.sync += [under_way.eq(under_way + starts.value - moves(o)), has_room.eq(under_way < depth - 1)]
+        m.d.comb += [
+            queue.i.payload.data.eq(data.value),
+            queue.i.payload.last.eq(last.at(stage)),
+            queue.i.payload.user.profile.eq(profile.at(stage)),
+            queue.i.valid.eq(starts.at(stage)),
+        ]
+    return has_room
 
 
 def queue_results(
     m: Module, pipeline: Pipeline, i: stream.Interface, o: stream.Interface, results: Sequence[Staged]
 ) -> None:
-    """`results` are the data of `o`, computed from the beat that `i` gave in stage 0.
-
-    A beat is taken only if the queue will have room for its result, so the pipeline needs no enable.
-    """
+    """`results` are the data of `o`, computed from the beat that `i` gave in stage 0."""
     stage = max(result.stage for result in results)
-    depth, entry = stage + QUEUE_LATENCY + _SPARE_ENTRIES, Signal.like(o.payload, name="result")
-    m.submodules.queue = queue = SyncFIFOBuffered(width=len(entry.as_value()), depth=depth)
-    under_way = Signal(range(depth + 1))
-    m.d.sync += [under_way.eq(under_way + moves(i) - moves(o)), i.ready.eq(under_way < depth - 1)]
-    m.d.comb += [
-        entry.data.eq(Cat(result.at(stage) for result in results)),
-        entry.last.eq(pipeline.carry("last", i.payload.last).at(stage)),
-        entry.user.profile.eq(pipeline.carry("profile", i.payload.user.profile).at(stage)),
-        queue.w_data.eq(entry),
-        queue.w_en.eq(pipeline.flag("valid", moves(i)).at(stage)),
-        o.payload.eq(queue.r_data),
-        o.valid.eq(queue.r_rdy),
-        queue.r_en.eq(o.ready),
-    ]
+    has_room = queue_beats(
+        m,
+        o,
+        pipeline.flag("valid", moves(i)),
+        data=pipeline.carry("results", Cat(result.at(stage) for result in results), stage),
+        last=pipeline.carry("last", i.payload.last),
+        profile=pipeline.carry("profile", i.payload.user.profile),
+    )
+    m.d.comb += i.ready.eq(has_room)

@@ -27,13 +27,25 @@ def lookup(index: Value, entries: Iterable[int]) -> Value:
     return Array(Const(entry, shape) for entry in entries)[index[: index_bits(len(entries))]].as_value()
 
 
+def register(m: Module, name: str, value: Value) -> Signal:
+    """The value a clock later, with no reset."""
+    signal = Signal(value.shape(), name=name, reset_less=True)
+    m.d.sync += signal.eq(value)
+    return signal
+
+
 def truth_table(index: Value, entries: Sequence[int]) -> Value:
     """An entry of a table of constants, with one word for each of its bits. It stays plain logic."""
     planes = (
         sum((entry >> bit & 1) << place for place, entry in enumerate(entries))
         for bit in range(max(1, max(entries).bit_length()))
     )
-    return Cat((Const(plane) >> index)[0] for plane in planes)
+    return Cat(Const(plane).bit_select(index, 1) for plane in planes)
+
+
+def flipped(word: Value, flips: Value) -> Value:
+    """Every bit inverted, if `flips`."""
+    return word ^ flips.replicate(len(word))
 
 
 def fits(value: Value, form: Format) -> Value:
@@ -44,16 +56,24 @@ def fits(value: Value, form: Format) -> Value:
     return Mux(value[-1], guard.all() & low.any(), ~guard.any())
 
 
-def saturate(value: Value, form: Format, always: Value | None = None) -> Value:
-    """Clip a signed value symmetrically to a signed format. With `always`, any value goes to its limit."""
-    if len(value) < form.bits and always is None:
+def overflows(value: Value, bits: int) -> Value:
+    """Whether a signed value lies beyond all that `bits` can show."""
+    return value[bits - 1 :].any() & ~value[bits - 1 :].all()
+
+
+def clip(value: Value, bits: int, is_beyond: Value) -> Value:
+    """The low `bits` of a signed value, or else the limit that has its sign."""
+    return Cat(Mux(is_beyond, (~value[-1]).replicate(bits - 1), value[: bits - 1]), value[-1]).as_signed()
+
+
+def saturate(value: Value, form: Format) -> Value:
+    """Clip a signed value symmetrically to a signed format."""
+    if len(value) < form.bits:
         return value
-    value = Cat(value, value[-1].replicate(max(0, form.bits - len(value))))
-    sign, top, low = value[-1], value[form.bits - 1 :], value[: form.bits - 1]
-    stays = (top.all() | ~top.any()) & (1 if always is None else ~always)
-    low = Mux(stays, low, (~sign).replicate(len(low)))
+    word = clip(value, form.bits, overflows(value, form.bits))
     # The symmetric limit and the most negative word differ only in the lowest bit.
-    return Cat(low[0] | ~stays | sign & ~value[1 : form.bits - 1].any(), low[1:], sign).as_signed()
+    is_least = value[-1] & ~(value[form.bits - 1 :].all() & value[1 : form.bits - 1].any())
+    return Cat(word[0] | is_least, word[1:]).as_signed()
 
 
 def saturate_unsigned(value: Value, form: Format) -> Value:
@@ -61,21 +81,16 @@ def saturate_unsigned(value: Value, form: Format) -> Value:
     return Mux(value[form.bits :].any(), form.largest, value[: form.bits])
 
 
-def less(a: Value, b: Value) -> Value:
+def less(m: Module, name: str, a: Value, b: Value) -> Value:
     """a − b for short unsigned words, with the borrow on top.
 
     As gates it merges with the logic around it, where a carry chain would cost the way in and the way out.
     """
     bits, borrow = [], Const(0)
-    for one, other in zip_longest(a, b, fillvalue=Const(0)):
+    for place, (one, other) in enumerate(zip_longest(a, b, fillvalue=Const(0))):
         bits.append(one ^ other ^ borrow)
-        borrow = Mux(one ^ other, other, borrow)
+        borrow = wire(m, f"{name}_carry{place}", Mux(one ^ other, other, borrow))
     return Cat(*bits, borrow)
-
-
-def more(a: Value, b: Value) -> Value:
-    """a + b as gates, cut to the length of `a`."""
-    return ~less(~a, b)[:-1]
 
 
 def select(one_hot: Value, choices: Sequence[Value]) -> Value:

@@ -8,7 +8,6 @@ from amaranth.hdl import (
     Cat,
     ClockSignal,
     Const,
-    Elaboratable,
     Instance,
     Module,
     Mux,
@@ -21,18 +20,18 @@ from amaranth.hdl import (
 )
 from amaranth.lib import memory
 
+from mtom_rtl.verilog.described import Part, Pins, gives, heading, takes
 from mtom_rtl.verilog.library import Library
-from mtom_rtl.verilog.memory_modules import Geometry
+from mtom_rtl.verilog.memory_modules import MEANINGS, Geometry
 from mtom_rtl.verilog.widths import index_bits
 
 
-class _Memory(Elaboratable):
+class _Memory(Part):
     """In the exported Verilog each memory is a module of its own, so that a macro can take its place."""
 
     def __init__(
         self, m: Module, name: str, shape: ShapeLike, geometry: Geometry, words: list[int] | None
     ) -> None:
-        m.submodules[name] = self
         self._m, self._name, self._geometry, self._words = m, name, geometry, words
         address = index_bits(geometry.depth)
         shapes = {"read": 1, "read_address": address, "read_data": shape}
@@ -42,7 +41,12 @@ class _Memory(Elaboratable):
                 "write_address": address,
                 "write_data": geometry.width // geometry.parts,
             }
-        self._ports = {port: Signal(each, name=f"{name}_{port}") for port, each in shapes.items()}
+        pins = {
+            port: (takes if port == "read_data" else gives)(shapes[port], MEANINGS[port]) for port in shapes
+        }
+        super().__init__({"whole": takes(Pins(pins), "the memory that the tiles make up")})
+        self._ports = {port: getattr(self.whole, port) for port in shapes}
+        m.submodules[name] = self
 
     def write(self, address: ValueLike, word: ValueLike, enable: ValueLike) -> None:
         self._drive(write_address=address, write_data=word, write=enable)
@@ -89,6 +93,7 @@ class _Memory(Elaboratable):
         """As memories of at most `rows` words of `bits`, with the same timing. Only one bank is enabled."""
         m, ports, row_bits = Module(), self._ports, index_bits(rows)
         read_bank, write_bank = ports["read_address"][row_bits:], ports["write_address"][row_bits:]
+        heading(m, "The tiles, of which only the addressed row is enabled")
         banks = []
         for bank, start in enumerate(range(0, self._geometry.depth, rows)):
             reads, writes = ports["read"], ports["write"]

@@ -1,8 +1,12 @@
 """Values that know their pipeline stage, so that delays to later stages need no counting by hand."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Self
 
 from amaranth.hdl import Module, Signal, Value, ValueLike
+
+from mtom_rtl.verilog.described import COPY, STAGE, section
 
 
 class Staged:
@@ -11,39 +15,57 @@ class Staged:
     def __init__(
         self, pipeline: "Pipeline", name: str, value: ValueLike, stage: int, has_reset: bool
     ) -> None:
-        self.stage = stage
-        self._pipeline, self._name, self._has_reset = pipeline, name, has_reset
-        self._copies = [value]
+        self.pipeline, self.stage, self.has_reset = pipeline, stage, has_reset
+        self._name, self._delays = name, [value]
 
     @property
     def value(self) -> Value:
-        return self._copies[0]
+        return self._delays[0]
 
     def at(self, stage: int) -> Value:
         assert stage >= self.stage, f"{self._name} does not exist before stage {self.stage}"
-        while (latest := self.stage + len(self._copies) - 1) < stage:
-            delayed = self._pipeline.register(self._name, self._copies[-1], latest, has_reset=self._has_reset)
-            self._copies.append(delayed.value)
-        return self._copies[stage - self.stage]
+        while (latest := self.stage + len(self._delays) - 1) < stage:
+            delayed = self.pipeline.register(self._name, self._delays[-1], latest, has_reset=self.has_reset)
+            self._delays.append(delayed.value)
+        return self._delays[stage - self.stage]
+
+    def copies(self, stage: int, count: int) -> list[Value]:
+        """The same as `at`, from `count` registers, so that none has to drive a whole wide datapath."""
+        if count == 1:
+            return [self.at(stage)]
+        return [
+            self.pipeline.register(
+                f"{self._name}_copy{copy}", self.at(stage - 1), stage - 1, is_copy=True
+            ).value
+            for copy in range(count)
+        ]
 
 
 class Pipeline:
-    """A context whose registers all advance when `enable` is high. Each is named after its stage."""
+    """A context whose registers all advance when `enable` is high. Each is named after its stage.
 
-    def __init__(self, m: Module, enable: ValueLike = 1) -> None:
-        self._m, self._enable = m, enable
-        self._updates: list[object] = []
+    In the Verilog each stage stands under a comment, which has the pipeline's `name` and the stage's title.
+    """
+
+    def __init__(
+        self, m: Module, enable: ValueLike = 1, *, name: str = "", titles: Mapping[int, str] | None = None
+    ) -> None:
+        self._m, self._enable, self._name, self._titles = m, enable, name, titles or {}
+        self._updates: defaultdict[int, list[object]] = defaultdict(list)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         # Only now, so that a register first asked for under some condition does not depend on it.
-        if isinstance(self._enable, int):
-            self._m.d.sync += self._updates
-        else:
-            with self._m.If(self._enable):
-                self._m.d.sync += self._updates
+        for stage, updates in sorted(self._updates.items()):
+            title = f"{self._name}, stage {stage}" if self._name else f"Stage {stage}"
+            with section(self._m, ": ".join(filter(None, [title, self._titles.get(stage)])), STAGE):
+                if isinstance(self._enable, int):
+                    self._m.d.sync += updates
+                else:
+                    with self._m.If(self._enable):
+                        self._m.d.sync += updates
 
     def carry(self, name: str, value: ValueLike, stage: int = 0) -> Staged:
         """Data that exists in `stage`. Its delays have no reset."""
@@ -53,10 +75,11 @@ class Pipeline:
         """A valid bit that exists in `stage`. Reset clears its delays."""
         return Staged(self, name, value, stage, has_reset=True)
 
-    def register(self, name: str, value: ValueLike, stage: int, *, has_reset: bool = False) -> Staged:
+    def register(
+        self, name: str, value: ValueLike, stage: int, *, has_reset: bool = False, is_copy: bool = False
+    ) -> Staged:
         """Compute `value` in `stage`. The result exists in the next one."""
-        register = Signal(
-            value.shape(), name=f"s{stage + 1}_{name}".replace("-", "m"), reset_less=not has_reset
-        )
-        self._updates.append(register.eq(value))
+        own = f"s{stage + 1}_{name}".replace("-", "m")
+        register = Signal(value.shape(), name=own, reset_less=not has_reset, attrs=COPY if is_copy else {})
+        self._updates[stage].append(register.eq(value))
         return Staged(self, name, register, stage + 1, has_reset)

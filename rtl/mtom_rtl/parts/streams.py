@@ -2,7 +2,8 @@
 
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
 def moves(port: stream.Interface) -> Value:
@@ -10,14 +11,15 @@ def moves(port: stream.Interface) -> Value:
     return port.valid & port.ready
 
 
-class SkidBuffer(wiring.Component):
-    """Passes a beat a clock with a latency of one. Every output, `i.ready` too, comes from a register."""
+class SkidBuffer(Part):
+    """Passes a beat a clock with a latency of one. Every output, even ready, comes from a register."""
 
     def __init__(self, signature: stream.Signature) -> None:
-        super().__init__({"i": In(signature), "o": Out(signature)})
+        super().__init__({"i": takes(signature, "any beats"), "o": gives(signature, "the same beats")})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        heading(m, "A beat that comes during a stall waits in the spare register")
         offered = Signal.like(self.i.payload, reset_less=True)
         spare = Signal.like(self.i.payload, reset_less=True)
         spare_is_full = Signal()
@@ -37,13 +39,13 @@ class SkidBuffer(wiring.Component):
 
 def buffered_input(m: Module, port: stream.Interface) -> stream.Interface:
     """Put a register slice behind a component's input, and return the stream to read instead."""
-    m.submodules.input = skid = SkidBuffer(port.signature.flip())
+    m.submodules.input_slice = skid = SkidBuffer(port.signature.flip())
     wiring.connect(m, wiring.flipped(port), skid.i)
     return skid.o
 
 
 def buffered_output(m: Module, port: stream.Interface) -> stream.Interface:
     """Put a register slice before a component's output, and return the stream to drive instead."""
-    m.submodules.output = skid = SkidBuffer(port.signature)
+    m.submodules.output_slice = skid = SkidBuffer(port.signature)
     wiring.connect(m, skid.o, wiring.flipped(port))
     return skid.i

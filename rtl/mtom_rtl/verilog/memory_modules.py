@@ -1,8 +1,12 @@
 """The Verilog of the memories, in the plain forms that synthesis manuals give."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from mtom_rtl.verilog.expression_text import number_text
+from mtom_rtl.verilog.expressions import number
+from mtom_rtl.verilog.layout import Declared, module_head, wrapped
+from mtom_rtl.verilog.vendors import memory_attributes
 from mtom_rtl.verilog.widths import index_bits
 
 SHALLOW_DEPTH = 64  # up to which a memory belongs in LUTs or flip-flops, whose read is quick
@@ -25,45 +29,65 @@ class Macro(NamedTuple):
     bits: int | None = None
 
 
+MEANINGS = {
+    "write": "stores write_data at write_address",
+    "write_address": "the word to write",
+    "write_data": "what is written",
+    "read": "reads the word at read_address",
+    "read_address": "the word to read",
+    "read_data": "that word, a clock later; it holds while read is low",
+}
+_RAM = """\
+A memory, which a macro may replace.
+
+A word can be read from the clock after its write. Neither the contents at power-up nor a read of the \
+address being written ever matter."""
+_TABLE = "A RAM that starts with the design's words. Where it cannot, software writes them."
+
+
+def _ports(ranges: Mapping[str, str]) -> list[Declared]:
+    kinds = {port: "output reg" if port == "read_data" else "input wire" for port in ranges}
+    ports = (
+        Declared(f"{kinds[port]} {span}".rstrip(), port, MEANINGS[port]) for port, span in ranges.items()
+    )
+    return [Declared.timing("clk"), *ports]
+
+
 def _attributes(depth: int) -> str:
-    style = ', ram_style = "distributed"' if depth <= SHALLOW_DEPTH else ""
-    return f"(* no_rw_check{style} *)"
+    return memory_attributes(is_shallow=depth <= SHALLOW_DEPTH)
 
 
 def ram_module(prefix: str, geometry: Geometry) -> tuple[str, str, dict[str, int]]:
     """The name and text of the module that serves all RAMs of this kind, and the parameters for this one."""
     name = f"{prefix}_{'shallow_ram' if geometry.depth <= SHALLOW_DEPTH else 'ram'}"
-    text = f"""\
-// A word can be read from the clock after its write, and read_data holds while read is low.
-// Neither the contents at power-up nor a read of the address being written ever matter.
-module {name} #(
-  parameter WIDTH = 1,
-  parameter DEPTH = 2,
-  parameter ADDRESS_BITS = 1
-) (
-  input clk,
-  input write,
-  input [ADDRESS_BITS-1:0] write_address,
-  input [WIDTH-1:0] write_data,
-  input read,
-  input [ADDRESS_BITS-1:0] read_address,
-  output reg [WIDTH-1:0] read_data
-);
-  {_attributes(geometry.depth)} reg [WIDTH-1:0] words [0:DEPTH-1];
+    spans = {"write": "", "read": "", "address": "[ADDRESS_BITS-1:0]", "data": "[WIDTH-1:0]"}
+    ports = _ports({port: spans[port.rpartition("_")[2]] for port in MEANINGS})
+    defaults = ["parameter WIDTH = 1,", "parameter DEPTH = 2,", "parameter ADDRESS_BITS = 1"]
+    body = f"""\
+  {_attributes(geometry.depth)}
+  reg [WIDTH-1:0] words [0:DEPTH-1];
   always @(posedge clk) begin
     if (write) words[write_address] <= write_data;
     if (read) read_data <= words[read_address];
   end
 endmodule
 """
-    parameters = {"WIDTH": geometry.width, "DEPTH": geometry.depth}
-    return name, text, parameters | {"ADDRESS_BITS": index_bits(geometry.depth)}
+    parameters = {
+        "WIDTH": geometry.width,
+        "DEPTH": geometry.depth,
+        "ADDRESS_BITS": index_bits(geometry.depth),
+    }
+    return name, module_head(name, _RAM, ports, defaults) + body, parameters
+
+
+def _word(target: str, value: int, width: int, indent: str) -> str:
+    return "\n".join(wrapped(f"{target} {number_text(number(value, width), is_hex=True)};", indent))
 
 
 def _initial(statements: Sequence[str]) -> Iterator[str]:
     for start in range(0, len(statements), _LONGEST_INITIAL):
         yield "  initial begin"
-        yield from (f"    {each}" for each in statements[start : start + _LONGEST_INITIAL])
+        yield from statements[start : start + _LONGEST_INITIAL]
         yield "  end"
 
 
@@ -71,28 +95,29 @@ def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
     """A RAM that starts with `words`, or a ROM. A short one is a case statement, as ASIC flows like."""
     width, depth, parts = geometry
     address = index_bits(depth)
-    ports = ["input clk", "input read", f"input [{address - 1}:0] read_address"]
-    ports += [f"output reg [{width - 1}:0] read_data"]
+    size = width // max(parts, 1)
+    widths = {"read": 0, "read_address": address, "read_data": width}
+    widths |= {"write": parts, "write_address": address, "write_data": size} if parts else {}
+    ports = _ports({port: f"[{bits - 1}:0]" * bool(bits) for port, bits in widths.items()})
+    summary = _TABLE + " Each bit of write enables one part of the word." * (parts > 1) if parts else "A ROM."
+    body = []
     if not parts and depth <= LONGEST_CASE:
-        rows = (f"      {address}'d{row}: read_data <= {width}'h{word:x};" for row, word in enumerate(words))
-        body = ["  always @(posedge clk)", "    if (read) case (read_address)", *rows]
-        body += [f"      default: read_data <= {width}'h0;", "    endcase"]
+        cases = {f"{address}'d{row}": word for row, word in enumerate(words)} | {"default": 0}
+        body += ["  always @(posedge clk)", "    if (read) case (read_address)"]
+        body += [_word(f"{case}: read_data <=", word, width, " " * 6) for case, word in cases.items()]
+        body += ["    endcase"]
     else:
-        size = width // max(parts, 1)
-        if parts:
-            ports += [f"input [{parts - 1}:0] write", f"input [{address - 1}:0] write_address"]
-            ports += [f"input [{size - 1}:0] write_data"]
-        body = []
         for part, low in enumerate(range(0, width, size)):
-            array, mask = f"words{part if parts > 1 else ''}", (1 << size) - 1
+            array = f"words{part if parts > 1 else ''}"
             body += [
-                f"  {_attributes(depth)} reg [{size - 1}:0] {array} [0:{depth - 1}];",
+                f"  {_attributes(depth)}",
+                f"  reg [{size - 1}:0] {array} [0:{depth - 1}];",
                 *_initial(
-                    [f"{array}[{row}] = {size}'h{word >> low & mask:x};" for row, word in enumerate(words)]
+                    [_word(f"{array}[{row}] =", x >> low, size, " " * 4) for row, x in enumerate(words)]
                 ),
                 "  always @(posedge clk) begin",
                 *[f"    if (write[{part}]) {array}[write_address] <= write_data;"] * bool(parts),
                 f"    if (read) read_data[{low + size - 1}:{low}] <= {array}[read_address];",
                 "  end",
             ]
-    return "\n".join([f"module {name}(", "  " + ",\n  ".join(ports), ");", *body, "endmodule", ""])
+    return module_head(name, summary, ports) + "\n".join([*body, "endmodule", ""])

@@ -10,6 +10,7 @@ from mtom.constellation.rates import threshold_snr_db
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.fec.encoder import Encoder
+from mtom.fec.noise_watch import FIRST_ITERATION
 from mtom.fec.program import VERDICT_DELAY
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Integers
@@ -30,6 +31,7 @@ from mtom_sim.simulation.scenario import Outcome, Scenario
 _TIMED_LIMITS = (1, 3)
 _OVERLAPPED_FRAMES = 3
 _FETCH_STAGES = 12
+_BISECTIONS = 8
 
 
 def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0, code: int = 0) -> Exchange:
@@ -100,7 +102,26 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     if decoders[0].stops_at_any_layer:
         nearly = [decoding(decoders[0], llrs, limit=2) for llrs in _near_codewords(decoders[0])]
         found.append(Scenario("one_unsettled_layer", [act(nearly)], patience))
+    if decoders[0].gives_up_on_noise:
+        doubtful = [
+            decoding(each, llrs, limit=FIRST_ITERATION + 1, code=code)
+            for code, each in enumerate(decoders)
+            for llrs in _around_noise(each, rng)
+        ]
+        found.append(Scenario("giving_up", [act(doubtful)], patience))
     return found
+
+
+def _around_noise(decoder: Decoder, rng: np.random.Generator) -> list[Integers]:
+    """Silence, and two nearly equal frames of which only one is taken for noise."""
+    llrs = random_words(decoder.formats.llr, decoder.code.n, rng) // 3
+    right, order = np.abs(llrs) * np.sign(_clean(decoder, rng)), rng.permutation(len(llrs))
+    kept, lost = 0, len(llrs)
+    for _ in range(_BISECTIONS):
+        middle = (kept + lost) // 2
+        iterations = decoder.decode(np.where(order < middle, llrs, right), FIRST_ITERATION + 1).iterations
+        kept, lost = (kept, middle) if iterations == FIRST_ITERATION else (middle, lost)
+    return [0 * llrs, *(np.where(order < count, llrs, right) for count in (kept, lost))]
 
 
 def _near_codewords(decoder: Decoder) -> list[Integers]:

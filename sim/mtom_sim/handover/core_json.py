@@ -34,7 +34,8 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": _demapper(modem.receiver.demapper),
         "decoder": {
-            key: getattr(decoder, key) for key in ("lanes", "check_rule", "stop_rule", "message_memory")
+            key: getattr(decoder, key)
+            for key in ("lanes", "check_rule", "stop_rule", "message_memory", "give_up_rule")
         },
         "codes": [{"name": code.name, "n": code.n, "k": code.k} for code in registers.codes],
         "slots": [_slot(modem, slot) for slot in range(len(modem.profiles))],

@@ -51,9 +51,10 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
         if top in tops:
             files |= bench_files(modem, top, ports[top], act, len(image))
     demapper = modem.receiver.demapper
+    nesting = [module for module, text in sorted(library.sources.items()) if f"\nmodule {module}__" in text]
     shared = {"name": name, "blocks": blocks, "tops": tops}
     return files | {
-        f"lint/{name}.vlt": render("waivers.vlt", name=name, verilog=verilog),
+        f"lint/{name}.vlt": render("waivers.vlt", name=name, nesting=nesting),
         f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),
         "core.json": core_json(modem, ports, sorted(library.memories)),
         "datasheet.md": render(

@@ -174,4 +174,6 @@ class Link:
         ]
         if self.stage == Stage.DECODER and decoder.stops_at_any_layer:  # stored checkpoints name no stop rule
             facts.append(decoder.stop_rule)
+        if self.stage == Stage.DECODER and decoder.gives_up_on_noise:
+            facts.append(decoder.give_up_rule)
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:20]

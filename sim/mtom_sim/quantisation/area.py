@@ -13,9 +13,9 @@ from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interpolated_demapper import GAIN, InterpolatedDemapper
 from mtom.modem.modem import Modem
-from mtom_rtl.fec.decoder_lane import INPUT, pending_layout
+from mtom_rtl.fec.decoder_lane import input_layout, pending_layout
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
-from mtom_rtl.fec.message_stores import message_stores
+from mtom_rtl.fec.message_stores import message_keeper
 
 GATES_PER_MEMORY_BIT = 0.25  # SRAM with its periphery
 _FLIP_FLOP, _MUX = 4, 3
@@ -51,8 +51,8 @@ def decoder_memory_bits(decoders: Sequence[Decoder]) -> int:
     decoder, sizes = decoders[0], DecoderSizes.of(decoders)
     bits: int = decoder.lanes * (
         2 * sizes.columns * decoder.formats.posterior.bits
-        + sum(store.depth * store.layout.size for store in message_stores(decoder, sizes))
-        + sizes.pending_slots * (pending_layout(decoder).size + INPUT.size)
+        + sum(sizes.count_of(store.by) * store.layout.size for store in message_keeper(decoder).stores)
+        + sizes.pending_slots * (pending_layout(decoder).size + input_layout(decoder).size)
     )
     return bits
 

@@ -11,6 +11,7 @@ from mtom.fec.decoder import DecoderFormats, shortest_posterior
 from mtom.mapping.demapper import INTERPOLATED, METRIC_RULES, DemapperFormats, narrowest_metric
 from mtom.mapping.frame import MOST_BITS
 from mtom.modem.assembly import Parts
+from mtom.modem.build_formats import decoder_formats
 from mtom.modem.build_profiles import fibre_of, link_of, luts_of
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Integers
@@ -67,7 +68,7 @@ class Variants:
             if rule != parts.demapper_rule and not needs_table
         }
         others |= {
-            f'check_rule = "{rule}"': replace(parts, check_rule=rule)
+            f'check_rule = "{rule}"': self._with_check_rule(rule)
             for rule in CHECK_RULES
             if rule != parts.check_rule
         }
@@ -77,6 +78,13 @@ class Variants:
                 modem = replace(parts, demapper_rule=INTERPOLATED, grid=None).assemble(self._design)
                 modems[f'rule = "{INTERPOLATED}"' + ", and no grid" * (parts.grid is not None)] = modem
         return modems
+
+    def _with_check_rule(self, rule: str) -> Parts:
+        """Formats that the design leaves open follow the rule."""
+        codes = (each.code for each in self._parts.schedules)
+        formats = decoder_formats(self._design.formats, codes, rule)
+        demapper = replace(self._parts.demapper_formats, llr=formats.llr)
+        return replace(self._parts, check_rule=rule, decoder_formats=formats, demapper_formats=demapper)
 
     def build(self, lengths: WordLengths) -> Modem | None:
         """None if the formats break a rule."""

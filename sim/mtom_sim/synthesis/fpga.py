@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
 
 Figures = dict[str, Any]
@@ -62,6 +63,8 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
     cells, details = _synthesise(
         workshop, command, "hierarchy -purge_lib; blackbox =A:whitebox; opt_clean", "write_json netlist.json"
     )
+    netlist = json.loads((workshop.folder / "netlist.json").read_text())
+    cells["TRELLIS_FF"] = cells.get("TRELLIS_FF", 0) - use_output_registers(netlist["modules"][workshop.top])
     figures = {
         "luts": _count(cells, {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}),
         "ffs": _count(cells, {"TRELLIS_FF": 1}),
@@ -69,7 +72,9 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
         "dsps": _count(cells, {"MULT18X18D": 1}),
     }
     if route:
-        device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--out-of-context"]
+        register_ports(netlist["modules"][workshop.top])
+        (workshop.folder / "netlist.json").write_text(json.dumps(netlist))
+        device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--lpf-allow-unconstrained"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
         effort += ["--placer", "static"]  # the default one leaves registers far from their block RAMs
         workshop.run("nextpnr-ecp5", [*device, *effort, "--json", "netlist.json", "--report", "report.json"])

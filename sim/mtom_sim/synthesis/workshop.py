@@ -14,8 +14,8 @@ from mtom_sim.tools import require_tool
 
 # These hold most of the logic, in hundreds of equal copies between registers. Each is synthesised once.
 _REPEATED = ("*_decoder_lane", "*_demapper_match")
-# Mapped alone, it gets the two levels of LUTs that it was written for.
-_SHALLOW = "*__rotator"
+# Mapped alone, it gets the one level of LUTs that it was written for.
+_SHALLOW = "*_decoder__turn*"
 _MEMORY = re.compile(r'parameter \\MEMID "\\*(\S+)"\n(.*?)\n +end', re.DOTALL)
 
 

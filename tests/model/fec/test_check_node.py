@@ -5,13 +5,15 @@ from hypothesis import strategies as st
 
 from mtom.errors import InputError
 from mtom.fec.check_node import CHECK_RULES, CheckNode
+from mtom.fec.lean_check import LeanCheck
 from mtom.numerics.fixed import Format
 
 inputs = st.lists(st.integers(-127, 127), min_size=2, max_size=30)
 
 
 def messages(rule, values):
-    return CheckNode(Format(6, 2), rule).messages(np.array(values)[:, None]).ravel()
+    check = LeanCheck(Format(6, 2)) if rule == "lean" else CheckNode(Format(6, 2), rule)
+    return check.messages(np.array(values)[:, None]).ravel()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from mtom.constellation.rates import threshold_snr_db
 from mtom.errors import InputError
 from mtom.fec.check_node import CHECK_RULES
 from mtom.fec.codes import CODE_NAMES, load_code
-from mtom.fec.decoder import STOP_RULES, Decoder, DecoderFormats
+from mtom.fec.decoder import GIVE_UP_RULES, STOP_RULES, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import LANE_COUNTS
@@ -34,21 +34,33 @@ def codeword_of(code, rng):
     st.integers(0, 5),
     st.sampled_from(CHECK_RULES),
     st.sampled_from(STOP_RULES),
-    st.floats(-2, 14),
+    st.sampled_from(GIVE_UP_RULES),
+    st.floats(-6, 14),
     st.integers(0, 999),
 )
 def test_kernel_equals_the_plain_model_and_converged_means_codeword(
-    lanes, bits, fraction, rule, stop_rule, snr_db, seed
+    lanes, bits, fraction, rule, stop_rule, give_up_rule, snr_db, seed
 ):
     rng = np.random.default_rng(seed)
     decoder = decoder_of(
-        TOY_CODE, lanes, bits, min(fraction, bits - 2), check_rule=rule, stop_rule=stop_rule, iterations=8
+        TOY_CODE,
+        lanes,
+        bits,
+        min(fraction, bits - 2),
+        check_rule=rule,
+        stop_rule=stop_rule,
+        give_up_rule=give_up_rule,
+        iterations=8,
     )
     llrs = decoder.formats.llr.quantise(bpsk_llrs(codeword_of(TOY_CODE, rng), snr_db, rng))
     plain, fast = decoder.decode(llrs), FastDecoder(decoder).decode(llrs)
     assert (plain.codeword == fast.codeword).all()
     assert (plain.iterations, plain.converged) == (fast.iterations, fast.converged)
-    assert TOY_CODE.satisfies_checks(plain.codeword) if plain.converged else plain.iterations == 8
+    assert (
+        TOY_CODE.satisfies_checks(plain.codeword)
+        if plain.converged
+        else plain.iterations >= (8 if give_up_rule == "never" else 5)
+    )
 
 
 @pytest.mark.parametrize(

@@ -173,6 +173,7 @@ def test_quantisation_reports_true_information_and_tries_no_rule_without_priors(
     modem = pas_modem(256, 6.4)
     assert list(Variants(modem.design, modem).other_rules()) == [
         'check_rule = "offset-min-sum"',
+        'check_rule = "lean"',
         'rule = "interpolated", and no grid',
     ]
     with open_engine(workers=1) as engine:

@@ -10,18 +10,19 @@ from mtom.control.register_map import FRAME
 from mtom_rtl.control.axi_lite import OKAY
 from mtom_rtl.control.layouts import IQ, beats, with_code
 from mtom_rtl.modem.top import Shell, top_ports
+from mtom_rtl.verilog.described import Part, gives, takes
 from support import toy_modem
 
 WRITE_AT = 10
 DISTANCES = range(WRITE_AT + SETTLE_CLOCKS + 16)
 
 
-class BareTop(wiring.Component):
+class BareTop(Part):
     """The framer and the register file, with no block behind them."""
 
     def __init__(self, modem):
         self.modem, self.domain = modem, ClockDomain("sync")
-        super().__init__(top_ports(modem, beats(IQ), with_code(beats(IQ))))
+        super().__init__(top_ports(modem, takes(beats(IQ), "in"), gives(with_code(beats(IQ)), "out")))
 
     def elaborate(self, platform):
         m = Module()

@@ -25,11 +25,12 @@ def writes_until_done(decoder, unsettled_write, rng):
             judged = under_way.popleft()
             ctx.set(sequencer.unsettled, judged is not None and judged == unsettled_write)
             ctx.set(sequencer.stolen, rng.random() < 0.05)
+            await ctx.tick()
             if ctx.get(sequencer.done):
+                assert not ctx.get(sequencer.running)
                 later = [each for each in under_way if each is not None]
                 stored = [each for each in list(under_way)[: stages.VERDICT - stages.ADD] if each is not None]
                 result.extend([issued - len(later), stored, ctx.get(sequencer.status)])
-            await ctx.tick()
 
     simulator = Simulator(sequencer)
     simulator.add_clock(1e-8)

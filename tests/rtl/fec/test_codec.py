@@ -5,9 +5,11 @@ import pytest
 from mtom.fec.codes import CODE_NAMES
 from mtom_sim.benches.decoder import cycles_per_iteration
 from support import (
+    NEWER_RULES,
     TOY_CODE,
     assert_block_equals_model,
     assert_scenario_passes,
+    lean_modem,
     long,
     modem_of,
 )
@@ -44,6 +46,9 @@ def test_the_min_sum_decoder_with_short_words(icarus):
     ("lanes", "llr", "check_rule"),
     [
         (45, "fxp-s3/0", "min-star"),
+        (45, "fxp-s5/1", "lean"),
+        long(90, "fxp-s3/0", "lean"),
+        long(45, "fxp-s9/4", "lean"),
         long(180, "fxp-s5/1", "offset-min-sum"),
         long(90, "fxp-s9/4", "min-star"),
     ],
@@ -55,8 +60,14 @@ def test_whole_messages_at_other_lengths(lanes, llr, check_rule, icarus):
 
 
 @pytest.mark.regress
-def test_whole_messages_at_360_lanes(verilator):
-    decoder = {"message_memory": "whole", "lanes": 360, "iterations": 8}
+def test_the_lean_decoder_in_every_scenario(simulator):
+    assert_block_equals_model(lean_modem(), "decoder", simulator)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("check_rule", ["min-star", "lean"])
+def test_whole_messages_at_360_lanes(check_rule, verilator):
+    decoder = NEWER_RULES["decoder"] | {"lanes": 360, "iterations": 8, "check_rule": check_rule}
     modem = modem_of({"constellation": "qam4"}, code="dvbs2-normal-3/4", decoder=decoder)
     outcomes = assert_block_equals_model(modem, "decoder", verilator)
     assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration

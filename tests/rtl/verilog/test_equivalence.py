@@ -1,0 +1,74 @@
+"""Each file that we write against the netlist that Amaranth itself makes of the same component."""
+
+import pytest
+from amaranth.back import rtlil
+from amaranth.hdl import ClockDomain, Fragment, Signal
+
+from mtom_rtl.export import component_of, export_library
+from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS
+from mtom_rtl.verilog.library import Library
+from mtom_rtl.verilog.ports import ports_of
+from proving import equals_netlist
+from support import TOY_CODE, lean_modem, modem_of, newer_rules_modem, toy_modem
+
+pytestmark = pytest.mark.regress
+
+
+class AmaranthLibrary(Library):
+    """Its sources are RTLIL, with the same ports and the same instances of other files and of memories."""
+
+    def _convert(self, name, part):
+        self._unfinished.append((name, []))
+        fragment = Fragment.get(part, self)
+        self._unfinished.pop()
+        has_streams = any(member.is_signature for member in part.signature.members.values())
+        fragment.add_domains(domain := ClockDomain("sync", reset_less=not has_streams))
+        pins = {"clk": domain.clk} | ({"rst": domain.rst} if has_streams else {})
+        for port in ports_of(part.signature, part):
+            pins[port.name] = pin = Signal(port.width, name="pin")
+            fragment.add_statements(
+                "comb", port.value.eq(pin) if port.is_input else pin.eq(port.value.as_unsigned())
+            )
+        return rtlil.convert(fragment, name, self, ports=[(port, pin, None) for port, pin in pins.items()])
+
+
+def netlists(modem, blocks):
+    ours = export_library(modem, blocks)
+    library = AmaranthLibrary(modem.name, ours.macro)
+    for block in blocks:
+        library.add(block, lambda block=block: component_of(modem, block))
+    return ours.sources, {name: text for name, text in library.sources.items() if not name.endswith("_ram")}
+
+
+def tiled_table_modem():
+    keys = {
+        "demapper": {"rule": "table", "grid": "fxp-u4/3"},
+        "memories": {"macro_words": 64, "macro_bits": 20},
+    }
+    return modem_of({"constellation": "qam16"}, code=TOY_CODE, check_rule="offset-min-sum", **keys)
+
+
+@pytest.mark.parametrize(
+    ("modem_for", "blocks"),
+    [
+        (toy_modem, ALL_BLOCKS),
+        (newer_rules_modem, ["rx"]),
+        (lean_modem, ["decoder"]),
+        (tiled_table_modem, BLOCKS),
+    ],
+)
+def test_every_file_has_the_logic_of_amaranths_own_netlist(modem_for, blocks, prover, tmp_path):
+    sources, theirs = netlists(modem_for(), blocks)
+    assert len(theirs) > 1
+    assert [name for name in theirs if not equals_netlist(tmp_path, sources, theirs[name], name)] == []
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("~spare_is_full", "spare_is_full"), (".read(advance)", ".read(1'b1)")]
+)
+def test_a_change_to_the_logic_or_to_an_instance_is_found(right, wrong, prover, tmp_path):
+    sources, theirs = netlists(toy_modem(), ["dummy_mux"])
+    text = sources["modem_dummy_mux"]
+    assert right in text
+    changed = sources | {"modem_dummy_mux": text.replace(right, wrong)}
+    assert not equals_netlist(tmp_path, changed, theirs["modem_dummy_mux"], "modem_dummy_mux")
