@@ -15,6 +15,7 @@ from mtom_sim.quantisation.area import blend_gates, demapper_gates, lane_gates
 from mtom_sim.synthesis.workshop import FLATTEN, STATISTICS, Workshop
 
 LANES = [("min-star", 4, 1), ("min-star", 5, 1), ("min-star", 6, 2), ("min-star", 7, 2), ("min-star", 8, 3)]
+LANES += [("lean", 5, 1), ("lean", 6, 2), ("lean", 7, 3)]
 LANES += [("offset-min-sum", 4, 1), ("offset-min-sum", 6, 2), ("offset-min-sum", 8, 3)]
 # The label length, the rule, the formats, and whether the tables are rewritable.
 NARROW = {"point": "fxp-s6/4", "sample": "fxp-s7/5", "metric": "fxp-s12/7"}
@@ -67,7 +68,9 @@ def show(name: str, estimate: float, counted: float) -> None:
 if __name__ == "__main__":
     for rule, bits, fraction in LANES:
         llr = f"fxp-s{bits}/{fraction}"
-        (decoder,) = modem_of(2, formats={"llr": llr}, decoder={"check_rule": rule}).receiver.decoders
+        (decoder,) = modem_of(
+            2, formats={"llr": llr}, decoder={"check_rule": rule, "message_memory": "summaries"}
+        ).receiver.decoders
         library = Library("modem")
         library.add("decoder_lane", partial(DecoderLane, decoder, decoder.schedule.most_edges))
         show(f"lane, {rule}, {llr}", lane_gates(decoder), gates(library.sources, "modem_decoder_lane"))

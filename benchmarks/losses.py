@@ -7,6 +7,7 @@ import numpy as np
 
 from mtom.defaults import NEWEST_VERSION
 from mtom.design import SPREAD, Design
+from mtom.fec.check_node import CHECK_RULES, MIN_STAR
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
 from mtom_sim.montecarlo.engine import open_engine
@@ -19,12 +20,13 @@ POINTS = [f"{rate}:{each}" for rate, numbers in DUMMY_BITS.items() for each in n
 SIDES = (Stage.FLOAT, Stage.DECODER)
 
 
-def design_of(rate: str, dummy_bits: float, **profile: str) -> Design:
+def design_of(rate: str, dummy_bits: float, check_rule: str = MIN_STAR, **profile: str) -> Design:
     return Design.parse(
         {
             "format_version": NEWEST_VERSION,
             "code": f"dvbs2-normal-{rate}",
             "profile": [{"dummy_bits": dummy_bits, **profile}],
+            "decoder": {"check_rule": check_rule},
         }
     )
 
@@ -43,19 +45,19 @@ def losses(meter: Meter, spread: Design, tail_frames: int) -> str:
 
 
 def floors(meter: Meter, bits: float) -> str:
-    """Both sides run at the same SNR, above the bit-true threshold."""
-    frames, threshold_db = (
-        math.ceil(bits / meter.modem.code_of(0).k),
-        centre_db(meter.thresholds_db(Stage.DECODER, meter.float_db)),
-    )
+    """Above the bit-true threshold. Where that side has errors, float runs too, to show if the code has."""
+    frames = math.ceil(bits / meter.modem.code_of(0).k)
+    threshold_db = centre_db(meter.thresholds_db(Stage.DECODER, meter.float_db))
     lines = [f"{frames} frames"]
-    for margin_db in (0.5, 10):
-        for name, stage in zip(("float", "bit-true"), SIDES, strict=True):
-            rate = meter.engine.error_rate(meter.link(stage), round(threshold_db + margin_db, 2), frames)
+    for snr_db in (round(threshold_db + margin_db, 2) for margin_db in (0.5, 10)):
+        for name, stage in (("bit-true", Stage.DECODER), ("float", Stage.FLOAT)):
+            rate = meter.engine.error_rate(meter.link(stage), snr_db, frames)
             lines.append(
                 f"{name} at {rate.snr_db} dB: {rate.bit_errors} wrong bits in {rate.frame_errors} frames, "
                 f"{rate.beyond_bch} beyond BCH, {rate.unconverged} unconverged"
             )
+            if not rate.bit_errors:
+                break
     return "\n    ".join(lines)
 
 
@@ -65,14 +67,25 @@ if __name__ == "__main__":
     parser.add_argument("--frames", type=int, default=128, help="for the thresholds")
     parser.add_argument("--tail-frames", type=int, default=8000, help="for a BER of 1e-5")
     parser.add_argument("--floor-bits", type=float, help="count the errors in this many message bits instead")
+    parser.add_argument("--check-rule", choices=CHECK_RULES, default=MIN_STAR)
     arguments = parser.parse_args()
     with open_engine() as engine:
         for rate, numbers in (point.split(":") for point in arguments.points):
             for dummy_bits in map(float, numbers.split(",")):
-                meter = Meter(engine, build_modem(design_of(rate, dummy_bits)), 0, 0, arguments.frames)
+                meter = Meter(
+                    engine,
+                    build_modem(design_of(rate, dummy_bits, arguments.check_rule)),
+                    0,
+                    0,
+                    arguments.frames,
+                )
                 text = (
                     floors(meter, arguments.floor_bits)
                     if arguments.floor_bits
-                    else losses(meter, design_of(rate, dummy_bits, group_order=SPREAD), arguments.tail_frames)
+                    else losses(
+                        meter,
+                        design_of(rate, dummy_bits, arguments.check_rule, group_order=SPREAD),
+                        arguments.tail_frames,
+                    )
                 )
                 print(f"R = {rate}, n_d = {dummy_bits:g}: {text}", flush=True)

@@ -34,7 +34,11 @@ def untimed_steps() -> list[Step]:
         *(("synthesis.py", case) for case in reversed(CASES)),
         *((f"{script}.py",) for script in ("area", "waveform_link", "decoder_cycles")),
         *(("losses.py", point) for point in POINTS),
-        *(("losses.py", "--floor-bits", "1e9", point) for point in FLOORS),
+        *(
+            ("losses.py", "--floor-bits", "1e9", "--check-rule", rule, point)
+            for rule in ("min-star", "lean")
+            for point in FLOORS
+        ),
     ]
 
 

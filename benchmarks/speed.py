@@ -14,11 +14,11 @@ import numpy as np
 from mtom.channel.awgn import add_noise
 from mtom.constellation.exact_demapper_kernel import FastExactDemapper
 from mtom.constellation.qam import qam
-from mtom.defaults import NEWEST_VERSION
+from mtom.defaults import DEFAULTS, NEWEST_VERSION
 from mtom.design import Design
-from mtom.fec.check_node import CHECK_RULES
+from mtom.fec.check_node import CHECK_RULES, LEAN
 from mtom.fec.codes import load_code
-from mtom.fec.decoder import Decoder
+from mtom.fec.decoder import Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.schedule import plan_schedule
 from mtom.mapping.demapper import METRIC_RULES
@@ -61,8 +61,10 @@ def decoders(peer: str | None) -> None:
     variance = noise_power(3.5)
     llrs = 2 / variance * np.random.default_rng(0).normal(1, np.sqrt(variance), code.n)
     ours: dict[str, Speed] = {}
+    newest = {key: DEFAULTS[NEWEST_VERSION][f"decoder.{key}"] for key in ("stop_rule", "give_up_rule")}
     for rule in CHECK_RULES:
-        decoder = Decoder(schedule=plan_schedule(code, 360), check_rule=rule)
+        formats = DecoderFormats.lean() if rule == LEAN else DecoderFormats()
+        decoder = Decoder(schedule=plan_schedule(code, 360), formats=formats, check_rule=rule, **newest)
         decode = partial(FastDecoder(decoder).decode, decoder.formats.llr.quantise(llrs).astype(np.int16))
         ours[f"decoder, {rule}"] = partial(per_second, decode, edges * decode().iterations)
 
@@ -123,19 +125,24 @@ def matcher() -> None:
     print(f"CCDM, {ccdm.bits} bits: {forth:.2f} s to match and {back:.2f} s back", flush=True)
 
 
-def whole_chain(modem: Modem) -> None:
-    """From the seed to the error count, at the SNR where half of these frames decode."""
+def chain_speeds(modem: Modem) -> tuple[Speed, Speed]:
+    """From the seed to the error count, and the decoder alone, where half of these frames decode."""
     chain, numbers = Chain(Link(modem, 0, Stage.DECODER, 0)), range(24)
     snr_db = float(np.median([chain.threshold_db(number, modem.profiles[0].snr_db) for number in numbers]))
     received = [chain.transmitter.received(*chain.trial(number)[1:], snr_db) for number in numbers]
     llrs = [chain.receiver.deinterleave(chain.receiver.demap(each, snr_db)) for each in received]
     whole = partial(per_second, lambda: [chain.outcome(number, snr_db) for number in numbers], len(numbers))
-    alone = partial(per_second, lambda: list(map(chain.receiver.decode, llrs)), len(numbers))
-    rounds = [(whole(), alone()) for _ in range(ROUNDS)]
+    return whole, partial(per_second, lambda: list(map(chain.receiver.decode, llrs)), len(numbers))
+
+
+def whole_chain(modem: Modem, first: Modem) -> None:
+    """`first` is the same design in format version 1."""
+    speeds = (*chain_speeds(modem), chain_speeds(first)[0])
+    whole, alone, before = np.array([[speed() for speed in speeds] for _ in range(ROUNDS)]).T
     print(
-        f"chain, n_d = {modem.profiles[0].frame.dummy_bits:.2f}, {snr_db:.2f} dB: "
-        f"{statistics.median(each for each, _ in rounds):.0f} frames/s, "
-        f"{statistics.median(decoder / each for each, decoder in rounds):.2f} times its decoder's time"
+        f"chain, n_d = {modem.profiles[0].frame.dummy_bits:.2f}: {np.median(whole):.0f} frames/s, "
+        f"{np.median(whole / before):.2f} times version 1's, "
+        f"in {np.median(alone / whole):.2f} times its decoder's time"
     )
 
 
@@ -148,12 +155,12 @@ if __name__ == "__main__":
     )
     decoders(parser.parse_args().peer)
     matcher()
-    modems = [
-        build_modem(
-            Design.parse({"format_version": NEWEST_VERSION, "code": CODE, "profile": [{"dummy_bits": each}]})
+    modems = {
+        (version, each): build_modem(
+            Design.parse({"format_version": version, "code": CODE, "profile": [{"dummy_bits": each}]})
         )
-        for each in (0, 1.45)
-    ]
-    demappers(modems[0])
-    for each in modems:
-        whole_chain(each)
+        for version, each in ((1, 0), (1, 1.45), (NEWEST_VERSION, 0), (NEWEST_VERSION, 1.45))
+    }
+    demappers(modems[1, 0])
+    for each in (0, 1.45):
+        whole_chain(modems[NEWEST_VERSION, each], modems[1, each])

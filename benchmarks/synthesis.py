@@ -10,10 +10,11 @@ from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
 from mtom_sim.synthesis.run import synthesise_module
 
-SMALL_RECEIVER = {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
-INTERPOLATED = {"demapper": {"rule": "interpolated"}}
-WHOLE_MESSAGES = {"decoder": {"message_memory": "whole", "stop_rule": "clean-layers"}}
-SHORT_RECEIVER = {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
+FIRST = {"format_version": 1}
+NARROW = {"decoder": {"lanes": 45}, "clock_mhz": 125}
+TABLE_RECEIVER = FIRST | {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
+SHORT_RECEIVER = FIRST | {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
+SEEDS = (1, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -23,32 +24,39 @@ class Case:
     keys: dict = field(default_factory=dict)
     at_most: dict = field(default_factory=dict)
     at_least: dict = field(default_factory=dict)
+    seed: int = 1
 
 
 CASES = {
     "tx": Case("tx", "xcup", at_most={"luts": 2500, "bram36": 16}),
-    "decoder": Case("decoder", "xcup", at_most={"luts": 65000, "bram36": 110}),
-    "whole-message-decoder": Case("decoder", "xcup", WHOLE_MESSAGES, {"luts": 53000, "bram36": 105}),
-    "small-rx": Case("rx", "xcup", WHOLE_MESSAGES | INTERPOLATED),
-    "demapper": Case("demapper", "xcup"),
-    "fixed-demapper": Case("demapper", "xcup", {"registers": {"rewritable": False}}),
+    "rx": Case("rx", "xcup", at_most={"luts": 58000}),
+    "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
+    "lean-decoder": Case(
+        "decoder", "xcup", {"decoder": {"check_rule": "lean"}}, {"luts": 47000, "bram36": 105}
+    ),
+    "first-decoder": Case("decoder", "xcup", FIRST, {"luts": 65000, "bram36": 110}),
+    "demapper": Case("demapper", "xcup", at_most={"luts": 2000, "bram36": 6, "dsps": 10}),
+    "max-star-demapper": Case("demapper", "xcup", FIRST),
+    "fixed-demapper": Case("demapper", "xcup", FIRST | {"registers": {"rewritable": False}}),
     "table-demapper": Case("demapper", "xcup", {"demapper": {"rule": "table"}}),
-    "interpolated-demapper": Case("demapper", "xcup", INTERPOLATED, {"luts": 2000, "bram36": 6, "dsps": 10}),
     "deinterleaver": Case("deinterleaver", "xcup"),
     "e8-encoder": Case("e8_encoder", "xcup"),
     "e8-decoder": Case("e8_decoder", "xcup"),
     "ecp5-e8-encoder": Case("e8_encoder", "ecp5"),
     "ecp5-e8-decoder": Case("e8_decoder", "ecp5"),
-    "ecp5-interpolated-demapper": Case("demapper", "ecp5", INTERPOLATED),
-    "ecp5-tx": Case("tx", "ecp5"),
-    "ecp5-rx": Case("rx", "ecp5", SMALL_RECEIVER, at_least={"fmax_mhz": 100}),
+    **{
+        f"ecp5-{top}-{seed}": Case(top, "ecp5", NARROW, at_least={"fmax_mhz": 125}, seed=seed)
+        for top in ("tx", "rx")
+        for seed in SEEDS
+    },
+    "ecp5-rx-table": Case("rx", "ecp5", TABLE_RECEIVER, at_least={"fmax_mhz": 100}),
     "ecp5-rx-max-star": Case("rx", "ecp5", SHORT_RECEIVER, at_least={"fmax_mhz": 100}),
     "asic-tx": Case("tx", "asic"),
-    "asic-rx": Case("rx", "asic", SMALL_RECEIVER),
+    "asic-rx": Case("rx", "asic", NARROW),
 }
 
 
-def measure(case: Case, seed: int) -> str:
+def measure(case: Case) -> str:
     design = Design.parse(
         {
             "format_version": NEWEST_VERSION,
@@ -58,7 +66,9 @@ def measure(case: Case, seed: int) -> str:
         }
     )
     verilog = export_verilog(build_modem(design), [case.block])
-    figures = synthesise_module(verilog, f"{design.name}_{case.block}", case.target, seed=seed)
+    figures = synthesise_module(
+        verilog, f"{design.name}_{case.block}", case.target, clock_mhz=design.clock_mhz, seed=case.seed
+    )
     notes = {key: f" (at most {most}: {verdict(figures[key] <= most)})" for key, most in case.at_most.items()}
     notes |= {key: f" (at least {low}: {verdict(figures[key] >= low)})" for key, low in case.at_least.items()}
     return ", ".join(
@@ -73,12 +83,11 @@ def verdict(is_met: bool) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"of: {', '.join(CASES)}")
-    parser.add_argument("--seed", type=int, default=1, help="the placer's")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(sorted(unknown))}")
     lines = []
     for name in arguments.cases:
-        lines.append(f"{name}: {measure(CASES[name], arguments.seed)}")
+        lines.append(f"{name}: {measure(CASES[name])}")
         print(lines[-1], flush=True)
     sys.exit(verdict(False) in "".join(lines))

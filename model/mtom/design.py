@@ -267,12 +267,15 @@ class Design(_Section):
         """Where a section leaves it open, a rate between two whole numbers of bits gets two shaped tables."""
         if section.time_sharing is not None:
             return section
+        shares = is_possible and not section.constellation and self.is_between_whole_bits(section)
+        return section.model_copy(update={"time_sharing": shares})
+
+    def is_between_whole_bits(self, section: ProfileSection) -> bool:
+        """Whether two shaped tables could share the time of this profile."""
         data_bits = (self.bits or DEFAULT_BITS) - (section.dummy_bits or 0)
         if section.net_rate is not None:
             data_bits = section.net_rate / load_code(section.code or self.code).rate
-        is_between = data_bits > _FEWEST_SHARED_BITS and ROUNDING_SLACK < data_bits % 1 < 1 - ROUNDING_SLACK
-        shares = is_possible and is_between and not section.constellation
-        return section.model_copy(update={"time_sharing": shares})
+        return data_bits > _FEWEST_SHARED_BITS and ROUNDING_SLACK < data_bits % 1 < 1 - ROUNDING_SLACK
 
     @property
     def voronoi_scale(self) -> int:

@@ -126,7 +126,8 @@ def _variant(
         frame = Frame.for_dummy_bits(ldpc, bits, section.dummy_bits or round(frame.dummy_bits, 6))
     if section.time_sharing and (frame.code.n, frame.symbols) != (chosen.frame.code.n, chosen.frame.symbols):
         raise InputError(
-            "with time sharing, the capture fixes n_d and the frame's length, so neither can change"
+            "with time sharing, the capture fixes n_d and the frame's length, so neither can change; "
+            "a profile with time_sharing = false has one table, which serves any n_d"
         )
     if ldpc != chosen.frame.code:
         formats = decoder_formats(design.formats, [ldpc], design.decoder.check_rule)

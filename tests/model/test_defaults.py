@@ -77,3 +77,37 @@ def test_init_and_the_examples_use_the_newest_version():
     examples = [path for path in Path(__file__).parents[2].glob("examples/*.toml") if "link" not in path.stem]
     assert {load_design(path).format_version for path in examples} == {NEWEST_VERSION}
     assert tomllib.loads(TEMPLATE)["format_version"] == NEWEST_VERSION
+
+
+@pytest.mark.parametrize(
+    ("profile", "keys", "shares"),
+    [
+        ({"dummy_bits": 1.45}, {}, True),
+        ({"net_rate": 4.2}, {}, True),
+        ({"net_rate": 4.5}, {}, False),
+        ({"dummy_bits": 2}, {}, False),
+        ({"dummy_bits": 6.5}, {}, False),
+        ({"dummy_bits": 1.45, "time_sharing": False}, {}, False),
+        ({"dummy_bits": 1.45, "constellation": "qam256"}, {}, False),
+        ({"dummy_bits": 1.45}, {"demapper": {"rule": "table"}}, False),
+        ({"dummy_bits": 1.45}, {"registers": {"time_sharing": False}}, False),
+        ({"dummy_bits": 1.45}, {"format_version": 1, "demapper": {"rule": "interpolated"}}, False),
+    ],
+)
+def test_version_2_shares_time_between_two_whole_numbers_of_bits(profile, keys, shares):
+    design = Design.parse({"format_version": 2, "code": "dvbs2-normal-3/4", "profile": [profile], **keys})
+    assert (design.profile[0].time_sharing, design.has_time_sharing) == (shares, shares)
+    assert design.new_profile({"dummy_bits": 0.5}).time_sharing is shares
+
+
+@pytest.mark.parametrize(("lanes", "memory"), [(360, "whole"), (180, "summaries")])
+def test_version_2_names_its_rules_in_the_resolved_design(lanes, memory):
+    table = resolved(Design.parse(BARE | {"format_version": 2, "decoder": {"lanes": lanes}}))
+    rules = [table["decoder"][key] for key in ("check_rule", "stop_rule", "give_up_rule", "message_memory")]
+    assert [table["demapper"]["rule"], *rules] == [
+        "interpolated",
+        "min-star",
+        "clean-layers",
+        "on-noise",
+        memory,
+    ]

@@ -13,7 +13,7 @@ from mtom.fec.check_node import CHECK_RULES, LEAN, MIN_STAR, CheckNode
 from mtom.fec.codes import Code, Layer
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import column_bits
-from mtom.fec.lean_check import LeanCheck
+from mtom.fec.lean_check import WHOLE_BITS, LeanCheck
 from mtom.fec.schedule import Schedule
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
@@ -22,6 +22,7 @@ CLEAN_ITERATION, CLEAN_LAYERS = STOP_RULES = ("clean-iteration", "clean-layers")
 NEVER, ON_NOISE = GIVE_UP_RULES = ("never", "on-noise")
 SUMMARIES, WHOLE = MESSAGE_MEMORIES = ("summaries", "whole")
 MOST_ITERATIONS = 255
+HIGHEST_LOW_RATE = 2 / 3
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
 
 
@@ -56,14 +57,15 @@ class DecoderFormats:
     posterior: Format = Format(8, 2)
 
     @classmethod
-    def for_code(cls, code: Code, check_rule: str = MIN_STAR) -> Self:
-        """The defaults. Low rates have long chains of parity bits, whose errors need larger messages.
+    def for_code(cls, code: Code) -> Self:
+        """The defaults. Low rates have long chains of parity bits, whose errors need larger messages."""
+        return cls() if code.rate > HIGHEST_LOW_RATE else cls(message=Format(7, 2), posterior=Format(9, 2))
 
-        A lean check rounds once, and not at each input, so it can do with a fraction bit less.
-        """
-        fraction, whole = 1 if check_rule == LEAN else 2, 4 if code.rate > 2 / 3 else 5
-        llr, message, posterior = (Format(bits + fraction, fraction) for bits in (4, whole, whole + 2))
-        return cls(llr=llr, message=message, posterior=posterior)
+    @classmethod
+    def lean(cls, fraction: int = 1) -> Self:
+        """A lean check rounds once, and not at each input, so it can do with a fraction bit less."""
+        word = Format(WHOLE_BITS + fraction, fraction)
+        return cls(llr=word, message=word, posterior=Format(shortest_posterior(word, word), fraction))
 
     def __post_init__(self) -> None:
         for name, widest in (("llr", 10), ("message", 11), ("posterior", 14)):
@@ -110,11 +112,14 @@ class Decoder:
         require_choice("stop rule", self.stop_rule, STOP_RULES)
         require_choice("give-up rule", self.give_up_rule, GIVE_UP_RULES)
         require_choice("message memory", self.message_memory, MESSAGE_MEMORIES)
+        if isinstance(
+            self.check_node, LeanCheck
+        ):  # each edge gets a magnitude of its own, so none has a summary
+            object.__setattr__(self, "message_memory", WHOLE)
 
     @property
     def keeps_whole_messages(self) -> bool:
-        """A lean check has no summary, since each of its edges gets a magnitude of its own."""
-        return self.message_memory == WHOLE or self.check_rule == LEAN
+        return self.message_memory == WHOLE
 
     @property
     def gives_up_on_noise(self) -> bool:
@@ -165,7 +170,9 @@ class Decoder:
                     yield State(posteriors, messages, done, True, updated)
                     return
             yield State(posteriors, messages, done, False, updated)
-            if done >= noise_watch.FIRST_ITERATION and failed > noise_watch.most_failed_checks(len(layers)):
+            if done >= noise_watch.first_iteration(limit) and failed > noise_watch.most_failed_checks(
+                len(layers)
+            ):
                 return
 
     def _update_layer(self, posteriors: Integers, layer: Layer, messages: Integers) -> tuple[bool, Integers]:

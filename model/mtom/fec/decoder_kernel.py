@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mtom.fec import noise_watch
 from mtom.fec.check_node import MIN_STAR, CheckNode, certain_message
-from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder
+from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.ring_layout import RingLayout, decisions, fill_rings
 from mtom.numerics.arrays import Bits
 from mtom.numerics.jit import kernel
@@ -60,13 +60,13 @@ class FastDecoder:
             certain_message(check.message),
             (lowest + free, lowest + 2 * free),
             decoder.stops_at_any_layer,
-            noise_watch.FIRST_ITERATION if decoder.gives_up_on_noise else MOST_ITERATIONS + 1,
             noise_watch.most_failed_checks(len(decoder.schedule.layers)),
         )
 
     def decode(self, llrs: NDArray[Any], iterations: int | None = None) -> Decoded:
         limit = self._decoder.checked_limit(llrs, iterations)
-        arguments: Any = (self._layout, *self._tables, *self._constants, limit)
+        watches_from = noise_watch.first_iteration(limit) if self._decoder.gives_up_on_noise else limit + 1
+        arguments: Any = (self._layout, *self._tables, *self._constants, watches_from, limit)
         codeword, done, converged = _decode(llrs.astype(self._word), *arguments)
         return Decoded(codeword[: self._decoder.code.k], codeword, done, converged)
 
@@ -112,8 +112,8 @@ def _decode(
     certain: int,
     window: tuple[int, int],
     stops_at_any_layer: bool,
-    first_watched_iteration: int,
     most_failed: int,
+    first_watched_iteration: int,
     limit: int,
 ) -> tuple[Bits, int, bool]:
     """With doubts the rule is lean, and with no table at all it is min-sum. Numba compiles each case apart.
@@ -127,6 +127,7 @@ def _decode(
     columns = fill_rings(llrs, homes, lanes, span + width)
     messages = aligned_zeros(llrs, len(reads) * width)
     beliefs = aligned_zeros(llrs, np.diff(starts).max() * span)
+    strongers = aligned_zeros(llrs, len(beliefs))
     held_back = aligned_zeros(llrs, np.diff(late_starts).max() * span)
     summaries, absent = aligned_zeros(llrs, 3 * span), aligned_zeros(llrs, span)
     absent[::lanes] = -1
@@ -164,7 +165,7 @@ def _decode(
                     stronger = unsigned_maximum(magnitude_of(extrinsic), weakest)
                     weakest = unsigned_minimum(magnitude_of(extrinsic), weakest)
                     if combine_correction is not None:
-                        rest = _box_plus(rest, stronger, combine, largest)
+                        store(strongers, slot * width, stronger)
                     elif doubt_table is not None:
                         rest = unsigned_add_saturated(rest, look_up(doubts, stronger))
                     else:
@@ -176,17 +177,26 @@ def _decode(
                     for slot in range(vector * edges, (vector + 1) * edges):
                         syndrome = syndrome ^ load(beliefs, slot * width)
                     settled = not any_of(syndrome < 0)
-                overall = weakest
-                if combine_correction is not None:
-                    overall = _box_plus(rest, weakest, finish, largest)
-                if doubt_table is None:
-                    rest = _message(rest, sign, offset, largest, certain)
-                    overall = _message(overall, sign, offset, largest, certain)
-                else:  # the largest doubt stays apart, so that a sum that has saturated is never lessened
-                    weakest, overall = look_up(doubts, weakest), sign
                 store(summaries, 3 * vector * width, weakest)
                 store(summaries, (3 * vector + 1) * width, rest)
-                store(summaries, (3 * vector + 2) * width, overall)
+                store(summaries, (3 * vector + 2) * width, sign)
+
+            # Each box-plus waits for the one before, so two vectors go side by side.
+            if combine_correction is not None:
+                for one in range(0, vectors, 2):
+                    other = min(one + 1, vectors - 1)
+                    rest = unsigned_minimum(load(strongers, (one * edges + 1) * width), largest)
+                    beside = unsigned_minimum(load(strongers, (other * edges + 1) * width), largest)
+                    for place in range(2, edges):
+                        rest = _box_plus(
+                            rest, load(strongers, (one * edges + place) * width), combine, largest
+                        )
+                        if other != one:
+                            beside = _box_plus(
+                                beside, load(strongers, (other * edges + place) * width), combine, largest
+                            )
+                    store(summaries, (3 * other + 1) * width, beside)
+                    store(summaries, (3 * one + 1) * width, rest)
 
             # Send its messages, and write it. This loop has no branch: a late circulant writes to the spare.
             first_late, lates = late_starts[layer], late_starts[layer + 1] - late_starts[layer]
@@ -197,7 +207,14 @@ def _decode(
             for vector in range(vectors):
                 weakest = load(summaries, 3 * vector * width)
                 rest = load(summaries, (3 * vector + 1) * width)
-                overall = load(summaries, (3 * vector + 2) * width)
+                sign, overall = load(summaries, (3 * vector + 2) * width), weakest
+                if combine_correction is not None:
+                    overall = _box_plus(rest, weakest, finish, largest)
+                if doubt_table is None:
+                    rest = _message(rest, sign, offset, largest, certain)
+                    overall = _message(overall, sign, offset, largest, certain)
+                else:  # the largest doubt stays apart, so that a sum that has saturated is never lessened
+                    weakest = look_up(doubts, weakest)
                 for place in range(edges):
                     at = (vector * edges + place) * width
                     belief, old = load(beliefs, at), load(messages, first * span + at)
@@ -208,7 +225,7 @@ def _decode(
                         others = unsigned_add_saturated(
                             rest, weakest - look_up(doubts, magnitude_of(extrinsic))
                         )
-                        new = _message(look_up(words, others), overall, offset, largest, certain)
+                        new = _message(look_up(words, others), sign, offset, largest, certain)
                     new = where(extrinsic < 0, 0 - new, new)
                     store(messages, first * span + at, new)
                     after = _updated(belief, new - old, window)

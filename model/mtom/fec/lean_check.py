@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mtom.fec.check_node import certain_message, with_signs
+from mtom.errors import InputError
+from mtom.fec.check_node import LEAN, certain_message, with_signs
 from mtom.numerics.arrays import Integers, Reals
 from mtom.numerics.fixed import Format
 
 DOUBT = Format(8, 7, signed=False)
-_SURE_LLR = 7.75
+WHOLE_BITS = 4  # of a message, with its sign
 
 
 def _phi(x: Reals) -> Reals:
@@ -30,11 +31,16 @@ class LeanCheck:
 
     message: Format
 
+    def __post_init__(self) -> None:
+        # A byte tells nothing of inputs past 8. If they gave still larger messages, frames would collapse.
+        if self.message.bits - self.message.fraction > WHOLE_BITS:
+            widest = Format(WHOLE_BITS + self.message.fraction, self.message.fraction)
+            raise InputError(f'check_rule = "{LEAN}" takes messages up to {widest}, and not {self.message}')
+
     @cached_property
     def doubts(self) -> Integers:
-        """By an input's magnitude, up to the first that is sure."""
-        sure = min(self.message.largest, int(_SURE_LLR / self.message.step))
-        exact = _phi(np.arange(float(sure)) * self.message.step) / DOUBT.step
+        """By an input's magnitude, up to the largest, which is sure."""
+        exact = _phi(np.arange(float(self.message.largest)) * self.message.step) / DOUBT.step
         return np.append(np.clip(np.rint(exact), 1, DOUBT.largest), 0).astype(np.int64)
 
     @cached_property

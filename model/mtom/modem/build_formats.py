@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable
 
 from mtom.design import FormatsSection
+from mtom.fec.check_node import LEAN, MIN_STAR
 from mtom.fec.codes import Code
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
+from mtom.fec.lean_check import LeanCheck
 from mtom.mapping.demapper import AXES, INTERPOLATED, TABLE, DemapperFormats, narrowest_metric
 from mtom.mapping.frame import MOST_BITS
 from mtom.mapping.grid_demapper import MOST_CELL_BITS
@@ -19,13 +21,21 @@ def _given(text: str | None, default: Format) -> Format:
     return default if text is None else Format.parse(text)
 
 
-def decoder_formats(section: FormatsSection, codes: Iterable[Code], check_rule: str) -> DecoderFormats:
+def decoder_formats(
+    section: FormatsSection, codes: Iterable[Code], check_rule: str = MIN_STAR
+) -> DecoderFormats:
     """Those of the three that are left out follow the ones that are given."""
-    defaults = DecoderFormats.for_code(min(codes, key=lambda code: code.rate), check_rule)
-    fraction = _given(section.llr or section.message or section.posterior, defaults.llr).fraction
+    defaults = DecoderFormats.for_code(min(codes, key=lambda code: code.rate))
+    usual = DecoderFormats.lean() if check_rule == LEAN else defaults
+    fraction = _given(section.llr or section.message or section.posterior, usual.llr).fraction
+    defaults = DecoderFormats.lean(fraction) if check_rule == LEAN else defaults
     most_bits = _given(section.message, defaults.llr).bits
     llr = _given(section.llr, Format(min(defaults.llr.bits, most_bits), fraction))
     message = _given(section.message, Format(llr.bits + defaults.message.bits - defaults.llr.bits, fraction))
+    if check_rule == LEAN:
+        message = LeanCheck(
+            _given(section.message, Format(min(llr.bits, defaults.llr.bits), fraction))
+        ).message
     posterior = _given(section.posterior, Format(shortest_posterior(llr, message), llr.fraction))
     return DecoderFormats(llr=llr, message=message, posterior=posterior)
 
@@ -42,7 +52,7 @@ def default_grid(
 
     Interpolation loses less than that with nodes four times as far apart. That leaves short labels, which
     meet the most noise, room for one more whole bit. With a pair of tables in each slot, a byte's labels
-    get nodes twice as far apart again, which keeps the block RAM and costs 0.01 dB at most.
+    get nodes twice as far apart again, which keeps the block RAM and costs up to about 0.01 dB.
     """
     sample, most_bits = formats.sample, MOST_CELL_BITS // (1 if rule == AXES else 2) - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1

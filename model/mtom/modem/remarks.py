@@ -6,6 +6,8 @@ import numpy as np
 
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates, time_shared_air
+from mtom.fec.check_node import LEAN
+from mtom.fec.decoder import HIGHEST_LOW_RATE, SUMMARIES
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 from mtom.numerics.noise import LOWEST_SNR_DB, noise_power
@@ -25,6 +27,11 @@ def remarks(modem: Modem) -> Iterator[str]:
             "the tables are not all mirror images about both axes, with the same two sign positions "
             "and 0 for positive, so the demapper is four times as large"
         )
+    if modem.receiver.decoders[0].check_rule == LEAN:
+        if modem.design.decoder.message_memory == SUMMARIES:
+            yield f'check_rule = "{LEAN}" has no summaries, so the decoder keeps whole messages'
+        if low := [code.name for code in modem.registers.codes if code.rate <= HIGHEST_LOW_RATE]:
+            yield f'check_rule = "{LEAN}" is for rates above 2/3, and may have a floor with {low[0]}'
     if modem.symbols_per_clock > 1:
         yield (
             f"the mapper and demapper blocks take {modem.symbols_per_clock} symbols a clock, and the tops "

@@ -248,6 +248,7 @@ def shuffler(indices: list[int]) -> Any:
 
 def byte_table(entries: NDArray[Any]) -> NDArray[Any] | tuple[int, ...]:
     """Entries from 0 to 255, for `held`. A table that a shuffle can hold is a tuple, so its type says so."""
+    assert (entries.astype(np.uint8) == entries).all()
     table = np.pad(entries, (0, -len(entries) % _SHUFFLE_ENTRIES), mode="edge").astype(np.int8)
     return tuple(table) if len(table) == _SHUFFLE_ENTRIES and _SHUFFLE else table
 

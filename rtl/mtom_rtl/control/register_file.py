@@ -14,7 +14,7 @@ from mtom.modem.register_image import build_digest, scalar_words
 from mtom_rtl.control.axi_lite import AxiLite, register_port
 from mtom_rtl.control.framer import gate_signature
 from mtom_rtl.control.settings import BYTE_BITS, Settings, config_signature, field_of, selects, slot_of
-from mtom_rtl.parts.logic import fits, lookup, select
+from mtom_rtl.parts.logic import fits, lookup, select, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
@@ -71,22 +71,26 @@ class RegisterFile(Part):
                 "changes_slot", closes | ~busy & Cat(hits[each] & legal[each] for each in legal).any()
             )
             changes_slot &= registers.rewritable
-            readable = Cat(hit for each, hit in hits.items() if model.READ in each.access).any()
-            clears = Cat(hits[each] for each in model.COUNTERS).any()
-            allowed = Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
 
             heading(m, "Each access is decided, and then answered, at a fixed clock")
-            clock = Signal(range(_ANSWER + SETTLE_CLOCKS + 2))
+            readable = wire(
+                m, "readable", Cat(hit for each, hit in hits.items() if model.READ in each.access).any()
+            )
+            clears = wire(m, "clears", Cat(hits[each] for each in model.COUNTERS).any())
+            allowed = wire(
+                m, "allowed", Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
+            )
+            elapsed = Signal(range(_ANSWER + SETTLE_CLOCKS + 2))
             accepted = Signal()
             final = Mux(accepted & access.is_write & hits[FRAME], _ANSWER + SETTLE_CLOCKS, _ANSWER)
             writes = Signal()
             m.d.sync += [
-                clock.eq(Mux(access.pending, clock + 1, 0)),
-                access.done.eq(access.pending & (clock == final)),
+                elapsed.eq(Mux(access.pending, elapsed + 1, 0)),
+                access.done.eq(access.pending & (elapsed == final)),
                 writes.eq(0),
                 self.gate.locked.eq(access.pending & access.is_write & access.address[-1]),
             ]
-            with m.If(clock == _DECIDE):
+            with m.If(elapsed == _DECIDE):
                 m.d.sync += [accepted.eq(allowed), writes.eq(allowed & access.is_write)]
 
             heading(m, "The counters, and all else that can be read")
@@ -97,7 +101,9 @@ class RegisterFile(Part):
             answers |= self._read_back(m, slot)
             m.d.comb += [
                 access.refused.eq(~accepted),
-                access.answer.eq(select(Cat(hits[each] for each in answers), list(answers.values()))),
+                access.answer.eq(
+                    wire(m, "answer", select(Cat(hits[each] for each in answers), list(answers.values())))
+                ),
                 self.gate.slot.eq(slot),
                 self.cfg.write.eq(writes),
                 self.cfg.address.eq(access.address),

@@ -67,7 +67,7 @@ class DecoderDatapath:
         self._stores = message_keeper(decoder).stores
         shapes = {
             "clip_pending": pending_layout(decoder),
-            "compare_input": input_layout(decoder),
+            "combine_input": input_layout(decoder),
             "send_odd": 1,
             **{store.from_port: store.layout for store in self._stores},
             "write_posterior": signed(decoder.formats.posterior.bits),
@@ -113,7 +113,7 @@ class DecoderDatapath:
         slots, read = self._sizes.pending_slots, self._read
         slot, reads = read["slot"].at(stages.CLIP), self._reads.at(stages.CLIP)
         pending = self._open_edges("pending", "clip_pending", stages.CLIP, self._reads)
-        inputs = self._open_edges("inputs", "compare_input", stages.COMPARE, self._checks)
+        inputs = self._open_edges("inputs", "combine_input", stages.COMBINE, self._checks)
         layout = data.StructLayout(
             {"column": range(self._sizes.columns), "shift": range(self._decoder.lanes)}
         )

@@ -77,9 +77,9 @@ class DecoderLane(Part):
             "clip_pending": gives(pending, "to be kept until the edge is written"),
             "compare_valid": takes(1, "the step has an input for the check"),
             "compare_first": takes(1, "a new check begins"),
-            "compare_input": gives(kept, "to be kept until the edge is written"),
+            "combine_input": gives(kept, "the check's input, to be kept until the edge is written"),
             "combine_last": takes(1, "the check has had its last input"),
-            "send_input": takes(kept, "compare_input of the edge that is written"),
+            "send_input": takes(kept, "combine_input of the edge that is written"),
             "send_absent": takes(1, "the code lacks that edge"),
             "send_odd": gives(1, "an odd number of the finished check's inputs was negative"),
             "add_pending": takes(pending, "clip_pending of the edge that is written"),
@@ -129,7 +129,7 @@ class DecoderLane(Part):
             )
         with stage(m, stages.COMPARE):
             parities = Signal(2, reset_less=True)
-            m.d.comb += self.compare_input.negative.eq(signs[0])
+            m.d.comb += self.combine_input.negative.eq(register(m, "input_negative", signs[0]))
             with m.If(self.compare_valid):
                 m.d.sync += parities.eq(Mux(self.compare_first, 0, parities) ^ signs)
         with stage(m, stages.COMBINE):

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, ValueLike
 from amaranth.lib import data
 
 from mtom.fec.decoder import Decoder
-from mtom.fec.noise_watch import FIRST_ITERATION
+from mtom.fec.noise_watch import FIRST_ITERATION, PATIENCE_SHIFT
 from mtom.fec.program import Phase, Step
 from mtom_rtl.control.layouts import PROFILE_LIMIT, PROFILE_STATUS
 from mtom_rtl.fec import decoder_stages as stages
@@ -174,7 +174,10 @@ class DecoderSequencer(Part):
         is_final = Signal()
         draining = Signal(range(stages.VERDICT + 1))
         converged = completes if completes is not None else verdict_is_due & ~(was_unsettled | self.unsettled)
-        gives_up = self.is_noise & (iteration >= FIRST_ITERATION) if hasattr(self, "is_noise") else 0
+        gives_up: ValueLike = 0
+        if self._decoders[0].gives_up_on_noise:
+            is_watched = (iteration >= FIRST_ITERATION) & (iteration > limit[PATIENCE_SHIFT:])
+            gives_up = self.is_noise & register(m, "is_watched", is_watched)
         stops = wire(m, "stops", self.running & (converged | verdict_is_due & (is_final | gives_up)))
         m.d.comb += self.status.profile.eq(self.settings.profile)
         m.d.sync += [

@@ -161,9 +161,7 @@ class Encoder(Part):
         all layers before it moves on by one lane: `totals` is first the XOR over the layers, then (prefix)
         the running XOR where each lane starts, and then (emit) the parity itself.
         """
-        heading(
-            m, f"Stage {_ACCUMULATE}: each check's sum of message bits, and the totals that become the parity"
-        )
+        heading(m, f"The checks' sums, and the totals that become the parity, in stage {_ACCUMULATE}")
         now, edge = issued.operation.at(_ACCUMULATE), issued.edge.at(_ACCUMULATE)
         part, layer = issued.part, issued.layer
         sums, totals = Ram(m, "sums", SLICE, max(self._layers) * SLICES), Ram(m, "totals", SLICE, SLICES)

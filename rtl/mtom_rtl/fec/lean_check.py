@@ -30,7 +30,7 @@ class LeanCheck:
         with stage(m, stages.CLIP):
             doubt = self._doubt(m, lane, extrinsic)
         with stage(m, stages.COMPARE):
-            m.d.comb += lane.compare_input.doubt.eq(doubt)
+            m.d.comb += lane.combine_input.doubt.eq(register(m, "input_doubt", doubt))
             doubts = self._sum(m, lane, doubt)
         with stage(m, stages.COMBINE):
             final_doubts = register(m, "final_doubts", doubts)

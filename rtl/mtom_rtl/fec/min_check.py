@@ -70,7 +70,8 @@ class MinCheck:
         weakest = Signal(len(magnitude), reset_less=True)
         weakest_place = Signal.like(lane.compare_place, reset_less=True)
         is_weaker = wire(m, "is_weaker", lane.compare_first | (magnitude < weakest))
-        m.d.comb += lane.compare_input.weakest_so_far.eq(is_weaker | (magnitude == weakest))
+        weakest_so_far = register(m, "weakest_so_far", is_weaker | (magnitude == weakest))
+        m.d.comb += lane.combine_input.weakest_so_far.eq(weakest_so_far)
         with m.If(lane.compare_valid & is_weaker):
             m.d.sync += [weakest.eq(magnitude), weakest_place.eq(lane.compare_place)]
         return register(m, "stronger", Mux(is_weaker, weakest, magnitude)), weakest_place

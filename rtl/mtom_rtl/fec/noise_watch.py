@@ -10,7 +10,7 @@ from mtom_rtl.control.layouts import CODE_BITS
 from mtom_rtl.fec import decoder_stages as stages
 from mtom_rtl.parts.logic import lookup, truth_table
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.verilog.described import Part, gives, takes
 
 ODD_LANES = [lane for lane in WATCHED_LANES if lane % 2]
 _COUNTED_AT_ONCE = 6
@@ -18,9 +18,11 @@ _SIGNS = stages.SEND + 1  # in which a layer's last read finds its checks finish
 _TOTAL = _SIGNS + 3
 _TITLES = {
     stages.CLIP: "find the inputs that are 0",
+    stages.COMPARE: "whether each check has had one",
     _SIGNS: "the checks that failed",
     _SIGNS + 1: "count them in groups",
     _SIGNS + 2: "add the groups",
+    _TOTAL: "an iteration's count, less the most that a frame may have",
 }
 
 
@@ -55,7 +57,7 @@ class NoiseWatch(Part):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         with Pipeline(m, titles=_TITLES) as pipeline:
-            failed = self._failed(m, pipeline)
+            failed = self._failed(pipeline)
             ones = [word.bit_count() for word in range(1 << _COUNTED_AT_ONCE)]
             counts = [
                 pipeline.register(
@@ -71,16 +73,15 @@ class NoiseWatch(Part):
                 pipeline.carry(f"ends_{what}", getattr(self, f"send_ends_{what}"), stages.SEND)
                 for what in ("layer", "round")
             )
-            self._judge(m, halves, *ends)
+            self._judge(pipeline, halves, *ends)
         return m
 
-    def _failed(self, m: Module, pipeline: Pipeline) -> Value:
+    def _failed(self, pipeline: Pipeline) -> Value:
         inputs = (self.clip_inputs[low:][: self._bits] for low in range(0, len(self.clip_inputs), self._bits))
         zeros = pipeline.register("zeros", Cat(each == 0 for each in inputs), stages.CLIP).value
-        heading(m, f"Stage {stages.COMPARE}: whether each check has had an input of 0")
         any_zeros = Signal.like(zeros)
-        with m.If(self.compare_valid):
-            m.d.sync += any_zeros.eq(Mux(self.compare_first, 0, any_zeros) | zeros)
+        gathered = Mux(self.compare_first, 0, any_zeros) | zeros
+        pipeline.add(stages.COMPARE, any_zeros.eq(Mux(self.compare_valid, gathered, any_zeros)))
         tosses = dict(
             zip(ODD_LANES, pipeline.carry("tosses", any_zeros, stages.COMBINE).at(_SIGNS), strict=True)
         )
@@ -89,12 +90,15 @@ class NoiseWatch(Part):
         )
         return pipeline.register("failed", failed, _SIGNS).value
 
-    def _judge(self, m: Module, halves: Sequence[Value], ends_layer: Staged, ends_round: Staged) -> None:
-        heading(m, f"Stage {_TOTAL}: an iteration's count, less the most that a frame may have")
+    def _judge(
+        self, pipeline: Pipeline, halves: Sequence[Value], ends_layer: Staged, ends_round: Staged
+    ) -> None:
         allowed = [most_failed_checks(count) + 1 for count in self._layers]
         excess = Signal(signed((max(self._layers) * len(WATCHED_LANES)).bit_length() + 1), reset_less=True)
         ends = (ends_layer.at(_TOTAL + 1) & ends_round.at(_TOTAL + 1)) | ~self.running
-        with m.If(ends):
-            m.d.sync += [excess.eq(-lookup(self.code, allowed)), self.is_noise.eq(~excess[-1])]
-        with m.Elif(ends_layer.at(_TOTAL)):
-            m.d.sync += excess.eq(excess + (halves[0] + halves[1]))
+        counted = Mux(ends_layer.at(_TOTAL), excess + (halves[0] + halves[1]), excess)
+        pipeline.add(
+            _TOTAL,
+            excess.eq(Mux(ends, -lookup(self.code, allowed), counted)),
+            self.is_noise.eq(Mux(ends, ~excess[-1], self.is_noise)),
+        )

@@ -92,6 +92,4 @@ class Receiver(Part):
         limits = formats.llr.smallest, formats.llr.largest
         with Pipeline(m, name="Finding saturated LLRs") as pipeline:
             saturated = Cat(moves(run) & run.payload.data[0].matches(*limits) for run in runs)
-            shell.count(
-                SATURATED_LLRS, sum(pipeline.register("saturated", saturated, 0, has_reset=True).value)
-            )
+            shell.count(SATURATED_LLRS, sum(pipeline.flag("saturated", saturated).at(2)))

@@ -67,6 +67,10 @@ class Pipeline:
                     with self._m.If(self._enable):
                         self._m.d.sync += updates
 
+    def add(self, stage: int, *updates: object) -> None:
+        """Statements for registers of the caller's own, such as one that feeds itself."""
+        self._updates[stage] += updates
+
     def carry(self, name: str, value: ValueLike, stage: int = 0) -> Staged:
         """Data that exists in `stage`. Its delays have no reset."""
         return Staged(self, name, value, stage, has_reset=False)

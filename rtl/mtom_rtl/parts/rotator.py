@@ -60,7 +60,7 @@ class _Turn(Part):
         super().__init__(
             {
                 "steps": takes(data.ArrayLayout(choice_bits, len(self._lows)), meaning),
-                "word": takes(bits, "any"),
+                "word": takes(bits, "what is rotated"),
                 "turned": gives(bits, "the same, rotated upwards"),
             }
         )

@@ -73,6 +73,10 @@ def _name_long_operands(netlist: Netlist) -> None:
     for wire, word in list(netlist.wires.items()):
         netlist.wires[wire] = value_for(wire, word)
     netlist.clocked = list(map(statement_of, netlist.clocked))
+    for placed in netlist.instances:
+        for port, (is_input, word) in placed.pins.items():
+            netlist.subject, netlist.title = f"{placed.name}_{port}", netlist.title_of(placed)
+            placed.pins[port] = is_input, shortened(word)
 
 
 def _keep_what_is_read(netlist: Netlist) -> None:

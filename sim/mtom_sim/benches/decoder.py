@@ -32,6 +32,7 @@ _TIMED_LIMITS = (1, 3)
 _OVERLAPPED_FRAMES = 3
 _FETCH_STAGES = 12
 _BISECTIONS = 8
+_PATIENT_LIMIT = 40  # the lowest that waits longer before it gives up
 
 
 def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0, code: int = 0) -> Exchange:
@@ -108,6 +109,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
             for code, each in enumerate(decoders)
             for llrs in _around_noise(each, rng)
         ]
+        doubtful.append(decoding(decoders[0], np.zeros(decoders[0].code.n, np.int64), limit=_PATIENT_LIMIT))
         found.append(Scenario("giving_up", [act(doubtful)], patience))
     return found
 

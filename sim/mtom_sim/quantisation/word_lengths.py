@@ -1,9 +1,12 @@
 """Variants of a modem that differ in their word lengths."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
+from mtom.defaults import DEFAULTS
 from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.check_node import CHECK_RULES
@@ -62,22 +65,33 @@ class Variants:
         needs_table = parts.profiles[0].frame.bits > MOST_BITS or any(
             each.priors is not None for each in parts.profiles
         )
-        others = {
-            f'rule = "{rule}"': replace(parts, demapper_rule=rule)
+        others: dict[str, Callable[[], Parts]] = {
+            self._demapper_line(rule): partial(replace, parts, demapper_rule=rule)
             for rule in METRIC_RULES
             if rule != parts.demapper_rule and not needs_table
         }
         others |= {
-            f'check_rule = "{rule}"': self._with_check_rule(rule)
+            f'check_rule = "{rule}"': partial(self._with_check_rule, rule)
             for rule in CHECK_RULES
             if rule != parts.check_rule
         }
-        modems = {line: each.assemble(self._design) for line, each in others.items()}
         if parts.demapper_rule != INTERPOLATED and parts.profiles[0].frame.bits <= MOST_BITS:
-            with suppress(InputError):  # the formats may be too short for a grid
-                modem = replace(parts, demapper_rule=INTERPOLATED, grid=None).assemble(self._design)
-                modems[f'rule = "{INTERPOLATED}"' + ", and no grid" * (parts.grid is not None)] = modem
+            line = self._demapper_line(INTERPOLATED) + ", and no grid" * (parts.grid is not None)
+            others[line] = partial(replace, parts, demapper_rule=INTERPOLATED, grid=None)
+        modems = {}
+        for line, changed in others.items():
+            with suppress(InputError):  # the design's formats may not suit the rule
+                modems[line] = changed().assemble(self._design)
         return modems
+
+    def _demapper_line(self, rule: str) -> str:
+        """The tables stay as they are, which the design must say if the rule would choose others."""
+        design = self._design
+        shaped = [each for each in design.profile if not each.constellation]
+        is_open = DEFAULTS[design.format_version]["profile.time_sharing"] is None
+        shares = {each.time_sharing for each in shaped if design.is_between_whole_bits(each)}
+        kept = rule != INTERPOLATED
+        return f'rule = "{rule}"' + f", and time_sharing = {str(kept).lower()}" * (is_open and kept in shares)
 
     def _with_check_rule(self, rule: str) -> Parts:
         """Formats that the design leaves open follow the rule."""

@@ -77,6 +77,7 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--lpf-allow-unconstrained"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
         effort += ["--placer", "static"]  # the default one leaves registers far from their block RAMs
+        effort += ["--tmg-ripup"]  # routes again whatever misses the clock
         workshop.run("nextpnr-ecp5", [*device, *effort, "--json", "netlist.json", "--report", "report.json"])
         clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
         figures |= {"fmax_mhz": round(min(clock["achieved"] for clock in clocks.values()), 1)}

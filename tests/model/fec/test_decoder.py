@@ -41,7 +41,7 @@ def codeword_of(code, rng):
 def test_kernel_equals_the_plain_model_and_converged_means_codeword(
     lanes, bits, fraction, rule, stop_rule, give_up_rule, snr_db, seed
 ):
-    rng = np.random.default_rng(seed)
+    rng, bits = np.random.default_rng(seed), min(bits, fraction + 4) if rule == "lean" else bits
     decoder = decoder_of(
         TOY_CODE,
         lanes,

@@ -33,6 +33,11 @@ def test_failed_checks_by_hand():
 def test_noise_of_any_strength_and_silence_are_given_up_early(name, rng):
     decoder = decoder_of(code := load_code(name), "on-noise")
     assert decoder.decode(np.zeros(code.n, np.int64))[2:] == (5, False)
+    assert [decoder.decode(np.zeros(code.n, np.int64), limit).iterations for limit in (39, 40, 255)] == [
+        5,
+        6,
+        32,
+    ]
     for deviation in (3, 12, 200):
         frames = np.clip(np.rint(rng.normal(0, deviation, (10, code.n))), -31, 31).astype(np.int64)
         results = list(map(decoder.decode, frames))

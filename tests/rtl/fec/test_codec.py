@@ -48,7 +48,7 @@ def test_the_min_sum_decoder_with_short_words(icarus):
         (45, "fxp-s3/0", "min-star"),
         (45, "fxp-s5/1", "lean"),
         long(90, "fxp-s3/0", "lean"),
-        long(45, "fxp-s9/4", "lean"),
+        long(45, "fxp-s8/4", "lean"),
         long(180, "fxp-s5/1", "offset-min-sum"),
         long(90, "fxp-s9/4", "min-star"),
     ],
