@@ -19,7 +19,7 @@ from mtom_rtl.mapping.grid_demapper import Share, magnitude_and_sign, read_llr_t
 from mtom_rtl.mapping.mapper import table_row
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.free_running import queue_results
-from mtom_rtl.parts.logic import saturate_unsigned
+from mtom_rtl.parts.logic import plus, saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place
@@ -224,6 +224,6 @@ class DemapperBlend(Part):
         for bit in range(self._terms - 1):
             settled, rest = total.value[:bit], total.value[bit:].as_signed()
             total = pipeline.register(
-                f"{name}_sum", Cat(settled, rest + term(total.stage)).as_signed(), total.stage
+                f"{name}_sum", Cat(settled, plus(rest, term(total.stage))).as_signed(), total.stage
             )
         return total

@@ -81,6 +81,15 @@ def saturate_unsigned(value: Value, form: Format) -> Value:
     return Mux(value[form.bits :].any(), form.largest, value[: form.bits])
 
 
+def plus(direct: Value, other: Value) -> Value:
+    """The sum of two signed values, with `direct` on a carry chain's direct input.
+
+    Logic before `other` then shares the chain's LUTs. A tool may swap the operands of a sum, so this is
+    written as a difference, whose dropped low bit supplies the carry.
+    """
+    return (Cat(0, direct).as_signed() - Cat(1, ~other).as_signed()).shift_right(1)
+
+
 def less(m: Module, name: str, a: Value, b: Value) -> Value:
     """a − b for short unsigned words, with the borrow on top.
 
