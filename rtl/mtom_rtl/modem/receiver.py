@@ -17,7 +17,7 @@ from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
 from mtom_rtl.parts.logic import fits
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.parts.streams import moves
+from mtom_rtl.parts.streams import SkidBuffer, moves
 from mtom_rtl.verilog.described import Part, gives, takes
 from mtom_rtl.verilog.library import Library
 
@@ -51,7 +51,10 @@ class Receiver(Part):
         wiring.connect(m, demapper.o, removal.i)
         for run, position in zip(removal.o, deinterleaver.i, strict=True):
             wiring.connect(m, run, position)
-        self._connect_with_settings(m, shell, deinterleaver.o, decoder.i)
+        # Both blocks are large, so they lie far apart, and no stall may have to cross in one clock.
+        m.submodules.decoder_slice = between = SkidBuffer(stream.Signature(decoder.i.payload.shape()))
+        self._connect_with_settings(m, shell, deinterleaver.o, between.i)
+        wiring.connect(m, between.o, decoder.i)
         wiring.connect(m, scrambled(m, modem.receiver.scrambler, decoder.o), wiring.flipped(self.o))
         self._count(m, shell, removal.o)
         return m

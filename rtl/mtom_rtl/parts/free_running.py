@@ -10,7 +10,7 @@ from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import moves
 from mtom_rtl.verilog.described import section
 
-_SPARE_ENTRIES = 3  # so that the room, which is known a clock late, never runs out in free flow
+_SPARE_ENTRIES = 4  # so that the room, which is known two clocks late, never runs out in free flow
 
 
 def queue_beats(
@@ -23,7 +23,9 @@ def queue_beats(
         m.submodules.queue = queue = Queue(stream.Signature(o.payload.shape()), depth)
         wiring.connect(m, queue.o, wiring.flipped(o))
         under_way, has_room = Signal(range(depth + 1), name="under_way"), Signal(name="has_room")
-        m.d.sync += [under_way.eq(under_way + starts.value - moves(o)), has_room.eq(under_way < depth - 1)]
+        has_left = Signal(name="has_left")
+        m.d.sync += [has_left.eq(moves(o)), under_way.eq(under_way + starts.value - has_left)]
+        m.d.sync += has_room.eq(under_way < depth - 1)
         m.d.comb += [
             queue.i.payload.data.eq(data.value),
             queue.i.payload.last.eq(last.at(stage)),

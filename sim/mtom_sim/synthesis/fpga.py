@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
@@ -18,6 +18,7 @@ _XCUP_MEMORY_LUTS = {
     "RAM32M16|RAM64M8|RAM32X16DR8|RAM64X8SW|RAM256X1D|RAM512X1S": 8,
 }
 ECP5_DEVICE = "LFE5U-85F-6"
+_NEAR_MISS = 0.95  # of the clock: routing its late paths again can mend that, and would thrash on more
 
 
 def _count(cells: Mapping[str, int], weights: Mapping[str, int]) -> int:
@@ -77,8 +78,14 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--lpf-allow-unconstrained"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
         effort += ["--placer", "static"]  # the default one leaves registers far from their block RAMs
-        effort += ["--tmg-ripup"]  # routes again whatever misses the clock
-        workshop.run("nextpnr-ecp5", [*device, *effort, "--json", "netlist.json", "--report", "report.json"])
-        clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
-        figures |= {"fmax_mhz": round(min(clock["achieved"] for clock in clocks.values()), 1)}
+        fmax_mhz = _route(workshop, [*device, *effort])
+        if _NEAR_MISS * clock_mhz <= fmax_mhz < clock_mhz:
+            fmax_mhz = max(fmax_mhz, _route(workshop, [*device, *effort, "--tmg-ripup"]))
+        figures |= {"fmax_mhz": round(fmax_mhz, 1)}
     return figures | details
+
+
+def _route(workshop: Workshop, options: Sequence[str]) -> float:
+    workshop.run("nextpnr-ecp5", [*options, "--json", "netlist.json", "--report", "report.json"])
+    clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
+    return float(min(clock["achieved"] for clock in clocks.values()))
