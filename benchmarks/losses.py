@@ -2,6 +2,9 @@
 
 import argparse
 import math
+import sys
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,20 +13,23 @@ from mtom.design import SPREAD, Design
 from mtom.fec.check_node import CHECK_RULES, MIN_STAR
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
-from mtom_sim.montecarlo.engine import open_engine
+from mtom_sim.montecarlo.engine import Engine, open_engine
 from mtom_sim.quantisation.estimate import centre_db, loss_between
 from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.waterfall import deep_loss, measure_waterfall
 
 DUMMY_BITS = {"3/4": (0, 0.45, 1, 1.45, 1.55, 2, 2.45, 3), "4/5": (0, 1.45, 3), "5/6": (0, 1.45, 3)}
 POINTS = [f"{rate}:{each}" for rate, numbers in DUMMY_BITS.items() for each in numbers]
+MOST_MEAN_LOSS_DB = 0.055
 SIDES = (Stage.FLOAT, Stage.DECODER)
 
 
-def design_of(rate: str, dummy_bits: float, check_rule: str = MIN_STAR, **profile: str) -> Design:
+def design_of(
+    rate: str, dummy_bits: float, check_rule: str = MIN_STAR, version: int = NEWEST_VERSION, **profile: object
+) -> Design:
     return Design.parse(
         {
-            "format_version": NEWEST_VERSION,
+            "format_version": version,
             "code": f"dvbs2-normal-{rate}",
             "profile": [{"dummy_bits": dummy_bits, **profile}],
             "decoder": {"check_rule": check_rule},
@@ -42,6 +48,29 @@ def losses(meter: Meter, spread: Design, tail_frames: int) -> str:
         f"BER 1e-5 at {tails[1].deep_snr_db(np.arange(tail_frames)):.2f} dB, loss {deep_loss(*tails)}; "
         f"the designed order gains {loss_between(bit_true_db, spread_db)}"
     )
+
+
+def half_way(engine: Engine, design: Design, frames: int) -> tuple[str, float]:
+    """Only at a FER of 0.5, which is far quicker."""
+    meter = Meter(engine, build_modem(design), 0, 0, frames)
+    bit_true_db = meter.thresholds_db(Stage.DECODER, meter.float_db + 0.08)
+    loss = loss_between(meter.float_db, bit_true_db)
+    return f"{centre_db(meter.float_db):.2f} and {centre_db(bit_true_db):.2f} dB, loss {loss}", loss.loss_db
+
+
+def mean_loss(engine: Engine, designs: dict[str, Callable[..., Design]], frames: int) -> bool:
+    """Whether it meets its target, which is for one table a profile: two have a better float to lose from."""
+    losses_db = []
+    for name, design in designs.items():
+        own = one = half_way(engine, design(), frames)
+        print(f"{name}: {own[0]}", flush=True)
+        if design().has_time_sharing:
+            one = half_way(engine, design(time_sharing=False), frames)
+            print(f"{name}, one table: {one[0]}", flush=True)
+        losses_db.append((own[1], one[1]))
+    own_db, one_db = np.mean(losses_db, axis=0)
+    print(f"mean loss: {own_db:.4f} dB, and {one_db:.4f} with one table (at most {MOST_MEAN_LOSS_DB})")
+    return one_db <= MOST_MEAN_LOSS_DB
 
 
 def floors(meter: Meter, bits: float) -> str:
@@ -68,24 +97,26 @@ if __name__ == "__main__":
     parser.add_argument("--tail-frames", type=int, default=8000, help="for a BER of 1e-5")
     parser.add_argument("--floor-bits", type=float, help="count the errors in this many message bits instead")
     parser.add_argument("--check-rule", choices=CHECK_RULES, default=MIN_STAR)
+    parser.add_argument("--format-version", type=int, default=NEWEST_VERSION)
+    parser.add_argument(
+        "--mean", action="store_true", help="only FER 0.5, and the mean loss against its target"
+    )
     arguments = parser.parse_args()
+    designs = {
+        f"R = {rate}, n_d = {each}": partial(
+            design_of, rate, float(each), arguments.check_rule, arguments.format_version
+        )
+        for rate, numbers in (point.split(":") for point in arguments.points)
+        for each in numbers.split(",")
+    }
     with open_engine() as engine:
-        for rate, numbers in (point.split(":") for point in arguments.points):
-            for dummy_bits in map(float, numbers.split(",")):
-                meter = Meter(
-                    engine,
-                    build_modem(design_of(rate, dummy_bits, arguments.check_rule)),
-                    0,
-                    0,
-                    arguments.frames,
-                )
-                text = (
-                    floors(meter, arguments.floor_bits)
-                    if arguments.floor_bits
-                    else losses(
-                        meter,
-                        design_of(rate, dummy_bits, arguments.check_rule, group_order=SPREAD),
-                        arguments.tail_frames,
-                    )
-                )
-                print(f"R = {rate}, n_d = {dummy_bits:g}: {text}", flush=True)
+        if arguments.mean:
+            sys.exit(not mean_loss(engine, designs, arguments.frames))
+        for name, design in designs.items():
+            meter = Meter(engine, build_modem(design()), 0, 0, arguments.frames)
+            text = (
+                floors(meter, arguments.floor_bits)
+                if arguments.floor_bits
+                else losses(meter, design(group_order=SPREAD), arguments.tail_frames)
+            )
+            print(f"{name}: {text}", flush=True)

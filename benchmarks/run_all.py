@@ -33,7 +33,8 @@ def untimed_steps() -> list[Step]:
     return [
         *(("synthesis.py", case) for case in reversed(CASES)),
         *((f"{script}.py",) for script in ("area", "waveform_link", "decoder_cycles")),
-        *(("losses.py", point) for point in POINTS),
+        ("losses.py", "--mean"),
+        *(("losses.py", "--format-version", "1", point) for point in POINTS),
         *(
             ("losses.py", "--floor-bits", "1e9", "--check-rule", rule, point)
             for rule in ("min-star", "lean")

@@ -58,7 +58,7 @@ class Decoder(Part):
                 **datapath.reopen_edges(edges),
                 "write_llr": loader.llrs,
             }
-            datapath.place_lanes(platform, to_lanes, loader.write)
+            datapath.place_lanes(platform, to_lanes, loader.request)
             datapath.give_verdict()
             if self._decoders[0].gives_up_on_noise:
                 datapath.watch_for_noise(NoiseWatch(self._decoders))

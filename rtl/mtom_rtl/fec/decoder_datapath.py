@@ -217,7 +217,7 @@ class DecoderDatapath:
     def place_lanes(
         self, library: Library | None, words: Mapping[str, Sequence[Value]], loads: Value
     ) -> None:
-        """Each of `words` has an entry for each lane. `loads` marks a loader's write, in the stage ADD."""
+        """Each of `words` has an entry for each lane. `loads` is the loader's request for a step."""
         m, decoder, absent = self._m, self._decoder, self._read["absent"]
         heading(m, "The lanes. Only the first can lack an edge.")
         own = check_of(decoder).pins(self._sizes.most_edges)
@@ -249,7 +249,7 @@ class DecoderDatapath:
             "compare_valid": (self._checks, stages.COMPARE),
             "compare_first": (self._opens, stages.COMPARE),
             "combine_last": (self._ends_layer, stages.COMBINE),
-            "write_load": (self._pipeline.carry("loads", loads, stages.ADD), stages.WRITE_POSTERIOR),
+            "add_load": (self._pipeline.carry("loads", loads, stages.REQUEST), stages.ADD),
             **{port: optional[port] for port in of_check},
         }
 

@@ -83,8 +83,10 @@ class DecoderLane(Part):
             "send_absent": takes(1, "the code lacks that edge"),
             "send_odd": gives(1, "an odd number of the finished check's inputs was negative"),
             "add_pending": takes(pending, "clip_pending of the edge that is written"),
-            "write_load": takes(1, "write the channel's LLR in place of a posterior"),
-            "write_llr": takes(signed(formats.llr.bits), f"that LLR, as {formats.llr}"),
+            "add_load": takes(1, "the step writes the channel's LLR in place of a posterior"),
+            "write_llr": takes(
+                signed(formats.llr.bits), f"that LLR as {formats.llr}, and 0 in any other step"
+            ),
             "write_posterior": gives(signed(formats.posterior.bits), f"the new one, as {formats.posterior}"),
             "write_unsettled": gives(2, "not 0 if the check failed, or if the bit changed or is an erasure"),
         }
@@ -150,11 +152,13 @@ class DecoderLane(Part):
             total = wire(m, "total", total[: len(pending.extrinsic)].as_signed())
             changed = register(m, "changed", failed | (total[-1] != pending.was_negative))
             is_erased = register(m, "is_erased", total == 0)
-            unclipped = register(m, "unclipped", total)
-            saturates = register(m, "saturates", pending.was_saturated | overflows(total, bits))
+            unclipped = register(m, "unclipped", Mux(self.add_load, 0, total))
+            saturates = register(
+                m, "saturates", ~self.add_load & (pending.was_saturated | overflows(total, bits))
+            )
         with stage(m, stages.WRITE_POSTERIOR):
             posterior = clip(unclipped, bits, saturates)
             m.d.comb += [
-                self.write_posterior.eq(Mux(self.write_load, self.write_llr, posterior)),
+                self.write_posterior.eq(posterior | self.write_llr),  # it has far to go, so one gate is all
                 self.write_unsettled.eq(Cat(changed, is_erased)),
             ]

@@ -36,7 +36,9 @@ class DecoderLoader(Part):
                 "write": gives(1, "that step is in the stage ADD"),
                 "bank": gives(1, "the bank that it writes"),
                 "column": gives(column, "the column that it writes"),
-                "llrs": gives(llr_words(decoder.formats.llr, decoder.lanes), "that column's, a clock later"),
+                "llrs": gives(
+                    llr_words(decoder.formats.llr, decoder.lanes), "that column's a clock later, or 0"
+                ),
                 "frames_loaded": gives(2, "a count, modulo 4"),
                 "settings": gives(PROFILE_LIMIT, "of the frame in one bank", 2),
             }
@@ -76,8 +78,8 @@ class DecoderLoader(Part):
         gathered = Signal.like(self.llrs, reset_less=True)
         accepted = stages.REQUEST - 1
         with Pipeline(m) as pipeline:
-            arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.ADD)
-            with m.If(pipeline.carry("valid", moves(self.i), accepted).at(stages.ADD)):
+            arriving = pipeline.carry("llrs", self.i.payload.data.as_value(), accepted).at(stages.SEND)
+            with m.If(pipeline.carry("valid", moves(self.i), accepted).at(stages.SEND)):
                 m.d.sync += gathered.eq(shift_in(gathered.as_value(), arriving))
             write = pipeline.flag("write", ends_column, accepted)
             completes = pipeline.carry("is_final", is_final, accepted).at(stages.ADD)
@@ -86,8 +88,10 @@ class DecoderLoader(Part):
                 self.request.eq(write.at(stages.REQUEST)),
                 self.write.eq(write.at(stages.ADD)),
                 self.bank.eq(self.frames_loaded[0]),
-                self.llrs.eq(Cat(gathered[arrival_of[lane]] for lane in range(lanes))),
             ]
+            in_order = Cat(gathered[arrival_of[lane]] for lane in range(lanes))
+            loaded = pipeline.register("loaded", Mux(self.write, in_order, 0), stages.ADD)
+            m.d.comb += self.llrs.eq(loaded.value)
         with m.If(self.write):
             m.d.sync += [
                 self.column.eq(Mux(completes, 0, self.column + 1)),
