@@ -7,7 +7,7 @@ Control logic, the encoder and the interleaver are left out, since no word lengt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mtom.fec.check_node import MIN_STAR
+from mtom.fec.check_node import LEAN, MIN_STAR, OFFSET_MIN_SUM
 from mtom.fec.decoder import Decoder
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
@@ -19,6 +19,7 @@ from mtom_rtl.fec.message_stores import message_keeper
 
 GATES_PER_MEMORY_BIT = 0.25  # SRAM with its periphery
 _FLIP_FLOP, _MUX = 4, 3
+_CHECK_GATES = {MIN_STAR: (59, 0), OFFSET_MIN_SUM: (35, 0), LEAN: (60, 88)}
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ def decoder_memory_bits(decoders: Sequence[Decoder]) -> int:
 
 
 def lane_gates(decoder: Decoder) -> float:
-    per_message_bit = 59 if decoder.check_rule == MIN_STAR else 35
-    return per_message_bit * (decoder.formats.message.bits - 1) + 106 * decoder.formats.posterior.bits
+    per_message_bit, fixed = _CHECK_GATES[decoder.check_rule]
+    return fixed + per_message_bit * (decoder.formats.message.bits - 1) + 106 * decoder.formats.posterior.bits
 
 
 def blend_gates(demapper: InterpolatedDemapper) -> float:
