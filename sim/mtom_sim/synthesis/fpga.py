@@ -66,7 +66,7 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
     )
     netlist = json.loads((workshop.folder / "netlist.json").read_text())
     cells["TRELLIS_FF"] = cells.get("TRELLIS_FF", 0) - use_output_registers(netlist["modules"][workshop.top])
-    figures = {
+    figures: Figures = {
         "luts": _count(cells, {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}),
         "ffs": _count(cells, {"TRELLIS_FF": 1}),
         "ebrs": _count(cells, {"P?DPW?16KD": 1}),
