@@ -18,6 +18,7 @@ _XCUP_MEMORY_LUTS = {
     "RAM32M16|RAM64M8|RAM32X16DR8|RAM64X8SW|RAM256X1D|RAM512X1S": 8,
 }
 ECP5_DEVICE = "LFE5U-85F-6"
+_FEWEST_STATIC_LUTS = 2000
 _NEAR_MISS = 0.95  # of the clock: routing its late paths again can mend that, and would thrash on more
 
 
@@ -77,7 +78,8 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
         (workshop.folder / "netlist.json").write_text(json.dumps(netlist))
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--lpf-allow-unconstrained"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
-        effort += ["--placer", "static"]  # the default one leaves registers far from their block RAMs
+        # "heap" leaves registers far from their block RAMs, and "static" may never settle on a small design.
+        effort += ["--placer", "static" if figures["luts"] >= _FEWEST_STATIC_LUTS else "heap"]
         fmax_mhz = _route(workshop, [*device, *effort])
         if _NEAR_MISS * clock_mhz <= fmax_mhz < clock_mhz:
             fmax_mhz = max(fmax_mhz, _route(workshop, [*device, *effort, "--tmg-ripup"]))
