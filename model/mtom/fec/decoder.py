@@ -13,7 +13,7 @@ from mtom.fec.check_node import CHECK_RULES, LEAN, MIN_STAR, CheckNode
 from mtom.fec.codes import Code, Layer
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import column_bits
-from mtom.fec.lean_check import WHOLE_BITS, LeanCheck
+from mtom.fec.lean_check import WHOLE_BITS, LeanCheck, check_lean_message
 from mtom.fec.schedule import Schedule
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
@@ -112,14 +112,13 @@ class Decoder:
         require_choice("stop rule", self.stop_rule, STOP_RULES)
         require_choice("give-up rule", self.give_up_rule, GIVE_UP_RULES)
         require_choice("message memory", self.message_memory, MESSAGE_MEMORIES)
-        if isinstance(
-            self.check_node, LeanCheck
-        ):  # each edge gets a magnitude of its own, so none has a summary
-            object.__setattr__(self, "message_memory", WHOLE)
+        if self.check_rule == LEAN:
+            check_lean_message(self.formats.message)
 
     @property
     def keeps_whole_messages(self) -> bool:
-        return self.message_memory == WHOLE
+        """A lean check gives each edge a magnitude of its own, so it has no summary."""
+        return self.message_memory == WHOLE or self.check_rule == LEAN
 
     @property
     def gives_up_on_noise(self) -> bool:

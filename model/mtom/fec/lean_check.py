@@ -21,6 +21,13 @@ def _phi(x: Reals) -> Reals:
     return phi
 
 
+def check_lean_message(message: Format) -> None:
+    """A byte tells nothing of inputs past 8. If they gave still larger messages, frames would collapse."""
+    if message.bits - message.fraction > WHOLE_BITS:
+        widest = Format(WHOLE_BITS + message.fraction, message.fraction)
+        raise InputError(f'check_rule = "{LEAN}" takes messages up to {widest}, and not {message}')
+
+
 @dataclass(frozen=True)
 class LeanCheck:
     """Sum-product on bytes. Each input adds a doubt, and the others' doubts together give its message.
@@ -32,10 +39,7 @@ class LeanCheck:
     message: Format
 
     def __post_init__(self) -> None:
-        # A byte tells nothing of inputs past 8. If they gave still larger messages, frames would collapse.
-        if self.message.bits - self.message.fraction > WHOLE_BITS:
-            widest = Format(WHOLE_BITS + self.message.fraction, self.message.fraction)
-            raise InputError(f'check_rule = "{LEAN}" takes messages up to {widest}, and not {self.message}')
+        check_lean_message(self.message)
 
     @cached_property
     def doubts(self) -> Integers:

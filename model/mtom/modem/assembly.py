@@ -6,6 +6,7 @@ from typing import Self
 from mtom.control.register_map import RegisterMap
 from mtom.design import Design
 from mtom.errors import InputError
+from mtom.fec.check_node import LEAN
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import SUMMARIES, WHOLE, Decoder, DecoderFormats
 from mtom.fec.encoder import Encoder
@@ -74,7 +75,6 @@ class Parts:
         mapper = Mapper(point=formats.point, luts=self.luts, per_axis=self.demapper_rule == AXES)
         interleaver = Interleaver(frames=frames, group_orders=self.group_orders)
         codes, demapper = tuple(schedule.code for schedule in self.schedules), self._demapper(design, mapper)
-        suited = WHOLE if design.decoder.lanes == GROUP else SUMMARIES  # fewer lanes would save few LUTs
         return Modem(
             design=design,
             profiles=self.profiles,
@@ -111,13 +111,17 @@ class Parts:
                         iterations=design.decoder.iterations,
                         message_bytes=message_bytes,
                         stop_rule=design.decoder.stop_rule,
-                        message_memory=design.decoder.message_memory or suited,
+                        message_memory=self._message_memory(design),
                         give_up_rule=design.decoder.give_up_rule,
                     )
                     for schedule in self.schedules
                 ),
             ),
         )
+
+    def _message_memory(self, design: Design) -> str:
+        suited = WHOLE if design.decoder.lanes == GROUP else SUMMARIES  # fewer lanes would save few LUTs
+        return WHOLE if self.check_rule == LEAN else design.decoder.message_memory or suited
 
     def _demapper(self, design: Design, mapper: Mapper) -> Demapper | GridDemapper:
         formats, snrs_db = self.demapper_formats, tuple(profile.snr_db for profile in self.profiles)
