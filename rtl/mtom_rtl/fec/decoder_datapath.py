@@ -238,10 +238,11 @@ class DecoderDatapath:
 
     def _lane_controls(self, loads: Value, of_check: Collection[str]) -> dict[str, tuple[Staged, int]]:
         """Each with its stage. `of_check` names those that only some checks take."""
+        begins = self._opens.at(stages.COMPARE) & self._checks.at(stages.COMPARE)
         optional = {
             "compare_place": (self._read["place"], stages.COMPARE),
             "combine_valid": (self._checks, stages.COMBINE),
-            "combine_first": (self._opens, stages.COMBINE),
+            "combine_first": (self._pipeline.carry("begins", begins, stages.COMPARE), stages.COMBINE),
             "combine_write_place": (self._write["place"], stages.COMBINE),
         }
         return {

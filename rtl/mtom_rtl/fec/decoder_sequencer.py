@@ -25,7 +25,8 @@ class DecoderSequencer(Part):
     """Issues one step of the program a clock, except when loading or unloading claims the clock.
 
     An inserted clock only moves dependent steps further apart, so it never changes a result. Steps that are
-    under way when a frame stops must be dropped: they are valid only while `running`.
+    under way when a frame stops must be dropped: they are valid only while `running`. The counters start
+    anew whenever that is low, so they need no reset.
     """
 
     def __init__(self, decoders: Sequence[Decoder]) -> None:
@@ -101,7 +102,7 @@ class DecoderSequencer(Part):
             {**flags, **self._edge.members, **self._target.members, "write_place": self._edge["place"].shape}
         )
         heading(m, "Fetch the program's steps")
-        address = Signal(range(len(words)))
+        address = Signal(range(len(words)), reset_less=True)
         fetched = Signal(stages.ISSUE - _FETCH)
         issue = Signal()
         with m.If(~self.running):
@@ -126,10 +127,10 @@ class DecoderSequencer(Part):
             m, "Issue a step. Addresses are counted and not stored, which keeps the program's words short."
         )
         final_layer = lookup(self.settings.code, (len(each.schedule.layers) - 1 for each in self._decoders))
-        reading = Signal(self._cursor)
-        writing = Signal(self._cursor)
+        reading = Signal(self._cursor, reset_less=True)
+        writing = Signal(self._cursor, reset_less=True)
         with m.If(~self.running):
-            m.d.sync += [reading.eq(self._cursor.const({"first_iteration": 1})), writing.layer.eq(0)]
+            m.d.sync += [reading.eq(self._cursor.const({"first_iteration": 1})), writing.eq(0)]
         with m.Elif(issue & step.ends_layer):
             m.d.sync += [writing.eq(reading), reading.slot.eq(reading.slot + step.place + 1)]
             with m.If(reading.layer == final_layer):
@@ -168,7 +169,7 @@ class DecoderSequencer(Part):
         heading(
             m, "Start a frame, and stop it. The verdict comes late, so only `running` follows it at once."
         )
-        iteration = self.status.iterations
+        iteration = Signal.like(self.status.iterations, reset_less=True)
         limit = Signal.like(iteration)
         was_unsettled = Signal()
         is_final = Signal()
@@ -179,7 +180,7 @@ class DecoderSequencer(Part):
             is_watched = (iteration >= FIRST_ITERATION) & (iteration > limit[PATIENCE_SHIFT:])
             gives_up = self.is_noise & register(m, "is_watched", is_watched)
         stops = wire(m, "stops", self.running & (converged | verdict_is_due & (is_final | gives_up)))
-        m.d.comb += self.status.profile.eq(self.settings.profile)
+        m.d.comb += [self.status.profile.eq(self.settings.profile), self.status.iterations.eq(iteration)]
         m.d.sync += [
             self.done.eq(stops),
             self.status.converged.eq(converged),

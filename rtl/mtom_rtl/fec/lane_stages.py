@@ -6,6 +6,7 @@ from typing import NamedTuple
 from amaranth.hdl import Cat, Module, Value
 
 from mtom_rtl.fec import decoder_stages as stages
+from mtom_rtl.parts.logic import flipped, plus
 from mtom_rtl.verilog.described import section
 
 _TITLES = {
@@ -56,9 +57,5 @@ def in_order(m: Module) -> None:
 
 
 def plus_or_minus(value: Value, magnitude: Value, negative: Value) -> Value:
-    """value ± magnitude on one carry chain: the low bit that is dropped supplies the borrow.
-
-    In a difference, unlike a sum, no tool swaps the operands, so the inversion shares the chain's LUTs.
-    """
-    inverted = Cat(1, magnitude ^ (~negative).replicate(len(magnitude)), ~negative).as_signed()
-    return (Cat(negative, value).as_signed() - inverted).shift_right(1)
+    """value ± magnitude on one carry chain."""
+    return plus(value, Cat(flipped(magnitude, negative), negative).as_signed(), carry=negative)

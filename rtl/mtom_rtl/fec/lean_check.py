@@ -8,7 +8,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from mtom.fec import lean_check as model
 from mtom_rtl.fec import decoder_stages as stages
 from mtom_rtl.fec.lane_stages import Answer, stage
-from mtom_rtl.parts.logic import overflows, register, truth_table, wire
+from mtom_rtl.parts.logic import overflows, plus, register, truth_table, wire
 from mtom_rtl.verilog.described import Fields, Pin
 
 # A sum past these bits leaves a whole byte of doubt, whichever input is taken out of it.
@@ -56,8 +56,8 @@ class LeanCheck:
         """Its highest bit stays set once it is."""
         doubts = Signal(_SUM_BITS + 1, reset_less=True)
         before = wire(m, "doubts_before", Mux(lane.compare_first, 0, doubts))
-        # As a difference, the register is on the chain's direct input, and the clearing shares its LUTs.
-        total = wire(m, "doubts_after", (Cat(0, doubt, 0, 0) - Cat(1, ~before[:-1], 1))[1 : _SUM_BITS + 2])
+        total = plus(Cat(doubt, 0).as_signed(), Cat(before[:-1], 0).as_signed())
+        total = wire(m, "doubts_after", total[: _SUM_BITS + 1])
         with m.If(lane.compare_valid):
             m.d.sync += doubts.eq(Cat(total[:-1], total[-1] | before[-1]))
         return doubts

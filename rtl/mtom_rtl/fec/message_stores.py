@@ -10,7 +10,7 @@ from mtom.numerics.fixed import Format
 from mtom_rtl.fec import decoder_stages as stages
 from mtom_rtl.fec.lane_stages import Answer, Message, plus_or_minus, stage
 from mtom_rtl.fec.min_check import summary_layout
-from mtom_rtl.parts.logic import flipped, register, wire
+from mtom_rtl.parts.logic import flipped, plus, register, wire
 from mtom_rtl.verilog.described import Fields, Pin, gives, takes
 
 
@@ -89,8 +89,7 @@ class WholeMessages:
             word = wire(m, "old_word", flipped(kept.word, kept.positive))
             minus_old = Cat(flipped(_widened(self._message, word, word.all()), kept.positive), kept.positive)
             minus_old = register(m, "minus_old", Mux(lane.recall_nothing, 0, minus_old))
-        # A sum, whose carry is the sign. As a difference it keeps the register on the chain's direct input.
-        return (Cat(minus_old[-1], minus_old).as_signed() - Cat(1, ~posterior).as_signed()).shift_right(1)
+        return plus(minus_old.as_signed(), posterior, carry=minus_old[-1])
 
     def send(self, m: Module, lane: Any, answer: Answer, negative: Value) -> Message:
         word, positive = answer.word, wire(m, "new_positive", ~negative)

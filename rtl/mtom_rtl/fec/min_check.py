@@ -32,7 +32,7 @@ class MinCheck:
         return {
             "compare_place": takes(range(most_edges), "the edge's place in its layer"),
             "combine_valid": takes(1, "as compare_valid"),
-            "combine_first": takes(1, "as compare_first"),
+            "combine_first": takes(1, "as compare_first, but only with combine_valid"),
             "combine_write_place": takes(range(most_edges), "the place of the edge that the step writes"),
         }
 
@@ -48,15 +48,17 @@ class MinCheck:
         with stage(m, stages.SEND):
             summary = Signal(summary_layout(self._check.message), reset_less=True)
             first_weakest = Signal.like(final_place)
+            certain = Signal(2, name="summary_is_certain", reset_less=True)
             with m.If(finishes):
+                # The others' magnitude is the largest just if the weakest input is, which comes last.
+                m.d.sync += certain.eq(Cat(rest.all(), stronger.all()))
                 m.d.sync += summary.eq(Cat(finish(self._check, stronger, rest, combined)))
                 m.d.sync += first_weakest.eq(final_place)
             # From the first weakest on, the weakest so far is the weakest.
             is_reached = ~less(m, "place", send_place, first_weakest)[-1]
             is_weakest = wire(m, "is_weakest", lane.send_input.weakest_so_far & is_reached)
             word = wire(m, "new_choice", Mux(is_weakest, summary.to_weakest, summary.to_others))
-        is_certain = Mux(is_weakest, summary.to_weakest.all(), summary.to_others.all())
-        return Answer(word, is_certain, summary, is_weakest)
+        return Answer(word, Mux(is_weakest, certain[0], certain[1]), summary, is_weakest)
 
     def _clip(self, m: Module, lane: Any, extrinsic: Value) -> Value:
         message = self._check.message
@@ -80,7 +82,8 @@ class MinCheck:
         """The box-plus of all but the weakest, without and with `stronger`. The weakest follows last."""
         rest = Signal(len(stronger), reset_less=True)
         combined = wire(m, "combined", box_plus(m, self._check, rest, stronger, finishes))
-        with m.If(lane.combine_valid):
-            # A certain input changes nothing.
-            m.d.sync += rest.eq(Mux(lane.combine_first, self._check.message.largest, combined))
+        with m.If(lane.combine_first):  # a certain input changes nothing
+            m.d.sync += rest.eq(self._check.message.largest)
+        with m.Elif(lane.combine_valid):
+            m.d.sync += rest.eq(combined)
         return rest, combined

@@ -10,12 +10,11 @@ from collections.abc import Sequence
 from amaranth.hdl import Array, Cat, Module, ShapeLike, Signal, Value, ValueLike
 
 from mtom_rtl.parts.memories import Ram, Table
-from mtom_rtl.parts.pipeline import Staged
+from mtom_rtl.parts.pipeline import BITS_A_COPY, Staged
 from mtom_rtl.verilog.widths import index_bits
 
 _BLOCK_RAM_ROW_BITS = 11
 _MOST_BANK_BITS = 3  # so that one clock can choose among them
-_BITS_A_CHOICE = 120  # that one register steers
 
 
 class BankedMemory:
@@ -78,11 +77,11 @@ class BankedMemory:
         if not self.chooses:
             return words[0]
         word = Signal(self._shape, name=f"s{stage + self.LATENCY}_{self._name}".replace("-", "m"))
-        lows = range(0, len(Value.cast(word)), _BITS_A_CHOICE)
+        lows = range(0, len(Value.cast(word)), BITS_A_COPY)
         bank = pipeline.carry(f"{self._name}_bank", address.at(stage)[self._row_bits :], stage)
         self._m.d.comb += word.eq(
             Cat(
-                Array(Value.cast(each)[low : low + _BITS_A_CHOICE] for each in words)[chosen]
+                Array(Value.cast(each)[low : low + BITS_A_COPY] for each in words)[chosen]
                 for low, chosen in zip(lows, bank.copies(stage + self.LATENCY, len(lows)), strict=True)
             )
         )

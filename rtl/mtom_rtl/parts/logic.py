@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import zip_longest
 
-from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value, ValueLike
 
 from mtom.numerics.fixed import Format
 from mtom_rtl.verilog.widths import index_bits
@@ -81,13 +81,13 @@ def saturate_unsigned(value: Value, form: Format) -> Value:
     return Mux(value[form.bits :].any(), form.largest, value[: form.bits])
 
 
-def plus(direct: Value, other: Value) -> Value:
-    """The sum of two signed values, with `direct` on a carry chain's direct input.
+def plus(direct: Value, other: Value, carry: ValueLike = 0) -> Value:
+    """The sum of two signed values and a bit, with `direct` on a carry chain's direct input.
 
     Logic before `other` then shares the chain's LUTs. A tool may swap the operands of a sum, so this is
     written as a difference, whose dropped low bit supplies the carry.
     """
-    return (Cat(0, direct).as_signed() - Cat(1, ~other).as_signed()).shift_right(1)
+    return (Cat(carry, direct).as_signed() - Cat(1, ~other).as_signed()).shift_right(1)
 
 
 def less(m: Module, name: str, a: Value, b: Value) -> Value:

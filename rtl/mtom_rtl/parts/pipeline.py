@@ -8,6 +8,8 @@ from amaranth.hdl import Module, Signal, Value, ValueLike
 
 from mtom_rtl.verilog.described import COPY, STAGE, section
 
+BITS_A_COPY = 120  # of a wide word, that one register steers
+
 
 class Staged:
     """A value that first exists in `stage`. `at` gives it in that stage or any later one."""

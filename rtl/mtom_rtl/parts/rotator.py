@@ -3,10 +3,9 @@
 from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import data
 
-from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.pipeline import BITS_A_COPY, Pipeline
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
-_BITS_A_STEP = 120  # that one register steers
 _TITLES = {0: "each pair of the amount's bits in Gray order", 1: "the first turns", 2: "the rest"}
 
 
@@ -55,8 +54,8 @@ class _Turn(Part):
     """
 
     def __init__(self, bits: int, step: int, choice_bits: int) -> None:
-        self._step, self._lows = step, range(0, bits, _BITS_A_STEP)
-        meaning = f"how many, of {step} bits each, in Gray order; a copy for each {_BITS_A_STEP} bits"
+        self._step, self._lows = step, range(0, bits, BITS_A_COPY)
+        meaning = f"how many, of {step} bits each, in Gray order; a copy for each {BITS_A_COPY} bits"
         super().__init__(
             {
                 "steps": takes(data.ArrayLayout(choice_bits, len(self._lows)), meaning),
@@ -70,7 +69,7 @@ class _Turn(Part):
         heading(m, "In Gray order no two bits share half a choice, so each stays one six-input LUT")
         turned = [self.word.rotate_left(times * self._step) for times in range(4)]
         for low, step in zip(self._lows, self.steps, strict=True):
-            by = [each[low : low + _BITS_A_STEP] for each in turned]
+            by = [each[low : low + BITS_A_COPY] for each in turned]
             if len(step) > 1:
                 by = [Mux(step[1], by[3], by[0]), Mux(step[1], by[2], by[1])]
             pieces.append(Mux(step[0], by[1], by[0]))
