@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
-from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, Workshop
+from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, TURNS, Workshop
 
 Figures = dict[str, Any]
 
@@ -20,6 +20,15 @@ _XCUP_MEMORY_LUTS = {
 ECP5_DEVICE = "LFE5U-85F-6"
 _FEWEST_STATIC_LUTS = 2000
 _NEAR_MISS = 0.95  # of the clock: routing its late paths again can mend that, and would thrash on more
+# A choice among four fills one slice. Yosys would take it for any function of six inputs, which fills two.
+_CHOICE_OF_FOUR = r"""
+module \$_MUX4_ (input A, B, C, D, S, T, output Y);
+  wire low, high;
+  LUT4 #(.INIT(16'hcaca)) of_low (.A(A), .B(B), .C(S), .D(1'b0), .Z(low));
+  LUT4 #(.INIT(16'hcaca)) of_high (.A(C), .B(D), .C(S), .D(1'b0), .Z(high));
+  PFUMX of_both (.BLUT(low), .ALUT(high), .C0(T), .Z(Y));
+endmodule
+"""
 
 
 def _count(cells: Mapping[str, int], weights: Mapping[str, int]) -> int:
@@ -31,14 +40,17 @@ def _count(cells: Mapping[str, int], weights: Mapping[str, int]) -> int:
     )
 
 
-def _synthesise(workshop: Workshop, command: str, *finish: str) -> tuple[dict[str, int], Figures]:
+def _synthesise(
+    workshop: Workshop, command: str, *, first: Sequence[str] = (), last: Sequence[str] = ()
+) -> tuple[dict[str, int], Figures]:
     statistics = workshop.yosys(
+        *first,
         f"{command} -run :map_ffram",
         LIST_MEMORIES,
         f"{command} -run map_ffram:check",
         FLATTEN,
         STATISTICS,
-        *finish,
+        *last,
     )
     cells = {kind: count for kind, count in statistics["num_cells_by_type"].items() if kind != "$scopeinfo"}
     return cells, {"memories_in_logic": workshop.memories(), "cells": cells}
@@ -62,8 +74,13 @@ def xcup(workshop: Workshop) -> Figures:
 def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figures:
     """`luts` are of four inputs, with those of carry chains and memory."""
     command = f"synth_lattice -family ecp5 -top {workshop.top}"
+    (workshop.folder / "choice.v").write_text(_CHOICE_OF_FOUR)
+    turns = ("proc", "techmap", "opt_clean", "muxcover -mux4 -nodecode -nopartial", "techmap -map choice.v")
     cells, details = _synthesise(
-        workshop, command, "hierarchy -purge_lib; blackbox =A:whitebox; opt_clean", "write_json netlist.json"
+        workshop,
+        command,
+        first=[f"{step} {TURNS}" for step in turns],
+        last=["hierarchy -purge_lib; blackbox =A:whitebox; opt_clean", "write_json netlist.json"],
     )
     netlist = json.loads((workshop.folder / "netlist.json").read_text())
     cells["TRELLIS_FF"] = cells.get("TRELLIS_FF", 0) - use_output_registers(netlist["modules"][workshop.top])

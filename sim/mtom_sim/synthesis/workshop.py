@@ -15,7 +15,7 @@ from mtom_sim.tools import require_tool
 # These hold most of the logic, in hundreds of equal copies between registers. Each is synthesised once.
 _REPEATED = ("*_decoder_lane", "*_demapper_match")
 # Mapped alone, it gets the one level of LUTs that it was written for.
-_SHALLOW = "*_decoder__turn*"
+TURNS = "*_decoder__turn*"
 _MEMORY = re.compile(r'parameter \\MEMID "\\*(\S+)"\n(.*?)\n +end', re.DOTALL)
 
 
@@ -46,7 +46,7 @@ class Workshop:
         script = [
             f"read_verilog {' '.join(self._files)}",
             f"hierarchy -check -top {self.top}",
-            f"setattr -mod -set keep_hierarchy 1 {' '.join(_REPEATED)} {_SHALLOW}",
+            f"setattr -mod -set keep_hierarchy 1 {' '.join(_REPEATED)} {TURNS}",
             *commands,
         ]
         (self.folder / "synth.ys").write_text("\n".join(script) + "\n")

@@ -47,6 +47,18 @@ def test_a_memory_that_turns_into_logic_is_seen(yosys):
     assert figures["memories_in_logic"] == {"shallow.words": 32 * 14}
 
 
+def test_a_turn_of_the_rotator_takes_one_slice_a_bit_and_keeps_its_logic(yosys, tmp_path):
+    text = """module x_decoder__turn(input [1:0] s, input [7:0] w, output [7:0] y);
+      assign y = s[0] ? (s[1] ? {w[5:0], w[7:6]} : {w[6:0], w[7]}) : s[1] ? {w[4:0], w[7:5]} : w;
+    endmodule
+    module x(input [1:0] s, input [7:0] w, output [7:0] y); x_decoder__turn turn(s, w, y); endmodule"""
+    workshop = Workshop(tmp_path, {"x": text}, "x")
+    assert ecp5(workshop, 100, 1, route=False)["luts"] == 2 * 8
+    script = "read_json netlist.json; rename x mapped; read_verilog -overwrite +/lattice/cells_sim_ecp5.v"
+    script += "; read_verilog x.v; miter -equiv -make_assert x mapped both; hierarchy -top both; proc"
+    workshop.run("yosys", ["-q", "-q", "-p", script + "; flatten -wb; sat -verify -prove-asserts both"])
+
+
 @pytest.mark.slow
 def test_ecp5_is_placed_and_routed(nextpnr):
     figures = synthesise_module(SOURCES | {"known": KNOWN.replace("^six", "^{six, queued}")}, "known", "ecp5")
