@@ -45,7 +45,7 @@ def instance(module, ports):
     return f"{module} core({pins});"
 
 
-def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=False, seconds=600):
+def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=False, depth=6, seconds=600):
     """PASS, FAIL, UNKNOWN or TIMEOUT. With `cut_out`, a top's blocks may give anything."""
     design = needed_sources(sources | {"proof": harness}, "proof")
     files = {f"{name}.v": text for name, text in design.items() if name != "proof"}
@@ -57,7 +57,7 @@ def prove(folder, sources, harness, rules, *, engine="reachability", cut_out=Fal
     if cut_out:
         script += [f"cutpoint {' '.join(f't:modem_{block}' for block in TX_BLOCKS + RX_BLOCKS)}"]
     script += ["prep -flatten -top proof"]
-    options = ["mode prove", "depth 6", f"timeout {seconds}", "aigsmt none"]
+    options = ["mode prove", f"depth {depth}", f"timeout {seconds}", "aigsmt none"]
     sections = {
         "options": options,
         "engines": [_ENGINES[engine]],

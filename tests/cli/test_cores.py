@@ -144,6 +144,18 @@ def test_a_new_rate_runs_on_the_core_that_is_built(mtom, core, verilator):
     assert contents(core / "rtl") == before
 
 
+def test_a_new_fractional_rate_shares_time_in_version_2_unless_it_asks_for_one_table(mtom):
+    Path("design.toml").write_text("format_version = 2" + DESIGN.replace("bits = 6", "bits = 4"))
+    mtom("generate design.toml -o core --block mapper")
+    images = {}
+    for option in ("", "--time-sharing", "--one-table"):
+        result = mtom(f"retune core --slot 1 --dummy-bits 0.5 {option} -o new.hex --json").json
+        images[option] = Path("new.hex").read_text(), result["snr_db"]
+    assert images[""] == images["--time-sharing"]
+    assert images[""][0] != images["--one-table"][0]
+    assert images[""][1] < images["--one-table"][1]
+
+
 def test_an_image_for_c_compiles_and_holds_the_same_writes(mtom, core):
     for name in ("slow.hex", "slow.h"):
         mtom(f"retune core --slot 0 --dummy-bits 2 --constellation qam16 --iterations 7 -o {name}")
@@ -171,6 +183,7 @@ def test_an_image_for_c_compiles_and_holds_the_same_writes(mtom, core):
             "does not hold dvbs2-short-1/2; it has dvbs2-short-5/6",
         ),
         ("--slot 1 --dummy-bits 0.5 --time-sharing", "one table a slot"),
+        ("--slot 1 --dummy-bits 0.5 --time-sharing --one-table", "not both"),
         ("--slot 1 --dummy-bits 0 --constellation qam256", "has 8-bit labels"),
         ("--slot 1 --dummy-bits 0 --constellation turned.csv", "the core's demapper folds the plane"),
         ("--slot 1 --dummy-bits 1 --link a.toml", "a link needs its number of spans"),

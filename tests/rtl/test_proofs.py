@@ -84,7 +84,7 @@ def test_a_beat_that_changes_while_stalled_fails(prover, tmp_path):
     library = small_library()
     sources = broken(library.sources, "modem_mapper", "~o_valid | o_ready", "1'h1")
     text = harness("modem_mapper", library.ports("mapper"), stream_rules(library.ports("mapper")))
-    assert prove(tmp_path, sources, text, RULES, engine="induction") == "FAIL"
+    assert prove(tmp_path, sources, text, RULES, engine="induction", depth=10) == "FAIL"
 
 
 @pytest.mark.parametrize(("top", "fault"), [("tx", None), ("rx", None), ("tx", ("~is_busy", "1'h1"))])
