@@ -71,7 +71,7 @@ class DecoderDatapath:
             "send_odd": 1,
             **{store.from_port: store.layout for store in self._stores},
             "write_posterior": signed(decoder.formats.posterior.bits),
-            "write_unsettled": 2,
+            "write_unsettled": 1,
         }
         self._from_lanes = {
             port: Signal(data.ArrayLayout(shape, decoder.lanes), name=port) for port, shape in shapes.items()

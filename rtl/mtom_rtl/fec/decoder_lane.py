@@ -88,7 +88,7 @@ class DecoderLane(Part):
                 signed(formats.llr.bits), f"that LLR as {formats.llr}, and 0 in any other step"
             ),
             "write_posterior": gives(signed(formats.posterior.bits), f"the new one, as {formats.posterior}"),
-            "write_unsettled": gives(2, "not 0 if the check failed, or if the bit changed or is an erasure"),
+            "write_unsettled": gives(1, "the check failed, or the bit changed or is an erasure"),
         }
 
     def elaborate(self, platform: object) -> Module:
@@ -151,7 +151,8 @@ class DecoderLane(Part):
             )
             total = wire(m, "total", total[: len(pending.extrinsic)].as_signed())
             changed = register(m, "changed", failed | (total[-1] != pending.was_negative))
-            is_erased = register(m, "is_erased", total == 0)
+            half = len(total) // 2  # the whole would take a second level of logic behind the adder
+            zero_halves = register(m, "zero_halves", Cat(total[:half] == 0, total[half:] == 0))
             unclipped = register(m, "unclipped", Mux(self.add_load, 0, total))
             saturates = register(
                 m, "saturates", ~self.add_load & (pending.was_saturated | overflows(total, bits))
@@ -160,5 +161,5 @@ class DecoderLane(Part):
             posterior = clip(unclipped, bits, saturates)
             m.d.comb += [
                 self.write_posterior.eq(posterior | self.write_llr),  # it has far to go, so one gate is all
-                self.write_unsettled.eq(Cat(changed, is_erased)),
+                self.write_unsettled.eq(changed | zero_halves.all()),
             ]

@@ -49,29 +49,27 @@ class DecoderLoader(Part):
         lanes = self._decoder.lanes
         beats_per_column = lanes // LLRS_PER_BEAT
         heading(m, "Count beats, columns and frames, and hold back a column that has no room yet")
-        frames = Signal(2)
         column = Signal.like(self.column)
         beat = Signal(range(beats_per_column))
-        bank_is_in_use = frames ^ self.frames_unloaded == 2
         # Only a column's last beat needs these, so they may be a clock late.
+        frames = Signal(2)
         is_final = Signal()
         is_stalled = Signal()
+        bank_is_in_use = frames ^ self.frames_unloaded == 2
         has_room = wire(m, "has_room", ~bank_is_in_use | (column < self.columns_unloaded) & ~is_final)
         is_last_beat = wire(m, "is_last_beat", beat == beats_per_column - 1)
         m.d.sync += is_stalled.eq(~has_room & Mux(moves(self.i), beat == beats_per_column - 2, is_last_beat))
         m.d.comb += self.i.ready.eq(~is_stalled)
         ends_column = wire(m, "ends_column", moves(self.i) & is_last_beat)
-        ends_frame = ends_column & is_final
         with m.If(moves(self.i)):
             final_column = lookup(self.i.payload.user.code, self._final_columns)
             m.d.sync += [beat.eq(count_to(beat, beats_per_column)), is_final.eq(column == final_column)]
         with m.If(ends_column):
             m.d.sync += column.eq(Mux(is_final, 0, column + 1))
-        m.d.sync += frames.eq(frames + ends_frame)
         ended, last_user = Signal(name="ended"), register(m, "last_user", self.i.payload.user)
-        m.d.sync += ended.eq(ends_frame)
+        m.d.sync += [ended.eq(ends_column & is_final), frames.eq(frames + ended)]
         for bank, settings in enumerate(self.settings):
-            with m.If(ended & (frames[0] != bank)):
+            with m.If(ended & (frames[0] == bank)):
                 m.d.sync += settings.eq(last_user)
 
         heading(m, "The narrow beats are delayed, so that the wide column exists just when its step needs it")
