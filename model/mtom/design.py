@@ -267,6 +267,8 @@ class Design(_Section):
         """Where a section leaves it open, a rate between two whole numbers of bits gets two shaped tables."""
         if section.time_sharing is not None:
             return section
+        # A second table would double any other demapper's memory, or cost it its constant factors.
+        is_possible &= self.demapper.rule == INTERPOLATED
         shares = is_possible and not section.constellation and self.is_between_whole_bits(section)
         return section.model_copy(update={"time_sharing": shares})
 
@@ -308,8 +310,7 @@ class Design(_Section):
 
     @model_validator(mode="after")
     def _choose_time_sharing(self) -> Self:
-        # A second table would double any other demapper's memory, or cost it its constant factors.
-        is_possible = self.demapper.rule == INTERPOLATED and self.registers.time_sharing is not False
+        is_possible = self.registers.time_sharing is not False
         self.profile[:] = [
             self._with_time_sharing_chosen(each, is_possible=is_possible) for each in self.profile
         ]

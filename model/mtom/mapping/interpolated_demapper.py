@@ -16,6 +16,11 @@ GAIN = Format(12, 7, signed=False)  # a sample's noise scale over its table's
 _MOST_WEIGHT_BITS = 4
 
 
+def highest_rate(fraction: int) -> float:
+    """In bits a symbol, for a grid with this many fraction bits. Above it, LLRs bend between two nodes."""
+    return 2 * fraction - 0.25
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class InterpolatedDemapper(GridDemapper):
     """A table with a node at each multiple of the grid's step. A sample blends the four around it.

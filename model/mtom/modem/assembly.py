@@ -140,6 +140,7 @@ class Parts:
                     self.demapper_rule,
                     is_folded=is_folded,
                     has_pairs=design.has_time_sharing,
+                    rate=max(each.net_rate for each in self.profiles),
                 ),
                 default_scales=scales,
                 snrs_db=snrs_db,

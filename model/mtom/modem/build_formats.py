@@ -11,6 +11,7 @@ from mtom.fec.lean_check import LeanCheck
 from mtom.mapping.demapper import AXES, INTERPOLATED, TABLE, DemapperFormats, narrowest_metric
 from mtom.mapping.frame import MOST_BITS
 from mtom.mapping.grid_demapper import MOST_CELL_BITS
+from mtom.mapping.interpolated_demapper import highest_rate
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.fixed import Format
 
@@ -46,13 +47,19 @@ def whole_bits(peak: float) -> int:
 
 
 def default_grid(
-    formats: DemapperFormats, bits: int, rule: str = TABLE, *, is_folded: bool, has_pairs: bool = False
+    formats: DemapperFormats,
+    bits: int,
+    rule: str = TABLE,
+    *,
+    is_folded: bool,
+    has_pairs: bool = False,
+    rate: float = 0,
 ) -> Format:
     """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual.
 
     Interpolation loses less than that with nodes four times as far apart. That leaves short labels, which
     meet the most noise, room for one more whole bit. With a pair of tables in each slot, a byte's labels
-    get nodes twice as far apart again, which keeps the block RAM and costs up to about 0.01 dB.
+    get nodes twice as far apart again, which keeps the block RAM. A high `rate` takes them a step closer.
     """
     sample, most_bits = formats.sample, MOST_CELL_BITS // (1 if rule == AXES else 2) - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
@@ -60,6 +67,7 @@ def default_grid(
         whole = min(whole + 1, sample.bits - sample.fraction - 1)
     wanted = max(bits // 2, 3) if rule == INTERPOLATED else min(bits, MOST_BITS) // 2 + 2
     wanted -= rule == INTERPOLATED and has_pairs and bits == _BYTE
+    wanted += rule == INTERPOLATED and rate > highest_rate(wanted)
     fraction = min(wanted, sample.fraction, most_bits - whole)
     return Format(whole + fraction, fraction, signed=False)
 

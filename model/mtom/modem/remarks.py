@@ -9,7 +9,9 @@ from mtom.constellation.rates import information_rates, time_shared_air
 from mtom.fec.check_node import LEAN
 from mtom.fec.decoder import HIGHEST_LOW_RATE, SUMMARIES
 from mtom.mapping.grid_demapper import GridDemapper
-from mtom.modem.modem import Modem
+from mtom.mapping.interpolated_demapper import InterpolatedDemapper, highest_rate
+from mtom.modem.modem import Modem, Profile
+from mtom.numerics.fixed import Format
 from mtom.numerics.noise import LOWEST_SNR_DB, noise_power
 
 _NOTICEABLE_BITS = 0.02
@@ -66,6 +68,20 @@ def profile_remarks(modem: Modem, index: int) -> Iterator[str]:
         yield f"has points out to {peak:.2f}, which the sample format {formats.sample} clips"
     elif isinstance(demapper, GridDemapper) and peak > demapper.reach:
         yield f"has points out to {peak:.2f}, beyond the demapper's grid {demapper.grid}"
+    elif isinstance(demapper, InterpolatedDemapper):
+        yield from _grid_remarks(demapper, profile)
     wanted = 1 / noise_power(profile.snr_db)
     if not 0.8 < demapper.default_scales[index] * formats.scale.step / wanted < 1.25:
         yield f"needs a noise scale of {wanted:.4g}, which the scale format {formats.scale} cannot hold"
+
+
+def _grid_remarks(demapper: InterpolatedDemapper, profile: Profile) -> Iterator[str]:
+    """Only where the sample format leaves room for a better grid."""
+    grid, deviation = demapper.grid, np.sqrt(noise_power(profile.snr_db) / 2)
+    finer, wider = (Format(grid.bits + 1, grid.fraction + more, signed=False) for more in (1, 0))
+    cost = f"the demapper's grid {grid}, and may lose 0.02 dB or more to it"
+    if profile.net_rate > highest_rate(grid.fraction) and demapper.grid_shift:
+        yield f'is too dense for {cost}; a core with grid = "{finer}" has a finer one'
+    has_room = wider.bits + demapper.grid_shift < demapper.formats.sample.bits
+    if np.sqrt(0.5) + 2 * deviation > demapper.reach and has_room:
+        yield f'has noise beyond {cost}; a core with grid = "{wider}" has a wider one'

@@ -82,6 +82,30 @@ def test_the_default_grid_spans_the_noise_of_the_lowest_rates(rng):
     assert abs(lost) < 0.002 < information_lost(interpolating(4, -2.5, grid="fxp-u4/3"), -2.5, rng)
 
 
+def paired(points, snr_db, **demapper):
+    """A core of 256 labels with two tables a slot."""
+    profile = {"constellation": f"qam{points}", "dummy_bits": 8 - np.log2(points), "snr_db": snr_db}
+    keys = {"bits": 8, "registers": {"time_sharing": True}, "demapper": {"rule": "interpolated", **demapper}}
+    return modem_of(profile | {"group_order": "spread"}, code="dvbs2-short-8/9", **keys)
+
+
+def test_two_tables_a_slot_get_the_coarse_grid_only_where_it_loses_little(rng):
+    assert str(paired(64, 18).receiver.demapper.grid) == "fxp-u4/3"
+    lost = information_lost(paired(256, 23), 23, rng)
+    assert lost < 0.005 < information_lost(paired(256, 23, grid="fxp-u4/3"), 23, rng)
+
+
+@pytest.mark.parametrize(
+    ("points", "snr_db", "cause", "better"),
+    [(256, 24, "is too dense", "fxp-u5/4"), (4, 0, "has noise beyond", "fxp-u5/3")],
+)
+def test_a_grid_that_does_not_suit_a_profile_gets_a_note(points, snr_db, cause, better):
+    (remark,) = (each for each in remarks(paired(points, snr_db, grid="fxp-u4/3")) if "grid" in each)
+    assert cause in remark
+    assert f'grid = "{better}"' in remark
+    assert not any("grid" in each for each in remarks(paired(points, snr_db, grid=better)))
+
+
 def test_the_default_scale_is_a_gain_of_just_one():
     for snr_db in (-15, -3, 0, 9.9, 15.86, 33, 60):
         demapper = interpolating(4, snr_db).receiver.demapper
