@@ -2,9 +2,12 @@
 
 import json
 import re
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mtom.errors import ToolError
+from mtom.progress import Progress, note, silent
 from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, TURNS, Workshop
 
@@ -20,6 +23,7 @@ _XCUP_MEMORY_LUTS = {
 ECP5_DEVICE = "LFE5U-85F-6"
 _FEWEST_STATIC_LUTS = 2000
 _NEAR_MISS = 0.95  # of the clock: routing its late paths again can mend that, and would thrash on more
+_RIP_UP_PATIENCE = 3  # times the first run
 # A choice among four fills one slice. Yosys would take it for any function of six inputs, which fills two.
 _CHOICE_OF_FOUR = r"""
 module \$_MUX4_ (input A, B, C, D, S, T, output Y);
@@ -71,7 +75,9 @@ def xcup(workshop: Workshop) -> Figures:
     }
 
 
-def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figures:
+def ecp5(
+    workshop: Workshop, clock_mhz: float, seed: int, route: bool, progress: Progress = silent
+) -> Figures:
     """`luts` are of four inputs, with those of carry chains and memory."""
     command = f"synth_lattice -family ecp5 -top {workshop.top}"
     (workshop.folder / "choice.v").write_text(_CHOICE_OF_FOUR)
@@ -84,6 +90,7 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
     )
     netlist = json.loads((workshop.folder / "netlist.json").read_text())
     cells["TRELLIS_FF"] = cells.get("TRELLIS_FF", 0) - use_output_registers(netlist["modules"][workshop.top])
+    (workshop.folder / "netlist.json").write_text(json.dumps(netlist))
     figures: Figures = {
         "luts": _count(cells, {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}),
         "ffs": _count(cells, {"TRELLIS_FF": 1}),
@@ -92,19 +99,29 @@ def ecp5(workshop: Workshop, clock_mhz: float, seed: int, route: bool) -> Figure
     }
     if route:
         register_ports(netlist["modules"][workshop.top])
-        (workshop.folder / "netlist.json").write_text(json.dumps(netlist))
+        (workshop.folder / "with_ports.json").write_text(json.dumps(netlist))
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--lpf-allow-unconstrained"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
         # "heap" leaves registers far from their block RAMs, and "static" may never settle on a small design.
         effort += ["--placer", "static" if figures["luts"] >= _FEWEST_STATIC_LUTS else "heap"]
-        fmax_mhz = _route(workshop, [*device, *effort])
-        if _NEAR_MISS * clock_mhz <= fmax_mhz < clock_mhz:
-            fmax_mhz = max(fmax_mhz, _route(workshop, [*device, *effort, "--tmg-ripup"]))
-        figures |= {"fmax_mhz": round(fmax_mhz, 1)}
+        figures["fmax_mhz"] = round(_best_mhz(workshop, [*device, *effort], clock_mhz, progress), 1)
     return figures | details
 
 
-def _route(workshop: Workshop, options: Sequence[str]) -> float:
-    workshop.run("nextpnr-ecp5", [*options, "--json", "netlist.json", "--report", "report.json"])
+def _best_mhz(workshop: Workshop, options: Sequence[str], clock_mhz: float, progress: Progress) -> float:
+    started, first_mhz = time.monotonic(), _route(workshop, options)
+    if not _NEAR_MISS * clock_mhz <= first_mhz < clock_mhz:
+        return first_mhz
+    seconds = _RIP_UP_PATIENCE * (time.monotonic() - started)
+    progress(f"{first_mhz:.1f} MHz; routing it again with rip-up, for up to {seconds:.0f} s")
+    try:
+        return max(first_mhz, _route(workshop, [*options, "--tmg-ripup"], seconds))
+    except ToolError as error:
+        note(progress, f"{error}, so the clock rate is that of the first routing")
+        return first_mhz
+
+
+def _route(workshop: Workshop, options: Sequence[str], seconds: float | None = None) -> float:
+    workshop.run("nextpnr-ecp5", [*options, "--json", "with_ports.json", "--report", "report.json"], seconds)
     clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
     return float(min(clock["achieved"] for clock in clocks.values()))

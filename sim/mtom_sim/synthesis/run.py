@@ -20,6 +20,7 @@ from mtom_sim.tools import require_tool
 
 TARGETS = ("xcup", "ecp5", "asic")
 _WORST = ("fmax_mhz", "slack_ns")
+_KEPT = ("*.log", "synth.ys", "choice.v", "netlist.json")
 
 
 @dataclass(frozen=True)
@@ -46,16 +47,17 @@ def synthesise_module(
     seed: int = 1,
     liberty: Path | None = None,
     logs: Path | None = None,
+    progress: Progress = silent,
 ) -> Figures:
-    """`sources` holds each file's text by its stem. The tools' logs go beside `logs`, even if one fails."""
+    """`sources` holds each file's text by its stem. The tools' files go beside `logs`, even if one fails."""
     with tempfile.TemporaryDirectory(prefix="mtom-") as scratch:
         workshop = Workshop(Path(scratch), sources, top)
         try:
             if target == "asic":
                 return asic(workshop, clock_mhz, Liberty.read(liberty or Path(require_tool("liberty").path)))
-            return xcup(workshop) if target == "xcup" else ecp5(workshop, clock_mhz, seed, route)
+            return xcup(workshop) if target == "xcup" else ecp5(workshop, clock_mhz, seed, route, progress)
         finally:
-            for log in workshop.folder.glob("*.log") if logs else ():
+            for log in (path for kind in _KEPT for path in workshop.folder.glob(kind)) if logs else ():
                 with replacing(Path(f"{logs}_{log.name}")) as file:
                     file.write(log.read_bytes())
 
@@ -97,5 +99,6 @@ def synthesise(
             seed=seed,
             liberty=liberty,
             logs=logs / block,
+            progress=progress,
         )
     return Synthesis(target, tools, figures)

@@ -26,16 +26,18 @@ class Workshop:
         for name in self._files:
             (folder / name).write_text(sources[name.removesuffix(".v")])
 
-    def run(self, tool: str, arguments: Sequence[str]) -> str:
+    def run(self, tool: str, arguments: Sequence[str], seconds: float | None = None) -> str:
         """Its output, which is also kept in `tool`.log. Paths are relative, as WebAssembly builds need."""
         log = self.folder / f"{tool}.log"
         with log.open("ab") as output:
             command = [require_tool(tool).path, *arguments]
-            status = subprocess.run(
-                command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output, check=False
-            ).returncode
+            streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+            try:
+                run = subprocess.run(command, cwd=self.folder, timeout=seconds, check=False, **streams)
+            except subprocess.TimeoutExpired:
+                raise ToolError(f"{tool} was stopped on {self.top} after {seconds:.0f} s") from None
         text = log.read_text(errors="replace")
-        if status:
+        if status := run.returncode:
             lines = text.splitlines() or [f"exit status {status}"]
             cause = next((line for line in lines if re.search(r"\berror\b", line, re.IGNORECASE)), lines[-1])
             raise ToolError(f"{tool} failed on {self.top}: {cause.strip()[:300]}")

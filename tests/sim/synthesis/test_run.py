@@ -1,5 +1,8 @@
+import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -57,6 +60,36 @@ def test_a_turn_of_the_rotator_takes_one_slice_a_bit_and_keeps_its_logic(yosys, 
     script = "read_json netlist.json; rename x mapped; read_verilog -overwrite +/lattice/cells_sim_ecp5.v"
     script += "; read_verilog x.v; miter -equiv -make_assert x mapped both; hierarchy -top both; proc"
     workshop.run("yosys", ["-q", "-q", "-p", script + "; flatten -wb; sat -verify -prove-asserts both"])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [(130, None, 130), (110, None, 110), (122, 127, 127), (122, 119, 122), (122, "hangs", 122)],
+)
+def test_only_a_near_miss_is_routed_again_and_for_a_limited_time(first, second, expected, yosys, tmp_path):
+    (router := tmp_path / "router").write_text(f"""#!/bin/sh
+        case "$*" in *ripup*) mhz={second};; *) mhz={first}; sleep 0.3;; esac
+        [ $mhz = hangs ] && exec sleep 60
+        echo '{{"fmax": {{"clk": {{"achieved": '$mhz'}}}}}}' > report.json""")
+    router.chmod(0o755)
+
+    def with_router(name):
+        return SimpleNamespace(path=router) if name == "nextpnr-ecp5" else require_tool(name)
+
+    text = "module x(input clk, a, output reg q); always @(posedge clk) q <= a ^ q; endmodule"
+    lines = []
+    with mock.patch("mtom_sim.synthesis.workshop.require_tool", with_router):
+        figures = synthesise_module(
+            {"x": text}, "x", "ecp5", clock_mhz=125, logs=tmp_path / "x", progress=lines.append
+        )
+    assert figures["fmax_mhz"] == expected
+    assert any("rip-up" in each for each in lines) == (second is not None)
+    assert any("was stopped" in each for each in lines) == (second == "hangs")
+    assert list(json.loads((tmp_path / "x_netlist.json").read_text())["modules"]["x"]["ports"]) == [
+        "clk",
+        "a",
+        "q",
+    ]
 
 
 @pytest.mark.slow
