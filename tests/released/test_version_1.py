@@ -9,6 +9,7 @@ from mtom.design import load_design
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
 from mtom_rtl.export import component_of
+from mtom_rtl.modem.blocks import block_latencies
 from mtom_rtl.verilog.ports import ports_of
 from mtom_sim.error_rates import error_rates
 from mtom_sim.handover.register_files import image_hex, system_rdl, whole_image
@@ -47,6 +48,11 @@ def test_the_ports(name):
             for port in ports_of(component.signature, component)
         }
         assert ports | {"clk": "input 1", "rst": "input 1"} == promised, block
+
+
+def test_the_latencies_that_the_release_documented(name):
+    promised = {"dummy_mux": 3, "mapper": 2, "dummy_removal": 4, "e8_encoder": 9, "e8_decoder": 3}
+    assert only_keys_of(promised, block_latencies(modem_of(name))) == promised
 
 
 def test_the_register_map_its_build_and_its_image(name, tmp_path):

@@ -74,9 +74,9 @@ def test_a_mutant_is_caught_or_changes_nothing(case, number, icarus, prover, tmp
             print(f"caught by {scenario.name}: {line}")
             return
     module = re.findall(r"^module (\w+)", text[:place], re.MULTILINE)[-1]
-    assert are_equivalent(tmp_path, sources, sources | {f"modem_{name}": mutated}, module), (
-        f"{module}: {line}"
-    )
+    # A block may leave an output of an inner module unread.
+    scopes, others = dict.fromkeys([module, f"modem_{name}"]), sources | {f"modem_{name}": mutated}
+    assert any(are_equivalent(tmp_path, sources, others, each) for each in scopes), f"{module}: {line}"
     print(f"changes nothing: {line}")
 
 

@@ -57,7 +57,7 @@ class AxiLite(Part):
         bus, access = self.s_axil, self.access
         heading(m, "Take an access, wait until it is done, and then until its answer is taken")
         is_busy = Signal()
-        refused = Signal()
+        refused = Signal(reset_less=True)
         address, word, answer = (
             Signal.like(each, name=name, reset_less=True)
             for name, each in (("address", access.address), ("word", access.word), ("answer", access.answer))

@@ -12,7 +12,7 @@ from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import lookup
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import buffered_input, buffered_output, moves
-from mtom_rtl.verilog.described import Part, Pins, gives, heading, takes
+from mtom_rtl.verilog.described import Fields, Part, Pins, gives, heading, takes
 from mtom_rtl.verilog.widths import index_bits
 
 FRAME_ERRORS = {
@@ -20,6 +20,7 @@ FRAME_ERRORS = {
     "missing_tlast": gives(1, "pulses when a frame reaches its length without tlast"),
     "unknown_profile": gives(1, "pulses when a frame names no open profile, and is dropped"),
 }
+_FRAME_MEANINGS = {"is_open": "it holds a profile", "code": "its code's index", "symbols": "its length"}
 
 
 def gate_signature(registers: RegisterMap) -> Pins:
@@ -128,12 +129,13 @@ class Framer(Part):
             "code": settings.field(FRAME, "code")[: index_bits(len(registers.codes))],
         }
         fields |= {} if self._lengths else {"symbols": symbols}
-        layout = data.StructLayout({name: len(value) for name, value in fields.items()})
+        layout = Fields(**{name: (len(value), _FRAME_MEANINGS[name]) for name, value in fields.items()})
         words = [
             {"is_open": 1, "code": registers.codes.index(frame.code)}
             | ({} if self._lengths else {"symbols": frame.symbols})
             for frame in self._frames
         ]
-        table = settings.table("frames", layout, words + [{}] * (registers.slots - len(words)))
+        words += [{}] * (registers.slots - len(words))
+        table = settings.table("frames", "The frame of each slot", layout, words)
         table.write(settings.slot, Cat(fields.values()), settings.frame_is_divided)
         return table.read(profile, enable)

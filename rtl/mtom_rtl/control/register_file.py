@@ -158,7 +158,10 @@ class RegisterFile(Part):
         for register in kept:
             words = [each[register] for each in stored] + [0] * (self._registers.slots - len(stored))
             table = settings.table(
-                f"{register.name.lower()}_copies", sum(field.bits for field in register.fields), words
+                f"{register.name.lower()}_copies",
+                f"What {register.name} reads, by slot",
+                sum(field.bits for field in register.fields),
+                words,
             )
             lands = settings.frame_is_divided if register is FRAME else settings.written(register)
             table.write(settings.slot, settings.word, lands)

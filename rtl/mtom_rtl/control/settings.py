@@ -146,31 +146,46 @@ class Settings:
         return quotient, remainder
 
     def table(
-        self, name: str, shape: ShapeLike, words: Iterable[object], rows: int = 1, parts: int = 1
+        self,
+        name: str,
+        meaning: str,
+        shape: ShapeLike,
+        words: Iterable[object],
+        rows: int = 1,
+        parts: int = 1,
     ) -> Table:
         """With `rows` words for each slot. `words` fills the first slots, and the rest are undefined."""
         depth = self.registers.slots * rows
-        return Table(self._m, name, shape, words, depth, parts if self.registers.rewritable else 0)
+        return Table(self._m, name, meaning, shape, words, depth, parts if self.registers.rewritable else 0)
 
-    def frame_table(self, name: str, shape: ShapeLike, words: Iterable[object], word: ValueLike) -> Table:
+    def frame_table(
+        self, name: str, meaning: str, shape: ShapeLike, words: Iterable[object], word: ValueLike
+    ) -> Table:
         """A word for each slot, which becomes `word` when a write to FRAME opens the slot."""
-        table = self.table(name, shape, words)
+        table = self.table(name, f"{meaning}, by slot", shape, words)
         table.write(self.slot, word, self._slot_opens)
         return table
 
     def field_table(self, register: Register, name: str, words: Iterable[int]) -> Table:
         """One field of one register, for each slot."""
         field = self.field(register, name)
-        table = self.table(f"{register.name.lower()}_{name}", len(field), words)
+        meaning = f"The field {name} of the register {register.name}, by slot"
+        table = self.table(f"{register.name.lower()}_{name}", meaning, len(field), words)
         table.write(self.slot, field, self.written(register))
         return table
 
     def read_by_code(
-        self, name: str, frames: Sequence[Frame], values: Sequence[int], profile: Value, enable: ValueLike
+        self,
+        name: str,
+        meaning: str,
+        frames: Sequence[Frame],
+        values: Sequence[int],
+        profile: Value,
+        enable: ValueLike,
     ) -> Value:
         """The entry of `values` for the code of `profile`, one clock later."""
         if len(set(values)) == 1:
             return Const(values[0])
         words = [values[self.registers.codes.index(frame.code)] for frame in frames]
         shape = Shape(max(values).bit_length())
-        return self.frame_table(name, shape, words, self.by_code(values)).read(profile, enable)
+        return self.frame_table(name, meaning, shape, words, self.by_code(values)).read(profile, enable)

@@ -5,16 +5,21 @@ from collections.abc import Callable
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Value
 
-from mtom.fec.check_node import OFFSET_MIN_SUM, CheckNode
+from mtom.fec.check_node import MIN_STAR, OFFSET_MIN_SUM, CheckNode
 from mtom.numerics.arrays import Integers
 from mtom_rtl.parts.logic import less, truth_table, wire
 
 _MOST_TABLED_BITS = 3  # of each input
+_FORMULAS = {
+    OFFSET_MIN_SUM: "Min-sum combines two magnitudes to the smaller.",
+    MIN_STAR: "The box-plus of a and b is min(a, b) - near + far, where near is ln(1 + e^-|a-b|) and far is "
+    "ln(1 + e^-(a+b)). Each table here holds one bit of a result, for every value of its index.",
+}
 
 
 def box_plus(m: Module, check: CheckNode, a: Value, b: Value, finishing: Value) -> Value:
     """With the weaker correction while `finishing`."""
-    difference = wire(m, "difference", a - b)
+    difference = wire(m, "difference", a - b, _FORMULAS[check.rule])
     smaller = Mux(difference[-1], a, b)
     if check.rule == OFFSET_MIN_SUM:
         return smaller
@@ -32,7 +37,8 @@ def box_plus(m: Module, check: CheckNode, a: Value, b: Value, finishing: Value) 
     near = wire(
         m, "near", corrections(Cat(difference[:reach], difference[-1]), np.r_[words, len(words) - words])
     )
-    is_sure, high = wire(m, "is_sure", a.all() | b.all()), difference[reach:]
+    is_sure = wire(m, "is_sure", a.all() | b.all(), "The largest magnitude is certain, and changes nothing.")
+    high = difference[reach:]
     if reach <= _MOST_TABLED_BITS:
         small = by_table(
             Cat(a[:reach], b[:reach]), lambda table: check.box_plus(words, words[:, None], table)
@@ -41,8 +47,14 @@ def box_plus(m: Module, check: CheckNode, a: Value, b: Value, finishing: Value) 
         far = corrections(wire(m, "sum", a[:reach] + b[:reach]), np.arange(2 << reach))
         small = Mux(is_sure, smaller, smaller - near + far)[:reach]
     are_small = wire(m, "are_small", ~Cat(a[reach:], b[reach:]).any())
-    base = wire(m, "base", Mux(are_small, wire(m, "small", small), smaller))
-    is_near = wire(m, "is_near", (high.all() | ~high.any()) & ~(is_sure | are_small))
+    small = wire(m, "of_small", small, "The whole result if both are small, since only then far is not 0.")
+    base = wire(m, "base", Mux(are_small, small, smaller))
+    is_near = wire(
+        m,
+        "is_near",
+        (high.all() | ~high.any()) & ~(is_sure | are_small),
+        "Otherwise near is taken off, by a subtractor of plain gates.",
+    )
     return less(m, "combined", base, Mux(is_near, near, 0))[: len(a)]
 
 

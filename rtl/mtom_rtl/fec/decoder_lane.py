@@ -52,6 +52,9 @@ class DecoderLane(Part):
 
     A step reads an edge of one layer, and writes an edge of the layer before. Each port's name starts with
     the stage in which it is read or valid. LLRs and messages have the posterior's fraction bits.
+
+    A sum a + b + carry is written as {a, carry} - {~b, 1'b1}, without its lowest bit. No tool swaps the
+    operands of a difference, so the logic before b shares the carry chain's LUTs.
     """
 
     def __init__(self, decoder: Decoder, most_edges: int) -> None:
@@ -146,9 +149,7 @@ class DecoderLane(Part):
     def _add(self, m: Module, message: Message, failed: Value) -> None:
         pending, bits = self.add_pending, self._decoder.formats.posterior.bits
         with stage(m, stages.ADD):
-            total = plus_or_minus(
-                pending.extrinsic, wire(m, "new_magnitude", message.magnitude), message.negative
-            )
+            total = plus_or_minus(pending.extrinsic, message.magnitude, message.negative)
             total = wire(m, "total", total[: len(pending.extrinsic)].as_signed())
             changed = register(m, "changed", failed | (total[-1] != pending.was_negative))
             half = len(total) // 2  # the whole would take a second level of logic behind the adder

@@ -95,11 +95,16 @@ class DecoderSequencer(Part):
         words, starts = [word for table in tables for word in table], [0, *accumulate(map(len, tables))]
         loops = (start + len(program.opening.steps) for start, program in zip(starts, programs, strict=False))
         code = self.settings.code
-        flags = dict.fromkeys(
-            ("checks", "rereads", "ends_layer", "writes", "write_absent", "ends_iteration"), 1
-        )
-        layout = data.StructLayout(
-            {**flags, **self._edge.members, **self._target.members, "write_place": self._edge["place"].shape}
+        layout = Fields(
+            checks=(1, "it reads an input of the checks"),
+            rereads=(1, "it reads a column again, for a second edge of the layer that is written"),
+            ends_layer=(1, "it reads the checks' last input"),
+            writes=(1, "it writes an edge"),
+            write_absent=(1, "the first lane lacks that edge"),
+            ends_iteration=(1, "it is the loop's last step"),
+            **self._edge.described,
+            **self._target.described,
+            write_place=(self._edge["place"].shape, "the place of the edge that it writes"),
         )
         heading(m, "Fetch the program's steps")
         address = Signal(range(len(words)), reset_less=True)
@@ -119,7 +124,10 @@ class DecoderSequencer(Part):
                 pipeline.carry("address", address, _FETCH),
                 pipeline.carry("fetches", ~waits, _FETCH),
             )
-            word = BankedMemory(m, "steps", layout, len(words), words).read(_FETCH, at, fetches)
+            meaning = "The program, code after code: the steps of its opening, and then those of its loop"
+            word = BankedMemory(m, "steps", layout, len(words), words, meaning=meaning).read(
+                _FETCH, at, fetches
+            )
             return pipeline.register("step", word, stages.ISSUE - 1).value, issue
 
     def _issue(self, m: Module, step: data.View, issue: Signal) -> None:

@@ -11,7 +11,7 @@ from mtom.fec import encoder as model
 from mtom.fec.codes import GROUP, SLICE, SLICES
 from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_CODE, beats
 from mtom_rtl.parts.logic import count_to, lookup, register, shift_in, wire
-from mtom_rtl.parts.memories import Ram, read_rom
+from mtom_rtl.parts.memories import Ram, Table
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.parts.rotator import Rotator
 from mtom_rtl.parts.streams import buffered_output, moves
@@ -219,7 +219,9 @@ class Encoder(Part):
         with section(
             m, "The group's circulants. Their table runs one ahead, and steps are eight clocks apart."
         ):
-            upcoming = register(m, "upcoming", read_rom(m, "edges", layout, words[1:] + words[:1], index))
+            meaning = "The circulants of the message's groups, code after code, from the second on"
+            edges = Table(m, "edges", meaning, layout, words[1:] + words[:1])
+            upcoming = register(m, "upcoming", edges.read(index))
             with m.If(between_frames):
                 m.d.sync += [
                     index.eq(lookup(code, accumulate(map(len, tables[:-1]), initial=0))),

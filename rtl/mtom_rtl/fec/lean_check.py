@@ -13,6 +13,7 @@ from mtom_rtl.verilog.described import Fields, Pin
 
 # A sum past these bits leaves a whole byte of doubt, whichever input is taken out of it.
 _SUM_BITS = model.DOUBT.bits + 1
+_OTHERS = "The other inputs' doubts. The tables give -ln tanh(x/2), which is its own inverse, a bit each."
 
 
 class LeanCheck:
@@ -38,7 +39,9 @@ class LeanCheck:
             check_doubts = Signal.like(final_doubts)
             with m.If(finishes):
                 m.d.sync += check_doubts.eq(final_doubts)
-            others = wire(m, "others", (check_doubts[:_SUM_BITS] - lane.send_input.doubt)[:_SUM_BITS])
+            others = wire(
+                m, "others", (check_doubts[:_SUM_BITS] - lane.send_input.doubt)[:_SUM_BITS], _OTHERS
+            )
             word = truth_table(others[:-1], self._check.words.tolist())
             word = Cat(word, *[0] * (self._check.message.bits - 1 - len(word)))
             is_lost = wire(m, "is_lost", others[-1] | check_doubts[-1])

@@ -25,9 +25,10 @@ class MessageStore(NamedTuple):
     read_stage: int
 
 
-def _widened(message: Format, word: Value, is_certain: Value) -> Value:
-    """The largest word stands for more, which the way into an adder mends."""
-    return word ^ Mux(is_certain, certain_message(message) ^ message.largest, 0)
+def _widened(m: Module, name: str, message: Format, word: Value, is_certain: Value) -> Value:
+    certain = certain_message(message)
+    note = f"The word {message.largest} is certain and stands for {certain}, which the XOR makes of it."
+    return wire(m, f"{name}_magnitude", word ^ Mux(is_certain, certain ^ message.largest, 0), note)
 
 
 class Summaries:
@@ -64,7 +65,9 @@ class Summaries:
     def _magnitude(self, m: Module, name: str, answer: Answer, nothing: Value) -> Value:
         """A clock later."""
         is_certain = register(m, f"{name}_is_certain", Mux(nothing, 0, answer.is_certain))
-        return _widened(self._message, register(m, f"{name}_word", Mux(nothing, 0, answer.word)), is_certain)
+        return _widened(
+            m, name, self._message, register(m, f"{name}_word", Mux(nothing, 0, answer.word)), is_certain
+        )
 
 
 class WholeMessages:
@@ -87,7 +90,8 @@ class WholeMessages:
         with stage(m, stages.RECALL):
             kept = lane.recall_message
             word = wire(m, "old_word", flipped(kept.word, kept.positive))
-            minus_old = Cat(flipped(_widened(self._message, word, word.all()), kept.positive), kept.positive)
+            magnitude = _widened(m, "old", self._message, word, word.all())
+            minus_old = Cat(flipped(magnitude, kept.positive), kept.positive)
             minus_old = register(m, "minus_old", Mux(lane.recall_nothing, 0, minus_old))
         return plus(minus_old.as_signed(), posterior, carry=minus_old[-1])
 
@@ -96,7 +100,7 @@ class WholeMessages:
         kept = register(m, "new_message", Mux(lane.send_absent, 0, Cat(flipped(word, positive), positive)))
         is_certain = register(m, "new_is_certain", Mux(lane.send_absent, 0, answer.is_certain))
         m.d.comb += lane.add_message.eq(kept)
-        return Message(_widened(self._message, flipped(kept[:-1], kept[-1]), is_certain), ~kept[-1])
+        return Message(_widened(m, "new", self._message, flipped(kept[:-1], kept[-1]), is_certain), ~kept[-1])
 
 
 def message_keeper(decoder: Decoder) -> Summaries | WholeMessages:

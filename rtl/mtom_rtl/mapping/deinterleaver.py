@@ -72,6 +72,7 @@ class Deinterleaver(Part):
             if position:
                 first_lanes = settings.frame_table(
                     f"first_lanes{position}",
+                    f"The lane in which run {position} starts",
                     range(LLRS_PER_BEAT),
                     [position * frame.symbols % LLRS_PER_BEAT for frame in frames],
                     lookup(strides.lanes, (position * rest % LLRS_PER_BEAT for rest in range(LLRS_PER_BEAT))),

@@ -141,7 +141,10 @@ class Demapper(Part):
         words = [[dict(zip(fields, point, strict=True)) for point in rows] for rows in constants.tolist()]
         if write is None and np.all(constants == constants[0]):
             return layout.const(words[0])
-        table = settings.table(f"points{symbol}", layout, words, self._registers.tables, layout.length)
+        meaning = "I, Q and half the energy of every point, by slot and table"
+        table = settings.table(
+            f"points{symbol}", meaning, layout, words, self._registers.tables, layout.length
+        )
         if write is not None:
             table.write(*write)
         return table.read(row)

@@ -10,6 +10,7 @@ from mtom.constellation.points import Mirror
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.numerics.arrays import Integers
 from mtom.numerics.fixed import Format
+from mtom_rtl.control.layouts import llr_words
 from mtom_rtl.control.settings import Settings
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.logic import saturate
@@ -58,8 +59,16 @@ def read_llr_tables(
             (np.array(words) >> low & (1 << width) - 1) << width * rank for rank, low in enumerate(lows)
         )
         name = f"{register.name.lower()}_{suffix}"
+        meaning = f"LLRs as {demapper.entry} from {register.name}, by slot, table and cell"
+        meaning += " of one parity along each axis" * bool(share)
         table = BankedMemory(
-            m, name, width * len(lows), depth, np.asarray(kept).tolist(), writable=registers.rewritable
+            m,
+            name,
+            llr_words(demapper.entry, len(lows)),
+            depth,
+            np.asarray(kept).tolist(),
+            meaning=meaning,
+            writable=registers.rewritable,
         )
         word = Cat(settings.word[low : low + width] for low in lows)
         index, enable = settings.index(register), settings.written(register)

@@ -41,7 +41,7 @@ class GroupWalker(Part):
         word = Signal(range(words))
         finals = [code.groups - 1 for code in registers.codes]
         final_group = settings.read_by_code(
-            "final_groups", self._interleaver.frames, finals, self.profile, steps
+            "final_groups", "The code's last group", self._interleaver.frames, finals, self.profile, steps
         )
         m.d.comb += self.last.eq((group == final_group) & (word == words - 1))
         with m.If(steps):
@@ -55,7 +55,8 @@ class GroupWalker(Part):
         orders = (
             np.pad(np.argsort(order), (0, rows - len(order))) for order in self._interleaver.group_orders
         )
-        table = settings.table("places", len(group), np.concatenate(list(orders)).tolist(), rows)
+        meaning = "A group's place in the interleaved order, by slot and group"
+        table = settings.table("places", meaning, len(group), np.concatenate(list(orders)).tolist(), rows)
         table.write(Cat(settings.index(places), settings.slot), settings.word, settings.written(places))
         with Pipeline(m, titles={1: "the group's place arrives", 2: "the word's address"}) as pipeline:
             place = pipeline.carry("place", table.read(Cat(group, self.profile)), 1).at(2)

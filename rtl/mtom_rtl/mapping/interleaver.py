@@ -65,7 +65,7 @@ class Interleaver(Part):
                 stage,
                 writing.carry("address", address, writer.LATENCY),
                 bits,
-                writing.flag("write", writer.step),
+                writing.carry("write", writer.step),
             )
 
         heading(m, "Each run's words, and their bits")

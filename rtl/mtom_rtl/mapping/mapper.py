@@ -8,7 +8,6 @@ from mtom.mapping import mapper as model
 from mtom_rtl.control.layouts import IQ, PROFILE, beats, with_shared
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.parts.streams import buffered_output
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
@@ -21,7 +20,7 @@ def table_row(registers: RegisterMap, profile: Value, shared_is_data: Value) -> 
 class Mapper(Part):
     """Labels in every clock, and their I and Q words out, each extended to 16 bits."""
 
-    LATENCY = 3
+    LATENCY = 2
 
     def __init__(self, mapper: model.Mapper, registers: RegisterMap, symbols: int = 1) -> None:
         self._mapper, self._registers = mapper, registers
@@ -40,21 +39,25 @@ class Mapper(Part):
         m = Module()
         mapper, registers, beat = self._mapper, self._registers, self.i.payload
         heading(m, "The tables of points")
-        output, settings, points = buffered_output(m, self.o), Settings(m, self, registers), registers.points
+        output, settings, points = self.o, Settings(m, self, registers), registers.points
         words = mapper.stored[registers.table_rows(mapper)].reshape(-1, 2)
         written = [settings.field(points, axis)[: mapper.point.bits] for axis in "iq"]
 
-        pipeline = Pipeline(m, output.ready, titles={1: "the table's output register"})
+        m.d.comb += self.i.ready.eq(~output.valid | output.ready)
+        pipeline = Pipeline(m, self.i.ready, titles={1: "the table's output register"})
 
         def looked_up(name: str, axes: list[int], address: Value) -> Value:
             layout = data.ArrayLayout(signed(mapper.point.bits), len(axes))
-            lut = settings.table(name, layout, words[:, axes].tolist(), points.count)
+            meaning = (
+                f"{' and '.join('IQ'[axis] for axis in axes)} as {mapper.point}, by slot, table and label"
+            )
+            lut = settings.table(name, meaning, layout, words[:, axes].tolist(), points.count)
             lut.write(
                 Cat(settings.index(points), settings.slot),
                 Cat(written[axis] for axis in axes),
                 settings.written(points),
             )
-            return pipeline.carry(name, lut.read(address, output.ready), 1).at(2)
+            return pipeline.carry(name, lut.read(address, self.i.ready), 1).at(2)
 
         for symbol, (label, point) in enumerate(zip(beat.data, output.payload.data, strict=True)):
             row = table_row(registers, beat.user.profile, beat.user.shared_is_data[symbol])
@@ -66,7 +69,6 @@ class Mapper(Part):
             m.d.comb += [point.i.eq(i), point.q.eq(q)]
         with pipeline:
             m.d.comb += [
-                self.i.ready.eq(output.ready),
                 output.valid.eq(pipeline.flag("valid", self.i.valid).at(2)),
                 output.payload.last.eq(pipeline.carry("last", beat.last).at(2)),
                 output.payload.user.profile.eq(pipeline.carry("profile", beat.user.profile).at(2)),

@@ -30,14 +30,16 @@ class Strides:
         words = [{"lane": lane, "room": width - lane, "word": word} for word, lane in strides]
         lane = self.lanes[: layout["lane"].width]
         written = Cat(lane, (width - lane)[: layout["room"].width], self.words)
-        table = settings.frame_table("strides", layout, words, written)
+        table = settings.frame_table("strides", "The length of a run", layout, words, written)
         finals = [code.n // width - 1 for code in settings.registers.codes]
         m.d.comb += [
             walker.start.eq(start),
             walker.next_profile.eq(profile),
             walker.stride.eq(table.read(profile, ~walker.busy)),
             walker.final_word.eq(
-                settings.read_by_code("final_words", self._frames, finals, profile, ~walker.busy)
+                settings.read_by_code(
+                    "final_words", "The codeword's last word", self._frames, finals, profile, ~walker.busy
+                )
             ),
         ]
 

@@ -10,7 +10,7 @@ from mtom.mapping.frame import Frame
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
 
 class SharedPosition(Part):
@@ -76,13 +76,11 @@ class SharedPosition(Part):
     def _read_share(self, m: Module, enable: Signal) -> data.View:
         registers, settings = self._registers, Settings(m, self, self._registers)
         longest = max(code.n for code in registers.codes).bit_length()
-        layout = data.StructLayout(
-            {
-                "shared_bits": longest - 1,
-                "after_data": signed(longest + 1),
-                "is_shared": 1,
-                "full_positions": range(registers.bits + 1),
-            }
+        layout = Fields(
+            shared_bits=(longest - 1, "D, the data bits of the shared position"),
+            after_data=(signed(longest + 1), "D less the frame's symbols"),
+            is_shared=(1, "D is not 0"),
+            full_positions=(range(registers.bits + 1), "the positions that always carry data"),
         )
         words = [
             {
@@ -102,6 +100,6 @@ class SharedPosition(Part):
             written.is_shared.eq(shared.any()),
             written.full_positions.eq(full),
         ]
-        return settings.frame_table("shares", layout, words, written).read(
-            self.i.payload.user.profile, enable
-        )
+        return settings.frame_table(
+            "shares", "How the codeword fills the labels", layout, words, written
+        ).read(self.i.payload.user.profile, enable)

@@ -69,7 +69,8 @@ class Receiver(Part):
             source.payload.user.profile,
         )
         settings, advance = Settings(m, shell.registers, registers), ~sink.valid | sink.ready
-        code = settings.read_by_code("codes", receiver.frames, range(len(registers.codes)), profile, advance)
+        indices = range(len(registers.codes))
+        code = settings.read_by_code("codes", "The code's index", receiver.frames, indices, profile, advance)
         limit = settings.field_table(DECODING, "iterations", receiver.limits).read(profile, advance)
         with Pipeline(m, advance, name="Looking up the decoder's settings") as pipeline:
             m.d.comb += [

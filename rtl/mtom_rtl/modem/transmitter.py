@@ -8,6 +8,7 @@ from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, beats
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
+from mtom_rtl.parts.streams import buffered_output
 from mtom_rtl.verilog.described import Part, gives, takes
 from mtom_rtl.verilog.library import Library
 
@@ -32,5 +33,5 @@ class Transmitter(Part):
         for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
             wiring.connect(m, run, position)
         connect_by_name(m, dummy_mux.o, mapper.i)
-        connect_by_name(m, mapper.o, self.o)
+        connect_by_name(m, mapper.o, buffered_output(m, self.o))
         return m

@@ -18,7 +18,7 @@ _MOST_BANK_BITS = 3  # so that one clock can choose among them
 
 
 class BankedMemory:
-    """A RAM, or with `words` a `Table`, which is a ROM unless it is `writable`."""
+    """A RAM, or with `words` and their `meaning` a `Table`, which is a ROM unless it is `writable`."""
 
     LATENCY = 2
 
@@ -30,6 +30,7 @@ class BankedMemory:
         depth: int,
         words: Sequence[object] | None = None,
         *,
+        meaning: str = "",
         writable: bool = False,
     ) -> None:
         self._m, self._name, self._shape = m, name, shape
@@ -39,7 +40,15 @@ class BankedMemory:
         self._banks = [
             Ram(m, bank, shape, min(depth - start, rows))
             if words is None
-            else Table(m, bank, shape, words[start : start + rows], min(depth - start, rows), int(writable))
+            else Table(
+                m,
+                bank,
+                meaning + f", from word {start} on" * bool(start),
+                shape,
+                words[start : start + rows],
+                min(depth - start, rows),
+                int(writable),
+            )
             for bank, start in zip(self._names, starts, strict=True)
         ]
 

@@ -8,12 +8,13 @@ from itertools import zip_longest
 from amaranth.hdl import Array, Cat, Const, Module, Mux, Shape, Signal, Value, ValueLike
 
 from mtom.numerics.fixed import Format
+from mtom_rtl.verilog.described import NOTE
 from mtom_rtl.verilog.widths import index_bits
 
 
-def wire(m: Module, name: str, value: Value) -> Signal:
+def wire(m: Module, name: str, value: Value, note: str = "") -> Signal:
     """Name a value. Amaranth builds an unnamed one again for each use."""
-    signal = Signal(value.shape(), name=name)
+    signal = Signal(value.shape(), name=name, attrs={NOTE: note} if note else {})
     m.d.comb += signal.eq(value)
     return signal
 

@@ -22,7 +22,8 @@ from amaranth.lib import memory
 
 from mtom_rtl.verilog.described import Part, Pins, gives, heading, takes
 from mtom_rtl.verilog.library import Library
-from mtom_rtl.verilog.memory_modules import MEANINGS, Geometry
+from mtom_rtl.verilog.memory_modules import MEANINGS, Contents, Geometry
+from mtom_rtl.verilog.ports import format_lines
 from mtom_rtl.verilog.widths import index_bits
 
 
@@ -30,9 +31,9 @@ class _Memory(Part):
     """In the exported Verilog each memory is a module of its own, so that a macro can take its place."""
 
     def __init__(
-        self, m: Module, name: str, shape: ShapeLike, geometry: Geometry, words: list[int] | None
+        self, m: Module, name: str, shape: ShapeLike, geometry: Geometry, contents: Contents | None
     ) -> None:
-        self._m, self._name, self._geometry, self._words = m, name, geometry, words
+        self._m, self._name, self._geometry, self._contents = m, name, geometry, contents
         address = index_bits(geometry.depth)
         shapes = {"read": 1, "read_address": address, "read_data": shape}
         if geometry.parts:
@@ -65,14 +66,14 @@ class _Memory(Part):
             rows, bits = platform.macro.words or geometry.depth, platform.macro.bits or geometry.width
             if geometry.parts and (geometry.depth > rows or geometry.width > bits):
                 return self._tiled(rows, bits)
-            kind, parameters = platform.add_memory(self._name, geometry, self._words)
+            kind, parameters = platform.add_memory(self._name, geometry, self._contents)
             pins = [("o" if port == "read_data" else "i", port, Value.cast(ports[port])) for port in ports]
             return Instance(
                 kind, *(("p", *each) for each in parameters.items()), ("i", "clk", ClockSignal()), *pins
             )
         m = Module()
         m.submodules.words = words = memory.Memory(
-            shape=geometry.width, depth=geometry.depth, init=self._words or []
+            shape=geometry.width, depth=geometry.depth, init=self._contents.words if self._contents else []
         )
         if geometry.parts:
             port = words.write_port(granularity=len(ports["write_data"]))
@@ -117,12 +118,14 @@ class _Memory(Part):
         ports, size = self._ports, len(self._ports["write_data"])
         pieces: list[Value] = []
         for part, low in product(range(self._geometry.parts), range(0, size, bits)):
-            width, words = min(bits, size - low), self._words
-            if words is not None:
-                words = [
-                    word >> part * size + low & (1 << width) - 1 for word in words[span.start : span.stop]
-                ]
-            tile = _Memory(m, f"{name}_{len(pieces)}", width, Geometry(width, max(len(span), 2), 1), words)
+            width, contents, first = min(bits, size - low), self._contents, part * size + low
+            if contents is not None:
+                contents = Contents(
+                    [word >> first & (1 << width) - 1 for word in contents.words[span.start : span.stop]],
+                    f"Bits {first + width - 1}:{first}, from word {span.start} on, of:\n{contents.meaning}",
+                )
+            geometry = Geometry(width, max(len(span), 2), 1)
+            tile = _Memory(m, f"{name}_{len(pieces)}", width, geometry, contents)
             tile.write(ports["write_address"], ports["write_data"][low : low + width], writes[part])
             pieces.append(tile.read(ports["read_address"], reads))
         return Cat(pieces)
@@ -142,23 +145,24 @@ class Table(_Memory):
     """
 
     def __init__(
-        self, m: Module, name: str, shape: ShapeLike, words: Iterable[object], depth: int = 0, parts: int = 0
+        self,
+        m: Module,
+        name: str,
+        meaning: str,
+        shape: ShapeLike,
+        words: Iterable[object],
+        depth: int = 0,
+        parts: int = 0,
     ) -> None:
         width = Shape.cast(shape).width
         packed = [
             (word if isinstance(word, int) else Const.cast(shape.const(word)).value) & (1 << width) - 1
             for word in words
         ]
-        super().__init__(m, name, shape, Geometry(width, max(depth, len(packed), 2), parts), packed)
+        contents = Contents(packed, "\n".join([f"{meaning}.", *format_lines(shape)]))
+        super().__init__(m, name, shape, Geometry(width, max(depth, len(packed), 2), parts), contents)
 
     def write(self, address: ValueLike, word: ValueLike, enable: ValueLike) -> None:
         """Until the first reset has acted, `enable` may be anything, so a reset blocks it."""
         if self._geometry.parts:
             super().write(address, word, enable & ~ResetSignal().replicate(self._geometry.parts))
-
-
-def read_rom(
-    m: Module, name: str, shape: ShapeLike, words: Iterable[object], address: ValueLike, enable: ValueLike = 1
-) -> Value:
-    """The word at `address`, one clock later."""
-    return Table(m, name, shape, words).read(address, enable)

@@ -10,6 +10,7 @@ from amaranth.lib import data, wiring
 # What a marker does to the stack of titles. A STAGE is an OPEN that draws in the wires that only it reads.
 HEADING, STAGE, OPEN, CLOSE = "heading", "stage", "open", "close"
 COPY = {"keep": "true"}  # the attributes of a register that tools must not merge with its equals
+NOTE = "note"  # the attribute of a wire that becomes its comment
 
 
 class Pin(NamedTuple):

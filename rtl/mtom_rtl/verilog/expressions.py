@@ -25,6 +25,7 @@ class Variable:
     init: int = 0
     has_reset: bool = False
     is_copy: bool = False
+    note: str = ""
 
     @property
     def bits(self) -> "Bits":

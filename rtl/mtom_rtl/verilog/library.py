@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -21,9 +21,9 @@ from amaranth.lib import wiring
 
 from mtom_rtl.verilog.described import Part
 from mtom_rtl.verilog.layout import file_text
-from mtom_rtl.verilog.memory_modules import Geometry, Macro, ram_module, table_module
+from mtom_rtl.verilog.memory_modules import Contents, Geometry, Macro, ram_module, table_module
 from mtom_rtl.verilog.module_text import ModuleText
-from mtom_rtl.verilog.netlist import Netlist
+from mtom_rtl.verilog.netlist import Netlist, Placed
 from mtom_rtl.verilog.ports import Port, ports_of
 from mtom_rtl.verilog.tidy import tidy
 
@@ -32,10 +32,13 @@ _UNNAMED = "@the_name_of_this_module@"
 
 
 class MemoryUse(NamedTuple):
+    """An instance of `memory_module`. `name` is its hierarchical name within `module`, a file's top."""
+
     module: str
     name: str
     kind: str
     geometry: Geometry
+    memory_module: str
 
 
 class Library:
@@ -46,6 +49,7 @@ class Library:
         self.sources: dict[str, str] = {}
         self.memories: list[MemoryUse] = []
         self._signatures: dict[str, wiring.Signature] = {}
+        self._kinds: dict[tuple[object, ...], tuple[str, Geometry]] = {}  # by module and parameters
         self._unfinished: list[tuple[str, list[str]]] = []  # the files being written, with their memories
 
     def add(self, kind: str, build: Build) -> wiring.Signature:
@@ -61,26 +65,30 @@ class Library:
         return list(ports_of(self._signatures[kind], self._signatures[kind].create()))
 
     def add_memory(
-        self, name: str, geometry: Geometry, words: Sequence[int] | None
+        self, name: str, geometry: Geometry, contents: Contents | None
     ) -> tuple[str, dict[str, int]]:
-        """The module and parameters for a memory of the component being exported. A RAM has no `words`."""
+        """The module and parameters for a memory of the component being exported. A RAM has no `contents`."""
         owner, tables = self._unfinished[-1]
-        kind = "RAM" if words is None else "table" if geometry.parts else "ROM"
-        self.memories.append(MemoryUse(owner, name, kind, geometry))
-        if words is None:
+        kind = "RAM" if contents is None else "table" if geometry.parts else "ROM"
+        if contents is None:
             module, text, parameters = ram_module(self.prefix, geometry)
             self.sources[module] = file_text([text])
-            return module, parameters
-        repeats = sum(each[:2] == (owner, name) for each in self.memories) - 1
-        module = f"{owner}__{name}_{kind.lower()}{repeats or ''}"
-        tables.append(table_module(module, geometry, words))
-        return module, {}
+        else:
+            names = (f"{owner}__{name}_{kind.lower()}{repeats or ''}" for repeats in count())
+            module, parameters = next(each for each in names if (each,) not in self._kinds), {}
+            tables.append(table_module(module, geometry, contents))
+        self._kinds[module, *parameters.values()] = kind, geometry
+        return module, parameters
 
     def _convert(self, name: str, part: Part) -> str:
         self._unfinished.append((name, []))
         fragment = Fragment.get(part, self)
         _, memories = self._unfinished.pop()
-        return file_text([*_File(name, part, fragment).modules, *memories])
+        file = _File(name, part, fragment)
+        for path, placed in file.instances_in(name):
+            if found := self._kinds.get((placed.module, *placed.parameters.values())):
+                self.memories.append(MemoryUse(name, path, *found, placed.module))
+        return file_text([*file.modules, *memories])
 
 
 class _File:
@@ -89,16 +97,26 @@ class _File:
     def __init__(self, name: str, part: Part, fragment: Fragment) -> None:
         self._name, self._inner = name, dict[str, str]()
         self._has_streams = any(member.is_signature for member in part.signature.members.values())
+        self._instances: dict[str, dict[str, Placed]] = {}  # by each module's text
         text, _ = self._write(part, fragment, is_inner=False)
         named = {text: name} | self._inner
         self.modules = [each.replace(_UNNAMED, own) for each, own in named.items()]
+        self._texts = {own: each for each, own in named.items()}
+
+    def instances_in(self, module: str) -> Iterator[tuple[str, Placed]]:
+        """Each with its hierarchical name. Those inside another file's module are left out."""
+        for name, placed in self._instances.get(self._texts.get(module, ""), {}).items():
+            yield name, placed
+            yield from ((f"{name}.{path}", inner) for path, inner in self.instances_in(placed.module))
 
     def _write(self, part: Part, fragment: Fragment, *, is_inner: bool) -> tuple[str, list[str]]:
         netlist = Netlist(fragment, list(ports_of(part.signature, part, is_inner=is_inner)), self._nest)
         tidy(netlist)
         module = ModuleText(netlist, has_reset=self._has_streams, has_bus=self._has_streams and not is_inner)
         summary = re.sub(r"(?<=\S)\n(?=\S)", " ", inspect.getdoc(part) or "")
-        return module.text(_UNNAMED, summary), [each.name for each in module.timing]
+        text = module.text(_UNNAMED, summary)
+        self._instances[text] = module.instances
+        return text, [each.name for each in module.timing]
 
     def _nest(self, part: Part, fragment: Fragment) -> tuple[str, list[str]]:
         text, timing = self._write(part, fragment, is_inner=True)

@@ -22,6 +22,13 @@ class Geometry(NamedTuple):
     parts: int
 
 
+class Contents(NamedTuple):
+    """`meaning` may have several lines."""
+
+    words: Sequence[int]
+    meaning: str
+
+
 class Macro(NamedTuple):
     """The largest RAM that a design allows. None sets no limit."""
 
@@ -91,15 +98,15 @@ def _initial(statements: Sequence[str]) -> Iterator[str]:
         yield "  end"
 
 
-def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
-    """A RAM that starts with `words`, or a ROM. A short one is a case statement, as ASIC flows like."""
-    width, depth, parts = geometry
+def table_module(name: str, geometry: Geometry, contents: Contents) -> str:
+    """A RAM that starts with its words, or a ROM. A short one is a case statement, as ASIC flows like."""
+    (width, depth, parts), words = geometry, contents.words
     address = index_bits(depth)
     size = width // max(parts, 1)
     widths = {"read": 0, "read_address": address, "read_data": width}
     widths |= {"write": parts, "write_address": address, "write_data": size} if parts else {}
     ports = _ports({port: f"[{bits - 1}:0]" * bool(bits) for port, bits in widths.items()})
-    summary = _TABLE + " Each bit of write enables one part of the word." * (parts > 1) if parts else "A ROM."
+    kind = _TABLE + " Each bit of write enables one part of the word." * (parts > 1) if parts else "A ROM."
     body = []
     if not parts and depth <= LONGEST_CASE:
         cases = {f"{address}'d{row}": word for row, word in enumerate(words)} | {"default": 0}
@@ -120,4 +127,4 @@ def table_module(name: str, geometry: Geometry, words: Sequence[int]) -> str:
                 f"    if (read) read_data[{low + size - 1}:{low}] <= {array}[read_address];",
                 "  end",
             ]
-    return module_head(name, summary, ports) + "\n".join([*body, "endmodule", ""])
+    return module_head(name, f"{contents.meaning}\n\n{kind}", ports) + "\n".join([*body, "endmodule", ""])

@@ -53,6 +53,10 @@ class ModuleText:
         head = module_head(name, summary, list(self._ports()))
         return head + textwrap.indent("\n\n".join(body), "  ") + "\nendmodule\n"
 
+    @property
+    def instances(self) -> dict[str, Placed]:
+        return {self._name(each): each for each in self._netlist.instances}
+
     def _name(self, thing: Variable | Placed) -> str:
         key = thing if isinstance(thing, Variable) else thing.name
         if key not in self._names:
@@ -101,7 +105,7 @@ class ModuleText:
             word = wires[wire]
             value = number_text(word, is_hex=True) if isinstance(word, Number) else self._text(word)
             target = f"assign {self._name(wire)}" if wire in self._declared else self._declaration(wire)
-            lines += wrapped(f"{target} = {value};")
+            lines += [*comment(wire.note), *wrapped(f"{target} = {value};")]
         for placed in instances:
             lines += self._instance(placed)
         copies = list(self._clocked([each for each in registers if each.is_copy]))

@@ -23,6 +23,7 @@ class Port:
     width: int
     meaning: str
     interface: str
+    fields: Fields | None = None
 
 
 def ports_of(signature: wiring.Signature, interface: object, *, is_inner: bool = False) -> Iterator[Port]:
@@ -60,7 +61,8 @@ def _stream_ports(
             word, own = payload[field], payload.shape().described[field][1]
             width = -(-len(Value.cast(word)) // 8) * 8 if field == "data" else len(Value.cast(word))
             text = _with_format(meaning if field == "data" else own, word.shape(), width)
-            yield Port(f"{name}_t{field}", is_input, Value.cast(word), width, text, name)
+            fields = word.shape() if isinstance(word.shape(), Fields) else None
+            yield Port(f"{name}_t{field}", is_input, Value.cast(word), width, text, name, fields)
     yield Port(f"{name}_{mark}valid", is_input, port.valid, 1, _VALID, name)
     yield Port(f"{name}_{mark}ready", not is_input, port.ready, 1, _READY, name)
 
@@ -81,10 +83,10 @@ def _with_format(meaning: str, shape: ShapeLike, width: int) -> str:
     """A line for the meaning, and one for each thing that the port's declaration does not show."""
     size = Shape.cast(shape).width
     padding = [f"[{width - 1}:{size}] padding"] * (width > size)
-    return "\n".join(filter(None, [meaning, *_format_lines(shape), *padding]))
+    return "\n".join(filter(None, [meaning, *format_lines(shape), *padding]))
 
 
-def _format_lines(shape: ShapeLike) -> Iterator[str]:
+def format_lines(shape: ShapeLike) -> Iterator[str]:
     if isinstance(shape, data.ArrayLayout):
         element = Shape.cast(shape.elem_shape)
         kind = f"{'signed ' * element.signed}word"
@@ -92,8 +94,9 @@ def _format_lines(shape: ShapeLike) -> Iterator[str]:
             yield f"{shape.length} {kind}s of {element.width} bits, with the first lowest"
         elif element.signed:
             yield f"a {kind} of {element.width} bits"
-        yield from _format_lines(shape.elem_shape)
-    elif isinstance(shape, Fields):
+        yield from format_lines(shape.elem_shape)
+    elif isinstance(shape, data.StructLayout):
         for name, field in shape:
             span = f"{field.offset + field.width - 1}:" * (field.width > 1) + str(field.offset)
-            yield f"[{span}] {name}{', signed' * Shape.cast(field.shape).signed}: {shape.described[name][1]}"
+            meaning = f": {shape.described[name][1]}" if isinstance(shape, Fields) else ""
+            yield f"[{span}] {name}{', signed' * Shape.cast(field.shape).signed}{meaning}"

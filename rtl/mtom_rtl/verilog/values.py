@@ -7,7 +7,7 @@ from amaranth.hdl import ClockSignal, Const, Format, ResetSignal, Shape, Signal,
 from amaranth.hdl._ast import Concat, Operator, Part, SignalDict, Slice, SwitchValue
 
 from mtom_rtl.verilog import expressions as ex
-from mtom_rtl.verilog.described import COPY
+from mtom_rtl.verilog.described import COPY, NOTE
 from mtom_rtl.verilog.expressions import Expression, Namer, Number, Operation, Variable
 
 
@@ -137,7 +137,8 @@ def _variables(signal: Signal) -> Iterator[Variable]:
     init, name = signal.init, signal.name.replace("__payload", "").replace("__", "_")
     for own, shape in leaves(name, signal._format, signal.shape()):
         start = init & (1 << shape.width) - 1
-        yield Variable(own, shape.width, shape.signed, start, not signal.reset_less, signal.attrs == COPY)
+        is_copy, note = signal.attrs == COPY, signal.attrs.get(NOTE, "")
+        yield Variable(own, shape.width, shape.signed, start, not signal.reset_less, is_copy, note)
         init >>= shape.width
 
 

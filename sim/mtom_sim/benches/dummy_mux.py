@@ -5,7 +5,7 @@ import numpy as np
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
 from mtom_sim.benches.common import Exchange, all_beats, bit_frames, random_bits, standard_scenarios
-from mtom_sim.benches.rewriting import rewriting
+from mtom_sim.benches.rewriting import every_share, rewriting
 from mtom_sim.simulation.beats import label_packet, run_packets
 from mtom_sim.simulation.scenario import Scenario
 
@@ -26,4 +26,4 @@ def _random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Excha
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     frames = [_filling(modem, *each) for each in bit_frames(modem, lambda code: code.n, rng)]
     standard = standard_scenarios(frames, rng, gapless=all_beats("m_axis", frames))
-    return standard + rewriting(modem, _random_frame, rng)
+    return standard + rewriting(modem, _random_frame, rng) + every_share(modem, _random_frame, rng)

@@ -12,7 +12,7 @@ from mtom.control.register_map import COUNTERS, FRAME
 from mtom.mapping.frame import Frame
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem, Profile
-from mtom.modem.register_image import Write, register_image
+from mtom.modem.register_image import Write, register_image, scalar_words
 from mtom.modem.retune import with_tables
 from mtom.numerics.arrays import Integers
 from mtom_sim.benches.common import Exchange, act
@@ -34,12 +34,16 @@ def no_traffic(
     )
 
 
-def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator) -> Modem:
-    """Another code, length, order, noise scale and iteration limit, and points that have all moved."""
+def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator, full: int = 0) -> Modem:
+    """Another code, length, order, noise scale and iteration limit, and points that have all moved.
+
+    If `full` is given, just so many label positions always carry data.
+    """
     registers, mapper, mirror = modem.registers, modem.transmitter.mapper, modem.receiver.demapper.mirror
     code, bits = registers.codes[rng.integers(len(registers.codes))], registers.bits
     shortest = math.ceil(code.n / bits)
-    frame = Frame(code=code, bits=bits, symbols=int(rng.integers(shortest, shortest * 3 // 2)))
+    lengths = (code.n // (full + 1) + 1, code.n // full + 1) if full else (shortest, shortest * 3 // 2)
+    frame = Frame(code=code, bits=bits, symbols=int(rng.integers(*lengths)))
     unsigned = np.arange(1 << bits) & ~sum(1 << bits - 1 - position for position in mirror or ())
 
     def moved(lut: Integers) -> Integers:
@@ -102,3 +106,15 @@ def rewriting(
         running = following
     # A reset leaves the profiles as they are.
     return [Scenario("rewrite", [replace(acts[0], reset=True), *acts[1:], act([running])], patience)]
+
+
+def every_share(modem: Modem, make_frame: MakeFrame, rng: np.random.Generator) -> list[Scenario]:
+    """A frame for each number of full positions. It leaves the first slot rewritten."""
+    acts = []
+    for full in range(1, modem.registers.bits) if modem.registers.rewritable else ():
+        modem = with_random_profile(modem, 0, rng, full)
+        frame = make_frame(modem, 0, rng)
+        word = Access(True, modem.registers.address(FRAME), scalar_words(modem, 0)[FRAME])
+        settled = Access(True, COUNTERS[0].offset, pause_clocks=SETTLE_CLOCKS)
+        acts += [no_traffic(frame, [word, settled], reset=True), act([frame], reset=False)]
+    return [Scenario("every_share", acts)] if acts else []

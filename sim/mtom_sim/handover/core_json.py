@@ -54,8 +54,15 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
             for block, each in ports.items()
         },
         "memories": [
-            {"module": module, "name": name, "kind": kind, "words": geometry.depth, "bits": geometry.width}
-            for module, name, kind, geometry in memories
+            {
+                "module": each.module,
+                "name": each.name,
+                "memory_module": each.memory_module,
+                "kind": each.kind,
+                "words": each.geometry.depth,
+                "bits": each.geometry.width,
+            }
+            for each in memories
         ],
     }
     return json.dumps(facts, indent=2) + "\n"
@@ -96,14 +103,20 @@ def _registers(registers: Sequence[Register]) -> dict[str, Any]:
             "offset": each.offset,
             "access": each.access,
             "count": each.count,
+            "rx_only": each.rx_only,
             "fields": {field.name: {"low": field.low, "bits": field.bits} for field in each.fields},
         }
         for each in registers
     }
 
 
-def _ports(ports: Sequence[Port]) -> dict[str, dict[str, int]]:
+def _ports(ports: Sequence[Port]) -> dict[str, dict[str, Any]]:
     return {
         "inputs": {"clk": 1, "rst": 1} | {port.name: port.width for port in ports if port.is_input},
         "outputs": {port.name: port.width for port in ports if not port.is_input},
+        "fields": {
+            port.name: {name: {"low": field.offset, "bits": field.width} for name, field in port.fields}
+            for port in ports
+            if port.fields is not None
+        },
     }

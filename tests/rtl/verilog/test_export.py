@@ -1,6 +1,7 @@
 import re
 from collections import Counter
 
+import pyslang
 import pytest
 from amaranth.back import rtlil
 
@@ -58,6 +59,7 @@ def test_each_module_says_what_it_does_and_what_each_port_means(files):
     text = "".join(files.values())
     modules = re.findall(r"(?m)^module (\w+)", text)
     assert re.findall(r"(?m)^// (\w+): \w.*\n(?://.*\n)*module \1 ", text) == modules
+    assert re.findall(r"(?m)^// \w+: A (?:ROM|RAM)", text) == []
     ports = re.findall(r"(?m)^  (?:input|output) .*", text)
     assert len(ports) > len(modules)
     assert [port for port in ports if not re.search(r"// \S", port)] == []
@@ -71,6 +73,25 @@ def test_statements_stand_under_comments_and_no_wire_has_a_number_for_a_name(fil
     assert re.findall(r"\b_\w*", text) == []
     lane = next(each for name, each in files.items() if name.endswith("_decoder_lane"))
     assert re.findall(r"// Stage (\d+)", lane) == list(map(str, range(4, 12)))
+
+
+def test_the_list_of_memories_names_just_the_instances_that_slang_finds():
+    library, compilation, found = link_library(), pyslang.ast.Compilation(), set()
+    compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromText("".join(library.sources.values())))
+
+    def walk(instance, file, path):
+        module = instance.definition.name
+        if word := instance.body.findPort("read_data"):
+            found.add((file, ".".join(path), module, word.type.bitWidth))
+            return
+        file, path = (module, []) if module in library.sources else (file, path)
+        for inner in (each for each in instance.body if isinstance(each, pyslang.ast.InstanceSymbol)):
+            walk(inner, file, [*path, inner.name])
+
+    for top in compilation.getRoot().topInstances:
+        walk(top, "", [])
+    listed = [(each.module, each.name, each.memory_module, each.geometry.width) for each in library.memories]
+    assert sorted(listed) == sorted(found) != []
 
 
 def test_the_tops_name_their_interfaces_for_vivado(verilog):
