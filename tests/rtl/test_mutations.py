@@ -66,7 +66,7 @@ def test_a_mutant_is_caught_or_changes_nothing(case, number, icarus, prover, tmp
     found = (each for each in mutants(text) if re.search(lines, each[1]))
     place, line, mutated = next(islice(found, number, None))
     plan = plan_for(modem, block, 0)
-    for scenario in plan.scenarios:
+    for scenario in sorted(plan.scenarios, key=lambda each: each.name != case.replace(" ", "_")):
         alone = type(plan)(block, plan.seed, [scenario])
         (outcome,) = simulate(sources | {f"modem_{name}": mutated}, f"modem_{block}", alone, icarus)
         assert "does not compile" not in outcome.failure

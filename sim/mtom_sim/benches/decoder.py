@@ -9,6 +9,7 @@ from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
 from mtom.fec.noise_watch import FIRST_ITERATION
 from mtom.fec.program import VERDICT_DELAY
@@ -31,7 +32,7 @@ from mtom_sim.simulation.scenario import Outcome, Scenario
 _TIMED_LIMITS = (1, 3)
 _OVERLAPPED_FRAMES = 3
 _FETCH_STAGES = 12
-_BISECTIONS = 8
+_ERASURES_A_CHECK = 0.7  # on average, so that half the checks have one
 _PATIENT_LIMIT = 40  # the lowest that waits longer before it gives up
 
 
@@ -115,15 +116,22 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
 
 
 def _around_noise(decoder: Decoder, rng: np.random.Generator) -> list[Integers]:
-    """Silence, and two nearly equal frames of which only one is taken for noise."""
-    llrs = random_words(decoder.formats.llr, decoder.code.n, rng) // 3
-    right, order = np.abs(llrs) * np.sign(_clean(decoder, rng)), rng.permutation(len(llrs))
-    kept, lost = 0, len(llrs)
-    for _ in range(_BISECTIONS):
+    """Silence, and both sides of the limit, for noise and for LLRs so faint that their erasures stay."""
+    length, schedule = decoder.code.n, decoder.schedule
+    is_kept = rng.random(length) > _ERASURES_A_CHECK * len(schedule.layers) / schedule.circulants
+    noises = random_words(decoder.formats.llr, length, rng) // 3, rng.choice([-1, 1], length) * is_kept
+    return [np.zeros(length, np.int64), *(llrs for each in noises for llrs in _at_limit(decoder, each, rng))]
+
+
+def _at_limit(decoder: Decoder, noise: Integers, rng: np.random.Generator) -> list[Integers]:
+    """Two frames that differ in one sign, of which only one is taken for noise."""
+    right, order = np.abs(noise) * np.sign(_clean(decoder, rng)), rng.permutation(len(noise))
+    fast, kept, lost = FastDecoder(decoder), 0, len(noise)
+    while lost - kept > 1:
         middle = (kept + lost) // 2
-        iterations = decoder.decode(np.where(order < middle, llrs, right), FIRST_ITERATION + 1).iterations
+        iterations = fast.decode(np.where(order < middle, noise, right), FIRST_ITERATION + 1).iterations
         kept, lost = (kept, middle) if iterations == FIRST_ITERATION else (middle, lost)
-    return [0 * llrs, *(np.where(order < count, llrs, right) for count in (kept, lost))]
+    return [np.where(order < count, noise, right) for count in (kept, lost)]
 
 
 def _near_codewords(decoder: Decoder) -> list[Integers]:

@@ -89,5 +89,12 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         *long_then_short(modem, lambda code: random_frame(modem, profile_of[code], rng, 8), patience(modem)),
         bad_frames(frames, respond, modem, rng, patience(modem)),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=True),
-        *rewriting(modem, random_frame, rng, patience(modem), lambda frame: iq_of(frame.inputs["s_axis"][0])),
+        *rewriting(
+            modem,
+            random_frame,
+            rng,
+            patience(modem),
+            lambda frame: iq_of(frame.inputs["s_axis"][0]),
+            NO_FAULTS,
+        ),
     ]

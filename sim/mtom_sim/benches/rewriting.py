@@ -92,6 +92,7 @@ def rewriting(
     rng: np.random.Generator,
     patience: int = 2000,
     samples_of: Callable[[Exchange], Integers] | None = None,
+    pulses: dict[str, int] | None = None,
 ) -> list[Scenario]:
     """It must come last, since the new profiles stay."""
     if not modem.registers.rewritable:
@@ -105,7 +106,8 @@ def rewriting(
         acts.append(beside if modem.registers.slots > 1 else no_traffic(running, writes))
         running = following
     # A reset leaves the profiles as they are.
-    return [Scenario("rewrite", [replace(acts[0], reset=True), *acts[1:], act([running])], patience)]
+    acts = [replace(acts[0], reset=True), *acts[1:], act([running])]
+    return [Scenario("rewrite", [replace(each, pulses=pulses or {}) for each in acts], patience)]
 
 
 def every_share(modem: Modem, make_frame: MakeFrame, rng: np.random.Generator) -> list[Scenario]:

@@ -48,5 +48,5 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         *standard,
         bad_frames(frames, respond, modem, rng, patience(modem)),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=False),
-        *rewriting(modem, random_frame, rng, patience(modem)),
+        *rewriting(modem, random_frame, rng, patience(modem), pulses=NO_FAULTS),
     ]
