@@ -75,8 +75,33 @@ class FastDecoder:
 def _box_plus(a: Vector, b: Vector, correction: Any, largest: int) -> Vector:
     """One of the two may be past `largest`."""
     low, high = unsigned_minimum(a, b), unsigned_maximum(a, b)
-    loss = look_up(correction, high - low) - look_up(correction, high + low)
-    return where(unsigned_below(high, largest), low - loss, low)
+    raised = low + look_up(correction, high + low)
+    return where(unsigned_below(high, largest), raised - look_up(correction, high - low), low)
+
+
+@njit(inline="always")
+def _combine(
+    strongers: NDArray[Any], summaries: NDArray[Any], vectors: int, edges: int, correction: Any, largest: int
+) -> None:
+    """Each box-plus waits for the one before, so three vectors go side by side."""
+    width, alone = width_of(strongers), vectors % 3
+    for vector in range(alone):
+        rest = unsigned_minimum(load(strongers, (vector * edges + 1) * width), largest)
+        for slot in range(vector * edges + 2, (vector + 1) * edges):
+            rest = _box_plus(rest, load(strongers, slot * width), correction, largest)
+        store(summaries, (3 * vector + 1) * width, rest)
+    for vector in range(alone, vectors, 3):
+        start, step = (vector * edges + 1) * width, edges * width
+        one = unsigned_minimum(load(strongers, start), largest)
+        two = unsigned_minimum(load(strongers, start + step), largest)
+        three = unsigned_minimum(load(strongers, start + 2 * step), largest)
+        for at in range(start + width, start + step - width, width):
+            one = _box_plus(one, load(strongers, at), correction, largest)
+            two = _box_plus(two, load(strongers, at + step), correction, largest)
+            three = _box_plus(three, load(strongers, at + 2 * step), correction, largest)
+        store(summaries, (3 * vector + 1) * width, one)
+        store(summaries, (3 * vector + 4) * width, two)
+        store(summaries, (3 * vector + 7) * width, three)
 
 
 @njit(inline="always")
@@ -181,22 +206,8 @@ def _decode(
                 store(summaries, (3 * vector + 1) * width, rest)
                 store(summaries, (3 * vector + 2) * width, sign)
 
-            # Each box-plus waits for the one before, so two vectors go side by side.
             if combine_correction is not None:
-                for one in range(0, vectors, 2):
-                    other = min(one + 1, vectors - 1)
-                    rest = unsigned_minimum(load(strongers, (one * edges + 1) * width), largest)
-                    beside = unsigned_minimum(load(strongers, (other * edges + 1) * width), largest)
-                    for place in range(2, edges):
-                        rest = _box_plus(
-                            rest, load(strongers, (one * edges + place) * width), combine, largest
-                        )
-                        if other != one:
-                            beside = _box_plus(
-                                beside, load(strongers, (other * edges + place) * width), combine, largest
-                            )
-                    store(summaries, (3 * other + 1) * width, beside)
-                    store(summaries, (3 * one + 1) * width, rest)
+                _combine(strongers, summaries, vectors, edges, combine, largest)
 
             # Send its messages, and write it. This loop has no branch: a late circulant writes to the spare.
             first_late, lates = late_starts[layer], late_starts[layer + 1] - late_starts[layer]
