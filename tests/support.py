@@ -119,6 +119,16 @@ def lean_modem():
 
 
 @cache
+def outer_modem():
+    """Two codes, and beats that neither payload fills."""
+    profiles = (
+        {"constellation": "qam16", "dummy_bits": 0.3},
+        {"constellation": "qam16", "code": OTHER_TOY_CODE},
+    )
+    return modem_of(*profiles, code=TOY_CODE, iterations=4, outer_code="bch", message_bytes=5)
+
+
+@cache
 def link_modem():
     """Two codes, a spare slot, and a name of its own."""
     profiles = (

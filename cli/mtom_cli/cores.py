@@ -188,6 +188,7 @@ def loopback(
             "every one equal to the model's",
             f"decoded   {result.converged} frames converged, "
             f"in {min(result.iterations)} to {max(result.iterations)} iterations"
+            + ("" if result.good is None else f"; the outer code found {result.good} good")
             + (f"; the matcher refused {result.unmatched}" if result.unmatched else ""),
             f"received  {target}: "
             + (f"{result.bit_errors} BITS DIFFER" if result.bit_errors else "the same bytes"),

@@ -59,11 +59,12 @@ def ber(
 ) -> None:
     """Measure the error rates of the whole chain on AWGN."""
     from mtom.design import load_design
+    from mtom.fec.bch import BCH
     from mtom_sim.error_rates import error_rates
 
     snrs_db = parse_snrs(snr_db, ebn0_db)
     points = error_rates(
-        load_design(design),
+        loaded := load_design(design),
         snrs_db,
         per_bit=ebn0_db is not None,
         frames=frames,
@@ -77,7 +78,12 @@ def ber(
         progress=progress,
     )
     rows = [(f"{each.snr_db:g}", f"{each.ebn0_db:.2f}", *_rate_cells(each)) for each in points]
-    report(as_json, [asdict(each) for each in points], table(("SNR dB", "Eb/N0 dB", *_RATE_HEADER), rows))
+    lines = [*table(("SNR dB", "Eb/N0 dB", *_RATE_HEADER), rows)]
+    if loaded.outer_code == BCH:
+        lines.append(
+            f"Behind the outer code, which found {sum(each.undetected for each in points)} wrong frames good"
+        )
+    report(as_json, [asdict(each) for each in points], lines)
 
 
 def quantize(

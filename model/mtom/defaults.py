@@ -6,6 +6,7 @@ from typing import Any
 # By section and key. A key that is not here follows from the others, in the same way in every version.
 _VERSION_1 = {
     "name": "modem",
+    "outer_code": "none",
     "scramble": True,
     "clock_mhz": 100.0,
     "symbols_per_clock": 1,

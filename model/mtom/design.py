@@ -18,8 +18,9 @@ from pydantic import (
 from mtom.channel.link import MOST_SPANS, Link
 from mtom.defaults import DEFAULTS, UNSTATED_VERSION, with_defaults
 from mtom.errors import InputError, require_choice
+from mtom.fec.bch import BCH, OUTER_CODES, Bch
 from mtom.fec.check_node import CHECK_RULES
-from mtom.fec.codes import load_code
+from mtom.fec.codes import Code, load_code
 from mtom.fec.decoder import GIVE_UP_RULES, MESSAGE_MEMORIES, MOST_ITERATIONS, STOP_RULES
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
@@ -203,6 +204,7 @@ class Design(_Section):
     format_version: int = UNSTATED_VERSION
     name: str
     code: _CodeName
+    outer_code: Annotated[str, _one_of("outer code", OUTER_CODES)]
     bits: int | None = Field(default=None, ge=2, le=MOST_AXES_BITS)
     scramble: bool
     message_bytes: int | None = None
@@ -228,6 +230,12 @@ class Design(_Section):
     def codes(self) -> tuple[str, ...]:
         """The core's, in the order of their indices: the design's own, and then the profiles'."""
         return tuple(dict.fromkeys([self.code, *(section.code or self.code for section in self.profile)]))
+
+    def outer_code_of(self, code: Code) -> Bch | None:
+        return Bch.of(code) if self.outer_code == BCH else None
+
+    def payload_bits(self, code: Code) -> int:
+        return outer.payload_bits if (outer := self.outer_code_of(code)) else code.k
 
     @property
     def slots(self) -> int:
@@ -261,6 +269,7 @@ class Design(_Section):
         """A further [[profile]], with the defaults of this design's version."""
         table = with_defaults(keys, self.format_version, "profile")
         section = ProfileSection.checked(table, Path("the new profile"), DEFAULTS)
+        self._check_outer_code(section)
         return self._with_time_sharing_chosen(section, is_possible=self.has_time_sharing)
 
     def _with_time_sharing_chosen(self, section: ProfileSection, *, is_possible: bool) -> ProfileSection:
@@ -276,7 +285,8 @@ class Design(_Section):
         """Whether two shaped tables could share the time of this profile."""
         data_bits = (self.bits or DEFAULT_BITS) - (section.dummy_bits or 0)
         if section.net_rate is not None:
-            data_bits = section.net_rate / load_code(section.code or self.code).rate
+            code = load_code(section.code or self.code)
+            data_bits = section.net_rate * code.n / self.payload_bits(code)
         return data_bits > _FEWEST_SHARED_BITS and ROUNDING_SLACK < data_bits % 1 < 1 - ROUNDING_SLACK
 
     @property
@@ -335,6 +345,18 @@ class Design(_Section):
         if self.demapper.rule == AXES and not all(section.constellation for section in self.profile):
             raise InputError(f'rule = "{AXES}" needs each profile to name its constellation')
         return self
+
+    @model_validator(mode="after")
+    def _suits_the_outer_code(self) -> Self:
+        for section in self.profile:
+            self._check_outer_code(section)
+        return self
+
+    def _check_outer_code(self, section: ProfileSection) -> None:
+        if section.entropy is not None and self.outer_code == BCH:
+            raise InputError(
+                f'entropy does not go with outer_code = "{BCH}", whose parity would upset the amplitudes'
+            )
 
     def check_bits(self, bits: int) -> None:
         if bits > MOST_BITS and self.demapper.rule != AXES:

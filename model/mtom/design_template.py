@@ -11,6 +11,7 @@ TEMPLATE = f"""\
 format_version = {NEWEST_VERSION}            # decides the defaults of all that is left out
 name = "modem"                # every Verilog module's name starts with this
 code = "dvbs2-normal-3/4"     # dvbs2-normal-1/4 to -9/10, or dvbs2-short-1/4 to -8/9
+# outer_code = "bch"          # the standard's: it corrects a few bits, and tells good frames from bad
 bits = 8                      # label length m, from 2 to 12
 # scramble = true             # off only if the messages are already random
 # message_bytes = 1           # bytes a beat on the message ports: 1, 3, 5, 9, 15 or 45

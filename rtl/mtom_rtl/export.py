@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from functools import partial
 
-from mtom.errors import require_choice
+from mtom.design import Design
+from mtom.errors import InputError, require_choice
+from mtom.fec.bch import BCH
 from mtom.modem.modem import Modem
-from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS, OUTER_BLOCKS, blocks_of
 from mtom_rtl.modem.receiver import Receiver
 from mtom_rtl.modem.transmitter import Transmitter
 from mtom_rtl.verilog.described import Part
@@ -15,9 +17,11 @@ from mtom_rtl.verilog.memory_modules import Macro
 TOPS = {"tx": Transmitter, "rx": Receiver}
 
 
-def check_blocks(blocks: Iterable[str]) -> None:
+def check_blocks(blocks: Iterable[str], design: Design | None = None) -> None:
     for block in blocks:
         require_choice("block", block, ALL_BLOCKS)
+        if design is not None and block in OUTER_BLOCKS and block not in blocks_of(design):
+            raise InputError(f'the block {block} needs outer_code = "{BCH}" in the design')
 
 
 def component_of(modem: Modem, block: str) -> Part:
@@ -31,7 +35,7 @@ def export_verilog(modem: Modem, blocks: Iterable[str] = BLOCKS) -> dict[str, st
 
 def export_library(modem: Modem, blocks: Iterable[str]) -> Library:
     blocks = list(blocks)
-    check_blocks(blocks)
+    check_blocks(blocks, modem.design)
     library = Library(modem.name, Macro(modem.design.memories.macro_words, modem.design.memories.macro_bits))
     for block in blocks:
         library.add(block, partial(component_of, modem, block))

@@ -9,7 +9,7 @@ from mtom.modem.modem import Modem
 from mtom.modem.resolved import resolved_files
 from mtom.progress import Progress, silent
 from mtom_rtl.export import check_blocks, export_library
-from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, blocks_of
 from mtom_sim.folders.output import DESIGN, check_replaceable, write_folder
 from mtom_sim.handover.files import handover_files
 
@@ -19,11 +19,11 @@ def generate(
 ) -> Modem:
     """Write the Verilog of `blocks`, with the resolved design and all that a hand-over needs.
 
-    By default that is every block and both tops, and the E8 blocks if the design has [voronoi].
+    By default that is every block of the core and both tops, and the E8 blocks if the design has [voronoi].
     A top brings the blocks inside it.
     """
-    blocks = blocks or (BLOCKS if design.voronoi is None else ALL_BLOCKS)
-    check_blocks(blocks)
+    blocks = blocks or blocks_of(design)
+    check_blocks(blocks, design)
     check_replaceable(folder, [DESIGN, *(f"rtl/{design.name}_{block}.v" for block in blocks)])
     modem = build_modem(design, progress)
     progress("writing Verilog")

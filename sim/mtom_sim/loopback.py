@@ -24,7 +24,7 @@ from mtom_sim.benches.common import Exchange, act
 from mtom_sim.benches.framer import NO_FAULTS
 from mtom_sim.folders.core import Core
 from mtom_sim.folders.plots import constellation_figure, png
-from mtom_sim.simulation.beats import iq_of, message_of, status_of
+from mtom_sim.simulation.beats import iq_of, message_of, status_of, verdict_of
 from mtom_sim.simulation.scenario import Packet, Scenario
 from mtom_sim.simulation.simulator import record
 from mtom_sim.tools import require_simulator
@@ -44,6 +44,7 @@ class Loopback:
     iterations: list[int]
     snr_db: float  # over fibre, as it was measured
     unmatched: int  # frames that the matcher refused, which come out as zeros
+    good: int | None = None  # frames, if there is an outer code
 
 
 class _Arrived(NamedTuple):
@@ -139,6 +140,7 @@ def loop_back(
         iterations=list(iterations),
         snr_db=arrived.snr_db,
         unmatched=unmatched,
+        good=sum(verdict_of(each)[0] for each in frames) if modem.receiver.outer_codes else None,
     )
 
 
@@ -158,7 +160,8 @@ def _messages_of(modem: Modem, profile: int, bits: Bits) -> list[Bits]:
 
 def _data_of(modem: Modem, profile: int, frames: list[Packet], count: int) -> tuple[Bits, int]:
     """The first `count` bits, and the number of frames that the matcher refused."""
-    data = [modem.data_of(message_of(beats, modem.message_bytes), profile) for beats in frames]
+    length = modem.profiles[profile].payload_bits
+    data = [modem.data_of(message_of(beats, modem.message_bytes)[:length], profile) for beats in frames]
     zeros = np.zeros(modem.profiles[profile].data_length, np.uint8)
     bits = np.concatenate([zeros if each is None else each for each in data])
     return bits[:count], sum(each is None for each in data)

@@ -12,14 +12,19 @@ from mtom.mapping.frame import Frame
 from mtom.numerics.fixed import Format
 from mtom_rtl.export import export_library
 from mtom_rtl.mapping.dummy_mux import DummyMux
-from mtom_rtl.modem.blocks import ALL_BLOCKS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, OUTER_BLOCKS
 from mtom_rtl.verilog.library import Library
 from proving import declarations, instance, prove
 from support import NEWER_RULES, TOY_CODE, modem_of
 
 pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
 RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
-NEWER_BLOCKS = ("demapper", "decoder")
+# By the name of a variant: its keys, and the blocks that it proves.
+VARIANTS = {
+    "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS]),
+    "newer": (NEWER_RULES, ["demapper", "decoder"]),
+    "outer": ({"outer_code": "bch"}, [*OUTER_BLOCKS, "tx", "rx"]),
+}
 CHANNELS = {
     "aw": ["awaddr"],
     "w": ["wdata", "wstrb"],
@@ -30,11 +35,11 @@ CHANNELS = {
 
 
 @cache
-def small_library(has_newer_rules=False):
-    rules = NEWER_RULES if has_newer_rules else {}
+def small_library(variant=""):
+    rules, blocks = VARIANTS[variant]
     profile = {"constellation": "qam8", "dummy_bits": 0.4}
     modem = modem_of(profile, code=TOY_CODE, formats={"llr": "fxp-s3/0"}, **rules)
-    return export_library(modem, NEWER_BLOCKS if has_newer_rules else ALL_BLOCKS)
+    return export_library(modem, blocks)
 
 
 def channel_rules(ports, valid, ready, fields):
@@ -73,9 +78,11 @@ def broken(sources, name, right, wrong):
     return sources | {name: sources[name].replace(right, wrong)}
 
 
-@pytest.mark.parametrize("block", [*ALL_BLOCKS, *(f"newer {each}" for each in NEWER_BLOCKS)])
-def test_streams_keep_the_handshake_rules(block, prover, tmp_path):
-    library, block = small_library(block not in ALL_BLOCKS), block.removeprefix("newer ")
+@pytest.mark.parametrize(
+    ("variant", "block"), [(name, each) for name in VARIANTS for each in VARIANTS[name][1]]
+)
+def test_streams_keep_the_handshake_rules(variant, block, prover, tmp_path):
+    library = small_library(variant)
     text = harness(f"modem_{block}", library.ports(block), stream_rules(library.ports(block)))
     assert prove(tmp_path, library.sources, text, RULES, engine="induction") == "PASS"
 

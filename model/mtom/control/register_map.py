@@ -61,8 +61,9 @@ ITERATIONS = _whole("ITERATIONS", 0x14, BOTH, "iterations spent on the frames de
 CLIPPED_SAMPLES = _whole("CLIPPED_SAMPLES", 0x18, BOTH, "samples outside the sample format", rx_only=True)
 SATURATED_LLRS = _whole("SATURATED_LLRS", 0x1C, BOTH, "LLRs of data bits at a limit", rx_only=True)
 REFUSED_WRITES = _whole("REFUSED_WRITES", 0x20, BOTH, "writes that got SLVERR")
-COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LLRS, REFUSED_WRITES)
-GLOBALS = (ID, BUILD, *COUNTERS)
+_COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LLRS, REFUSED_WRITES)
+BAD_FRAMES = _whole("BAD_FRAMES", 0x24, BOTH, "frames delivered that are not good", rx_only=True)
+CORRECTED_BITS = _whole("CORRECTED_BITS", 0x28, BOTH, "bits that the outer code corrected", rx_only=True)
 
 FRAME = Register(
     "FRAME",
@@ -116,6 +117,7 @@ class RegisterMap:
     per_axis: bool = False
     entry_bits: int = 0
     noise_bits: int = 0
+    has_outer_code: bool = False
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -124,6 +126,15 @@ class RegisterMap:
                 f"the register map needs {self.address_bits} address bits, and the most is {WORD_BITS}; "
                 "take fewer slots or a coarser grid"
             )
+
+    @property
+    def counters(self) -> tuple[Register, ...]:
+        return (*_COUNTERS, *(BAD_FRAMES, CORRECTED_BITS) * self.has_outer_code)
+
+    @property
+    def globals(self) -> tuple[Register, ...]:
+        """Those that belong to no slot."""
+        return ID, BUILD, *self.counters
 
     @property
     def tables(self) -> int:
@@ -221,5 +232,5 @@ class RegisterMap:
         return self.first_slot.bit_length()
 
     def address(self, register: Register, slot: int = 0, index: int = 0) -> int:
-        base = 0 if register in GLOBALS else self.first_slot + slot * self.slot_bytes
+        base = 0 if register in self.globals else self.first_slot + slot * self.slot_bytes
         return base + register.offset + index * WORD_BYTES

@@ -43,14 +43,15 @@ class Frame:
         return cls(code=code, bits=bits, symbols=math.ceil(code.n / (bits - Fraction(str(dummy_bits)))))
 
     @classmethod
-    def for_net_rate(cls, code: Code, bits: int, net_rate: float) -> Self:
-        """The shortest frame whose net rate is at most `net_rate`."""
-        if not code.rate <= net_rate <= code.k * bits / code.n:
+    def for_net_rate(cls, code: Code, bits: int, net_rate: float, payload_bits: int | None = None) -> Self:
+        """The shortest frame whose net rate is at most `net_rate`. An outer code leaves fewer bits than k."""
+        payload = payload_bits or code.k
+        if not payload / code.n <= net_rate <= payload * bits / code.n:
             raise InputError(
-                f"net_rate must be between {code.rate:.6g} and {code.rate * bits:.6g} "
+                f"net_rate must be between {payload / code.n:.6g} and {payload * bits / code.n:.6g} "
                 f"for {code.name} with {bits}-bit labels, not {net_rate}"
             )
-        symbols = math.ceil(code.k / Fraction(str(net_rate)) - Fraction(1, 10**9))
+        symbols = math.ceil(payload / Fraction(str(net_rate)) - Fraction(1, 10**9))
         return cls(code=code, bits=bits, symbols=symbols)
 
     @property

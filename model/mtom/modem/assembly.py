@@ -1,6 +1,6 @@
 """Putting a modem's blocks together from its tables and formats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from mtom.control.register_map import RegisterMap
@@ -75,9 +75,12 @@ class Parts:
         mapper = Mapper(point=formats.point, luts=self.luts, per_axis=self.demapper_rule == AXES)
         interleaver = Interleaver(frames=frames, group_orders=self.group_orders)
         codes, demapper = tuple(schedule.code for schedule in self.schedules), self._demapper(design, mapper)
+        outer_codes = tuple(filter(None, map(design.outer_code_of, codes)))
         return Modem(
             design=design,
-            profiles=self.profiles,
+            profiles=tuple(
+                replace(each, outer_code=design.outer_code_of(each.frame.code)) for each in self.profiles
+            ),
             registers=RegisterMap(
                 slots=design.slots,
                 rewritable=design.registers.rewritable,
@@ -89,8 +92,10 @@ class Parts:
                 per_axis=mapper.per_axis,
                 entry_bits=demapper.entry.bits if isinstance(demapper, GridDemapper) else 0,
                 noise_bits=demapper.noise_bits if isinstance(demapper, InterpolatedDemapper) else 0,
+                has_outer_code=bool(outer_codes),
             ),
             transmitter=Transmitter(
+                outer_codes=outer_codes,
                 scrambler=Scrambler(enabled=design.scramble),
                 encoders=tuple(Encoder(code=code, message_bytes=message_bytes) for code in codes),
                 interleaver=interleaver,
@@ -98,6 +103,7 @@ class Parts:
                 mapper=mapper,
             ),
             receiver=Receiver(
+                outer_codes=outer_codes,
                 scrambler=Scrambler(enabled=design.scramble),
                 demapper=demapper,
                 dummy_removal=DummyRemoval(frames=frames, llr=formats.llr),

@@ -47,7 +47,7 @@ def _build(design: Design, progress: Progress) -> Modem:
     frames, fibres, link = [], [], link_of(design)
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
-            frames.append(frame_of(section, codes[section.code or design.code], bits))
+            frames.append(frame_of(design, section, codes[section.code or design.code], bits))
             fibres.append(fibre_of(design, link, section))
             if not isinstance(section.group_order, str):
                 check_group_order(frames[-1].code, tuple(section.group_order))

@@ -30,9 +30,9 @@ from mtom.shaping.recipes import shape
 Tables = tuple[Constellation, ...]
 
 
-def frame_of(section: ProfileSection, code: Code, bits: int) -> Frame:
+def frame_of(design: Design, section: ProfileSection, code: Code, bits: int) -> Frame:
     if section.net_rate is not None:
-        return Frame.for_net_rate(code, bits, section.net_rate)
+        return Frame.for_net_rate(code, bits, section.net_rate, design.payload_bits(code))
     return Frame.for_dummy_bits(code, bits, section.dummy_bits or 0)
 
 

@@ -12,6 +12,7 @@ from mtom.constellation.points import Constellation
 from mtom.control.register_map import RegisterMap
 from mtom.design import Design
 from mtom.errors import require_range
+from mtom.fec.bch import Bch
 from mtom.fec.codes import Code
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import Frame
@@ -31,6 +32,7 @@ class Profile:
     constellations: tuple[Constellation, ...]
     snr_db: float  # where it is expected to run, which sets the default noise scale
     iterations: int | None = None  # the design's, if None
+    outer_code: Bch | None = None
 
     @property
     def priors(self) -> Reals | None:
@@ -38,9 +40,14 @@ class Profile:
         return self.constellations[0].priors
 
     @property
+    def payload_bits(self) -> int:
+        """Of a message at the ports."""
+        return self.outer_code.payload_bits if self.outer_code else self.frame.code.k
+
+    @property
     def data_length(self) -> int:
         """The user's bits in a frame, which with priors are fewer than the message's."""
-        return self.frame.code.k if self.priors is None else data_length(self.frame, self.constellations[0])
+        return self.payload_bits if self.priors is None else data_length(self.frame, self.constellations[0])
 
     @property
     def composition(self) -> tuple[int, ...]:
@@ -100,6 +107,10 @@ class Modem:
     def message_bytes(self) -> int:
         return self.transmitter.encoders[0].message_bytes
 
+    def payload_beats(self, code: Code) -> int:
+        """At the ports. An outer code may leave the last one partly filled."""
+        return -(-self.design.payload_bits(code) // (8 * self.message_bytes))
+
     def lut_power(self, profile: int) -> float:
         """The mean power of the profile's symbols, which rounding moves a little away from 1."""
         mapper = self.transmitter.mapper
@@ -128,7 +139,9 @@ class Modem:
     def data_of(self, message: Bits, profile: int = 0) -> Bits | None:
         """The inverse, for what the receiver gives. None if the matcher sees that the frame has failed."""
         require_range("the profile", profile, 0, len(self.profiles) - 1)
-        message = checked_bits(message, self.code_of(profile).k, f"a message of profile {profile}")
+        message = checked_bits(
+            message, self.profiles[profile].payload_bits, f"a message of profile {profile}"
+        )
         shaper, scramble = self.shapers[profile], self.transmitter.scrambler.scramble
         if shaper is None:
             return message

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtom.errors import InputError, require_range
+from mtom.fec.bch import Bch, Checked
 from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.scrambler import Scrambler
 from mtom.mapping.deinterleaver import Deinterleaver
@@ -17,7 +18,7 @@ from mtom.numerics.arrays import Integers
 
 @dataclass(frozen=True, kw_only=True)
 class Receiver:
-    """`decoders` has one for each of the core's codes, and `limits` has each profile's iterations."""
+    """`decoders` and any `outer_codes` go by the core's codes, and `limits` has each profile's iterations."""
 
     demapper: Demapper | GridDemapper
     dummy_removal: DummyRemoval
@@ -25,14 +26,17 @@ class Receiver:
     decoders: tuple[Decoder, ...]
     limits: tuple[int, ...]
     scrambler: Scrambler
+    outer_codes: tuple[Bch, ...] = ()
 
     @property
     def frames(self) -> tuple[Frame, ...]:
         return self.dummy_removal.frames
 
+    def _code_index(self, profile: int) -> int:
+        return [each.code.name for each in self.decoders].index(self.frames[profile].code.name)
+
     def decoder_of(self, profile: int) -> Decoder:
-        decoder = next(each for each in self.decoders if each.code.name == self.frames[profile].code.name)
-        return replace(decoder, iterations=self.limits[profile])
+        return replace(self.decoders[self._code_index(profile)], iterations=self.limits[profile])
 
     def llrs(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Integers:
         """The front end: a codeword's LLR words in standard order, from one frame of I and Q words."""
@@ -51,10 +55,12 @@ class Receiver:
         llrs = self.demapper.demap(samples, profile, frame.shared_is_data, scale)
         return self.deinterleaver.deinterleave(self.dummy_removal.remove(llrs, profile), profile)
 
-    def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded:
+    def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded | Checked:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
-        llrs = self.llrs(samples, profile, scale)
-        return self.descrambled(self.decoder_of(profile).decode(llrs))
+        return self.decode(self.llrs(samples, profile, scale), profile)
 
-    def descrambled(self, decoded: Decoded) -> Decoded:
+    def decode(self, llrs: Integers, profile: int) -> Decoded | Checked:
+        """The back end: both codes, and the descrambler."""
+        inner = self.decoder_of(profile).decode(llrs)
+        decoded = self.outer_codes[self._code_index(profile)].check(inner) if self.outer_codes else inner
         return decoded._replace(message=self.scrambler.scramble(decoded.message))

@@ -29,6 +29,7 @@ def build_digest(modem: Modem) -> int:
         *(code.name for code in registers.codes),
         f"{formats.point} {formats.scale}",
         f"{formats.sample} {demapper.grid} {formats.llr}" if isinstance(demapper, GridDemapper) else "",
+        *["with an outer code"] * registers.has_outer_code,
     ]
     return zlib.crc32("\n".join(traits).encode())
 

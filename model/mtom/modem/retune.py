@@ -49,7 +49,7 @@ def with_profile(
     if code is None:
         raise InputError(f"the core does not hold {section.code}; it has {', '.join(codes)}")
 
-    frame = frame_of(section, code, registers.bits)
+    frame = frame_of(modem.design, section, code, registers.bits)
     if not isinstance(section.group_order, str):
         check_group_order(code, tuple(section.group_order))
     tables = widened(named_constellations(section, folder, progress), section, frame)

@@ -3,26 +3,28 @@
 from dataclasses import dataclass
 
 from mtom.errors import require_range
+from mtom.fec.bch import Bch
 from mtom.fec.encoder import Encoder
 from mtom.fec.scrambler import Scrambler
 from mtom.mapping.dummy_mux import DummyMux
 from mtom.mapping.frame import Frame
 from mtom.mapping.interleaver import Interleaver
 from mtom.mapping.mapper import Mapper
-from mtom.numerics.arrays import Bits, Integers
+from mtom.numerics.arrays import Bits, Integers, checked_bits
 
 _HANDOVER_CLOCKS = 64  # the interleaver frees a bank, and reads the next, at uneven times
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transmitter:
-    """`encoders` has one for each of the core's codes."""
+    """`encoders` has one for each of the core's codes, and so has `outer_codes`, or else none."""
 
     scrambler: Scrambler
     encoders: tuple[Encoder, ...]
     interleaver: Interleaver
     dummy_mux: DummyMux
     mapper: Mapper
+    outer_codes: tuple[Bch, ...] = ()
 
     @property
     def frames(self) -> tuple[Frame, ...]:
@@ -41,13 +43,18 @@ class Transmitter:
         return max(self.encoder_of(profile).most_clocks_per_frame for profile in range(len(self.frames)))
 
     def labels(self, message: Bits, profile: int = 0) -> Integers:
-        """The labels of one frame of k message bits."""
+        """The labels of one frame's message."""
         require_range("the profile", profile, 0, len(self.frames) - 1)
         encoder = self.encoder_of(profile)
-        codeword = encoder.encode(self.scrambler.scramble(encoder.checked(message)))
-        runs = self.interleaver.interleave(codeword, profile)
+        if self.outer_codes:
+            outer = self.outer_codes[self.encoders.index(encoder)]
+            message = checked_bits(message, outer.payload_bits, f"{encoder.code.name} with its outer code")
+            message = outer.encode(self.scrambler.scramble(message))
+        else:
+            message = self.scrambler.scramble(encoder.checked(message))
+        runs = self.interleaver.interleave(encoder.encode(message), profile)
         return self.dummy_mux.labels(runs, profile)
 
     def transmit(self, message: Bits, profile: int = 0) -> Integers:
-        """I and Q words of shape (symbols, 2), for one frame of k message bits."""
+        """I and Q words of shape (symbols, 2), for one frame of k bits, less any outer code's parity."""
         return self.mapper.map(self.labels(message, profile), profile, self.frames[profile].shared_is_data)

@@ -5,6 +5,7 @@ from amaranth.lib import data, stream
 from amaranth.utils import ceil_log2
 
 from mtom.control.register_map import FRAME
+from mtom.fec.bch import MOST_ERRORS
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.mapping.frame import MOST_PROFILES
 from mtom.mapping.mapper import PORT_BITS
@@ -25,8 +26,14 @@ PROFILE_STATUS = Fields(
     iterations=(_ITERATION_BITS, "those that the frame took"),
     converged=(1, "the decoded word satisfies every check"),
 )
+PROFILE_VERDICT = Fields(
+    **PROFILE_STATUS.described,
+    good=(1, "the outer code accepted it"),
+    corrected_bits=(MOST_ERRORS.bit_length(), "those that it corrected"),
+)
 
 MESSAGE_BYTES = "the message, with the first byte lowest, and each byte's first bit highest"
+PAYLOAD_BYTES = f"{MESSAGE_BYTES}; the last beat may be filled only in part"
 IQ = Fields(i=(signed(PORT_BITS), "in phase"), q=(signed(PORT_BITS), "in quadrature"))
 
 

@@ -59,7 +59,7 @@ class RegisterFile(Part):
             heading(m, "The frames inside the core, by slot")
             hits = {
                 each: settled(f"is_{each.name.lower()}", self._hit(each, access.address))
-                for each in (*model.GLOBALS, *registers.slot_registers)
+                for each in (*registers.globals, *registers.slot_registers)
             }
             busy = settled("busy", self._is_busy(m, slot))
             closes = hits[FRAME] & settled("is_zero", field_of(access.word, FRAME, "symbols") == 0)
@@ -76,7 +76,7 @@ class RegisterFile(Part):
             readable = wire(
                 m, "readable", Cat(hit for each, hit in hits.items() if model.READ in each.access).any()
             )
-            clears = wire(m, "clears", Cat(hits[each] for each in model.COUNTERS).any())
+            clears = wire(m, "clears", Cat(hits[each] for each in registers.counters).any())
             allowed = wire(
                 m, "allowed", Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
             )
@@ -112,7 +112,7 @@ class RegisterFile(Part):
         return m
 
     def _hit(self, register: Register, address: Value) -> Value:
-        if register in model.GLOBALS:
+        if register in self._registers.globals:
             return address[BYTE_BITS:] == register.offset >> BYTE_BITS
         index = address[BYTE_BITS : BYTE_BITS + register.index_bits]
         exists = _below(slot_of(self._registers, address), self._registers.slots) & _below(

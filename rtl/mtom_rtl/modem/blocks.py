@@ -4,9 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from mtom.design import Design
+from mtom.fec.bch import BCH
 from mtom.mapping import interpolated_demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
+from mtom_rtl.fec.bch_decoder import BchDecoder, searched_bits
+from mtom_rtl.fec.bch_encoder import BchEncoder
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.encoder import Encoder
 from mtom_rtl.mapping.deinterleaver import Deinterleaver
@@ -45,6 +49,11 @@ def demapper_latency(modem: Modem) -> int:
     return lane_latency(demapper) + Queue.LATENCY
 
 
+def bch_decoder_of(modem: Modem) -> BchDecoder:
+    receiver, places = modem.receiver, searched_bits(modem.message_bytes, modem.registers.bits)
+    return BchDecoder(receiver.outer_codes, modem.message_bytes, places, receiver.scrambler)
+
+
 class Block(NamedTuple):
     """`chain` names the top that holds it, and `latency` is for the datasheet, if it holds no frame."""
 
@@ -55,6 +64,11 @@ class Block(NamedTuple):
 
 # In the order of the signal's path.
 _BLOCKS = {
+    "bch_encoder": Block(
+        "tx",
+        lambda modem: BchEncoder(modem.transmitter.outer_codes, modem.message_bytes),
+        lambda _: BchEncoder.LATENCY,
+    ),
     "encoder": Block("tx", lambda modem: Encoder(modem.transmitter.encoders)),
     "interleaver": Block("tx", lambda modem: Interleaver(modem.transmitter.interleaver, modem.registers)),
     "dummy_mux": Block(
@@ -69,6 +83,7 @@ _BLOCKS = {
     ),
     "deinterleaver": Block("rx", lambda modem: Deinterleaver(modem.receiver.deinterleaver, modem.registers)),
     "decoder": Block("rx", lambda modem: Decoder(modem.receiver.decoders)),
+    "bch_decoder": Block("rx", bch_decoder_of),
     "e8_encoder": Block("voronoi", lambda modem: E8Encoder(modem.e8_codec), lambda _: E8Encoder.LATENCY),
     "e8_decoder": Block("voronoi", lambda modem: E8Decoder(modem.e8_codec), lambda _: E8Decoder.LATENCY),
 }
@@ -76,13 +91,20 @@ TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
     tuple(name for name, block in _BLOCKS.items() if block.chain == chain)
     for chain in ("tx", "rx", "voronoi")
 )
-BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx")
-ALL_BLOCKS = (*BLOCKS, *VORONOI_BLOCKS)
+OUTER_BLOCKS = ("bch_encoder", "bch_decoder")
+ALL_BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx", *VORONOI_BLOCKS)
+BLOCKS = tuple(each for each in ALL_BLOCKS if each not in OUTER_BLOCKS + VORONOI_BLOCKS)  # of every core
 BUILDERS: dict[str, Callable[[Modem], Part]] = {
     **{name: block.build for name, block in _BLOCKS.items()},
     "serial_mapper": partial(mapper_of, symbols=1),
     "serial_demapper": partial(demapper_of, symbols=1),
 }
+
+
+def blocks_of(design: Design) -> tuple[str, ...]:
+    """Those that its core has."""
+    optional = OUTER_BLOCKS * (design.outer_code == BCH) + VORONOI_BLOCKS * (design.voronoi is not None)
+    return tuple(each for each in ALL_BLOCKS if each in BLOCKS + optional)
 
 
 def block_latencies(modem: Modem) -> dict[str, int]:

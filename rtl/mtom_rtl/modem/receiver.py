@@ -5,10 +5,27 @@ from typing import Any
 from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import stream, wiring
 
-from mtom.control.register_map import CLIPPED_SAMPLES, DECODING, FAILURES, ITERATIONS, SATURATED_LLRS
+from mtom.control.register_map import (
+    BAD_FRAMES,
+    CLIPPED_SAMPLES,
+    CORRECTED_BITS,
+    DECODING,
+    FAILURES,
+    ITERATIONS,
+    SATURATED_LLRS,
+)
+from mtom.fec.bch import MOST_ERRORS
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, PROFILE_SCALE, PROFILE_STATUS, beats
+from mtom_rtl.control.layouts import (
+    IQ,
+    MESSAGE_BYTES,
+    PAYLOAD_BYTES,
+    PROFILE_SCALE,
+    PROFILE_STATUS,
+    PROFILE_VERDICT,
+    beats,
+)
 from mtom_rtl.control.settings import Settings, share_config
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.mapping.demapper import samples_meaning
@@ -29,14 +46,18 @@ class Receiver(Part):
         self._modem = modem
         samples = takes(beats(IQ, PROFILE_SCALE), samples_meaning(modem.receiver.demapper.formats))
         message = gives(beats(8 * modem.message_bytes, PROFILE_STATUS), MESSAGE_BYTES)
+        if modem.receiver.outer_codes:
+            message = gives(beats(8 * modem.message_bytes, PROFILE_VERDICT), PAYLOAD_BYTES)
         super().__init__(top_ports(modem, samples, message))
 
     def elaborate(self, platform: Library | None) -> Module:
         m, modem = Module(), self._modem
         steps = {FAILURES: 1, ITERATIONS: MOST_ITERATIONS.bit_length(), CLIPPED_SAMPLES: 1}
-        shell = Shell(
-            m, platform, self, modem, steps=steps | {SATURATED_LLRS: modem.registers.bits.bit_length()}
+        steps |= {SATURATED_LLRS: modem.registers.bits.bit_length()}
+        steps |= (
+            {BAD_FRAMES: 1, CORRECTED_BITS: MOST_ERRORS.bit_length()} if modem.receiver.outer_codes else {}
         )
+        shell = Shell(m, platform, self, modem, steps=steps)
         demapper, removal, deinterleaver, decoder = map(
             shell.place, (serial(modem, "demapper"), "dummy_removal", "deinterleaver", "decoder")
         )
@@ -53,16 +74,23 @@ class Receiver(Part):
             wiring.connect(m, run, position)
         # Both blocks are large, so they lie far apart, and no stall may have to cross in one clock.
         m.submodules.decoder_slice = between = SkidBuffer(stream.Signature(decoder.i.payload.shape()))
-        self._connect_with_settings(m, shell, deinterleaver.o, between.i)
+        self._connect_with_settings(m, shell, deinterleaver.o, between.i, "llrs")
         wiring.connect(m, between.o, decoder.i)
-        wiring.connect(m, scrambled(m, modem.receiver.scrambler, decoder.o), wiring.flipped(self.o))
+        message = decoder.o
+        if modem.receiver.outer_codes:
+            outer = shell.place("bch_decoder")
+            m.submodules.outer_slice = between = SkidBuffer(stream.Signature(outer.i.payload.shape()))
+            self._connect_with_settings(m, shell, message, between.i, "message")
+            wiring.connect(m, between.o, outer.i)
+            message = outer.o
+        wiring.connect(m, scrambled(m, modem.receiver.scrambler, message), wiring.flipped(self.o))
         self._count(m, shell, removal.o)
         return m
 
     def _connect_with_settings(
-        self, m: Module, shell: Shell, source: stream.Interface, sink: stream.Interface
+        self, m: Module, shell: Shell, source: stream.Interface, sink: stream.Interface, name: str
     ) -> None:
-        """Look up each beat's code and iteration limit, in one clock."""
+        """Look up each beat's code, and an iteration limit if it has no count yet, in one clock."""
         receiver, registers, profile = (
             self._modem.receiver,
             self._modem.registers,
@@ -70,15 +98,20 @@ class Receiver(Part):
         )
         settings, advance = Settings(m, shell.registers, registers), ~sink.valid | sink.ready
         indices = range(len(registers.codes))
-        code = settings.read_by_code("codes", "The code's index", receiver.frames, indices, profile, advance)
-        limit = settings.field_table(DECODING, "iterations", receiver.limits).read(profile, advance)
+        code = settings.read_by_code(
+            f"{name}_codes", "The code's index", receiver.frames, indices, profile, advance
+        )
+        given = {"code": code}
+        if "iterations" not in source.payload.user.shape().members:
+            given["iterations"] = settings.field_table(DECODING, "iterations", receiver.limits).read(
+                profile, advance
+            )
         with Pipeline(m, advance, name="Looking up the decoder's settings") as pipeline:
             m.d.comb += [
                 source.ready.eq(advance),
-                sink.valid.eq(pipeline.flag("llrs_valid", source.valid).at(1)),
-                sink.payload.eq(pipeline.carry("llrs", source.payload).at(1)),
-                sink.payload.user.iterations.eq(limit),
-                sink.payload.user.code.eq(code),
+                sink.valid.eq(pipeline.flag(f"{name}_valid", source.valid).at(1)),
+                sink.payload.eq(pipeline.carry(name, source.payload).at(1)),
+                [sink.payload.user[field].eq(value) for field, value in given.items()],
             ]
 
     def _count(self, m: Module, shell: Shell, runs: Any) -> None:
@@ -89,6 +122,9 @@ class Receiver(Part):
         )
         shell.count(FAILURES, shell.delivers & ~status.converged)
         shell.count(ITERATIONS, Mux(shell.delivers, status.iterations, 0))
+        if self._modem.receiver.outer_codes:
+            shell.count(BAD_FRAMES, shell.delivers & ~status.good)
+            shell.count(CORRECTED_BITS, Mux(shell.delivers, status.corrected_bits, 0))
         shell.count(
             CLIPPED_SAMPLES,
             moves(shell.frames) & ~(fits(sample.i, formats.sample) & fits(sample.q, formats.sample)),

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.modem.modem import Modem
+from mtom_rtl.fec.bch_decoder import solving_clocks
+from mtom_rtl.fec.bch_encoder import BchEncoder
 from mtom_rtl.modem.blocks import demapper_latency
 
 # The short pipelines and hand-overs along each chain, and between two frames in the decoder.
@@ -37,9 +39,22 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     overhead, data_bits = decoder_overhead(decoder), modem.profiles[profile].data_length
     first_group = GROUP // (8 * modem.message_bytes)
     clocks = max(frame.symbols, code.k // (8 * modem.message_bytes))
+    outer_codes = modem.receiver.outer_codes
+    encoding, checking = 0, 0
+    if outer_codes:  # for a frame that has no errors left
+        encoding = BchEncoder.LATENCY
+        checking = code.k // (8 * modem.message_bytes) + solving_clocks(outer_codes, code.bch_errors)
     return ProfileTiming(
-        tx_latency=first_group + modem.transmitter.encoder_of(profile).most_clocks_per_frame + _TX_STAGES,
-        rx_latency=frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT + opening + _RX_STAGES,
+        tx_latency=encoding
+        + first_group
+        + modem.transmitter.encoder_of(profile).most_clocks_per_frame
+        + _TX_STAGES,
+        rx_latency=frame.symbols
+        + demapper_latency(modem)
+        + code.n // LLRS_PER_BEAT
+        + opening
+        + checking
+        + _RX_STAGES,
         iteration=iteration,
         fastest_rate=data_bits / clocks,
         sustained_iterations=max(0, clocks - overhead) / iteration,

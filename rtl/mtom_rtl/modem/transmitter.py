@@ -4,7 +4,7 @@ from amaranth.hdl import Module
 from amaranth.lib import wiring
 
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, beats
+from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, PAYLOAD_BYTES, beats
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
@@ -19,16 +19,21 @@ class Transmitter(Part):
     def __init__(self, modem: Modem) -> None:
         self._modem = modem
         symbols = gives(beats(IQ), f"a symbol, as {modem.transmitter.mapper.point}")
-        super().__init__(top_ports(modem, takes(beats(8 * modem.message_bytes), MESSAGE_BYTES), symbols))
+        meaning = PAYLOAD_BYTES if modem.transmitter.outer_codes else MESSAGE_BYTES
+        super().__init__(top_ports(modem, takes(beats(8 * modem.message_bytes), meaning), symbols))
 
     def elaborate(self, platform: Library | None) -> Module:
         m, modem = Module(), self._modem
-        lengths = [code.k // len(self.i.payload.data) for code in modem.registers.codes]
+        lengths = list(map(modem.payload_beats, modem.registers.codes))
         shell = Shell(m, platform, self, modem, lengths=lengths)
         encoder, interleaver, dummy_mux, mapper = map(
             shell.place, ("encoder", "interleaver", "dummy_mux", serial(modem, "mapper"))
         )
-        wiring.connect(m, scrambled(m, modem.transmitter.scrambler, shell.frames), encoder.i)
+        message = scrambled(m, modem.transmitter.scrambler, shell.frames)
+        if modem.transmitter.outer_codes:
+            wiring.connect(m, message, (outer := shell.place("bch_encoder")).i)
+            message = outer.o
+        wiring.connect(m, message, encoder.i)
         wiring.connect(m, encoder.o, interleaver.i)
         for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
             wiring.connect(m, run, position)

@@ -44,6 +44,15 @@ def truth_table(index: Value, entries: Sequence[int]) -> Value:
     return Cat(Const(plane).bit_select(index, 1) for plane in planes)
 
 
+def linear(word: Value, images: Sequence[int], bits: int) -> Value:
+    """The XOR of those `images`, of `bits` each, whose bit of `word` is set."""
+    masks = (sum((image >> bit & 1) << place for place, image in enumerate(images)) for bit in range(bits))
+    return Cat(
+        word[mask.bit_length() - 1] if mask.bit_count() == 1 else (word & Const(mask, len(word))).xor()
+        for mask in masks
+    )
+
+
 def flipped(word: Value, flips: Value) -> Value:
     """Every bit inverted, if `flips`."""
     return word ^ flips.replicate(len(word))

@@ -40,7 +40,7 @@ def decoding(decoder: Decoder, llrs: Integers, profile: int = 0, limit: int = 0,
     """A `limit` of 0 means the decoder's own."""
     return exchange(
         llr_packet(decoder.code, llrs, decoder.formats.llr.bits, profile | limit << 8 | code << 16),
-        decoded_packet(decoder, decoder.decode(llrs, limit or None), profile),
+        decoded_packet(decoder.decode(llrs, limit or None), decoder.message_bytes, profile),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mtom.modem.modem import Modem
 from mtom_sim.benches import (
+    bch,
     decoder,
     deinterleaver,
     demapper,
@@ -32,6 +33,8 @@ BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
     "demapper": demapper.scenarios,
     "encoder": encoder.scenarios,
     "mapper": mapper.scenarios,
+    "bch_decoder": bch.decoder_scenarios,
+    "bch_encoder": bch.encoder_scenarios,
     "e8_encoder": e8_codec.encoder_scenarios,
     "e8_decoder": e8_codec.decoder_scenarios,
 }

@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mtom.fec.bch import Checked
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Integers
+from mtom_sim.benches.bch import clocks_to_check
 from mtom_sim.benches.common import (
     Exchange,
     act,
@@ -30,16 +32,19 @@ _FRAMES_HELD = 3  # taken without a pause, however slow the decoder
 
 def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0) -> Exchange:
     receiver, formats = modem.receiver, modem.receiver.demapper.formats
-    llrs, decoder = receiver.llrs(samples, profile, np.asarray(scale)), receiver.decoder_of(profile)
-    decoded = receiver.descrambled(decoder.decode(llrs))
+    llrs = receiver.llrs(samples, profile, np.asarray(scale))
+    decoded, verdict = receiver.decode(llrs, profile), {}
+    if isinstance(decoded, Checked):
+        verdict = {"BAD_FRAMES": int(not decoded.good), "CORRECTED_BITS": decoded.corrected_bits}
     return exchange(
         iq_packet(samples, profile, scale),
-        decoded_packet(decoder, decoded, profile),
+        decoded_packet(decoded, modem.message_bytes, profile),
         FRAMES=1,
         FAILURES=int(not decoded.converged),
         ITERATIONS=decoded.iterations,
         CLIPPED_SAMPLES=int((np.abs(samples) > formats.sample.largest).any(axis=1).sum()),
         SATURATED_LLRS=int((np.abs(llrs) == formats.llr.largest).sum()),
+        **verdict,
     )
 
 
@@ -55,7 +60,8 @@ def random_frame(modem: Modem, profile: int, rng: np.random.Generator, margin_db
 
 def patience(modem: Modem) -> int:
     longest, limit = max(profile.frame.symbols for profile in modem.profiles), max(*modem.receiver.limits, 4)
-    return max(clocks_to_decode(decoder, limit) for decoder in modem.receiver.decoders) + 2 * longest
+    checking = clocks_to_check(modem.receiver.outer_codes) if modem.receiver.outer_codes else 0
+    return max(clocks_to_decode(each, limit) for each in modem.receiver.decoders) + 2 * longest + 2 * checking
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
@@ -77,7 +83,8 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         frames,
         rng,
         gapless=all_beats("s_axis", frames[:_FRAMES_HELD]),
-        clog_clocks=7 * max(profile.frame.symbols for profile in modem.profiles),
+        clog_clocks=(10 if modem.receiver.outer_codes else 7)
+        * max(profile.frame.symbols for profile in modem.profiles),
         patience=patience(modem),
         pulses=NO_FAULTS,
         audit=partial(audit, modem),

@@ -7,11 +7,9 @@ from collections.abc import Sequence
 from mtom.control.register_bus import WORD_BYTES
 from mtom.control.register_map import (
     BUILD,
-    COUNTERS,
     DECODING,
     FAULTS,
     FRAME,
-    GLOBALS,
     ID,
     MAP_ID,
     REFUSED_WRITES,
@@ -32,7 +30,7 @@ def audit(modem: Modem, frames: Sequence[Exchange], faults: int = 0, accesses: S
     """Read every counter after these frames, and find every slot idle."""
     totals = sum((Counter(frame.counts) for frame in frames), Counter({FAULTS.name: faults}))
     totals[REFUSED_WRITES.name] = sum(each.is_write and each.refused for each in accesses)
-    counters = [Access(False, each.offset, totals[each.name]) for each in COUNTERS]
+    counters = [Access(False, each.offset, totals[each.name]) for each in modem.registers.counters]
     idle = [Access(False, modem.registers.address(STATUS, slot), 0) for slot in range(modem.registers.slots)]
     return no_traffic(frames[0], counters + idle)
 
@@ -57,7 +55,7 @@ def _refusals(modem: Modem) -> list[Access]:
         words += [*good.items(), (FRAME, 0)]
     last_setting = (STATUS, *registers.table_settings)[-1]
     nowhere = [
-        GLOBALS[-1].offset + WORD_BYTES,
+        registers.globals[-1].offset + WORD_BYTES,
         address(last_setting) + WORD_BYTES,
         address(FRAME) - WORD_BYTES,
     ]
@@ -86,7 +84,7 @@ def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver
         *(Access(True, address(each), refused=True) for each in (registers.places, registers.points)),
         Access(True, address(FRAME), 0, refused=not registers.rewritable),
     ]
-    clears = [Access(True, each.offset) for each in COUNTERS]
+    clears = [Access(True, each.offset) for each in registers.counters]
     acts = [
         no_traffic(frame, [*_refusals(modem), *reads], reset=True, jitter=True),
         act([frame], clog_clocks=_BLOCKED_CLOCKS, accesses=in_use, reset=False),

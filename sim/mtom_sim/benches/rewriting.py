@@ -8,7 +8,7 @@ import numpy as np
 
 from mtom.constellation.points import Constellation, axis_labels
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BYTES
-from mtom.control.register_map import COUNTERS, FRAME
+from mtom.control.register_map import FRAME, FRAMES
 from mtom.mapping.frame import Frame
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem, Profile
@@ -78,7 +78,7 @@ def image_accesses(modem: Modem, slot: int, samples: Integers | None = None) -> 
             skipped |= set((registers.address(register, slot) + WORD_BYTES * unused).tolist())
     writes = [each for each in register_image(modem, slot) if each.address not in skipped]
     again = [writes[index] for index in np.linspace(1, len(writes) - 2, _REPEATS).astype(int)]
-    writes += again + [Write(each.offset, 0xFFFF_FFFF) for each in COUNTERS]
+    writes += again + [Write(each.offset, 0xFFFF_FFFF) for each in registers.counters]
     follows_frame = [False, *(each.address == registers.address(FRAME, slot) for each in writes)]
     return [
         Access(True, *write, pause_clocks=SETTLE_CLOCKS * waits)
@@ -117,6 +117,6 @@ def every_share(modem: Modem, make_frame: MakeFrame, rng: np.random.Generator) -
         modem = with_random_profile(modem, 0, rng, full)
         frame = make_frame(modem, 0, rng)
         word = Access(True, modem.registers.address(FRAME), scalar_words(modem, 0)[FRAME])
-        settled = Access(True, COUNTERS[0].offset, pause_clocks=SETTLE_CLOCKS)
+        settled = Access(True, FRAMES.offset, pause_clocks=SETTLE_CLOCKS)
         acts += [no_traffic(frame, [word, settled], reset=True), act([frame], reset=False)]
     return [Scenario("every_share", acts)] if acts else []

@@ -29,11 +29,13 @@ def patience(modem: Modem) -> int:
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     frames = [
-        transmission(modem, bits, profile) for profile, bits in bit_frames(modem, lambda code: code.k, rng)
+        transmission(modem, bits, profile)
+        for profile, bits in bit_frames(modem, modem.design.payload_bits, rng)
     ]
 
     def respond(beats: Packet) -> Exchange:
-        return transmission(modem, message_of(beats, modem.message_bytes), beats.tuser[0])
+        message, profile = message_of(beats, modem.message_bytes), beats.tuser[0]
+        return transmission(modem, message[: modem.profiles[profile].payload_bits], profile)
 
     standard = standard_scenarios(
         frames,

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mtom import __version__
-from mtom.control.register_map import GLOBALS, MAP_ID, Register
+from mtom.control.register_map import MAP_ID, Register
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
@@ -31,6 +31,7 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "message_bytes": modem.message_bytes,
         "symbols_per_clock": modem.symbols_per_clock,
         "clock_mhz": modem.design.clock_mhz,
+        "outer_code": modem.design.outer_code,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": _demapper(modem.receiver.demapper),
         "decoder": {
@@ -46,7 +47,7 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
             "address_bits": registers.address_bits,
             "first_slot": registers.first_slot,
             "slot_bytes": registers.slot_bytes,
-            "global": _registers(GLOBALS),
+            "global": _registers(registers.globals),
             "in_each_slot": _registers(registers.slot_registers),
         },
         "blocks": {
@@ -80,7 +81,7 @@ def _slot(modem: Modem, slot: int) -> dict[str, Any]:
     return {
         "code": profile.frame.code.name,
         "symbols": profile.frame.symbols,
-        "payload_bytes": profile.frame.code.k // 8,
+        "payload_bytes": profile.payload_bits // 8,
         "data_bits": profile.data_length,
         "dummy_bits": profile.frame.dummy_bits,
         "composition": None if profile.priors is None else profile.composition,

@@ -7,9 +7,7 @@ from pathlib import Path
 
 from mtom.control.register_map import (
     BUILD,
-    COUNTERS,
     FRAME,
-    GLOBALS,
     ID,
     MAP_ID,
     READ,
@@ -26,15 +24,22 @@ _ORDER = "Write in order, to both tops. After a write that closes a slot, wait u
 
 
 def system_rdl(modem: Modem) -> str:
+    registers = modem.registers
+
     def properties(register: Register) -> str:
-        if register in COUNTERS:
+        if register in registers.counters:
             return "sw = rw; hw = na; onwrite = wclr; counter;"
         if register.access == READ:
-            return f"sw = r; hw = {'na' if register in GLOBALS else 'w'};"
+            return f"sw = r; hw = {'na' if register in registers.globals else 'w'};"
         return f"sw = {register.access}; hw = r;"
 
-    resets = {ID: MAP_ID, BUILD: build_digest(modem), **dict.fromkeys(COUNTERS, 0)}
-    values = {"registers": modem.registers, "globals": GLOBALS, "resets": resets, "properties": properties}
+    resets = {ID: MAP_ID, BUILD: build_digest(modem), **dict.fromkeys(registers.counters, 0)}
+    values = {
+        "registers": registers,
+        "globals": registers.globals,
+        "resets": resets,
+        "properties": properties,
+    }
     return render("registers.rdl", name=modem.name, **values)
 
 
@@ -65,8 +70,8 @@ def c_driver(modem: Modem) -> dict[str, str]:
         "name": modem.name,
         "NAME": modem.name.upper(),
         "registers": modem.registers,
-        "globals": GLOBALS,
-        "counters": COUNTERS,
+        "globals": modem.registers.globals,
+        "counters": modem.registers.counters,
         "frame": FRAME,
         "status": STATUS,
         "map_id": MAP_ID,
@@ -78,13 +83,13 @@ def c_driver(modem: Modem) -> dict[str, str]:
 def register_table(registers: RegisterMap) -> str:
     """In Markdown."""
     lines = ["| offset | register | access | bits | meaning |", "| --- | --- | --- | --- | --- |"]
-    for register in (*GLOBALS, *registers.slot_registers):
-        offset = f"{'' if register in GLOBALS else 'slot + '}{register.offset:#x}"
+    for register in (*registers.globals, *registers.slot_registers):
+        offset = f"{'' if register in registers.globals else 'slot + '}{register.offset:#x}"
         name = f"`{register.name}{f'[{register.count}]' if register.count > 1 else ''}`"
         lead = f"{offset} | {name}{', RX' if register.rx_only else ''} | {register.access}"
         for field in register.fields:
             bits = f"[{field.low + field.bits - 1}:{field.low}]" if field.bits > 1 else f"[{field.low}]"
-            meaning = field.meaning if register in GLOBALS else f"`{field.name}`: {field.meaning}"
+            meaning = field.meaning if register in registers.globals else f"`{field.name}`: {field.meaning}"
             meaning = f"{register.meaning}; {meaning}" if register.count > 1 and not field.low else meaning
             lines.append(f"| {lead} | {bits} | {meaning} |")
             lead = "| |"

@@ -25,7 +25,7 @@ from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Bits, Complexes, Integers, Reals
 from mtom.numerics.noise import LOWEST_SNR_DB, bits_db, snr_db_of
 from mtom.progress import Progress, note
-from mtom_sim.montecarlo.link import Outcome
+from mtom_sim.montecarlo.link import outcome_of
 from mtom_sim.montecarlo.tally import Tally
 
 
@@ -159,10 +159,9 @@ class Score:
         codeword = self._encoder.encode(self._rng.integers(0, 2, code.k, np.uint8))
         llrs = np.where(data == codeword, llrs, -llrs)
         self._raw_errors += int(np.count_nonzero((llrs < 0) != codeword))
-        decoded = receiver.decode(llrs)
-        errors = int(np.count_nonzero(decoded.message != codeword[: code.k]))
-        self._failed += [self._tally.frames] * bool(errors)
-        self._tally.add(Outcome(errors, decoded.iterations, decoded.converged), code.bch_errors)
+        outcome = outcome_of(receiver.decode(llrs), codeword[: code.k], self._profile.outer_code)
+        self._failed += [self._tally.frames] * bool(outcome.bit_errors)
+        self._tally.add(outcome, code.bch_errors)
 
     def figures(self) -> dict[str, Any]:
         """By the names that `Replay` gives them."""
@@ -174,7 +173,10 @@ class Score:
         snr_db = snr_db_of(float(noises.mean()))
         return means | {
             "pre_fec_ber": self._raw_errors / (self._tally.frames * code.n),
-            "errors": replace(self._tally.rate(snr_db, code.k), ebn0_db=snr_db - bits_db(means["net_rate"])),
+            "errors": replace(
+                self._tally.rate(snr_db, self._profile.payload_bits),
+                ebn0_db=snr_db - bits_db(means["net_rate"]),
+            ),
             "frame_snr_db": list(map(snr_db_of, noises)),
             "failed": self._failed,
         }

@@ -67,6 +67,8 @@ def _load(path: Path, command: str) -> Records:
 def _is_possible(tally: Tally) -> bool:
     return (
         min(vars(tally).values()) >= 0
-        and tally.beyond_bch <= tally.frame_errors <= min(tally.frames, tally.bit_errors)
+        and max(tally.beyond_bch, tally.undetected)
+        <= tally.frame_errors
+        <= min(tally.frames, tally.bit_errors)
         and tally.bit_errors**2 <= tally.frame_errors * tally.squared_bit_errors
     )

@@ -10,6 +10,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from mtom.fec.bch import Bch
+from mtom.fec.decoder import Decoded
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
@@ -39,6 +41,14 @@ class Outcome(NamedTuple):
     bit_errors: int
     iterations: int
     converged: bool
+    good: bool = False  # by an outer code
+
+
+def outcome_of(decoded: Decoded, sent: Bits, outer_code: Bch | None) -> Outcome:
+    """`sent` need not be a word of the outer code, whose result follows from the errors alone."""
+    errors = decoded.message ^ sent
+    wrong, is_good = outer_code.left_of(errors) if outer_code else (int(np.count_nonzero(errors)), False)
+    return Outcome(wrong, decoded.iterations, decoded.converged, is_good)
 
 
 class Trials(ABC):
@@ -114,7 +124,7 @@ class Chain(Trials):
         receiver = self.receiver
         llrs = receiver.demap(self.transmitter.received(trial.labels, trial.noise, snr_db), snr_db)
         decoded = receiver.decode(receiver.deinterleave(llrs))
-        return Outcome(int(np.count_nonzero(decoded.message != trial.message)), *decoded[2:])
+        return outcome_of(decoded, trial.message, self._link.modem.profiles[self._link.profile].outer_code)
 
 
 def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
@@ -141,7 +151,7 @@ class Link:
 
     @property
     def message_bits(self) -> int:
-        return self.modem.code_of(self.profile).k
+        return self.modem.profiles[self.profile].payload_bits
 
     @property
     def bch_errors(self) -> int:
@@ -176,4 +186,6 @@ class Link:
             facts.append(decoder.stop_rule)
         if self.stage == Stage.DECODER and decoder.gives_up_on_noise:
             facts.append(decoder.give_up_rule)
+        if receiver.outer_codes:
+            facts.append(self.modem.design.outer_code)
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:20]

@@ -13,7 +13,9 @@ _TAIL = 0.025
 class ErrorRate:
     """Errors are counted on the message bits, whether or not the decoder converged.
 
-    `beyond_bch` counts the frames with more errors than the standard's outer code could correct.
+    `beyond_bch` counts the frames with more errors than the standard's outer code could correct. If
+    the design has that code, errors are counted behind it, and `undetected` counts the wrong frames that it
+    found good.
     """
 
     snr_db: float
@@ -28,6 +30,7 @@ class ErrorRate:
     beyond_bch: int
     unconverged: int
     ebn0_db: float | None = None  # where the net rate is known
+    undetected: int = 0
 
 
 @dataclass
@@ -43,6 +46,7 @@ class Tally:
     unconverged: int = 0
     iterations: int = 0
     frames_to_last_error: int = 0
+    undetected: int = 0
 
     def add(self, outcome: Outcome, bch_errors: int) -> None:
         self.frames += 1
@@ -54,6 +58,7 @@ class Tally:
             self.squared_bit_errors += errors**2
             self.most_bit_errors = max(self.most_bit_errors, errors)
             self.beyond_bch += errors > bch_errors
+            self.undetected += outcome.good
             self.frames_to_last_error = self.frames
 
     def is_done(self, frames: int, errors: int | None) -> bool:
@@ -79,6 +84,7 @@ class Tally:
             fer_interval=share_interval(self.frame_errors, self.frames),
             beyond_bch=self.beyond_bch,
             unconverged=self.unconverged,
+            undetected=self.undetected,
         )
 
     def _bit_error_interval(self, message_bits: int) -> tuple[float, float]:

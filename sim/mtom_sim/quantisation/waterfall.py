@@ -59,7 +59,7 @@ def measure_waterfall(
     start_db = round(centre_db - _STEPS_TO_CENTRE * step_db, 3)
     head = meter.engine.error_curves(link, start_db, step_db, _STEPS_TO_TAIL, head_frames)
     tail = meter.engine.error_curves(link, start_db + _STEPS_TO_TAIL * step_db, step_db, 30, tail_frames)
-    return Waterfall(start_db, step_db, meter.modem.code_of(meter.profile).k, head, tail)
+    return Waterfall(start_db, step_db, meter.modem.profiles[meter.profile].payload_bits, head, tail)
 
 
 def deep_loss(reference: Waterfall, bit_true: Waterfall) -> Loss | None:

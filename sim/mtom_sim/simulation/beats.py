@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mtom.fec.bch import Checked
 from mtom.fec.codes import SLICE, Code
-from mtom.fec.decoder import LLRS_PER_BEAT, Decoded, Decoder
+from mtom.fec.decoder import LLRS_PER_BEAT, Decoded
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.arrays import Bits, Integers
 from mtom_sim.simulation.scenario import Packet, Packets
@@ -30,7 +31,9 @@ def fields_of(beats: Packet, width: int, count: int) -> Integers:
 
 
 def message_packet(message: Bits, message_bytes: int, tuser: int) -> Packet:
-    return packet(np.packbits(message).reshape(-1, message_bytes), 8, tuser)
+    """Zeros fill the last beat up."""
+    whole = np.pad(message, (0, -len(message) % (8 * message_bytes)))
+    return packet(np.packbits(whole).reshape(-1, message_bytes), 8, tuser)
 
 
 def message_of(beats: Packet, message_bytes: int) -> Bits:
@@ -72,14 +75,23 @@ def label_packet(labels: Integers, bits: int, profile: int, shared_is_data: Arra
     return packet(labels, bits, profile | _flags(shared_is_data, len(labels)) << 8)
 
 
-def decoded_packet(decoder: Decoder, decoded: Decoded, profile: int) -> Packet:
-    status = profile | decoded.iterations << 8 | decoded.converged << 16
-    return message_packet(decoded.message, decoder.message_bytes, status)
+def status_word(decoded: Decoded | Checked, profile: int) -> int:
+    verdict = decoded.good | decoded.corrected_bits << 1 if isinstance(decoded, Checked) else 0
+    return profile | decoded.iterations << 8 | decoded.converged << 16 | verdict << 17
+
+
+def decoded_packet(decoded: Decoded | Checked, message_bytes: int, profile: int) -> Packet:
+    return message_packet(decoded.message, message_bytes, status_word(decoded, profile))
 
 
 def status_of(beats: Packet) -> tuple[int, bool]:
     """A decoded frame's iterations, and whether it converged."""
-    return beats.tuser[0] >> 8 & 0xFF, bool(beats.tuser[0] >> 16)
+    return beats.tuser[0] >> 8 & 0xFF, bool(beats.tuser[0] >> 16 & 1)
+
+
+def verdict_of(beats: Packet) -> tuple[bool, int]:
+    """Whether the outer code found a frame good, and the bits that it corrected."""
+    return bool(beats.tuser[0] >> 17 & 1), beats.tuser[0] >> 18 & 0xF
 
 
 def run_packets(prefix: str, runs: Sequence[Bits | Integers], width: int, profile: int) -> Packets:

@@ -10,11 +10,13 @@ from mtom.modem.modem import Modem
 from mtom_rtl.control.framer import FRAME_ERRORS
 from mtom_rtl.export import TOPS
 from mtom_rtl.modem.blocks import VORONOI_BLOCKS
-from mtom_sim.simulation.beats import status_of
+from mtom_sim.simulation.beats import status_of, verdict_of
 from mtom_sim.simulation.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Plan
 
-_CODE_SHIFTS = {"encoder": 8, "decoder": 16}  # these take a code, and only pass the profile on
+# These take a code, and only pass the profile on.
+_CODE_SHIFTS = {"bch_encoder": 8, "encoder": 8, "decoder": 16, "bch_decoder": 17}
 _STATUSES = ("converged", "stopped at the limit")
+_VERDICTS = ("not good", "good as it came", "corrected")
 _ACCESSES = ("read", "write", "refused read", "refused write")
 
 
@@ -27,6 +29,9 @@ def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -
     wanted = [*FRAME_EDGE_EVENTS, "reset in mid-frame", "outputs blocked until the inputs stall"]
     wanted += [f"{kind} {index}" for index in range(count)] + [f"change of {kind}"] * (count > 1)
     wanted += _STATUSES * (block in ("decoder", "rx"))
+    wanted += (
+        _VERDICTS if block == "bch_decoder" else _VERDICTS[:2] * (block == "rx" and registers.has_outer_code)
+    )
     if block in TOPS:
         wanted += [*FRAME_ERRORS, *_ACCESSES]
     if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS):
@@ -52,6 +57,9 @@ def _situations(block: str, kind: str, act: Act) -> Iterator[str]:
         yield "outputs blocked until the inputs stall"
     if block in ("decoder", "rx"):
         yield from (_STATUSES[not status_of(frame)[1]] for frame in act.outputs["m_axis"])
+    if block in ("bch_decoder", "rx"):
+        verdicts = map(verdict_of, act.outputs["m_axis"])
+        yield from (_VERDICTS[is_good + bool(corrected)] for is_good, corrected in verdicts)
     for access in act.accesses:
         yield _ACCESSES[2 * access.refused + access.is_write]
         if frames and access.is_write and not access.refused:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mtom.control.register_map import GLOBALS, RegisterMap
+from mtom.control.register_map import RegisterMap
 from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.codes import CODE_NAMES, load_code
@@ -40,7 +40,9 @@ def test_registers_are_aligned_and_never_overlap(
         entry_bits=llr_bits + 2 * interpolates,
         noise_bits=24 * interpolates,
     )
-    places = [(each, 0) for each in GLOBALS] + [*itertools.product(registers.slot_registers, {0, slots - 1})]
+    places = [(each, 0) for each in registers.globals] + [
+        *itertools.product(registers.slot_registers, {0, slots - 1})
+    ]
     spans = sorted((registers.address(each, slot), 4 << each.index_bits) for each, slot in places)
     assert all(start % size == 0 for start, size in spans)
     assert all(start + size <= following for (start, size), (following, _) in itertools.pairwise(spans))

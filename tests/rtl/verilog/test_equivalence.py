@@ -5,11 +5,11 @@ from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, Fragment, Signal
 
 from mtom_rtl.export import component_of, export_library
-from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS
+from mtom_rtl.modem.blocks import BLOCKS, OUTER_BLOCKS, VORONOI_BLOCKS
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import ports_of
 from proving import equals_netlist
-from support import TOY_CODE, lean_modem, modem_of, newer_rules_modem, toy_modem
+from support import TOY_CODE, lean_modem, modem_of, newer_rules_modem, outer_modem, toy_modem
 
 pytestmark = pytest.mark.regress
 
@@ -51,7 +51,8 @@ def tiled_table_modem():
 @pytest.mark.parametrize(
     ("modem_for", "blocks"),
     [
-        (toy_modem, ALL_BLOCKS),
+        (toy_modem, BLOCKS + VORONOI_BLOCKS),
+        (outer_modem, OUTER_BLOCKS),
         (newer_rules_modem, ["rx"]),
         (lean_modem, ["decoder"]),
         (tiled_table_modem, BLOCKS),

@@ -9,7 +9,7 @@ from mtom.errors import InputError
 from mtom_rtl.export import export_verilog
 from mtom_rtl.modem.blocks import BLOCKS
 from mtom_rtl.modem.transmitter import Transmitter
-from support import lean_modem, link_library, link_modem, newer_rules_modem, slang_complaints
+from support import lean_modem, link_library, link_modem, newer_rules_modem, outer_modem, slang_complaints
 
 PARTS = ("decoder_lane", "demapper_lane", "demapper_point", "demapper_match", "ram", "shallow_ram")
 pytestmark = pytest.mark.xdist_group("link")
@@ -35,10 +35,10 @@ def test_names_are_plain_and_start_with_the_designs(verilog):
     assert text.isascii()
 
 
-@pytest.fixture(scope="module", params=["default", "newer", "lean"])
+@pytest.fixture(scope="module", params=["default", "newer", "lean", "outer"])
 def files(request, verilog):
-    modems = {"newer": newer_rules_modem, "lean": lean_modem}
-    return export_verilog(modems[request.param](), ["rx"]) if request.param in modems else verilog
+    modems = {"newer": newer_rules_modem, "lean": lean_modem, "outer": outer_modem}
+    return export_verilog(modems[request.param](), ["tx", "rx"]) if request.param in modems else verilog
 
 
 def test_slang_reads_every_file_without_a_complaint(files):
@@ -125,6 +125,8 @@ def test_a_block_exports_alone_and_to_the_same_text(modem, verilog):
     assert export_verilog(modem, ["dummy_mux"]) == {"link_dummy_mux": verilog["link_dummy_mux"]}
     with pytest.raises(InputError, match="unknown block 'maper'; did you mean 'mapper'"):
         export_verilog(modem, ["maper"])
+    with pytest.raises(InputError, match='bch_decoder needs outer_code = "bch"'):
+        export_verilog(modem, ["bch_decoder"])
 
 
 def test_components_also_elaborate_inside_a_users_amaranth_design(modem):
