@@ -86,6 +86,46 @@ def ber(
     report(as_json, [asdict(each) for each in points], lines)
 
 
+def ladder(
+    design: DesignFile,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="For the plot and the C header.")
+    ] = Path("ladder"),
+    fer: Annotated[float, typer.Option(help="The frame error rate to reach.")] = 1e-3,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Measure the SNR that each profile needs, for the driver to choose a rate by."""
+    from mtom.design import load_design
+    from mtom_sim.ladder import measure_ladder
+
+    rungs = measure_ladder(
+        load_design(design),
+        output,
+        fer=fer,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    rows = [
+        (
+            each.profile,
+            f"{each.net_rate:.4f}",
+            "not reached" if each.snr_db is None else f"{each.snr_db:.2f}",
+            f"{each.frame_errors} of {each.frames}",
+            f"{each.mean_iterations:.1f}",
+        )
+        for each in rungs
+    ]
+    lines = table(("profile", "net rate", "SNR dB", "wrong frames", "iterations"), rows)
+    report(as_json, [asdict(each) for each in rungs], [*lines, f"The plot and the C header are in {output}"])
+    if any(each.snr_db is None for each in rungs):
+        raise typer.Exit(1)
+
+
 def quantize(
     design: DesignFile,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The report's folder.")],

@@ -18,7 +18,7 @@ GC_THRESHOLD = 100_000  # imports and exports make millions of objects that stay
 _TASKS: dict[str, list[Any]] = {
     "Make a core": [cores.init, cores.generate, hardware.retune],
     "Check a core": [cores.verify, cores.loopback, hardware.synth, cores.doctor],
-    "Count errors": [error_rates.ber, error_rates.quantize, error_rates.replay],
+    "Count errors": [error_rates.ber, error_rates.ladder, error_rates.quantize, error_rates.replay],
     "Run the code alone": [coding.encode, coding.decode],
     "Design constellations": [
         constellations.shape,

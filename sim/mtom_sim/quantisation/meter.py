@@ -9,7 +9,7 @@ from scipy.stats import iqr
 from mtom.constellation.rates import CODE_GAP_DB, time_shared_threshold_db
 from mtom.errors import InputError
 from mtom.modem.fast_chains import Stage
-from mtom.modem.modem import Modem
+from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Reals
 from mtom_sim.montecarlo.engine import Engine
 from mtom_sim.montecarlo.link import SEARCH_RANGE_DB, Link
@@ -17,6 +17,12 @@ from mtom_sim.quantisation.estimate import Loss, centre_db, loss_between
 
 LARGEST_LOSS_DB = 10.0
 _PLENTY = 12  # wrong frames
+
+
+def ideal_threshold_db(profile: Profile) -> float:
+    """With a perfect code of the profile's rate."""
+    frame = profile.frame
+    return round(time_shared_threshold_db(profile.constellations, frame.data_bits, frame.code.rate), 2)
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,7 @@ class Meter:
 
     @cached_property
     def float_db(self) -> Reals:
-        profile = self.modem.profiles[self.profile]
-        frame = profile.frame
-        guess_db = round(
-            time_shared_threshold_db(profile.constellations, frame.data_bits, frame.code.rate), 2
-        )
+        guess_db = ideal_threshold_db(self.modem.profiles[self.profile])
         guesses_db = np.full(self.frames, guess_db + CODE_GAP_DB / 2)
         found_db = self.engine.thresholds_db(self.link(Stage.FLOAT), guesses_db, self.first)
         if np.isinf(found_db).mean() > 0.2:

@@ -1,0 +1,123 @@
+"""The SNR that each profile of a design needs."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mtom.design import Design
+from mtom.errors import require_range, require_seed
+from mtom.modem.build import build_modem
+from mtom.modem.fast_chains import Stage
+from mtom.progress import Progress, note, silent
+from mtom_sim.folders.output import check_inputs_stay, check_replaceable, write_folder
+from mtom_sim.folders.plots import new_figure, png
+from mtom_sim.handover.templates import render
+from mtom_sim.montecarlo.engine import Engine, open_engine
+from mtom_sim.montecarlo.link import Link
+from mtom_sim.quantisation.meter import ideal_threshold_db
+
+FORMAT_VERSION = 1
+KIND, FIGURES, PLOT = "ladder", "ladder.json", "ladder.png"
+_STEPS_A_DB = 20
+_MOST_WRONG = 5  # frames, in a run that meets the target
+_FIRST_FRAMES = 16
+_REACH_DB = 3  # above the waterfall
+
+
+@dataclass(frozen=True)
+class Rung:
+    """`snr_db` is None if the profile never met the target. The counts are those of its last run."""
+
+    profile: int
+    net_rate: float
+    snr_db: float | None
+    frames: int
+    frame_errors: int
+    mean_iterations: float
+
+
+def measure_ladder(
+    design: Design,
+    folder: Path,
+    *,
+    fer: float = 1e-3,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> list[Rung]:
+    """For each profile, the lowest SNR at which the bit-true chain's frame error rate is at most `fer`.
+
+    The figures, a plot and a C header for the driver go to `folder`.
+    """
+    require_range("the frame error rate", fer, 1e-7, 0.25)
+    require_seed(seed)
+    header = f"{design.name}_ladder.h"
+    check_replaceable(folder, [FIGURES, PLOT, header], KIND)
+    check_inputs_stay(folder, design.files(), KIND)
+    with open_engine(workers=workers, scheduler=scheduler, progress=progress) as engine:
+        modem, rungs = build_modem(design, progress), []
+        for profile in range(len(modem.profiles)):
+            progress(f"profile {profile} of {len(modem.profiles)}")
+            rungs.append(_rung(engine, Link(modem, profile, Stage.DECODER, seed), fer))
+    useful = useful_rungs(rungs)
+    for rung in (each for each in rungs if each not in useful):
+        cause = "is no faster than one that needs no more SNR"
+        if rung.snr_db is None:
+            cause = f"does not reach a FER of {fer:g} within {_REACH_DB} dB of its waterfall"
+        note(progress, f"profile {rung.profile} {cause}, so {header} leaves it out")
+    stored = {"format_version": FORMAT_VERSION, "fer": fer, "seed": seed, "rungs": list(map(asdict, rungs))}
+    files = {FIGURES: (json.dumps(stored, indent=2) + "\n").encode(), PLOT: png(_figure(rungs, fer))}
+    if useful:
+        text = render("ladder.h", name=design.name, NAME=design.name.upper(), rungs=useful, fer=fer)
+        files[header] = text.encode()
+    write_folder(folder, files, kind=KIND, progress=progress)
+    return rungs
+
+
+def useful_rungs(rungs: Sequence[Rung]) -> list[Rung]:
+    """In the order of their rates, each faster than all that need no more SNR."""
+    useful: list[Rung] = []
+    reached = (each for each in rungs if each.snr_db is not None)
+    for rung in sorted(reached, key=lambda each: (each.snr_db, -each.net_rate)):
+        if not useful or rung.net_rate > useful[-1].net_rate:
+            useful.append(rung)
+    return useful
+
+
+def _rung(engine: Engine, link: Link, fer: float) -> Rung:
+    """It climbs from below the waterfall, where a run soon has too many wrong frames and ends."""
+    profile = link.modem.profiles[link.profile]
+    guess_db = ideal_threshold_db(profile)
+    lowest_db = engine.thresholds_db(link, np.full(_FIRST_FRAMES, guess_db)).min()
+    first = math.floor(_STEPS_A_DB * (lowest_db if np.isfinite(lowest_db) else guess_db))
+    for step in range(first, first + _REACH_DB * _STEPS_A_DB):
+        rate = engine.error_rate(link, step / _STEPS_A_DB, math.ceil(_MOST_WRONG / fer), _MOST_WRONG + 1)
+        if rate.frame_errors <= _MOST_WRONG:
+            break
+    snr_db = rate.snr_db if rate.frame_errors <= _MOST_WRONG else None
+    return Rung(link.profile, profile.net_rate, snr_db, rate.frames, rate.frame_errors, rate.mean_iterations)
+
+
+def _figure(rungs: Sequence[Rung], fer: float) -> Figure:
+    figure = new_figure(6.4, 4.4)
+    axes = figure.add_subplot(xlabel=f"SNR for a FER of {fer:g}, dB", ylabel="net rate, bits a symbol")
+    placed = [(each.snr_db, each.net_rate, each.profile) for each in rungs if each.snr_db is not None]
+    if placed:
+        snrs_db = np.linspace(min(placed)[0] - 2, max(placed)[0] + 1)
+        axes.plot(snrs_db, np.log2(1 + 10 ** (snrs_db / 10)), ":", color="grey", label="Shannon's limit")
+        stairs = np.array([(each.snr_db, each.net_rate) for each in useful_rungs(rungs)])
+        axes.step(
+            *np.vstack([stairs, [snrs_db[-1], stairs[-1, 1]]]).T, where="post", label="the best profile"
+        )
+        axes.legend(frameon=False)
+    for snr_db, net_rate, profile in placed:
+        axes.plot(snr_db, net_rate, "o", color="tab:blue")
+        axes.annotate(str(profile), (snr_db, net_rate), xytext=(-9, 4), textcoords="offset points")
+    axes.grid(alpha=0.3)
+    return figure
