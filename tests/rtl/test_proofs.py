@@ -89,7 +89,7 @@ def test_streams_keep_the_handshake_rules(variant, block, prover, tmp_path):
 
 def test_a_beat_that_changes_while_stalled_fails(prover, tmp_path):
     library = small_library()
-    sources = broken(library.sources, "modem_mapper", "~o_valid | o_ready", "1'h1")
+    sources = broken(library.sources, "modem_mapper", "~m_axis_tvalid | m_axis_tready", "1'h1")
     text = harness("modem_mapper", library.ports("mapper"), stream_rules(library.ports("mapper")))
     assert prove(tmp_path, sources, text, RULES, engine="induction", depth=10) == "FAIL"
 
