@@ -21,6 +21,8 @@ _VERSION_1 = {
     "decoder.stop_rule": "clean-iteration",
     "decoder.message_memory": "summaries",
     "decoder.give_up_rule": "never",
+    "framing.pilots": True,
+    "framing.gold_code": 0,
     "voronoi.scale": 8,
 }
 # A new key gets its old behaviour in version 1, and its better default here. None leaves it to the build.

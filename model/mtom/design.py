@@ -25,6 +25,10 @@ from mtom.fec.decoder import GIVE_UP_RULES, MESSAGE_MEMORIES, MOST_ITERATIONS, S
 from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.files.toml_file import Section, read_toml
+from mtom.framing.carrier import SMOOTHINGS, TICK
+from mtom.framing.gold import MOST_GOLD_CODE
+from mtom.framing.header import SLOT_CODES
+from mtom.framing.layout import PILOT_SPACINGS, STANDARD_PILOTS, Pilots
 from mtom.mapping.demapper import AXES, DEMAPPER_RULES, INTERPOLATED, TABLE, TABLE_RULES
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
@@ -74,6 +78,16 @@ def _group_order(value: Any) -> str | list[int]:
     return value
 
 
+def _pilots(value: Any) -> bool | int:
+    closest, widest = PILOT_SPACINGS
+    if isinstance(value, bool) or (isinstance(value, int) and closest <= value <= widest):
+        return value
+    raise InputError(
+        f"should be true for the standard's, false, or a number from {closest} to {widest} "
+        f"for one pilot in so many symbols; not {str(value)[:60]}"
+    )
+
+
 _GroupOrder = Annotated[str | list[int], BeforeValidator(_group_order)]
 
 
@@ -88,6 +102,7 @@ class _Section(Section):
             "under [registers]": RegistersSection,
             "under [memories]": MemoriesSection,
             "under [formats]": FormatsSection,
+            "under [framing]": FramingSection,
             "under [link]": LinkSection,
             "under [voronoi]": VoronoiSection,
             "in a link file": Link,
@@ -179,6 +194,25 @@ class MemoriesSection(_Section):
         return words
 
 
+class FramingSection(_Section):
+    pilots: Annotated[bool | int, BeforeValidator(_pilots)]
+    gold_code: int = Field(ge=0, le=MOST_GOLD_CODE)
+    smoothing: int | None = Field(default=None, ge=SMOOTHINGS[0], le=SMOOTHINGS[1], multiple_of=TICK)
+
+    @property
+    def pattern(self) -> Pilots:
+        return STANDARD_PILOTS if isinstance(self.pilots, bool) else Pilots.one_in(self.pilots)
+
+    @model_validator(mode="after")
+    def _spans_the_pilots(self) -> Self:
+        least = -(-sum(self.pattern) // TICK) * TICK + TICK
+        if self.smoothing is not None and self.smoothing < least:
+            raise InputError(
+                f"smoothing must reach from one pilot to the next: {least} or more, not {self.smoothing}"
+            )
+        return self
+
+
 class LinkSection(_Section):
     file: str | None = None
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
@@ -216,6 +250,7 @@ class Design(_Section):
     decoder: DecoderSection
     memories: MemoriesSection = MemoriesSection()
     formats: FormatsSection = FormatsSection()
+    framing: FramingSection | None = None
     link: LinkSection | None = None
     voronoi: VoronoiSection | None = None
 
@@ -335,6 +370,8 @@ class Design(_Section):
             raise InputError(
                 f"[registers] slots must be {rule} the {count} profiles{cause}; not {self.slots}"
             )
+        if self.framing is not None and self.slots > len(SLOT_CODES):
+            raise InputError(f"a header can name {len(SLOT_CODES)} slots, and the design has {self.slots}")
         if not self.has_time_sharing and any(section.time_sharing for section in self.profile):
             raise InputError("a profile has time_sharing = true, and [registers] has time_sharing = false")
         return self

@@ -44,6 +44,11 @@ iterations = 25
 # give_up_rule = "on-noise"   # or "never"
 # message_memory = "whole"    # or "summaries", for less block RAM, as is the default below 360 lanes
 
+# For a link that closes by itself: a header on each frame, and a receiver that finds it.
+# [framing]
+# pilots = true               # the standard's 36 after every 1,440; false; or 32 for one in 32
+# gold_code = 0
+
 # To cut RAMs into tiles for an ASIC:
 # [memories]
 # macro_words = 1024

@@ -7,7 +7,7 @@ from mtom.design import Design
 from mtom.errors import InputError, require_choice
 from mtom.fec.bch import BCH
 from mtom.modem.modem import Modem
-from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS, OUTER_BLOCKS, blocks_of
+from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS, FRAMING_BLOCKS, OUTER_BLOCKS, blocks_of
 from mtom_rtl.modem.receiver import Receiver
 from mtom_rtl.modem.transmitter import Transmitter
 from mtom_rtl.verilog.described import Part
@@ -15,13 +15,14 @@ from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.memory_modules import Macro
 
 TOPS = {"tx": Transmitter, "rx": Receiver}
+_NEEDS = dict.fromkeys(OUTER_BLOCKS, f'outer_code = "{BCH}"') | dict.fromkeys(FRAMING_BLOCKS, "[framing]")
 
 
 def check_blocks(blocks: Iterable[str], design: Design | None = None) -> None:
     for block in blocks:
         require_choice("block", block, ALL_BLOCKS)
-        if design is not None and block in OUTER_BLOCKS and block not in blocks_of(design):
-            raise InputError(f'the block {block} needs outer_code = "{BCH}" in the design')
+        if design is not None and block in _NEEDS and block not in blocks_of(design):
+            raise InputError(f"the block {block} needs {_NEEDS[block]} in the design")
 
 
 def component_of(modem: Modem, block: str) -> Part:

@@ -11,6 +11,8 @@ from mtom.control.register_bus import WORD_BITS, WORD_BYTES
 from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fec.decoder import MOST_ITERATIONS
+from mtom.framing.header_reader import FREQUENCY
+from mtom.framing.levels import SNR
 from mtom.mapping.frame import MOST_PROFILES
 from mtom.mapping.mapper import PORT_BITS, Mapper
 from mtom.numerics.arrays import Integers
@@ -65,6 +67,50 @@ _COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LL
 BAD_FRAMES = _whole("BAD_FRAMES", 0x24, BOTH, "frames delivered that are not good", rx_only=True)
 CORRECTED_BITS = _whole("CORRECTED_BITS", 0x28, BOTH, "bits that the outer code corrected", rx_only=True)
 
+OVERRUNS = _whole("OVERRUNS", 0x2C, BOTH, "frames dropped for want of room", rx_only=True)
+UNKNOWN_FRAMES = _whole("UNKNOWN_FRAMES", 0x30, BOTH, "headers that name no open slot", rx_only=True)
+LOCK_LOSSES = _whole("LOCK_LOSSES", 0x34, BOTH, "times that the lock was lost", rx_only=True)
+CUT_FRAMES = _whole("CUT_FRAMES", 0x38, BOTH, "frames delivered that the backlog cut short", rx_only=True)
+_LINK_COUNTERS = (OVERRUNS, UNKNOWN_FRAMES, LOCK_LOSSES, CUT_FRAMES)
+LINK = Register(
+    "LINK",
+    0x40,
+    READ,
+    "the synchroniser's state",
+    (
+        Field("locked", 0, 1, "headers come where they are expected"),
+        Field(
+            "snr", 16, 16, f"signed, in steps of 1/{1 << SNR.fraction} dB; it holds while there is no lock"
+        ),
+    ),
+    rx_only=True,
+)
+CARRIER = _whole(
+    "CARRIER", 0x44, READ, f"the offset, signed, in 2^-{FREQUENCY.fraction} cycles a symbol", rx_only=True
+)
+_EVENTS = {
+    "frame": "a frame was delivered",
+    "fault": "FAULTS has counted",
+    "bad_frame": "a frame was delivered that is not good",
+    "overrun": "OVERRUNS has counted",
+    "unknown_frame": "UNKNOWN_FRAMES has counted",
+    "lock": "the lock was found",
+    "lock_loss": "the lock was lost",
+}
+_EVENT_FIELDS = tuple(Field(name, bit, 1, meaning) for bit, (name, meaning) in enumerate(_EVENTS.items()))
+EVENTS = Register("EVENTS", 0x48, BOTH, "what has happened; writing a 1 clears that bit", _EVENT_FIELDS)
+EVENT_MASK = Register(
+    "EVENT_MASK", 0x4C, BOTH, "the events that raise irq; none after a reset", _EVENT_FIELDS
+)
+CONTROL = Register(
+    "CONTROL",
+    0x50,
+    BOTH,
+    "the transmitter's settings; 0 after a reset",
+    (Field("dummy_frames", 0, 1, "send a dummy frame whenever no frame is ready"),),
+)
+_LINK_REGISTERS = (LINK, CARRIER, EVENTS, EVENT_MASK, CONTROL)
+
 FRAME = Register(
     "FRAME",
     0x00,
@@ -118,6 +164,7 @@ class RegisterMap:
     entry_bits: int = 0
     noise_bits: int = 0
     has_outer_code: bool = False
+    is_framed: bool = False
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -129,12 +176,16 @@ class RegisterMap:
 
     @property
     def counters(self) -> tuple[Register, ...]:
-        return (*_COUNTERS, *(BAD_FRAMES, CORRECTED_BITS) * self.has_outer_code)
+        return (
+            *_COUNTERS,
+            *(BAD_FRAMES, CORRECTED_BITS) * self.has_outer_code,
+            *_LINK_COUNTERS * self.is_framed,
+        )
 
     @property
     def globals(self) -> tuple[Register, ...]:
         """Those that belong to no slot."""
-        return ID, BUILD, *self.counters
+        return ID, BUILD, *self.counters, *_LINK_REGISTERS * self.is_framed
 
     @property
     def tables(self) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -145,9 +146,12 @@ class Decoder:
         message = self.formats.message
         return LeanCheck(message) if self.check_rule == LEAN else CheckNode(message, self.check_rule)
 
-    def decode(self, llrs: Integers, iterations: int | None = None) -> Decoded:
-        """Decode n LLR words in standard order. `iterations` overrides the limit for this frame."""
-        *_, state = self.iterate(llrs, iterations)
+    def decode(self, llrs: Integers, iterations: int | None = None, cut_after: int | None = None) -> Decoded:
+        """Decode n LLR words in standard order. `iterations` overrides the limit for this frame.
+
+        `cut_after` follows a receiver whose backlog stopped the frame after so many iterations.
+        """
+        *_, state = islice(self.iterate(llrs, iterations), cut_after)
         codeword = np.empty(self.code.n, np.uint8)
         codeword[self.column_bits] = state.posteriors < 0
         return Decoded(codeword[: self.code.k], codeword, state.iterations, state.settled)

@@ -63,10 +63,18 @@ class FastDecoder:
             noise_watch.most_failed_checks(len(decoder.schedule.layers)),
         )
 
-    def decode(self, llrs: NDArray[Any], iterations: int | None = None) -> Decoded:
+    def decode(
+        self, llrs: NDArray[Any], iterations: int | None = None, cut_after: int | None = None
+    ) -> Decoded:
         limit = self._decoder.checked_limit(llrs, iterations)
         watches_from = noise_watch.first_iteration(limit) if self._decoder.gives_up_on_noise else limit + 1
-        arguments: Any = (self._layout, *self._tables, *self._constants, watches_from, limit)
+        arguments: Any = (
+            self._layout,
+            *self._tables,
+            *self._constants,
+            watches_from,
+            min(limit, cut_after or limit),
+        )
         codeword, done, converged = _decode(llrs.astype(self._word), *arguments)
         return Decoded(codeword[: self._decoder.code.k], codeword, done, converged)
 

@@ -93,6 +93,7 @@ class Parts:
                 entry_bits=demapper.entry.bits if isinstance(demapper, GridDemapper) else 0,
                 noise_bits=demapper.noise_bits if isinstance(demapper, InterpolatedDemapper) else 0,
                 has_outer_code=bool(outer_codes),
+                is_framed=design.framing is not None,
             ),
             transmitter=Transmitter(
                 outer_codes=outer_codes,

@@ -11,9 +11,12 @@ from mtom.constellation.exact_demapper import exact_llrs
 from mtom.constellation.points import Constellation
 from mtom.control.register_map import RegisterMap
 from mtom.design import Design
-from mtom.errors import require_range
+from mtom.errors import InputError, require_range
 from mtom.fec.bch import Bch
 from mtom.fec.codes import Code
+from mtom.framing.carrier import default_smoothing
+from mtom.framing.layout import Framing
+from mtom.framing.synchroniser import Synchroniser
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import Frame
 from mtom.mapping.pas import AmplitudeShaper, data_length, matcher_of
@@ -99,6 +102,34 @@ class Modem:
     def e8_codec(self) -> E8Codec:
         """Of the two Voronoi blocks, which stand beside the chains."""
         return E8Codec(self.design.voronoi_scale)
+
+    @property
+    def is_framed(self) -> bool:
+        return self.design.framing is not None
+
+    @cached_property
+    def synchroniser(self) -> Synchroniser:
+        """It stands before `receiver` in a core with [framing]."""
+        section, formats = self.design.framing, self.receiver.demapper.formats
+        if section is None:
+            raise InputError(f"{self.name} has no [framing] in its design, so its frames have no headers")
+        return Synchroniser(
+            framing=Framing(
+                point=formats.point,
+                pilots=section.pattern,
+                sends_pilots=bool(section.pilots),
+                gold_code=section.gold_code,
+            ),
+            smoothing=section.smoothing or default_smoothing(section.pattern),
+            symbols=tuple(each.frame.symbols for each in self.profiles),
+            sample=formats.sample,
+            scale=formats.scale,
+        )
+
+    @property
+    def framing(self) -> Framing:
+        """It stands behind `transmitter` in a core with [framing]."""
+        return self.synchroniser.framing
 
     def code_of(self, profile: int) -> Code:
         return self.profiles[profile].frame.code

@@ -59,8 +59,8 @@ class Receiver:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
         return self.decode(self.llrs(samples, profile, scale), profile)
 
-    def decode(self, llrs: Integers, profile: int) -> Decoded | Checked:
-        """The back end: both codes, and the descrambler."""
-        inner = self.decoder_of(profile).decode(llrs)
+    def decode(self, llrs: Integers, profile: int, cut_after: int | None = None) -> Decoded | Checked:
+        """The back end: both codes, and the descrambler. `cut_after` is that of `Decoder.decode`."""
+        inner = self.decoder_of(profile).decode(llrs, cut_after=cut_after)
         decoded = self.outer_codes[self._code_index(profile)].check(inner) if self.outer_codes else inner
         return decoded._replace(message=self.scrambler.scramble(decoded.message))

@@ -30,6 +30,7 @@ def build_digest(modem: Modem) -> int:
         f"{formats.point} {formats.scale}",
         f"{formats.sample} {demapper.grid} {formats.llr}" if isinstance(demapper, GridDemapper) else "",
         *["with an outer code"] * registers.has_outer_code,
+        *["with framing"] * registers.is_framed,
     ]
     return zlib.crc32("\n".join(traits).encode())
 

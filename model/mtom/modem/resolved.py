@@ -46,6 +46,9 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
             entry | {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
         )
     macro = design.memories.model_dump(exclude_none=True)
+    framing = None
+    if design.framing is not None:
+        framing = design.framing.model_dump() | {"smoothing": modem.synchroniser.smoothing}
     table = {
         "format_version": design.format_version,
         "name": modem.name,
@@ -70,6 +73,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         },
         **({"memories": macro} if macro else {}),
         "formats": {key: str(modem.formats[key]) for key in FormatsSection.model_fields},
+        **({} if framing is None else {"framing": framing}),
         **({} if design.voronoi is None else {"voronoi": design.voronoi.model_dump()}),
         "profile": profiles,
     }

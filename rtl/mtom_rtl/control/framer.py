@@ -55,12 +55,15 @@ class Framer(Part):
     ) -> None:
         """A frame has `lengths[code]` beats if they are given, and else one for each symbol."""
         self._frames, self._registers, self._lengths = frames, registers, lengths
+        self._count = range(max(lengths or [registers.longest_code]) + 1)
+        remaining = {"remaining": gives(self._count, "about the beats that the frame still lacks")}
         super().__init__(
             {
                 "i": takes(signature, "the top's input"),
                 "o": gives(with_code(signature), "the same, in whole frames"),
                 "gate": takes(gate_signature(registers), "the lock on a slot"),
                 **FRAME_ERRORS,
+                **(remaining if registers.is_framed and not lengths else {}),
                 **config_port(registers),
             }
         )
@@ -82,7 +85,9 @@ class Framer(Part):
             has_slot = pipeline.carry("has_slot", arriving < registers.slots).at(1)
 
         heading(m, "Count the frame's beats, and fill it up or drop it")
-        remaining = Signal(range(max(self._lengths or [registers.longest_code]) + 1), reset_less=True)
+        remaining = Signal(self._count, reset_less=True)
+        if hasattr(self, "remaining"):
+            m.d.comb += self.remaining.eq(remaining)
         held = Signal.like(output.payload.user, reset_less=True)
         opening = Signal(init=1)
         ending = Signal()

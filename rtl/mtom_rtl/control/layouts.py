@@ -7,6 +7,8 @@ from amaranth.utils import ceil_log2
 from mtom.control.register_map import FRAME
 from mtom.fec.bch import MOST_ERRORS
 from mtom.fec.decoder import MOST_ITERATIONS
+from mtom.framing.levels import SNR
+from mtom.framing.synchroniser import SEQUENCE_BITS
 from mtom.mapping.frame import MOST_PROFILES
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.fixed import Format
@@ -31,10 +33,22 @@ PROFILE_VERDICT = Fields(
     good=(1, "the outer code accepted it"),
     corrected_bits=(MOST_ERRORS.bit_length(), "those that it corrected"),
 )
+FOUND = Fields(
+    snr=(signed(SNR.bits), f"in dB, as {SNR}"),
+    sequence=(SEQUENCE_BITS, "counts the frames that were found, so a gap shows one that was dropped"),
+)
+PROFILE_FOUND = Fields(**PROFILE_SCALE.described, **FOUND.described)
+PROFILE_LINK = Fields(
+    **PROFILE_VERDICT.described | {"good": (1, "the outer code accepted it, or without one it converged")},
+    cut_short=(1, "the backlog stopped it before its limit"),
+    **FOUND.described,
+)
+NO_PROFILE = MOST_PROFILES - 1  # a core with framing has fewer slots
 
 MESSAGE_BYTES = "the message, with the first byte lowest, and each byte's first bit highest"
 PAYLOAD_BYTES = f"{MESSAGE_BYTES}; the last beat may be filled only in part"
 IQ = Fields(i=(signed(PORT_BITS), "in phase"), q=(signed(PORT_BITS), "in quadrature"))
+SAMPLES = stream.Signature(Fields(data=(IQ, "")))  # with no tlast and no tuser
 
 
 def with_shared(user: Fields, symbols: int = 1) -> Fields:

@@ -13,6 +13,7 @@ from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom_rtl.control.axi_lite import AxiLite, register_port
 from mtom_rtl.control.framer import gate_signature
+from mtom_rtl.control.link_registers import WRITABLE, link_answers, link_ports
 from mtom_rtl.control.settings import BYTE_BITS, Settings, config_signature, field_of, selects, slot_of
 from mtom_rtl.parts.logic import fits, lookup, select, wire
 from mtom_rtl.parts.pipeline import Pipeline
@@ -20,7 +21,7 @@ from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 # Clocks from the start of an access. By the first, the lock has acted and the checks have settled.
 _DECIDE, _ANSWER = 4, 7
-_MOST_FRAMES_INSIDE = 15
+MOST_FRAMES_INSIDE = 15
 
 
 class RegisterFile(Part):
@@ -40,6 +41,7 @@ class RegisterFile(Part):
                 **{
                     each.name.lower(): takes(bits, f"is added to {each.name}") for each, bits in steps.items()
                 },
+                **(link_ports(is_receiver=is_receiver) if registers.is_framed else {}),
             }
         )
 
@@ -76,9 +78,13 @@ class RegisterFile(Part):
             readable = wire(
                 m, "readable", Cat(hit for each, hit in hits.items() if model.READ in each.access).any()
             )
-            clears = wire(m, "clears", Cat(hits[each] for each in registers.counters).any())
+            is_free = wire(
+                m,
+                "is_free",
+                Cat(hits[each] for each in (*registers.counters, *WRITABLE) if each in hits).any(),
+            )
             allowed = wire(
-                m, "allowed", Mux(access.is_write, access.is_whole & (changes_slot | clears), readable)
+                m, "allowed", Mux(access.is_write, access.is_whole & (changes_slot | is_free), readable)
             )
             elapsed = Signal(range(_ANSWER + SETTLE_CLOCKS + 2))
             accepted = Signal()
@@ -99,6 +105,10 @@ class RegisterFile(Part):
             steps[model.REFUSED_WRITES] = access.done & access.is_write & ~accepted
             answers |= {each: _count(m, each, step, writes & hits[each]) for each, step in steps.items()}
             answers |= self._read_back(m, slot)
+            if registers.is_framed:
+                answers |= link_answers(
+                    m, self, access.word, {each: writes & hits[each] for each in WRITABLE}
+                )
             m.d.comb += [
                 access.refused.eq(~accepted),
                 access.answer.eq(
@@ -141,7 +151,7 @@ class RegisterFile(Part):
     def _is_busy(self, m: Module, slot: Value) -> Value:
         gate, inside = self.gate, []
         for index in range(self._registers.slots):
-            inside.append(count := Signal(range(_MOST_FRAMES_INSIDE + 1), name=f"frames_inside{index}"))
+            inside.append(count := Signal(range(MOST_FRAMES_INSIDE + 1), name=f"frames_inside{index}"))
             enters, leaves = (
                 gate.admitted & (gate.admitted_slot == index),
                 self.delivered & (self.delivered_slot == index),

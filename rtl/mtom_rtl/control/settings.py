@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
+from amaranth.hdl import Const, Module, Shape, ShapeLike, Signal, Value, ValueLike
 
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS, WORD_BYTES
 from mtom.control.register_map import FRAME, Register, RegisterMap
 from mtom.mapping.frame import Frame
-from mtom_rtl.parts.logic import lookup, wire
+from mtom_rtl.parts.divider import divide
+from mtom_rtl.parts.logic import lookup
 from mtom_rtl.parts.memories import Table
 from mtom_rtl.verilog.described import Pin, Pins, gives, section, takes
 
@@ -133,17 +134,9 @@ class Settings:
         """The quotient and the remainder of two values that follow from FRAME, a bit a clock."""
         if self._port is None:
             return Const(0, _DIVIDEND_BITS), Const(0, len(divisor))
-        m, quotient = self._m, Signal(_DIVIDEND_BITS, name=f"{name}_quotient", reset_less=True)
-        remainder = Signal(len(divisor), name=f"{name}_remainder", reset_less=True)
-        widened = Cat(quotient[-1], remainder)
-        with section(m, _DIVISIONS):
-            trial = wire(m, f"{name}_trial", widened - divisor)
-            with m.If(self.written(FRAME)):
-                m.d.sync += [quotient.eq(dividend), remainder.eq(0)]
-            with m.Else():
-                m.d.sync += quotient.eq(Cat(~trial[-1], quotient))
-                m.d.sync += remainder.eq(Mux(trial[-1], widened, trial))
-        return quotient, remainder
+        start = self.written(FRAME)
+        with section(self._m, _DIVISIONS):
+            return divide(self._m, name, dividend, divisor, start, _DIVIDEND_BITS)
 
     def table(
         self,

@@ -9,7 +9,7 @@ from mtom.fec import decoder as model
 from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
 from mtom_rtl.fec.decoder_datapath import DecoderDatapath
 from mtom_rtl.fec.decoder_loader import DecoderLoader
-from mtom_rtl.fec.decoder_sequencer import DecoderSequencer
+from mtom_rtl.fec.decoder_sequencer import HURRY, DecoderSequencer
 from mtom_rtl.fec.decoder_sizes import DecoderSizes
 from mtom_rtl.fec.decoder_stages import TITLES
 from mtom_rtl.fec.decoder_unloader import DecoderUnloader
@@ -27,10 +27,10 @@ class Decoder(Part):
     of their last use, so one rotator serves. The frame is counted, so the input's tlast is not read.
     """
 
-    def __init__(self, decoders: Sequence[model.Decoder]) -> None:
+    def __init__(self, decoders: Sequence[model.Decoder], *, can_hurry: bool = False) -> None:
         """They differ only in their codes, and tuser picks one for each frame."""
         decoder = decoders[0]
-        self._decoders = decoders
+        self._decoders, self._can_hurry = decoders, can_hurry
         super().__init__(
             {
                 "i": takes(
@@ -38,6 +38,7 @@ class Decoder(Part):
                     f"a codeword's LLRs in lane order, each {decoder.formats.llr}, and positive for a 0",
                 ),
                 "o": gives(beats(8 * decoder.message_bytes, PROFILE_STATUS), MESSAGE_BYTES),
+                **(HURRY | {"done": gives(1, "pulses when a frame is decoded")} if can_hurry else {}),
             }
         )
 
@@ -68,7 +69,7 @@ class Decoder(Part):
         """Loading and unloading steal the program's steps."""
         heading(m, "Control: the three parts hand frames on by counting them")
         m.submodules.loader = loader = DecoderLoader(self._decoders)
-        m.submodules.sequencer = sequencer = DecoderSequencer(self._decoders)
+        m.submodules.sequencer = sequencer = DecoderSequencer(self._decoders, can_hurry=self._can_hurry)
         m.submodules.unloader = unloader = DecoderUnloader(self._decoders)
         wiring.connect(m, wiring.flipped(self.i), loader.i)
         wiring.connect(m, unloader.o, wiring.flipped(self.o))
@@ -86,4 +87,10 @@ class Decoder(Part):
             sequencer.stolen.eq(loader.request | unloader.request),
             sequencer.settings.eq(Mux(bank, loader.settings[1], loader.settings[0])),
         ]
+        if self._can_hurry:
+            m.d.sync += [
+                sequencer.hurry.eq(self.hurry),
+                self.done.eq(sequencer.done),
+                self.was_cut.eq(sequencer.was_cut),
+            ]
         return loader, sequencer, unloader

@@ -19,6 +19,10 @@ from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
 _FETCH = stages.ISSUE - 1 - BankedMemory.LATENCY
+HURRY = {
+    "hurry": takes(1, "the iteration that is running is to be the frame's last"),
+    "was_cut": gives(1, "with done: that stopped the frame before its limit"),
+}
 
 
 class DecoderSequencer(Part):
@@ -29,7 +33,8 @@ class DecoderSequencer(Part):
     anew whenever that is low, so they need no reset.
     """
 
-    def __init__(self, decoders: Sequence[Decoder]) -> None:
+    def __init__(self, decoders: Sequence[Decoder], *, can_hurry: bool = False) -> None:
+        self._can_hurry = can_hurry
         self._decoders, sizes = decoders, DecoderSizes.of(decoders)
         self._cursor = Fields(
             layer=(range(sizes.layers), "its layer"),
@@ -54,6 +59,7 @@ class DecoderSequencer(Part):
                 "stolen": takes(1, "no step is issued in this clock"),
                 "unsettled": takes(1, "a check failed or a bit moved, in the step whose verdict is due"),
                 **(noise if decoders[0].gives_up_on_noise else {}),
+                **(HURRY if can_hurry else {}),
                 "running": gives(1, "a frame is being decoded"),
                 "frames_decoded": gives(2, "a count, modulo 4"),
                 "done": gives(1, "a frame has ended, and is counted in the next clock"),
@@ -192,8 +198,10 @@ class DecoderSequencer(Part):
         m.d.sync += [
             self.done.eq(stops),
             self.status.converged.eq(converged),
-            is_final.eq(iteration == limit),
+            is_final.eq((iteration == limit) | self.hurry if self._can_hurry else iteration == limit),
         ]
+        if self._can_hurry:
+            m.d.sync += self.was_cut.eq(~converged & is_final & (iteration != limit))
         goes_on = register(m, "goes_on", verdict_is_due)
         starts = wire(m, "starts", ~self.done & (draining == 0) & (self.frames_loaded != self.frames_decoded))
         m.d.sync += self.running.eq(Mux(self.running, ~stops, starts))

@@ -13,6 +13,8 @@ from mtom_rtl.fec.bch_decoder import BchDecoder, searched_bits
 from mtom_rtl.fec.bch_encoder import BchEncoder
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.encoder import Encoder
+from mtom_rtl.framing.frame_builder import FrameBuilder
+from mtom_rtl.framing.synchroniser import Synchroniser
 from mtom_rtl.mapping.deinterleaver import Deinterleaver
 from mtom_rtl.mapping.demapper import Demapper
 from mtom_rtl.mapping.demapper_lane import lane_latency
@@ -75,6 +77,10 @@ _BLOCKS = {
         "tx", lambda modem: DummyMux(modem.transmitter.dummy_mux, modem.registers), lambda _: DummyMux.LATENCY
     ),
     "mapper": Block("tx", lambda modem: mapper_of(modem, modem.symbols_per_clock), lambda _: Mapper.LATENCY),
+    "frame_builder": Block(
+        "tx", lambda modem: FrameBuilder(modem.framing, modem.registers.slots), lambda _: FrameBuilder.LATENCY
+    ),
+    "synchroniser": Block("rx", lambda modem: Synchroniser(modem.synchroniser, modem.registers)),
     "demapper": Block("rx", lambda modem: demapper_of(modem, modem.symbols_per_clock), demapper_latency),
     "dummy_removal": Block(
         "rx",
@@ -82,7 +88,7 @@ _BLOCKS = {
         lambda _: DummyRemoval.LATENCY,
     ),
     "deinterleaver": Block("rx", lambda modem: Deinterleaver(modem.receiver.deinterleaver, modem.registers)),
-    "decoder": Block("rx", lambda modem: Decoder(modem.receiver.decoders)),
+    "decoder": Block("rx", lambda modem: Decoder(modem.receiver.decoders, can_hurry=modem.is_framed)),
     "bch_decoder": Block("rx", bch_decoder_of),
     "e8_encoder": Block("voronoi", lambda modem: E8Encoder(modem.e8_codec), lambda _: E8Encoder.LATENCY),
     "e8_decoder": Block("voronoi", lambda modem: E8Decoder(modem.e8_codec), lambda _: E8Decoder.LATENCY),
@@ -91,9 +97,10 @@ TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
     tuple(name for name, block in _BLOCKS.items() if block.chain == chain)
     for chain in ("tx", "rx", "voronoi")
 )
-OUTER_BLOCKS = ("bch_encoder", "bch_decoder")
+OUTER_BLOCKS, FRAMING_BLOCKS = ("bch_encoder", "bch_decoder"), ("frame_builder", "synchroniser")
+_OPTIONAL_BLOCKS = OUTER_BLOCKS + FRAMING_BLOCKS + VORONOI_BLOCKS
 ALL_BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx", *VORONOI_BLOCKS)
-BLOCKS = tuple(each for each in ALL_BLOCKS if each not in OUTER_BLOCKS + VORONOI_BLOCKS)  # of every core
+BLOCKS = tuple(each for each in ALL_BLOCKS if each not in _OPTIONAL_BLOCKS)  # of every core
 BUILDERS: dict[str, Callable[[Modem], Part]] = {
     **{name: block.build for name, block in _BLOCKS.items()},
     "serial_mapper": partial(mapper_of, symbols=1),
@@ -104,6 +111,7 @@ BUILDERS: dict[str, Callable[[Modem], Part]] = {
 def blocks_of(design: Design) -> tuple[str, ...]:
     """Those that its core has."""
     optional = OUTER_BLOCKS * (design.outer_code == BCH) + VORONOI_BLOCKS * (design.voronoi is not None)
+    optional += FRAMING_BLOCKS * (design.framing is not None)
     return tuple(each for each in ALL_BLOCKS if each in BLOCKS + optional)
 
 

@@ -21,16 +21,20 @@ from mtom_rtl.control.layouts import (
     IQ,
     MESSAGE_BYTES,
     PAYLOAD_BYTES,
+    PROFILE_LINK,
     PROFILE_SCALE,
     PROFILE_STATUS,
     PROFILE_VERDICT,
+    SAMPLES,
     beats,
 )
 from mtom_rtl.control.settings import Settings, share_config
 from mtom_rtl.fec.scrambler import scrambled
+from mtom_rtl.framing.synchroniser import SAMPLES_MEANING
 from mtom_rtl.mapping.demapper import samples_meaning
 from mtom_rtl.mapping.shared_position import SharedPosition
 from mtom_rtl.modem.blocks import serial
+from mtom_rtl.modem.link_ends import LINK_STEPS, LinkEnds
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
 from mtom_rtl.parts.logic import fits
 from mtom_rtl.parts.pipeline import Pipeline
@@ -45,9 +49,12 @@ class Receiver(Part):
     def __init__(self, modem: Modem) -> None:
         self._modem = modem
         samples = takes(beats(IQ, PROFILE_SCALE), samples_meaning(modem.receiver.demapper.formats))
-        message = gives(beats(8 * modem.message_bytes, PROFILE_STATUS), MESSAGE_BYTES)
+        status, meaning = PROFILE_STATUS, MESSAGE_BYTES
         if modem.receiver.outer_codes:
-            message = gives(beats(8 * modem.message_bytes, PROFILE_VERDICT), PAYLOAD_BYTES)
+            status, meaning = PROFILE_VERDICT, PAYLOAD_BYTES
+        if modem.is_framed:
+            samples, status = takes(SAMPLES, SAMPLES_MEANING), PROFILE_LINK
+        message = gives(beats(8 * modem.message_bytes, status), meaning)
         super().__init__(top_ports(modem, samples, message))
 
     def elaborate(self, platform: Library | None) -> Module:
@@ -57,7 +64,13 @@ class Receiver(Part):
         steps |= (
             {BAD_FRAMES: 1, CORRECTED_BITS: MOST_ERRORS.bit_length()} if modem.receiver.outer_codes else {}
         )
-        shell = Shell(m, platform, self, modem, steps=steps)
+        if modem.is_framed:
+            shell = Shell(
+                m, platform, self, modem, steps=steps | LINK_STEPS, guarded=beats(IQ, PROFILE_SCALE)
+            )
+            link_ends = LinkEnds(m, self, shell, modem)
+        else:
+            shell = Shell(m, platform, self, modem, steps=steps)
         demapper, removal, deinterleaver, decoder = map(
             shell.place, (serial(modem, "demapper"), "dummy_removal", "deinterleaver", "decoder")
         )
@@ -83,7 +96,11 @@ class Receiver(Part):
             self._connect_with_settings(m, shell, message, between.i, "message")
             wiring.connect(m, between.o, outer.i)
             message = outer.o
-        wiring.connect(m, scrambled(m, modem.receiver.scrambler, message), wiring.flipped(self.o))
+        message = scrambled(m, modem.receiver.scrambler, message)
+        if modem.is_framed:
+            link_ends.finish(deinterleaver.o, decoder, message)
+        else:
+            wiring.connect(m, message, wiring.flipped(self.o))
         self._count(m, shell, removal.o)
         return m
 

@@ -7,10 +7,13 @@ from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.bch_decoder import solving_clocks
 from mtom_rtl.fec.bch_encoder import BchEncoder
+from mtom_rtl.framing.frame_builder import FrameBuilder
+from mtom_rtl.framing.synchroniser import synchroniser_delay
 from mtom_rtl.modem.blocks import demapper_latency
 
 # The short pipelines and hand-overs along each chain, and between two frames in the decoder.
 _TX_STAGES, _RX_STAGES, _DECODER_STAGES = 25, 70, 35
+_HANDOVER_STAGES = 100
 LATENCY_TOLERANCE = 40  # clocks, by which a top's may differ
 
 
@@ -18,6 +21,31 @@ def decoder_overhead(decoder: Decoder) -> int:
     """What a frame costs beyond its iterations, while the frames before and after it move beside it."""
     columns = (decoder.code.n + decoder.code.k) // decoder.lanes
     return columns + len(decoder.schedule.program.opening.steps) + _DECODER_STAGES
+
+
+def handover_clocks(decoder: Decoder) -> int:
+    """From a frame's last iteration until the frame that takes its bank has left the de-interleaver."""
+    code, beat_bits = decoder.code, min(8 * decoder.message_bytes, LLRS_PER_BEAT)
+    return code.k // beat_bits + (code.n - code.k) // LLRS_PER_BEAT + _HANDOVER_STAGES
+
+
+def hurry_notice(modem: Modem) -> int:
+    """The most clocks from a hurry until the de-interleaver has room for a frame."""
+    decoders = modem.receiver.decoders
+    ending = max(each.schedule.program.cycles_per_iteration + decoder_overhead(each) for each in decoders)
+    unloading = max(each.code.k // (8 * each.message_bytes) for each in decoders)
+    loading = max(each.code.n for each in decoders) // LLRS_PER_BEAT
+    handover = max(map(handover_clocks, decoders))
+    # With one code the loading follows the unloading, column by column. With several it may come after it.
+    return ending + (handover if len(decoders) == 1 else unloading + loading + _HANDOVER_STAGES)
+
+
+def shortest_frame(modem: Modem) -> int:
+    """In data symbols, of any profile that the core can hold."""
+    registers = modem.registers
+    if registers.rewritable:
+        return min(code.n for code in registers.codes) // registers.bits
+    return min(each.frame.symbols for each in modem.profiles)
 
 
 @dataclass(frozen=True)
@@ -44,12 +72,19 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     if outer_codes:  # for a frame that has no errors left
         encoding = BchEncoder.LATENCY
         checking = code.k // (8 * modem.message_bytes) + solving_clocks(outer_codes, code.bch_errors)
+    building, finding = 0, 0
+    if modem.is_framed:
+        clocks = max(clocks, length := modem.framing.sent_length(frame.symbols))
+        building = FrameBuilder.LATENCY - 1
+        finding = length - frame.symbols + synchroniser_delay(modem.synchroniser, modem.registers)
     return ProfileTiming(
         tx_latency=encoding
+        + building
         + first_group
         + modem.transmitter.encoder_of(profile).most_clocks_per_frame
         + _TX_STAGES,
-        rx_latency=frame.symbols
+        rx_latency=finding
+        + frame.symbols
         + demapper_latency(modem)
         + code.n // LLRS_PER_BEAT
         + opening

@@ -10,6 +10,8 @@ from mtom.control.register_map import FAULTS, FRAMES, Register
 from mtom.modem.modem import Modem
 from mtom_rtl.control.axi_lite import register_port
 from mtom_rtl.control.framer import FRAME_ERRORS, Framer
+from mtom_rtl.control.layouts import NO_PROFILE
+from mtom_rtl.control.link_registers import IRQ
 from mtom_rtl.control.register_file import RegisterFile
 from mtom_rtl.control.settings import share_config
 from mtom_rtl.modem.blocks import BUILDERS
@@ -19,11 +21,15 @@ from mtom_rtl.verilog.library import Library, place_block
 
 
 def top_ports(modem: Modem, i: Pin, o: Pin) -> dict[str, Pin]:
-    return {"i": i, "o": o, "s_axil": register_port(modem.registers.address_bits), **FRAME_ERRORS}
+    ports = {"i": i, "o": o, "s_axil": register_port(modem.registers.address_bits), **FRAME_ERRORS}
+    return ports | IRQ if modem.is_framed else ports
 
 
 class Shell:
-    """`frames` is the top's input, once it is guarded. `steps` names a receiver's further counters."""
+    """`frames` is the top's input, once it is guarded. `steps` names a receiver's further counters.
+
+    If `guarded` is given, the guard takes such beats, and its input is left to the caller.
+    """
 
     def __init__(
         self,
@@ -34,30 +40,44 @@ class Shell:
         *,
         lengths: Sequence[int] = (),
         steps: Mapping[Register, int] | None = None,
+        guarded: stream.Signature | None = None,
     ) -> None:
         self._m, self._library, self._modem = m, library, modem
         frames = [profile.frame for profile in modem.profiles]
         heading(m, "The guard on the input, and the registers")
-        m.submodules.framer = framer = Framer(top.i.signature.flip(), frames, modem.registers, lengths)
+        m.submodules.framer = self.guard = framer = Framer(
+            guarded or top.i.signature.flip(), frames, modem.registers, lengths
+        )
         m.submodules.registers = self.registers = registers = RegisterFile(
             modem, {FRAMES: 1, FAULTS: 1, **(steps or {})}, is_receiver=steps is not None
         )
-        wiring.connect(m, wiring.flipped(top.i), framer.i)
+        if guarded is None:
+            wiring.connect(m, wiring.flipped(top.i), framer.i)
         wiring.connect(m, wiring.flipped(top.s_axil), registers.s_axil)
         wiring.connect(m, registers.gate, framer.gate)
         share_config(m, registers, framer)
         self.frames, self.delivers = framer.o, moves(top.o) & top.o.payload.last
+        if modem.is_framed:
+            self.delivers &= top.o.payload.user.profile != NO_PROFILE
+            m.d.comb += top.irq.eq(registers.irq)
         m.d.comb += [getattr(top, name).eq(getattr(framer, name)) for name in FRAME_ERRORS]
         m.d.sync += [
             registers.delivered.eq(self.delivers),
             registers.delivered_slot.eq(top.o.payload.user.profile),
         ]
         self.count(FRAMES, self.delivers)
-        self.count(FAULTS, Cat(getattr(framer, name) for name in FRAME_ERRORS).any())
+        self.count(FAULTS, is_faulty := Cat(getattr(framer, name) for name in FRAME_ERRORS).any())
+        if modem.is_framed:
+            self.report("frame", self.delivers)
+            self.report("fault", is_faulty)
 
     def count(self, counter: Register, step: Value) -> None:
         with section(self._m, "What the counters count"):
             self._m.d.sync += getattr(self.registers, counter.name.lower()).eq(step)
+
+    def report(self, event: str, pulse: Value) -> None:
+        with section(self._m, "What may raise the interrupt"):
+            self._m.d.sync += self.registers.events[event].eq(pulse)
 
     def place(self, kind: str) -> Any:
         heading(self._m, "The chain of blocks")

@@ -4,7 +4,7 @@ from amaranth.hdl import Module
 from amaranth.lib import wiring
 
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, PAYLOAD_BYTES, beats
+from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, beats
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
@@ -18,7 +18,8 @@ class Transmitter(Part):
 
     def __init__(self, modem: Modem) -> None:
         self._modem = modem
-        symbols = gives(beats(IQ), f"a symbol, as {modem.transmitter.mapper.point}")
+        dummies = f"; a dummy frame's profile is {NO_PROFILE}" * modem.is_framed
+        symbols = gives(beats(IQ), f"a symbol, as {modem.transmitter.mapper.point}{dummies}")
         meaning = PAYLOAD_BYTES if modem.transmitter.outer_codes else MESSAGE_BYTES
         super().__init__(top_ports(modem, takes(beats(8 * modem.message_bytes), meaning), symbols))
 
@@ -38,5 +39,11 @@ class Transmitter(Part):
         for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
             wiring.connect(m, run, position)
         connect_by_name(m, dummy_mux.o, mapper.i)
-        connect_by_name(m, mapper.o, buffered_output(m, self.o))
+        if modem.is_framed:
+            builder = shell.place("frame_builder")
+            connect_by_name(m, mapper.o, builder.i)
+            wiring.connect(m, builder.o, wiring.flipped(self.o))
+            m.d.comb += builder.fills.eq(shell.registers.dummy_frames)
+        else:
+            connect_by_name(m, mapper.o, buffered_output(m, self.o))
         return m

@@ -57,7 +57,7 @@ def _stream_ports(
     if is_inner:
         yield from _data_ports(name, is_input, payload, meaning, name, is_inner)
     else:
-        for field in ("data", "user", "last"):
+        for field in (each for each in ("data", "user", "last") if each in payload.shape().members):
             word, own = payload[field], payload.shape().described[field][1]
             width = -(-len(Value.cast(word)) // 8) * 8 if field == "data" else len(Value.cast(word))
             text = _with_format(meaning if field == "data" else own, word.shape(), width)

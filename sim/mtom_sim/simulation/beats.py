@@ -11,8 +11,11 @@ from numpy.typing import ArrayLike
 from mtom.fec.bch import Checked
 from mtom.fec.codes import SLICE, Code
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoded
+from mtom.framing.levels import SNR
+from mtom.framing.synchroniser import Found
 from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.arrays import Bits, Integers
+from mtom.numerics.cordic import wrapped
 from mtom_sim.simulation.scenario import Packet, Packets
 
 
@@ -82,6 +85,37 @@ def status_word(decoded: Decoded | Checked, profile: int) -> int:
 
 def decoded_packet(decoded: Decoded | Checked, message_bytes: int, profile: int) -> Packet:
     return message_packet(decoded.message, message_bytes, status_word(decoded, profile))
+
+
+def sample_packet(words: Integers) -> Packet:
+    """For a port with no tuser."""
+    return Packet((words[:, 0] & 0xFFFF | (words[:, 1] & 0xFFFF) << PORT_BITS).tolist(), [0] * len(words))
+
+
+def _findings(snrs: ArrayLike, sequence: int) -> Integers:
+    words: Integers = np.asarray(snrs) & 0xFFF | sequence << 12
+    return words
+
+
+def found_packet(found: Found) -> Packet:
+    return packet(
+        found.samples, PORT_BITS, found.slot | found.scales << 8 | _findings(found.snrs, found.sequence) << 24
+    )
+
+
+def link_packet(
+    decoded: Decoded | Checked, message_bytes: int, found: Found, *, cut_short: bool = False
+) -> Packet:
+    """A frame as it leaves a receiver with framing."""
+    status = status_word(decoded, found.slot) | (isinstance(decoded, Decoded) and decoded.converged) << 17
+    findings = int(_findings(found.snrs[-1], found.sequence))
+    return message_packet(decoded.message, message_bytes, status | cut_short << 22 | findings << 23)
+
+
+def findings_of(beats: Packet) -> tuple[bool, float, int]:
+    """Whether the backlog cut a frame short, its SNR in dB, and its sequence number."""
+    status = beats.tuser[0]
+    return bool(status >> 22 & 1), wrapped(status >> 23, SNR.bits) * SNR.step, status >> 35
 
 
 def status_of(beats: Packet) -> tuple[int, bool]:

@@ -22,6 +22,7 @@ from mtom_sim.simulation.harness_registers import register_driver
 from mtom_sim.simulation.harness_streams import BenchError, Stream
 from mtom_sim.simulation.scenario import (
     FRAME_EDGE_EVENTS,
+    LEVEL_INPUTS,
     OUTCOMES_FILE,
     PLAN_FILE,
     PROGRESS_FILE,
@@ -58,6 +59,7 @@ class Bench:
         for number, act in enumerate(self.scenario.acts):
             try:
                 if act.reset:
+                    self._set_levels(None)
                     await self._reset()
                 await self._play(act, number)
             except BenchError as error:
@@ -97,8 +99,10 @@ class Bench:
     async def _play(self, act: Act, number: int) -> None:
         counters = {name: self._counter(name) for name in act.pulses}
         counted = {name: int(counter.count.value) for name, counter in counters.items()}
+        records = PLAN.record or act.is_open_ended
         for stream in self.streams.values():
-            stream.prepare(act, random.Random(self.rng.random()), PLAN.record and not stream.is_input)
+            stream.prepare(act, random.Random(self.rng.random()), records and not stream.is_input)
+        self._set_levels(act)
         accessing = cocotb.start_soon(self._access(act))
         self.dut.bench_start.value = 1
         await FallingEdge(self.dut.clk)
@@ -118,6 +122,11 @@ class Bench:
         if not act.cut_after:
             pulses = {name: int(counter.count.value) - counted[name] for name, counter in counters.items()}
             self._conclude(act, last_move, pulses, is_first=number == 0)
+
+    def _set_levels(self, act: Act | None) -> None:
+        for name in LEVEL_INPUTS:
+            if hasattr(self.dut, name):
+                getattr(self.dut, name).value = act.levels.get(name, 0) if act else 0
 
     def _counter(self, name: str) -> Any:
         if not hasattr(self.dut, f"{name}_counter"):
@@ -140,7 +149,7 @@ class Bench:
             clock, last_access = self._clock, int(self._accessed_ns - self._started_ns) // _PERIOD_NS + 1
             last_move = max(int(self.dut.bench_last_move.value), last_access)
             if self.dut.bench_is_finished.value and accessing.done():
-                clocks = last_move + _LINGER - clock
+                clocks = last_move + (self.scenario.patience if act.is_open_ended else _LINGER) - clock
             elif clock > max(last_move, act.clog_clocks) + self.scenario.patience:
                 raise BenchError(
                     f"nothing moved for {self.scenario.patience} clocks; waiting for {self._awaited}"
@@ -162,7 +171,7 @@ class Bench:
 
     def _conclude(self, act: Act, last_move: int, pulses: dict[str, int], *, is_first: bool) -> None:
         for stream in self.streams.values():
-            if stream.moved != stream.beats:
+            if stream.moved != stream.beats and not stream.is_open_ended:
                 raise BenchError(f"{stream}: its player stopped, with {stream.beats} beats in its script")
         if act.most_clocks is not None and last_move > act.most_clocks:
             raise BenchError(f"the frames took {last_move} clocks, and {act.most_clocks} must be enough")
@@ -179,7 +188,7 @@ class Bench:
             self.outcome.latency = first_out - first_in
         frames = {name: list(stream.recording()) for name, stream in self.streams.items()}
         self.outcome.frame_ends = {name: [clock for clock, _ in each] for name, each in frames.items()}
-        if PLAN.record:
+        if PLAN.record or act.is_open_ended:
             self.outcome.recorded = {name: [packet for _, packet in frames[name]] for name in act.outputs}
 
     def _report(self, number: int) -> None:

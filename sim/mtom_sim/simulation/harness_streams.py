@@ -66,14 +66,14 @@ class Stream:
 
     def __init__(self, dut: Any, name: str, is_input: bool) -> None:
         if not hasattr(dut, name):
-            raise BenchError(f"the module has no stream {name} with tdata, tuser, tlast, tvalid and tready")
+            raise BenchError(f"the module has no stream {name} with tdata, tvalid and tready")
         self.name, self.is_input, self._player = name, is_input, getattr(dut, name)
         self._bus = AxiStreamBus.from_prefix(self._player, "seen")
         self._witness = AxiStreamMonitor(self._bus, dut.clk, dut.rst, byte_lanes=1)
         self._data_bits, self._user_bits = len(self._bus.tdata), len(self._bus.tuser)
         self._handshake = f"{name}_{'tready' if is_input else 'tvalid'}"
         self._packets: list[Packet] = []
-        self._starts = [0]
+        self._starts, self.is_open_ended = [0], False
 
     def __str__(self) -> str:
         return "{} frame {} beat {}".format(self.name, *self._place)
@@ -108,7 +108,18 @@ class Stream:
         self._witness.clear()
         gapless = act.gapless.beats if act.gapless and act.gapless.port == self.name else 0
         clog_clocks = 0 if self.is_input else act.clog_clocks
-        settings = self.beats, clog_clocks, gapless, rng.randrange(1, 1 << 32), act.jitter, records
+        self.is_open_ended = act.is_open_ended and not self.is_input
+        pace = round(act.clocks_per_beat * _CERTAIN)
+        settings = (
+            self.beats,
+            clog_clocks,
+            gapless,
+            rng.randrange(1, 1 << 32),
+            act.jitter,
+            records,
+            self.is_open_ended,
+            pace,
+        )
         with Path(f"{self.name}.beats").open("w") as script:
             print(*(f"{each:x}" for each in settings), file=script)
             for packet in self._packets:
@@ -166,6 +177,8 @@ class Stream:
 
     def check_witness(self) -> None:
         """It must have seen the chosen beats of each frame that has ended, and no others."""
+        if self.is_open_ended:
+            return
         for frame, packet in enumerate(self._packets[: self._place[0]]):
             seen = None if self._witness.empty() else self._witness.recv_nowait(compact=False)
             chosen = [(packet.tdata[beat], packet.tuser[beat]) for beat in _witnessed(len(packet.tdata))]

@@ -27,7 +27,8 @@ module bench_player #(
 
   // The script's first line, and its next beat.
   reg [31:0] beats, clog_clocks, gapless_beats, noise;
-  reg jitters, records;
+  reg [31:0] pace;  // the least clocks from one beat of an input to the next, in 256ths
+  reg jitters, records, is_open_ended;
   reg is_first, is_last, is_near_an_edge, is_witnessed;
   reg [BITS-1:0] scripted;
 
@@ -43,7 +44,7 @@ module bench_player #(
 
   integer script, spells, log, status, place;
   reg is_playing, willing, has_failed, shows, pauses, was_refused;
-  reg [31:0] spell_clocks, spell_odds;
+  reg [31:0] spell_clocks, spell_odds, owed;
   reg [BITS+31:0] garbage;
 
   initial begin
@@ -93,8 +94,9 @@ module bench_player #(
       if (is_playing) begin
         spells = $fopen({port_name, ".spells"}, "r");
         log = $fopen({port_name, ".moved"}, "w");
-        status = $fscanf(script, "%h %h %h %h %h %h", beats, clog_clocks, gapless_beats, noise, jitters, records);
-        {moved, first_move, held, held_first, held_last, spell_clocks} = 0;
+        status = $fscanf(script, "%h %h %h %h %h %h %h %h",
+          beats, clog_clocks, gapless_beats, noise, jitters, records, is_open_ended, pace);
+        {moved, first_move, held, held_first, held_last, spell_clocks, owed} = 0;
         {pauses, was_refused} = 0;
         read_beat;
       end
@@ -115,12 +117,14 @@ module bench_player #(
   task watch;
     if (handshake !== 1'b0 && handshake !== 1'b1) fail(UNKNOWN);
     else if (!GIVES && was_refused && !tvalid) fail(WITHDRAWN);
-    else if (!GIVES && tvalid && moved == beats) fail(SURPLUS);
-    else if (!GIVES && tvalid && beat !== scripted) fail(MISMATCH);
+    else if (!GIVES && tvalid && is_open_ended && beat - beat !== 0) fail(UNKNOWN);
+    else if (!GIVES && tvalid && !is_open_ended && moved == beats) fail(SURPLUS);
+    else if (!GIVES && tvalid && !is_open_ended && beat !== scripted) fail(MISMATCH);
     else if (tvalid && tready) begin
       if (moved == 0) first_move = clock;
       if (records || beat[BITS-1]) $fwrite(log, "%h %h\n", clock, beat);
       moved = moved + 1;
+      owed = owed + pace;
       was_refused = 0;
       read_beat;
     end else if (moved != 0 && moved < gapless_beats) fail(GAP);
@@ -148,11 +152,12 @@ module bench_player #(
   task drive;
     begin
       if (jitters) choose_pause;
+      if (owed >= 256) owed = owed - 256;
       // A sink may wait for tvalid, so tvalid must not wait for tready.
       if (!GIVES && jitters && moved == 0 && !was_refused) willing <= 0;
       else if (!GIVES) willing <= !pauses && (start ? 0 : clock) >= clog_clocks;
       else if (!was_refused) begin
-        willing <= !pauses && moved < beats;
+        willing <= !pauses && owed < 256 && moved < beats;
         // Only tvalid may matter now. After the last beat the garbage changes seldom, as each change is work.
         if (pauses && (moved < beats || spell_clocks == 0)) begin
           for (place = 0; place < BITS; place = place + 32) begin
@@ -163,7 +168,7 @@ module bench_player #(
         end else if (moved < beats) offer <= scripted;
       end
       shows <= is_witnessed;
-      is_finished <= moved == beats;
+      is_finished <= moved == beats || is_open_ended;
     end
   endtask
 

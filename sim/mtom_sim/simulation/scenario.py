@@ -1,15 +1,19 @@
 """What a bench asks of the cocotb harness, and what the harness reports. Both cross over as JSON."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
 
 # In the simulator's working folder.
 PLAN_FILE, OUTCOMES_FILE, PROGRESS_FILE = "plan.json", "outcomes.jsonl", "progress.txt"
+LEVEL_INPUTS = ("fills", "hurry")
 
 
 @dataclass(frozen=True)
 class Packet:
-    """The beats of one frame on one port. tlast is high on the final one."""
+    """The beats of one frame on one port. tlast, if the port has it, is high on the final one."""
 
     tdata: list[int]
     tuser: list[int]
@@ -55,6 +59,9 @@ class Act:
     pulses: dict[str, int] = field(default_factory=dict)  # for how many clocks each fault output is high
     accesses: list[Access] = field(default_factory=list)
     reset: bool = True
+    clocks_per_beat: float = 1  # on the inputs, at least
+    levels: dict[str, int] = field(default_factory=dict)  # of the LEVEL_INPUTS, which are otherwise 0
+    is_open_ended: bool = False  # the outputs depend on timing: they are recorded, and `judge` checks them
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,8 @@ class Scenario:
     name: str
     acts: list[Act]
     patience: int = 2000  # clocks in which nothing moves, before the core counts as hung
+    # What is wrong with the beats of the last act, or nothing. It stays on this side of the simulator.
+    judge: Annotated[Callable[[Packets], str] | None, Field(exclude=True)] = None
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ def simulate(
         if build is not None and "cocotb.regression" not in log.read_text(errors="replace"):
             raise ToolError(f"{simulator} did not start: {first_error(log)}; its build is in {build}")
         played = {outcome.scenario: outcome for outcome in outcomes}
+        for scenario in plan.scenarios:
+            _judge(plan, scenario, played.get(scenario.name))
         cause = first_error(log)
         if keep is not None:
             keep.parent.mkdir(parents=True, exist_ok=True)
@@ -51,6 +53,11 @@ def simulate(
         or Outcome(plan.block, name, f"{plan.block}, {name}: {trouble}: {cause} (seed {plan.seed})")
         for name in (scenario.name for scenario in plan.scenarios)
     ]
+
+
+def _judge(plan: Plan, scenario: Scenario, outcome: Outcome | None) -> None:
+    if scenario.judge and outcome and not outcome.failure and (fault := scenario.judge(outcome.recorded)):
+        outcome.failure = f"{plan.block}, {scenario.name}: {fault} (seed {plan.seed})"
 
 
 def record(

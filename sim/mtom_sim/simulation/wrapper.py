@@ -7,6 +7,7 @@ from typing import NamedTuple
 TOP, PLAYER = "bench_top", "bench_player"
 PLAYERS = Path(__file__).with_name("players.v")
 _STREAM_SIGNALS = ("tlast", "tuser", "tdata", "tvalid", "tready")
+_OPTIONAL_SIGNALS = ("tlast", "tuser")  # of an input; its player then drives wires that go nowhere
 # So that slang reads the ports as each simulator will.
 _DIALECTS = {"verilator": "`define VERILATOR", "icarus": '`define __ICARUS__\n`begin_keywords "1364-2005"'}
 _READ, _WRITE = "/* verilator public_flat_rd */", "/* verilator public_flat_rw */"
@@ -41,7 +42,10 @@ def wrapped(sources: Mapping[str, str], top: str, simulator: str) -> dict[str, s
 
 def _wrapper(top: str, pins: Mapping[str, Pin]) -> str:
     """Only cocotb's own signals are public, since Verilator evaluates again whatever those could change."""
-    prefixes = (name.removesuffix("_tvalid") for name in pins if name.endswith("_tvalid"))
+    prefixes = [name.removesuffix("_tvalid") for name in pins if name.endswith("_tvalid")]
+    connections = ", ".join(f".{name}({name})" for name in pins)
+    inputs = (each for each in prefixes if pins[f"{each}_tvalid"].is_input)
+    pins = {f"{each}_{signal}": Pin(True, 1) for each in inputs for signal in _OPTIONAL_SIGNALS} | dict(pins)
     streams = [each for each in prefixes if all(f"{each}_{signal}" in pins for signal in _STREAM_SIGNALS)]
     played = [f"{stream}_{signal}" for stream in streams for signal in _STREAM_SIGNALS]
     others = {"clk": Pin(True, 1), "rst": Pin(True, 1), "bench_start": Pin(True, 1)}
@@ -62,7 +66,7 @@ def _wrapper(top: str, pins: Mapping[str, Pin]) -> str:
         f"  wire bench_is_finished {_READ} = &bench_finished;",
         f"  wire bench_is_faulty {_READ} = |bench_faulty;",
         *(f"  wire {_bits(pins[name])}{name};" for name in played),
-        f"  {top} bench_core({', '.join(f'.{name}({name})' for name in pins)});",
+        f"  {top} bench_core({connections});",
         *(line for number, each in enumerate(streams, 1) for line in _player(each, number, pins)),
         *(f"  bench_counter {name}_counter(clk, rst, bench_start, bench_clock, {name});" for name in flags),
         "  always @(posedge clk) begin",

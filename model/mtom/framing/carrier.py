@@ -1,0 +1,136 @@
+"""The carrier's frequency and phase. `mtom_rtl.framing.carrier` has the same stages.
+
+An oscillator takes the frequency out. What is left of the phase is the angle of the known symbols' sum under
+a triangular window. Between blocks of pilots that is a linear interpolation, and over single pilots it is
+nearly the best smoothing of a phase walk. As that angle moves, it steers the oscillator.
+
+Pilots cannot tell frequencies apart that differ by one turn from each to the next. So when the oscillator
+is half as far as that from the headers' mean frequency, it is set to that mean.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtom.framing.header import HEADER_SYMBOLS
+from mtom.framing.header_reader import FINE, FREQUENCY
+from mtom.framing.layout import Pilots
+from mtom.framing.tracker import READING_SAMPLES, Header
+from mtom.numerics.arrays import Flags, Integers
+from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, RADIUS_GAIN, phasors, polar, wrapped
+
+TICK = 32  # samples that share one phase
+STEERING_SAMPLES = 512  # between two changes of the oscillator
+STEERING_LAG = 1  # ticks that come too late for a change
+COMPARISON_LAG = 4  # samples before a header, at which its mean is set against the oscillator
+SMOOTHINGS = 256, 1792  # the shortest and the longest
+FAINTEST_RADIUS = 32  # below it the window is as good as empty, and the phase is held
+
+
+def default_smoothing(pilots: Pilots) -> int:
+    """From one block to the next, or else what suits a walk of 4e-6 rad² a symbol at 16 dB."""
+    return 1536 if pilots.length > 1 else round(math.sqrt(21 * sum(pilots))) * TICK
+
+
+@dataclass(frozen=True)
+class Window:
+    """It reaches `smoothing` samples to each side."""
+
+    pilots: Pilots
+    smoothing: int
+
+    @property
+    def ticks(self) -> int:
+        return self.smoothing // TICK
+
+    @property
+    def header_stride(self) -> int:
+        """Only some of a header's symbols count, or it would outweigh pilots that are nearer."""
+        return 2 if self.pilots.length > 1 else 4
+
+    @property
+    def most_known(self) -> int:
+        """In `smoothing` samples."""
+        frames = (self.smoothing + HEADER_SYMBOLS) // READING_SAMPLES + 1
+        pilots = (self.smoothing // sum(self.pilots) + 1) * self.pilots.length
+        return frames * -(-HEADER_SYMBOLS // self.header_stride) + pilots
+
+    @property
+    def dropped_bits(self) -> int:
+        return max(0, (self.most_known * self.ticks * FINE[1]).bit_length() + 1 - INPUT_BITS)
+
+    @property
+    def steering_radius(self) -> int:
+        """A third of what clean pilots give. After a slip the places hold data, which must not steer."""
+        pilots = self.smoothing * self.pilots.length / sum(self.pilots)
+        return round(pilots * self.ticks * FINE[1] * RADIUS_GAIN / 3) >> self.dropped_bits
+
+    @property
+    def widest_offset(self) -> int:
+        return (1 << FREQUENCY.fraction - 1) // self.smoothing
+
+
+class Carrier:
+    """Phases go in, and come out later without the carrier's."""
+
+    def __init__(self, window: Window) -> None:
+        self._window = window
+        self._headers: deque[Header] = deque()
+        self._phases, self._counts = np.zeros(0, np.int64), np.zeros(0, bool)
+        self._sample = self._oscillator = self._angle = 0
+        self._waiting = np.zeros(0, np.int64)  # for their angles
+        self._sums = np.zeros((2 * window.ticks - 2, 2), np.int64)
+        self._triangle = np.convolve(*[np.ones(window.ticks, np.int64)] * 2)
+        self._moves = [0] * STEERING_LAG
+        self._early_ticks = window.ticks - 1  # whose windows lie around samples before the first
+        self.frequency = 0
+
+    def push(self, phases: Integers, counts: Flags, headers: Iterable[Header]) -> Integers:
+        """`phases` have lost the turns of their frame's pattern. Those that `counts` marks should be 0."""
+        self._headers += headers
+        self._phases = np.concatenate([self._phases, phases])
+        self._counts = np.concatenate([self._counts, counts])
+        done = [np.zeros(0, np.int64)]
+        while len(self._phases) >= STEERING_SAMPLES:
+            phases, self._phases = np.split(self._phases, [STEERING_SAMPLES])
+            counts, self._counts = np.split(self._counts, [STEERING_SAMPLES])
+            steadied = phases - self._oscillate() & (1 << PHASE_BITS) - 1
+            angles = self._angles(steadied, counts)[self._early_ticks :]
+            self._early_ticks = max(0, self._early_ticks - STEERING_SAMPLES // TICK)
+            ready, self._waiting = np.split(np.concatenate([self._waiting, steadied]), [TICK * len(angles)])
+            done.append(ready - np.repeat(angles, TICK) & (1 << PHASE_BITS) - 1)
+        return np.concatenate(done)
+
+    def _oscillate(self) -> Integers:
+        """The oscillator's phases, from one change to the next."""
+        before, steering = self.frequency, sum(self._moves[:-STEERING_LAG])
+        self.frequency = wrapped(before + steering, FREQUENCY.bits)
+        self._moves = self._moves[-STEERING_LAG:]
+        frequencies = np.full(STEERING_SAMPLES, self.frequency)
+        if self._headers and (place := self._headers[0].start - self._sample) < STEERING_SAMPLES:
+            mean, widest = self._headers.popleft().frequency, self._window.widest_offset
+            seen = before if place < COMPARISON_LAG else self.frequency
+            if not -widest <= wrapped(mean - seen, FREQUENCY.bits) < widest:
+                frequencies[place:] = self.frequency = mean
+        phases = self._oscillator + np.cumsum(frequencies)
+        self._oscillator = int(phases[-1]) % (1 << FREQUENCY.fraction)
+        self._sample += STEERING_SAMPLES
+        shown: Integers = phases - frequencies >> FREQUENCY.fraction - PHASE_BITS
+        return shown
+
+    def _angles(self, phases: Integers, counts: Flags) -> Integers:
+        """One for each tick, of the window that ends with it."""
+        known = phasors(*FINE)[phases >> PHASE_BITS - FINE[0]] * counts[:, None]
+        sums = np.concatenate([self._sums, known.reshape(-1, TICK, 2).sum(axis=1)])
+        self._sums = sums[-len(self._sums) :]
+        i, q = (np.convolve(axis, self._triangle, "valid") >> self._window.dropped_bits for axis in sums.T)
+        radii, found = polar(i, q)
+        angles, steering_radius = [], self._window.steering_radius
+        for radius, angle in zip(radii.tolist(), found.tolist(), strict=True):
+            self._moves.append(wrapped(angle - self._angle, PHASE_BITS) * (radius >= steering_radius))
+            self._angle = angle if radius >= FAINTEST_RADIUS else self._angle
+            angles.append(self._angle)
+        return np.array(angles)

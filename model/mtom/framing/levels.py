@@ -1,0 +1,90 @@
+"""The gain and the noise, from the known symbols. `mtom_rtl.framing.levels` has the same stages.
+
+Both are renewed after the header and after every 36 pilots. The gain comes from the present frame alone, so
+it follows a step at once. The noise needs more symbols, so it is averaged over frames until it jumps.
+"""
+
+import math
+
+import numpy as np
+
+from mtom.framing.header import HEADER_SYMBOLS
+from mtom.numerics.arrays import Flags, Integers
+from mtom.numerics.fixed import Format
+
+PILOTS_AN_UPDATE = 36
+GAIN, LEVELLED, ERROR = Format(17, 12, signed=False), Format(16, 12), Format(12, 9)
+RATIO = Format(22, 8, signed=False)  # 1/N0
+SNR = Format(12, 4)  # in dB
+COUNT_BITS = 10  # when the noise has been summed over 2^10 symbols, the sum is halved
+RATIO_SHIFT = 2 * ERROR.fraction + RATIO.fraction
+# The samples after an update from which on its results hold. The gain is there for the header itself.
+GAIN_LAG, RATIO_LAG, SNR_LAG = 1 - HEADER_SYMBOLS, 48, 80
+
+DB_FRACTION, MANTISSA_BITS = 8, 6
+OCTAVE_DB = round(10 * math.log10(2) * (1 << DB_FRACTION))
+TOP_DB = (RATIO.bits - 1 - RATIO.fraction) * OCTAVE_DB + (1 << DB_FRACTION - SNR.fraction - 1)
+MANTISSAS_DB = tuple(
+    round(10 * math.log10(1 + (each + 0.5) / (1 << MANTISSA_BITS)) * (1 << DB_FRACTION))
+    for each in range(1 << MANTISSA_BITS)
+)
+
+
+def snr_word(ratio: int) -> int:
+    ratio |= 1
+    shifts = RATIO.bits - ratio.bit_length()
+    mantissa = ratio << shifts >> RATIO.bits - 1 - MANTISSA_BITS & (1 << MANTISSA_BITS) - 1
+    return TOP_DB - shifts * OCTAVE_DB + MANTISSAS_DB[mantissa] >> DB_FRACTION - SNR.fraction
+
+
+def _quotient(dividend: int, divisor: int, form: Format) -> int:
+    return min(dividend // divisor, form.largest) if divisor > 0 else form.largest
+
+
+def _held(before: int, values: list[int], starts: Integers, count: int) -> Integers:
+    """For each of `count` samples, the latest value that has started."""
+    return np.array([before, *values])[np.searchsorted(starts, np.arange(count), "right")]
+
+
+class Levels:
+    """Takes one frame after another, with the known symbols turned onto the I axis."""
+
+    def __init__(self, amplitude: int) -> None:
+        """That of a known symbol, in LEVELLED."""
+        self._amplitude = amplitude
+        self._energy = self._count = self.ratio = 0
+
+    def level(self, samples: Integers, is_known: Flags) -> tuple[Integers, Integers, Integers]:
+        """For each sample: its I and Q in LEVELLED, and the words of RATIO and SNR."""
+        known = np.flatnonzero(is_known)
+        counts = np.arange(HEADER_SYMBOLS, len(known) + 1, PILOTS_AN_UPDATE)
+        updates = known[counts - 1]
+        gains = [
+            _quotient(count * self._amplitude << GAIN.fraction, total, GAIN)
+            for count, total in zip(
+                counts.tolist(), np.cumsum(samples[known, 0])[counts - 1].tolist(), strict=True
+            )
+        ]
+        gain = _held(0, gains, updates + GAIN_LAG, len(samples))
+        levelled = LEVELLED.saturate(samples * gain[:, None] >> GAIN.fraction)
+
+        errors = ERROR.saturate(levelled[known] - [self._amplitude, 0] >> LEVELLED.fraction - ERROR.fraction)
+        energies = np.diff(np.cumsum(np.square(errors).sum(axis=1))[counts - 1], prepend=0).tolist()
+        before = self.ratio
+        ratios = [self._renew(energy, is_header=not number) for number, energy in enumerate(energies)]
+        return (
+            levelled,
+            _held(before, ratios, updates + RATIO_LAG, len(samples)),
+            _held(snr_word(before), list(map(snr_word, ratios)), updates + SNR_LAG, len(samples)),
+        )
+
+    def _renew(self, energy: int, *, is_header: bool) -> int:
+        count = HEADER_SYMBOLS if is_header else PILOTS_AN_UPDATE
+        own = _quotient(count << RATIO_SHIFT, energy, RATIO)
+        if is_header and (own >> 1 > self.ratio or self.ratio >> 1 > own):
+            self._energy = self._count = 0
+        self._energy, self._count = self._energy + energy, self._count + count
+        self.ratio = _quotient(self._count << RATIO_SHIFT, self._energy, RATIO)
+        if self._count >> COUNT_BITS:
+            self._energy, self._count = self._energy >> 1, self._count >> 1
+        return self.ratio

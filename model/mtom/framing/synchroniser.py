@@ -1,0 +1,161 @@
+"""From a converter's samples to frames for the demapper. `mtom_rtl.framing.synchroniser` has the same parts.
+
+Everything is timed by samples and not by clocks, so the results do not depend on the pace.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mtom.errors import InputError
+from mtom.framing.carrier import STEERING_SAMPLES, Carrier, Window
+from mtom.framing.header import HEADER_SYMBOLS
+from mtom.framing.layout import Framing, Pattern
+from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels, snr_word
+from mtom.framing.tracker import READING_SAMPLES, Header, Tracker
+from mtom.numerics.arrays import Complexes, Integers
+from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, phasors, polar
+from mtom.numerics.fixed import Format
+
+INPUT = Format(INPUT_BITS, 11)  # a level of 1 is in the middle of the range
+TURNING = 11, 2047  # the index bits and the amplitude of the phasors that restore I and Q
+SEQUENCE_BITS = 16
+
+
+def input_words(samples: Complexes) -> Integers:
+    """What a converter gives, of shape (samples, 2)."""
+    return INPUT.quantise(np.column_stack([samples.real, samples.imag]))
+
+
+class Found(NamedTuple):
+    """A frame's data symbols, each with the noise scale and the SNR as they then stood."""
+
+    start: int  # the sample at which its header starts
+    slot: int
+    sequence: int
+    samples: Integers
+    scales: Integers
+    snrs: Integers
+
+    @property
+    def snr_db(self) -> float:
+        return float(self.snrs[-1] * SNR.step)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synchroniser:
+    """`symbols` has each slot's data symbols, or 0 if it is closed. The formats are the demapper's."""
+
+    framing: Framing
+    smoothing: int
+    symbols: tuple[int, ...]
+    sample: Format
+    scale: Format
+
+    @property
+    def window(self) -> Window:
+        return Window(self.framing.pilots, self.smoothing)
+
+    @property
+    def amplitude(self) -> int:
+        """That of a known symbol on the scale of the mapper's points, in LEVELLED."""
+        return round(math.sqrt(2) * self.framing.pilot_word * self.framing.point.step / LEVELLED.step)
+
+    @property
+    def flush_samples(self) -> int:
+        """So many after a frame's end bring all of it out, of the model and of the hardware."""
+        return HEADER_SYMBOLS + READING_SAMPLES + self.smoothing + 2 * STEERING_SAMPLES
+
+    def start(self) -> "Synchronising":
+        """As after a reset."""
+        return Synchronising(self)
+
+    def synchronise(self, samples: Integers) -> list[Found]:
+        """The frames in a whole capture of I and Q words, with silence after it."""
+        running = self.start()
+        return running.push(samples) + running.push(np.zeros((self.flush_samples, 2), np.int64))
+
+
+class Synchronising:
+    """Takes samples in pieces of any length, and gives each frame once it is whole."""
+
+    def __init__(self, synchroniser: Synchroniser) -> None:
+        self._settings = synchroniser
+        self.tracker = Tracker(synchroniser.framing, synchroniser.symbols)
+        self.carrier = Carrier(synchroniser.window)
+        self._levels = Levels(synchroniser.amplitude)
+        self._headers: deque[Header] = deque()
+        # Each holds what its next stage has not yet taken.
+        self._radii = self._phases = self._corrected = np.zeros(0, np.int64)
+        self._patterned = self._levelled = self._sequence = 0
+
+    @property
+    def snr_word(self) -> int:
+        return snr_word(self._levels.ratio)
+
+    def push(self, samples: Integers) -> list[Found]:
+        """I and Q words of INPUT, of shape (samples, 2)."""
+        samples = np.asarray(samples)
+        if samples.ndim != 2 or samples.shape[1] != 2 or samples.dtype.kind != "i":
+            raise InputError(f"samples are integers of shape (count, 2), not {samples.dtype} {samples.shape}")
+        if samples.size and not -INPUT.largest - 1 <= samples.min() <= samples.max() <= INPUT.largest:
+            raise InputError(f"samples must fit {INPUT.bits} bits, and one is {np.abs(samples).max()} from 0")
+        radii, phases = polar(*samples.astype(np.int64).T)
+        self._radii, self._phases = (
+            np.concatenate([self._radii, radii]),
+            np.concatenate([self._phases, phases]),
+        )
+        headers = list(self.tracker.push(phases))
+        self._headers += headers
+        corrected = self.carrier.push(*self._without_patterns(), headers)
+        self._corrected = np.concatenate([self._corrected, corrected])
+        found = []
+        while self._headers:
+            header = self._headers[0]
+            self._skip_to(header.start)
+            if self._levelled < header.start or len(self._corrected) < header.length:
+                return found
+            found += self._level(self._headers.popleft())
+        self._skip_to(self.tracker.decided)
+        return found
+
+    def _pattern(self, header: Header) -> Pattern:
+        return self._settings.framing.pattern(header.code, header.length)
+
+    def _without_patterns(self) -> tuple[Integers, Integers]:
+        """The phases that no later header can claim, and which of them count for the carrier."""
+        first, end = self._patterned, max(self._patterned, self.tracker.decided)
+        phases, self._phases = np.split(self._phases, [end - first])
+        phases, counts, self._patterned = phases.copy(), np.zeros(len(phases), bool), end
+        for header in self._headers:
+            low, high = max(first, header.start), min(end, header.start + header.length)
+            if low < high:
+                is_known, turns = (
+                    each[low - header.start : high - header.start] for each in self._pattern(header)
+                )
+                places = np.arange(low, high) - header.start
+                is_left_out = (places < HEADER_SYMBOLS) & (places % self._settings.window.header_stride > 0)
+                phases[low - first : high - first] -= 2 * turns + is_known << PHASE_BITS - 3
+                counts[low - first : high - first] = is_known & ~is_left_out
+        return phases, counts
+
+    def _skip_to(self, sample: int) -> None:
+        count = min(sample - self._levelled, len(self._corrected))
+        self._radii, self._corrected = self._radii[count:], self._corrected[count:]
+        self._levelled += count
+
+    def _level(self, header: Header) -> list[Found]:
+        settings, is_known = self._settings, self._pattern(header).is_known
+        directions = phasors(*TURNING)[self._corrected[: header.length] >> PHASE_BITS - TURNING[0]]
+        samples = self._radii[: header.length, None] * directions >> TURNING[1].bit_length()
+        self._skip_to(header.start + header.length)
+        levelled, ratios, snrs = (each[~is_known] for each in self._levels.level(samples, is_known))
+        if header.slot is None:
+            return []
+        sequence, self._sequence = self._sequence, (self._sequence + 1) % (1 << SEQUENCE_BITS)
+        words = INPUT.saturate((levelled << settings.sample.fraction + 1 >> LEVELLED.fraction) + 1 >> 1)
+        scales = settings.scale.saturate(ratios << settings.scale.fraction >> RATIO.fraction)
+        return [Found(header.start, header.slot, sequence, words, scales, snrs)]

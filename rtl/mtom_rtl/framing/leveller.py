@@ -1,0 +1,115 @@
+"""The gain and the noise. `mtom.framing.levels` says how they are found."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+
+from mtom.control.register_map import RegisterMap
+from mtom.framing.header import DUMMY_SYMBOLS, HEADER_SYMBOLS
+from mtom.framing.levels import GAIN, GAIN_LAG, LEVELLED, PILOTS_AN_UPDATE
+from mtom.framing.synchroniser import TURNING, Synchroniser
+from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS
+from mtom_rtl.framing.carrier import role_layout
+from mtom_rtl.parts.cordic import STEP, phasor_of
+from mtom_rtl.parts.delay import delayed, history
+from mtom_rtl.parts.divider import divide
+from mtom_rtl.parts.logic import saturate, saturate_unsigned
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Part, gives, heading, takes
+
+_RESTORED = 4  # the stage of I and Q
+_SCALING = 3  # stages, after the gain is there
+
+
+def _most_known(synchroniser: Synchroniser, registers: RegisterMap) -> int:
+    return HEADER_SYMBOLS + synchroniser.framing.pilots.count(max(registers.longest_code, DUMMY_SYMBOLS + 1))
+
+
+def leveller_latency(synchroniser: Synchroniser, registers: RegisterMap) -> int:
+    dividing = (_most_known(synchroniser, registers) * synchroniser.amplitude).bit_length() + GAIN.fraction
+    return _RESTORED + dividing + 4 - GAIN_LAG + _SCALING
+
+
+class Leveller(Part):
+    """Restores I and Q, and scales them so that the frame's known symbols so far have their own size."""
+
+    def __init__(self, synchroniser: Synchroniser, registers: RegisterMap) -> None:
+        self._amplitude = synchroniser.amplitude
+        self._most_known = _most_known(synchroniser, registers)
+        self._expected_bits = (self._most_known * self._amplitude).bit_length()
+        self.latency = leveller_latency(synchroniser, registers)
+        self._gained = self.latency - _SCALING
+        super().__init__(
+            {
+                "step": takes(1, STEP),
+                "radius": takes(INPUT_BITS, "the sample's"),
+                "phase": takes(PHASE_BITS, "the sample's, corrected"),
+                "role": takes(role_layout(registers), "its place in a frame"),
+                "levelled": gives(
+                    signed(LEVELLED.bits), f"I or Q, {self.latency} steps late, as {LEVELLED}", 2
+                ),
+                "late_role": gives(role_layout(registers), "that sample's"),
+                "updates": gives(1, "it ends a header, or a further 36 pilots"),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        heading(m, "From the radius and the phase")
+        with Pipeline(m, self.step, name="Restoring I and Q") as pipeline:
+            phasor = phasor_of(m, pipeline, pipeline.carry("phase", self.phase), TURNING, self.step)
+            radius = pipeline.carry("radius", self.radius).at(phasor.stage)
+            restored = [
+                pipeline.register(
+                    f"restored_{axis}",
+                    (radius * word)[TURNING[1].bit_length() :][: INPUT_BITS + 1].as_signed(),
+                    phasor.stage,
+                ).at(_RESTORED)
+                for axis, word in zip("iq", phasor.value, strict=True)
+            ]
+            role = pipeline.flag("role", self.role).at(_RESTORED)
+            gain, updates = self._gain(m, pipeline, restored[0], role)
+
+        heading(m, "Each sample waits, so that a header's gain serves the header too")
+        late = delayed(m, "waiting", Cat(*restored, role, updates), self._gained - _RESTORED, self.step)
+        with Pipeline(m, self.step, name="Scaling") as pipeline:
+            for axis, (name, port) in enumerate(zip("iq", self.levelled, strict=True)):
+                word = late.value.word_select(axis, INPUT_BITS + 1).as_signed()
+                product = pipeline.register(f"product_{name}", (word * gain).shift_right(GAIN.fraction), 0)
+                m.d.comb += port.eq(
+                    pipeline.register(f"levelled_{name}", saturate(product.at(2), LEVELLED), 2).value
+                )
+            marks = pipeline.flag("marks", Mux(late.is_filled, late.value[2 * (INPUT_BITS + 1) :], 0))
+            m.d.comb += Cat(self.late_role, self.updates).eq(marks.at(3))
+        return m
+
+    def _gain(self, m: Module, pipeline: Pipeline, along: Value, role: Value) -> tuple[Value, Value]:
+        """The gain, and whether the present sample renews it."""
+        heading(m, "The known symbols' sum since the header began, and what it should be")
+        total = Signal(signed(self._most_known.bit_length() + INPUT_BITS + 1), name="total", reset_less=True)
+        expected = Signal(self._expected_bits, name="expected", reset_less=True)
+        known_left = Signal(range(HEADER_SYMBOLS), name="known_left", reset_less=True)
+        updates = Signal(name="renews")
+        m.d.comb += updates.eq(role.is_known & ~role.is_marked & (known_left == 1))
+        with m.If(self.step & role.is_known):
+            m.d.sync += [
+                total.eq(Mux(role.is_marked, 0, total) + along),
+                expected.eq(Mux(role.is_marked, 0, expected) + self._amplitude),
+                known_left.eq(
+                    Mux(role.is_marked, HEADER_SYMBOLS - 1, Mux(updates, PILOTS_AN_UPDATE, known_left - 1))
+                ),
+            ]
+
+        heading(m, "The one over the other")
+        bits = self._expected_bits + GAIN.fraction
+        updated = history(m, "update", updates, bits + 3, self.step, has_reset=True)
+        start = updated[1]
+        divisor = Signal(len(total) - 1, name="divisor", reset_less=True)
+        with m.If(self.step & start):
+            m.d.sync += divisor.eq(Mux(total[-1], 0, total))
+        quotient, _ = divide(m, "gain", expected.shift_left(GAIN.fraction), divisor, start, bits, self.step)
+        stage = _RESTORED + bits + 2
+        bounded = pipeline.register("bounded_gain", saturate_unsigned(quotient, GAIN), stage)
+        gain = Signal(GAIN.bits, name="gain", reset_less=True)
+        with m.If(self.step & updated[bounded.stage - _RESTORED]):
+            m.d.sync += gain.eq(bounded.value)
+        assert bounded.stage + 1 - GAIN_LAG == self._gained
+        return gain, updates

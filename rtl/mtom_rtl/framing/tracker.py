@@ -1,0 +1,226 @@
+"""Finding each frame's start. `mtom.framing.tracker` takes the same decisions at the same samples."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data
+
+from mtom.control.register_map import FRAME, RegisterMap
+from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS, SLOT_CODES
+from mtom.framing.header_reader import FINE, FREQUENCY
+from mtom.framing.layout import Framing
+from mtom.framing.tracker import (
+    ENOUGH_IF_EXPECTED,
+    ENOUGH_IF_FOUND,
+    LONGEST_WAIT,
+    READING_SAMPLES,
+    STRONG,
+    STRONG_AVERAGING,
+    WEAK_AVERAGING,
+    WEIGHT_BITS,
+    weight_of,
+)
+from mtom.numerics.cordic import PHASE_BITS
+from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.framing.correlator import LEAST_SCORE, Correlator
+from mtom_rtl.framing.header_reader import HeaderReader
+from mtom_rtl.parts.cordic import STEP
+from mtom_rtl.parts.logic import overflows, times, truth_table, wire
+from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+
+_LENGTH_BITS = LONGEST_WAIT.bit_length()
+_SCORED = (
+    HEADER_SYMBOLS - 1 + Correlator.LATENCY
+)  # the age of a header's first sample when its score is there
+_AVERAGING_STEPS = 6
+assert HeaderReader.MOST_STEPS + 4 < READING_SAMPLES
+
+
+def header_layout(registers: RegisterMap) -> Fields:
+    return Fields(
+        code=(8, "the header's"),
+        length=(_LENGTH_BITS, "the frame's, or only the header's if its code is unknown"),
+        has_pilots=(1, "their places count, as they do in a dummy frame"),
+        passes=(1, "its data is to be passed on"),
+        slot=(registers.slot_bits, "if so, its profile's"),
+    )
+
+
+class Tracker(Part):
+    """Searches for a header, reads it, and from then on reads only where the next one must be.
+
+    It is locked after a strong header or a second weak one, and until an expected one is not there.
+    """
+
+    LATENCY = _SCORED + READING_SAMPLES + _AVERAGING_STEPS
+
+    def __init__(self, framing: Framing, symbols: Sequence[int], registers: RegisterMap, lead: int) -> None:
+        """`lead` steps pass between a reset and the first sample's phase."""
+        self._framing, self._symbols, self._registers, self._lead = framing, symbols, registers, lead
+        super().__init__(
+            {
+                "step": takes(1, STEP),
+                "phase": takes(PHASE_BITS, "the sample's"),
+                "opens": gives(1, f"a header started {self.LATENCY} steps ago"),
+                "header": gives(header_layout(registers), "that one, until shortly before the next"),
+                "mean": gives(signed(FREQUENCY.bits), "of the headers' frequencies"),
+                "is_locked": gives(1, "headers come where they are expected"),
+                "unknown_frame": gives(1, "pulses for a header that names no open slot, if locked"),
+                **config_port(registers),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        heading(m, "The search, and the reader")
+        m.submodules.correlator = correlator = Correlator()
+        m.submodules.reader = reader = HeaderReader(_SCORED + 1)
+        m.d.comb += [
+            correlator.step.eq(self.step),
+            correlator.phase.eq(self.phase),
+            reader.step.eq(self.step),
+            reader.phase.eq(self.phase[-FINE[0] :]),
+            reader.mean.eq(self.mean[-len(reader.mean) :]),
+        ]
+        with Pipeline(m, self.step, name="What the reading says") as pipeline:
+            energy = reader.reading.energy
+            enough = Mux(reader.is_expected, energy >= ENOUGH_IF_EXPECTED, energy >= ENOUGH_IF_FOUND)
+            is_enough = pipeline.register("is_enough", enough, 0).value
+            is_strong = pipeline.register("is_strong", energy >= STRONG, 0).value
+            frame = self._look_up(m, pipeline, reader.reading.code)
+        accepts = self._decide(m, correlator.score, reader, frame, is_enough=is_enough, is_strong=is_strong)
+        with Pipeline(m, self.step, name="Averaging the frequency") as pipeline:
+            self._average(m, pipeline, reader, accepts, is_strong)
+        return m
+
+    def _look_up(self, m: Module, pipeline: Pipeline, code: Value) -> data.View:
+        """The code holds still for long, so each step may take a clock of its own."""
+        heading(m, "The frame that a code names")
+        registers, pilots = self._registers, self._framing.pilots
+        settings, slots = Settings(m, self, registers), dict(map(reversed, enumerate(SLOT_CODES)))
+        kinds = [slots.get(2 * kind, registers.slots) for kind in range(1 << len(code) - 1)]
+        has_slot = pipeline.register(
+            "has_slot", truth_table(code[1:], [each < registers.slots for each in kinds]), 0
+        )
+        slot = pipeline.register(
+            "slot", truth_table(code[1:], [each * (each < registers.slots) for each in kinds]), 0
+        )
+        is_dummy = pipeline.register("is_dummy", code[1:].matches(*(each >> 1 for each in DUMMY_CODES)), 0)
+
+        symbols = settings.field(FRAME, "symbols")
+        most_runs = (registers.longest_code - 1) // pilots.period
+        runs = settings.divide("runs", (symbols - 1)[: len(symbols)], Value.cast(pilots.period))[0]
+        layout = Fields(
+            symbols=(len(symbols), "of data, or 0 if the slot is closed"),
+            runs=(range(most_runs + 2), "of pilots"),
+        )
+        words = [{"symbols": each, "runs": max(each - 1, 0) // pilots.period} for each in self._symbols]
+        table = settings.table(
+            "lengths", "The frame of each slot", layout, words + [{}] * (registers.slots - len(words))
+        )
+        table.write(settings.slot, Cat(symbols, runs), settings.frame_is_divided)
+        entry = pipeline.carry("entry", table.read(slot.value, self.step & ~settings.frame_is_divided), 2).at(
+            3
+        )
+        is_open = pipeline.register("is_open", has_slot.at(3) & entry.symbols.any(), 3)
+        count = pipeline.register("pilots", Mux(code[0], times(entry.runs, pilots.length), 0), 3)
+        plain = pipeline.register("plain_length", entry.symbols + HEADER_SYMBOLS, 3)
+        other = Mux(is_dummy.at(4), HEADER_SYMBOLS + DUMMY_SYMBOLS, HEADER_SYMBOLS)
+        length = pipeline.register(
+            "length", Mux(is_open.value, plain.value + count.value, other)[:_LENGTH_BITS], 4
+        )
+        frame = Signal(Fields(**header_layout(registers).described, is_known=(1, "its length is known")))
+        m.d.comb += [
+            frame.code.eq(code),
+            frame.length.eq(length.value),
+            frame.has_pilots.eq(code[0] | is_dummy.value),
+            frame.passes.eq(is_open.at(5)),
+            frame.slot.eq(slot.value),
+            frame.is_known.eq(is_open.at(5) | is_dummy.value),
+        ]
+        return frame
+
+    def _decide(
+        self,
+        m: Module,
+        score: Value,
+        reader: HeaderReader,
+        frame: data.View,
+        *,
+        is_enough: Value,
+        is_strong: Value,
+    ) -> Value:
+        """Gives the steps in which a header is accepted."""
+        heading(m, "One timer runs during a reading, and the other until the next header is due")
+        reading_left = Signal(range(READING_SAMPLES))
+        wait_left = Signal(_LENGTH_BITS, init=self._lead + _SCORED - 1)  # at first, for 90 samples
+        decides = Signal()
+        expires = Signal()
+        is_warm = Signal()
+        bar = Signal.like(score, init=LEAST_SCORE - 1)
+        is_expected = reader.is_expected
+        accepts = wire(m, "accepts", decides & is_enough)
+        locks = wire(m, "locks", self.is_locked | is_expected | is_strong)
+        is_better = wire(m, "is_better", is_warm & ~is_expected & ~decides & (score > bar))
+        starts = wire(m, "starts", is_better | is_expected & expires)
+        m.d.sync += self.unknown_frame.eq(self.step & accepts & locks & ~frame.is_known)
+        with m.If(self.step):
+            m.d.sync += [
+                reader.start.eq(starts),
+                reading_left.eq(Mux(reader.start, READING_SAMPLES - 2, reading_left - reading_left.any())),
+                decides.eq(~starts & ~reader.start & (reading_left == 1)),
+                wait_left.eq(wait_left - wait_left.any()),
+                expires.eq(~accepts & (wait_left == 1)),
+                is_warm.eq(is_warm | expires),
+                bar.eq(Mux(decides, LEAST_SCORE - 1, Mux(is_better, score, bar))),
+            ]
+            with m.If(accepts):
+                m.d.sync += [
+                    wait_left.eq(Mux(frame.is_known, frame.length, LONGEST_WAIT) - (READING_SAMPLES + 1)),
+                    is_expected.eq(frame.is_known),
+                    self.is_locked.eq(locks),
+                    self.header.eq(frame),
+                    self.header.passes.eq(frame.passes & locks),
+                ]
+            with m.Elif(Mux(is_expected, decides, expires)):
+                m.d.sync += [is_expected.eq(0), self.is_locked.eq(0)]
+        return accepts
+
+    def _average(
+        self, m: Module, pipeline: Pipeline, reader: HeaderReader, accepts: Value, is_strong: Value
+    ) -> None:
+        heading(m, "Each header's weight is one over the number that count")
+        accepted = pipeline.flag("accepted", accepts)
+        headers = Signal(range(WEAK_AVERAGING.most_headers + 1))
+        change = Signal.like(self.mean, reset_less=True)
+        pipeline.add(0, change.eq(reader.reading.frequency - self.mean))
+        strong = pipeline.carry("is_strong_header", is_strong).at(1)
+        goes_on = pipeline.register("goes_on", self.is_locked | reader.is_expected, 0).value
+        is_far = Mux(
+            is_strong,
+            *(
+                overflows(change, each.widest_change.bit_length())
+                for each in (STRONG_AVERAGING, WEAK_AVERAGING)
+            ),
+        )
+        was_far = pipeline.register("is_far", is_far, 0).value
+        kept = Mux(strong, STRONG_AVERAGING.headers_kept, WEAK_AVERAGING.headers_kept)
+        most = pipeline.register(
+            "most", Mux(strong, STRONG_AVERAGING.most_headers, WEAK_AVERAGING.most_headers), 1
+        ).value
+        with m.If(self.step & accepted.at(1) & ~goes_on):
+            m.d.sync += headers.eq(Mux(was_far, 0, Mux(headers < kept, headers, kept)))
+        with m.If(self.step & accepted.at(2)):
+            m.d.sync += headers.eq(Mux(headers < most, headers + 1, most))
+        weights = [weight_of(each) for each in range(1 << len(headers))]
+        weight = pipeline.register("weight", truth_table(headers, weights), 3)
+        held = Signal.like(change, name="held_change")
+        with m.If(self.step & accepts):
+            m.d.sync += held.eq(change)
+        # In two parts, since a change is too long for one multiplier.
+        low = pipeline.register("low_product", (held[:WEIGHT_BITS] * weight.value)[WEIGHT_BITS:], 4)
+        high = pipeline.register("high_product", held[WEIGHT_BITS:].as_signed() * weight.value, 4)
+        with m.If(self.step & accepted.at(5)):
+            m.d.sync += self.mean.eq(self.mean + high.value + low.value)
+        m.d.comb += self.opens.eq(accepted.at(_AVERAGING_STEPS))

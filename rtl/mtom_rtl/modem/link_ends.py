@@ -1,0 +1,85 @@
+"""What framing adds to each end of the RX top's chain."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import stream, wiring
+
+from mtom.control.register_map import CUT_FRAMES, LOCK_LOSSES, OVERRUNS, UNKNOWN_FRAMES
+from mtom.modem.modem import Modem
+from mtom_rtl.control.layouts import FOUND
+from mtom_rtl.control.register_file import MOST_FRAMES_INSIDE
+from mtom_rtl.framing.backlog import Backlog
+from mtom_rtl.modem.timing import hurry_notice, shortest_frame
+from mtom_rtl.modem.top import Shell
+from mtom_rtl.parts.queue import Queue
+from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.verilog.described import heading
+
+LINK_STEPS = dict.fromkeys((OVERRUNS, UNKNOWN_FRAMES, LOCK_LOSSES, CUT_FRAMES), 1)
+
+
+class LinkEnds:
+    """Between `top.i` and the shell's guard, and between the chain and `top.o`."""
+
+    def __init__(self, m: Module, top: Any, shell: Shell, modem: Modem) -> None:
+        self._m, self._top, self._shell = m, top, shell
+        synchroniser, registers = shell.place("synchroniser"), shell.registers
+        m.submodules.backlog = self._backlog = backlog = Backlog(
+            notice=hurry_notice(modem), shortest=shortest_frame(modem), longest=modem.registers.longest_code
+        )
+        wiring.connect(m, synchroniser.o, backlog.i)
+        wiring.connect(m, backlog.o, shell.guard.i)
+        heading(m, "The synchroniser is always ready, since a frame that has no room is dropped behind it")
+        was_locked = Signal()
+        m.d.sync += was_locked.eq(synchroniser.locked)
+        m.d.comb += [
+            synchroniser.i.payload.eq(top.i.payload),
+            synchroniser.i.valid.eq(top.i.valid),
+            top.i.ready.eq(1),
+            backlog.admitted.eq(shell.guard.gate.admitted),
+            backlog.remaining.eq(shell.guard.remaining),
+            [
+                getattr(registers, name).eq(getattr(synchroniser, name))
+                for name in ("locked", "snr", "frequency")
+            ],
+        ]
+        shell.report("lock", synchroniser.locked & ~was_locked)
+        for counter, event, pulse in (
+            (OVERRUNS, "overrun", backlog.overrun),
+            (UNKNOWN_FRAMES, "unknown_frame", synchroniser.unknown_frame),
+            (LOCK_LOSSES, "lock_loss", was_locked & ~synchroniser.locked),
+        ):
+            shell.count(counter, pulse)
+            shell.report(event, pulse)
+
+    def finish(self, llrs: stream.Interface, decoder: Any, message: stream.Interface) -> None:
+        """`llrs` leave the de-interleaver, and `message` is the chain's last stream."""
+        m, shell, backlog = self._m, self._shell, self._backlog
+        heading(m, "The backlog, which hurries the decoder")
+        m.d.sync += [backlog.passed.eq(moves(llrs) & llrs.payload.last), backlog.decoded.eq(decoder.done)]
+        m.d.comb += decoder.hurry.eq(backlog.hurry)
+
+        heading(m, "What is known of a frame waits in two queues, and leaves with it")
+        m.submodules.findings = findings = Queue(stream.Signature(FOUND), MOST_FRAMES_INSIDE + 1)
+        m.submodules.cuts = cuts = Queue(stream.Signature(1), MOST_FRAMES_INSIDE + 1)
+        output, status = buffered_output(m, self._top.o), message.payload.user
+        user, is_known = output.payload.user, findings.o.valid & cuts.o.valid
+        m.d.sync += findings.i.valid.eq(moves(shell.frames) & shell.frames.payload.last)
+        m.d.comb += [
+            findings.i.payload.eq(backlog.found),
+            cuts.i.valid.eq(decoder.done),
+            cuts.i.payload.eq(decoder.was_cut),
+            [queue.o.ready.eq(moves(output) & message.payload.last) for queue in (findings, cuts)],
+            output.valid.eq(message.valid & is_known),
+            message.ready.eq(output.ready & is_known),
+            output.payload.data.eq(message.payload.data),
+            output.payload.last.eq(message.payload.last),
+            user.good.eq(status.converged),  # unless an outer code knows better
+            [user[name].eq(status[name]) for name, _ in status.shape()],
+            [user[name].eq(findings.o.payload[name]) for name in FOUND.described],
+            user.cut_short.eq(cuts.o.payload),
+        ]
+        given = self._top.o.payload.user
+        shell.count(CUT_FRAMES, shell.delivers & given.cut_short)
+        shell.report("bad_frame", shell.delivers & ~given.good)
