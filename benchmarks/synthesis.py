@@ -14,6 +14,8 @@ FIRST = {"format_version": 1}
 NARROW = {"decoder": {"lanes": 45}, "clock_mhz": 125}
 TABLE_RECEIVER = FIRST | {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
 SHORT_RECEIVER = FIRST | {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
+FRAMED = {"framing": {}}
+LINK = NARROW | FRAMED | {"outer_code": "bch"}
 SEEDS = (1, 2, 3)
 
 
@@ -31,6 +33,9 @@ CASES = {
     "tx": Case("tx", "xcup", at_most={"luts": 2500, "bram36": 16}),
     "rx": Case("rx", "xcup", at_most={"luts": 58000}),
     "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
+    "synchroniser": Case("synchroniser", "xcup", FRAMED),
+    "framed-tx": Case("tx", "xcup", FRAMED),
+    "framed-rx": Case("rx", "xcup", FRAMED, at_most={"luts": 56548 + 6000}),
     "lean-decoder": Case(
         "decoder", "xcup", {"decoder": {"check_rule": "lean"}}, {"luts": 47000, "bram36": 105}
     ),
@@ -46,6 +51,12 @@ CASES = {
     "ecp5-e8-decoder": Case("e8_decoder", "ecp5"),
     **{
         f"ecp5-{top}-{seed}": Case(top, "ecp5", NARROW, at_least={"fmax_mhz": 125}, seed=seed)
+        for top in ("tx", "rx")
+        for seed in SEEDS
+    },
+    "ecp5-synchroniser": Case("synchroniser", "ecp5", NARROW | FRAMED, at_least={"fmax_mhz": 125}),
+    **{
+        f"ecp5-link-{top}-{seed}": Case(top, "ecp5", LINK, at_least={"fmax_mhz": 125}, seed=seed)
         for top in ("tx", "rx")
         for seed in SEEDS
     },

@@ -129,6 +129,21 @@ def outer_modem():
 
 
 @cache
+def framed_modem(pilots=True, outer_code="none"):
+    """Two codes and a spare slot. One frame has a block of pilots, and the other is nearly the shortest."""
+    profiles = (
+        {"constellation": "qam8", "dummy_bits": 0.7},
+        {"constellation": "qam8", "code": OTHER_TOY_CODE},
+    )
+    keys = {
+        "framing": {"pilots": pilots, "gold_code": 5},
+        "registers": {"slots": 3},
+        "outer_code": outer_code,
+    }
+    return modem_of(*profiles, code=TOY_CODE, iterations=12, **keys)
+
+
+@cache
 def link_modem():
     """Two codes, a spare slot, and a name of its own."""
     profiles = (
@@ -222,8 +237,8 @@ def assert_block_equals_model(modem, block, simulator, seed=0):
 
 def _assert_datasheet_latency(modem, block, plan, measured):
     if block in ("tx", "rx"):
-        act = plan.scenarios[0].acts[0]
-        timing = profile_timing(modem, act.inputs["s_axis"][0].tuser[0] & 0xFF)
+        act = next((each for each in plan.scenarios if each.name == "latency"), plan.scenarios[0]).acts[0]
+        timing = profile_timing(modem, act.outputs["m_axis"][0].tuser[0] & 0xFF)
         iterations = status_of(act.outputs["m_axis"][0])[0]
         stated = timing.tx_latency if block == "tx" else timing.rx_latency + iterations * timing.iteration
         saved = timing.iteration * (block == "rx" and modem.receiver.decoders[0].stops_at_any_layer)

@@ -81,11 +81,11 @@ class Framing:
         pattern = self.pattern(code, self.length(code, len(words)))
         symbols = np.full((len(pattern.turns), 2), self.pilot_word)
         symbols[~pattern.is_known] = words
-        return _turned(symbols, pattern.turns)
+        return turned(symbols, pattern.turns)
 
     def dummy_frame(self) -> Integers:
         turns = self.pattern(DUMMY_CODES[0], HEADER_SYMBOLS + DUMMY_SYMBOLS).turns
-        return _turned(np.full((len(turns), 2), self.pilot_word), turns)
+        return turned(np.full((len(turns), 2), self.pilot_word), turns)
 
 
 @lru_cache(maxsize=64)
@@ -99,6 +99,7 @@ def _pattern(framing: Framing, code: int, length: int) -> Pattern:
     )
 
 
-def _turned(words: Integers, turns: Integers) -> Integers:
+def turned(words: Integers, turns: Integers) -> Integers:
+    """I and Q words, after so many quarter turns to the left."""
     i, q = words.T
     return np.column_stack([np.choose(turns, [i, -q, -i, q]), np.choose(turns, [q, i, -q, -i])])

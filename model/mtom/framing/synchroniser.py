@@ -14,7 +14,7 @@ from mtom.errors import InputError
 from mtom.framing.carrier import STEERING_SAMPLES, Carrier, Window
 from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.layout import Framing, Pattern
-from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels, snr_word
+from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels
 from mtom.framing.tracker import READING_SAMPLES, Header, Tracker
 from mtom.numerics.arrays import Complexes, Integers
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, phasors, polar
@@ -34,6 +34,7 @@ class Found(NamedTuple):
     """A frame's data symbols, each with the noise scale and the SNR as they then stood."""
 
     start: int  # the sample at which its header starts
+    end: int  # and that at which the next should
     slot: int
     sequence: int
     samples: Integers
@@ -74,9 +75,10 @@ class Synchroniser:
         return Synchronising(self)
 
     def synchronise(self, samples: Integers) -> list[Found]:
-        """The frames in a whole capture of I and Q words, with silence after it."""
+        """The frames that lie whole in a capture of I and Q words. Silence follows it."""
         running = self.start()
-        return running.push(samples) + running.push(np.zeros((self.flush_samples, 2), np.int64))
+        frames = running.push(samples) + running.push(np.zeros((self.flush_samples, 2), np.int64))
+        return [each for each in frames if each.end <= len(samples)]
 
 
 class Synchronising:
@@ -93,8 +95,9 @@ class Synchronising:
         self._patterned = self._levelled = self._sequence = 0
 
     @property
-    def snr_word(self) -> int:
-        return snr_word(self._levels.ratio)
+    def is_inside_frame(self) -> bool:
+        """Whether a frame has begun that is not yet given."""
+        return bool(self._headers)
 
     def push(self, samples: Integers) -> list[Found]:
         """I and Q words of INPUT, of shape (samples, 2)."""
@@ -158,4 +161,4 @@ class Synchronising:
         sequence, self._sequence = self._sequence, (self._sequence + 1) % (1 << SEQUENCE_BITS)
         words = INPUT.saturate((levelled << settings.sample.fraction + 1 >> LEVELLED.fraction) + 1 >> 1)
         scales = settings.scale.saturate(ratios << settings.scale.fraction >> RATIO.fraction)
-        return [Found(header.start, header.slot, sequence, words, scales, snrs)]
+        return [Found(header.start, header.start + header.length, header.slot, sequence, words, scales, snrs)]

@@ -14,17 +14,21 @@ from mtom_sim.benches import (
     dummy_removal,
     e8_codec,
     encoder,
+    frame_builder,
+    framed_receiver,
     interleaver,
     mapper,
     receiver,
+    synchroniser,
     transmitter,
 )
 from mtom_sim.simulation.scenario import Plan, Scenario
 
 # The slowest come first, so that the workers finish together.
 BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
-    "rx": receiver.scenarios,
+    "rx": lambda modem, rng: (framed_receiver if modem.is_framed else receiver).scenarios(modem, rng),
     "decoder": decoder.scenarios,
+    "synchroniser": synchroniser.scenarios,
     "deinterleaver": deinterleaver.scenarios,
     "tx": transmitter.scenarios,
     "interleaver": interleaver.scenarios,
@@ -33,6 +37,7 @@ BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
     "demapper": demapper.scenarios,
     "encoder": encoder.scenarios,
     "mapper": mapper.scenarios,
+    "frame_builder": frame_builder.scenarios,
     "bch_decoder": bch.decoder_scenarios,
     "bch_encoder": bch.encoder_scenarios,
     "e8_encoder": e8_codec.encoder_scenarios,

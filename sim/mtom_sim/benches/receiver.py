@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtom.fec.bch import Checked
+from mtom.fec.decoder import Decoded
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Integers
 from mtom_sim.benches.bch import clocks_to_check
@@ -30,21 +31,28 @@ _MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 25.0)  # above each profile's own SNR; the la
 _FRAMES_HELD = 3  # taken without a pause, however slow the decoder
 
 
-def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0) -> Exchange:
-    receiver, formats = modem.receiver, modem.receiver.demapper.formats
-    llrs = receiver.llrs(samples, profile, np.asarray(scale))
-    decoded, verdict = receiver.decode(llrs, profile), {}
+def counts_of(modem: Modem, samples: Integers, llrs: Integers, decoded: Decoded | Checked) -> dict[str, int]:
+    """What a frame adds to the top's counters."""
+    formats = modem.receiver.demapper.formats
+    counts = {
+        "FRAMES": 1,
+        "FAILURES": int(not decoded.converged),
+        "ITERATIONS": decoded.iterations,
+        "CLIPPED_SAMPLES": int((np.abs(samples) > formats.sample.largest).any(axis=1).sum()),
+        "SATURATED_LLRS": int((np.abs(llrs) == formats.llr.largest).sum()),
+    }
     if isinstance(decoded, Checked):
-        verdict = {"BAD_FRAMES": int(not decoded.good), "CORRECTED_BITS": decoded.corrected_bits}
+        counts |= {"BAD_FRAMES": int(not decoded.good), "CORRECTED_BITS": decoded.corrected_bits}
+    return counts
+
+
+def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0) -> Exchange:
+    llrs = modem.receiver.llrs(samples, profile, np.asarray(scale))
+    decoded = modem.receiver.decode(llrs, profile)
     return exchange(
         iq_packet(samples, profile, scale),
         decoded_packet(decoded, modem.message_bytes, profile),
-        FRAMES=1,
-        FAILURES=int(not decoded.converged),
-        ITERATIONS=decoded.iterations,
-        CLIPPED_SAMPLES=int((np.abs(samples) > formats.sample.largest).any(axis=1).sum()),
-        SATURATED_LLRS=int((np.abs(llrs) == formats.llr.largest).sum()),
-        **verdict,
+        **counts_of(modem, samples, llrs, decoded),
     )
 
 

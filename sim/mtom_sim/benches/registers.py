@@ -19,6 +19,7 @@ from mtom.control.register_map import (
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom_sim.benches.common import Exchange, act
+from mtom_sim.benches.link_registers import events, interrupt_checks
 from mtom_sim.benches.rewriting import no_traffic
 from mtom_sim.simulation.scenario import Access, Act, Scenario
 
@@ -35,7 +36,7 @@ def audit(modem: Modem, frames: Sequence[Exchange], faults: int = 0, accesses: S
     return no_traffic(frames[0], counters + idle)
 
 
-def _refusals(modem: Modem) -> list[Access]:
+def refusals(modem: Modem) -> list[Access]:
     registers, largest = modem.registers, modem.transmitter.mapper.point.largest
     address, good = registers.address, scalar_words(modem, 0)
     words: list[tuple[Register, int]] = [(ID, 0), (BUILD, 0), (STATUS, 0)]
@@ -69,14 +70,20 @@ def _refusals(modem: Modem) -> list[Access]:
     ]
 
 
-def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver: bool) -> Scenario:
-    """`frame` is one of profile 0. It must come out right after each attempt on its slot."""
-    registers, address, good = modem.registers, modem.registers.address, scalar_words(modem, 0)
+def settings_reads(modem: Modem, *, is_receiver: bool) -> list[Access]:
+    registers = modem.registers
     reads = [Access(False, ID.offset, MAP_ID), Access(False, BUILD.offset, build_digest(modem))]
     for slot in sorted({0, len(modem.profiles) - 1, registers.slots - 1}):
         words = scalar_words(modem, slot) if slot < len(modem.profiles) else {FRAME: 0, DECODING: 0}
         words |= {STATUS: 0, DECODING: words[DECODING] * is_receiver}
-        reads += [Access(False, address(register, slot), word) for register, word in words.items()]
+        reads += [Access(False, registers.address(register, slot), word) for register, word in words.items()]
+    return reads
+
+
+def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver: bool) -> Scenario:
+    """`frame` is one of profile 0. It must come out right after each attempt on its slot."""
+    registers, address, good = modem.registers, modem.registers.address, scalar_words(modem, 0)
+    reads = settings_reads(modem, is_receiver=is_receiver)
     in_use = [
         Access(False, address(STATUS), 1, pause_clocks=_ENTRY_CLOCKS),
         *(Access(False, address(STATUS, slot), 0) for slot in range(1, min(registers.slots, 3))),
@@ -86,9 +93,9 @@ def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver
     ]
     clears = [Access(True, each.offset) for each in registers.counters]
     acts = [
-        no_traffic(frame, [*_refusals(modem), *reads], reset=True, jitter=True),
+        no_traffic(frame, [*refusals(modem), *reads], reset=True, jitter=True),
         act([frame], clog_clocks=_BLOCKED_CLOCKS, accesses=in_use, reset=False),
-        audit(modem, [frame], accesses=_refusals(modem) + in_use),
+        audit(modem, [frame], accesses=refusals(modem) + in_use),
         no_traffic(frame, clears),
     ]
     if registers.rewritable:  # the slot is closed now
@@ -99,4 +106,6 @@ def register_checks(modem: Modem, frame: Exchange, patience: int, *, is_receiver
             no_traffic(frame, reopen + reads),
         ]
     acts += [act([frame], reset=False), audit(modem, [frame], faults=int(registers.rewritable))]
+    if modem.is_framed:
+        acts += interrupt_checks(frame, events("frame", *["fault"] * registers.rewritable), is_receiver=False)
     return Scenario("registers", acts, patience)

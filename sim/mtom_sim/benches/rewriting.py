@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,22 +17,17 @@ from mtom.modem.register_image import Write, register_image, scalar_words
 from mtom.modem.retune import with_tables
 from mtom.numerics.arrays import Integers
 from mtom_sim.benches.common import Exchange, act
-from mtom_sim.simulation.scenario import Access, Act, Scenario
+from mtom_sim.simulation.scenario import Access, Act, Packets, Scenario
 
 MakeFrame = Callable[[Modem, int, np.random.Generator], Exchange]
 _REPEATS = 8
 
 
 def no_traffic(
-    like: Exchange, accesses: Sequence[Access] = (), *, reset: bool = False, jitter: bool = False
+    like: Exchange, accesses: Sequence[Access] = (), *, reset: bool = False, **options: Any
 ) -> Act:
-    return Act(
-        {port: [] for port in like.inputs},
-        {port: [] for port in like.outputs},
-        accesses=list(accesses),
-        reset=reset,
-        jitter=jitter,
-    )
+    inputs: Packets = {port: [] for port in like.inputs}
+    return Act(inputs, {port: [] for port in like.outputs}, accesses=list(accesses), reset=reset, **options)
 
 
 def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator, full: int = 0) -> Modem:
@@ -93,8 +89,10 @@ def rewriting(
     patience: int = 2000,
     samples_of: Callable[[Exchange], Integers] | None = None,
     pulses: dict[str, int] | None = None,
+    *,
+    resets: bool = False,
 ) -> list[Scenario]:
-    """It must come last, since the new profiles stay."""
+    """It must come last, since the new profiles stay. With `resets`, each frame follows a reset."""
     if not modem.registers.rewritable:
         return []
     running, acts = make_frame(modem, 0, rng), []
@@ -102,7 +100,7 @@ def rewriting(
         modem = with_random_profile(modem, slot, rng)
         following = make_frame(modem, slot, rng)
         writes = image_accesses(modem, slot, samples_of(following) if samples_of else None)
-        beside = act([running], jitter=True, accesses=writes, reset=False)
+        beside = act([running], jitter=True, accesses=writes, reset=resets)
         acts.append(beside if modem.registers.slots > 1 else no_traffic(running, writes))
         running = following
     # A reset leaves the profiles as they are.

@@ -4,18 +4,21 @@ from functools import partial
 
 import numpy as np
 
+from mtom.control.register_map import CONTROL
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
-from mtom_sim.benches.common import Exchange, all_beats, bit_frames, exchange, standard_scenarios
+from mtom_sim.benches.common import Exchange, act, all_beats, bit_frames, exchange, standard_scenarios
+from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.simulation.beats import iq_packet, message_of, message_packet
-from mtom_sim.simulation.scenario import Packet, Scenario
+from mtom_sim.simulation.scenario import Access, Outcome, Packet, Scenario
 
 
 def transmission(modem: Modem, message: Bits, profile: int) -> Exchange:
-    symbols = iq_packet(modem.transmitter.transmit(message, profile), profile)
+    words = modem.transmitter.transmit(message, profile)
+    symbols = iq_packet(modem.framing.framed(words, profile) if modem.is_framed else words, profile)
     return exchange(message_packet(message, modem.message_bytes, profile), symbols, FRAMES=1)
 
 
@@ -25,6 +28,26 @@ def random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchan
 
 def patience(modem: Modem) -> int:
     return max(encoder.most_clocks_per_frame for encoder in modem.transmitter.encoders) + 1000
+
+
+def _judge_dummies(modem: Modem, expected: list[Packet], outcome: Outcome) -> str:
+    dummy, given = dummy_packet(modem), outcome.recorded["m_axis"]
+    if [each for each in given if each != dummy] != expected:
+        return "the frames between the dummy frames are not the model's"
+    return "" if given[0] == given[-1] == dummy else "no dummy frame came before the data, or none after it"
+
+
+def _dummy_frames(modem: Modem, frames: list[Exchange]) -> Scenario:
+    """They start before the data can, go on after it, and count as no frames."""
+    busy_clocks = 2 * (len(frames) * patience(modem) + all_beats("m_axis", frames).beats)
+    switches = [
+        Access(True, CONTROL.offset, 1),
+        Access(False, CONTROL.offset, 1),
+        Access(True, CONTROL.offset, 0, pause_clocks=busy_clocks),
+    ]
+    acts = [act(frames, accesses=switches, is_open_ended=True, pulses=NO_FAULTS), audit(modem, frames)]
+    judge = partial(_judge_dummies, modem, acts[0].outputs["m_axis"])
+    return Scenario("dummy_frames", acts, patience(modem), judge)
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
@@ -49,6 +72,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     return [
         *standard,
         bad_frames(frames, respond, modem, rng, patience(modem)),
+        *([_dummy_frames(modem, frames[:2])] if modem.is_framed else []),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=False),
         *rewriting(modem, random_frame, rng, patience(modem), pulses=NO_FAULTS),
     ]

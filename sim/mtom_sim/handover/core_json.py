@@ -6,11 +6,15 @@ from typing import Any
 
 from mtom import __version__
 from mtom.control.register_map import MAP_ID, Register
+from mtom.framing.levels import SNR
+from mtom.framing.synchroniser import INPUT
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
+from mtom_rtl.framing.synchroniser import synchroniser_delay
 from mtom_rtl.modem.blocks import block_latencies
+from mtom_rtl.modem.pooling import unhurried_pace
 from mtom_rtl.modem.timing import profile_timing
 from mtom_rtl.verilog.library import MemoryUse
 from mtom_rtl.verilog.ports import Port
@@ -32,6 +36,7 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "symbols_per_clock": modem.symbols_per_clock,
         "clock_mhz": modem.design.clock_mhz,
         "outer_code": modem.design.outer_code,
+        "framing": link_facts(modem) if modem.is_framed else None,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": _demapper(modem.receiver.demapper),
         "decoder": {
@@ -69,6 +74,23 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
     return json.dumps(facts, indent=2) + "\n"
 
 
+def link_facts(modem: Modem) -> dict[str, Any]:
+    """Of a core with framing."""
+    framing, synchroniser = modem.framing, modem.synchroniser
+    return {
+        "sends_pilots": framing.sends_pilots,
+        "pilot_length": framing.pilots.length,
+        "pilot_period": framing.pilots.period,
+        "pilot_word": framing.pilot_word,
+        "gold_code": framing.gold_code,
+        "smoothing": synchroniser.smoothing,
+        "input": str(INPUT),
+        "snr": str(SNR),
+        "delay_samples": synchroniser_delay(synchroniser, modem.registers),
+        "unhurried_clocks_per_symbol": unhurried_pace(modem),
+    }
+
+
 def _demapper(demapper: Demapper | GridDemapper) -> dict[str, Any]:
     facts = {"rule": demapper.rule, "sign_positions": demapper.mirror}
     if isinstance(demapper, GridDemapper):
@@ -81,6 +103,8 @@ def _slot(modem: Modem, slot: int) -> dict[str, Any]:
     return {
         "code": profile.frame.code.name,
         "symbols": profile.frame.symbols,
+        "header_code": modem.framing.code_of(slot) if modem.is_framed else None,
+        "framed_symbols": modem.framing.sent_length(profile.frame.symbols) if modem.is_framed else None,
         "payload_bytes": profile.payload_bits // 8,
         "data_bits": profile.data_length,
         "dummy_bits": profile.frame.dummy_bits,

@@ -13,7 +13,7 @@ from mtom_rtl.verilog.constraints import constraint_files
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import Port
 from mtom_sim.benches import receiver, transmitter
-from mtom_sim.handover.core_json import core_json
+from mtom_sim.handover.core_json import core_json, link_facts
 from mtom_sim.handover.register_files import (
     c_driver,
     c_header,
@@ -24,7 +24,7 @@ from mtom_sim.handover.register_files import (
     whole_image,
 )
 from mtom_sim.handover.templates import render
-from mtom_sim.handover.vectors import hex_lines, vector_acts
+from mtom_sim.handover.vectors import hex_lines, user_bits, vector_acts
 from mtom_sim.simulation.scenario import Act
 
 
@@ -67,6 +67,7 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             formats=modem.formats,
             table=demapper if isinstance(demapper, GridDemapper) else None,
             timings=[profile_timing(modem, profile) for profile in range(len(modem.profiles))],
+            link=link_facts(modem) if modem.is_framed else None,
             tolerance=LATENCY_TOLERANCE,
             latencies={block: clocks for block, clocks in block_latencies(modem).items() if block in blocks},
             build=build_digest(modem),
@@ -89,6 +90,8 @@ def bench_files(
         top=f"{modem.name}_{top}",
         ports=ports,
         widths=widths,
+        user_bits=(output_user_bits := user_bits(widths["m_axis_tuser"])),
+        clocks_per_beat=int(act.clocks_per_beat),
         inputs=sum(len(packet.tdata) for packet in given),
         outputs=sum(len(packet.tdata) for packet in expected),
         frames=len(expected),
@@ -100,5 +103,5 @@ def bench_files(
     return {
         f"bench/{modem.name}_{top}_bench.v": bench,
         f"vectors/{top}_in.hex": hex_lines(given, widths["s_axis_tdata"] // 4),
-        f"vectors/{top}_out.hex": hex_lines(expected, widths["m_axis_tdata"] // 4),
+        f"vectors/{top}_out.hex": hex_lines(expected, widths["m_axis_tdata"] // 4, output_user_bits // 4),
     }

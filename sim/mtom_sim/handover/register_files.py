@@ -7,6 +7,9 @@ from pathlib import Path
 
 from mtom.control.register_map import (
     BUILD,
+    CONTROL,
+    EVENT_MASK,
+    EVENTS,
     FRAME,
     ID,
     MAP_ID,
@@ -15,6 +18,8 @@ from mtom.control.register_map import (
     Register,
     RegisterMap,
 )
+from mtom.framing.header_reader import FREQUENCY
+from mtom.framing.levels import SNR
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import Write, build_digest, register_image
 from mtom_sim.handover.templates import render
@@ -29,11 +34,17 @@ def system_rdl(modem: Modem) -> str:
     def properties(register: Register) -> str:
         if register in registers.counters:
             return "sw = rw; hw = na; onwrite = wclr; counter;"
+        if register == EVENTS:
+            return "sw = rw; hw = na; onwrite = woclr; hwset;"
         if register.access == READ:
-            return f"sw = r; hw = {'na' if register in registers.globals else 'w'};"
+            return f"sw = r; hw = {'na' if register in resets else 'w'};"
         return f"sw = {register.access}; hw = r;"
 
-    resets = {ID: MAP_ID, BUILD: build_digest(modem), **dict.fromkeys(registers.counters, 0)}
+    resets = {
+        ID: MAP_ID,
+        BUILD: build_digest(modem),
+        **dict.fromkeys((*registers.counters, EVENTS, EVENT_MASK, CONTROL), 0),
+    }
     values = {
         "registers": registers,
         "globals": registers.globals,
@@ -74,6 +85,9 @@ def c_driver(modem: Modem) -> dict[str, str]:
         "counters": modem.registers.counters,
         "frame": FRAME,
         "status": STATUS,
+        "events": EVENTS.fields,
+        "snr_steps": 1 << SNR.fraction,
+        "carrier_fraction": FREQUENCY.fraction,
         "map_id": MAP_ID,
         "build": build_digest(modem),
     }
@@ -89,8 +103,9 @@ def register_table(registers: RegisterMap) -> str:
         lead = f"{offset} | {name}{', RX' if register.rx_only else ''} | {register.access}"
         for field in register.fields:
             bits = f"[{field.low + field.bits - 1}:{field.low}]" if field.bits > 1 else f"[{field.low}]"
-            meaning = field.meaning if register in registers.globals else f"`{field.name}`: {field.meaning}"
-            meaning = f"{register.meaning}; {meaning}" if register.count > 1 and not field.low else meaning
+            meaning = field.meaning if field.name == "value" else f"`{field.name}`: {field.meaning}"
+            is_explained = register.count > 1 or (register in registers.globals and field.name != "value")
+            meaning = f"{register.meaning}; {meaning}" if is_explained and not field.low else meaning
             lines.append(f"| {lead} | {bits} | {meaning} |")
             lead = "| |"
     return "\n".join(lines)

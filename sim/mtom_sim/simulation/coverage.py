@@ -32,24 +32,26 @@ def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -
     wanted += (
         _VERDICTS if block == "bch_decoder" else _VERDICTS[:2] * (block == "rx" and registers.has_outer_code)
     )
+    finds_frames = block == "synchroniser" or (block == "rx" and modem.is_framed)
     if block in TOPS:
-        wanted += [*FRAME_ERRORS, *_ACCESSES]
-    if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS):
+        wanted += [*([] if finds_frames else FRAME_ERRORS), *_ACCESSES]
+    if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS, "frame_builder"):
         wanted += ["write beside traffic"] * (registers.slots > 1) + ["write"]
     hits: Counter[str] = Counter()
     for scenario, outcome in zip(plan.scenarios, outcomes, strict=True):
         if not outcome.failure:
             hits.update(outcome.events)
-            hits.update(situation for act in scenario.acts for situation in _situations(block, kind, act))
+            hits.update(each for act in scenario.acts for each in _situations(block, kind, act, finds_frames))
     return {situation: hits[situation] for situation in wanted}
 
 
-def _situations(block: str, kind: str, act: Act) -> Iterator[str]:
+def _situations(block: str, kind: str, act: Act, finds_frames: bool) -> Iterator[str]:
     if act.cut_after:
         yield "reset in mid-frame"
         return
     frames = next(iter(act.inputs.values()))
-    choices = [frame.tuser[0] >> _CODE_SHIFTS.get(block, 0) & 0xFF for frame in frames]
+    named = act.outputs["m_axis"] if finds_frames else frames
+    choices = [frame.tuser[0] >> _CODE_SHIFTS.get(block, 0) & 0xFF for frame in named]
     yield from (f"{kind} {choice}" for choice in choices)
     yield from (f"change of {kind}" for one, other in pairwise(choices) if one != other)
     yield from (name for name, count in act.pulses.items() for _ in range(count))

@@ -93,6 +93,7 @@ class Bench:
                 return fault
             self._accessed_ns = get_sim_time("ns")
         await self.registers.settle()
+        self.outcome.reads = self.registers.open_reads
         self.registers.jitter(None)
         return ""
 
@@ -179,6 +180,11 @@ class Bench:
             if pulses[name] != count:
                 raise BenchError(
                     f"{name} was high for {pulses[name]} clocks in the RTL and {count} in the model"
+                )
+        for name, level in act.outputs_at.items():
+            if str(getattr(self.dut, name).value) != str(int(level)):
+                raise BenchError(
+                    f"{name} is {getattr(self.dut, name).value} in the RTL and {level:d} in the model"
                 )
         first_in, first_out = (
             min(filter(None, (self.streams[name].first_move for name in side)), default=0)

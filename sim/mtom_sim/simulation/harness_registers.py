@@ -16,6 +16,7 @@ class AxiLiteDriver:
         self._master = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), dut.clk, dut.rst)
         write, read = self._master.write_if, self._master.read_if
         self._channels = write.aw_channel, write.w_channel, write.b_channel, read.ar_channel, read.r_channel
+        self.open_reads: list[int] = []
 
     def jitter(self, rng: random.Random | None) -> None:
         """Each channel pauses at random, so address and data come in either order."""
@@ -41,6 +42,9 @@ class AxiLiteDriver:
             return f"{place} gives {answer.resp.name} in the RTL and {wanted.name} in the model"
         if not access.is_write and not access.refused:
             given = int.from_bytes(answer.data, "little")
+            if access.is_open:
+                self.open_reads.append(given)
+                return ""
             return f"{place} gives {given:#x} in the RTL and {access.word:#x} in the model" * (
                 given != access.word
             )
@@ -53,6 +57,7 @@ class AxiLiteDriver:
 class ConfigDriver:
     def __init__(self, dut: Any) -> None:
         self._dut = dut
+        self.open_reads: list[int] = []
         dut.cfg_write.value = 0
 
     def jitter(self, rng: random.Random | None) -> None:

@@ -43,6 +43,7 @@ class Access(NamedTuple):
     refused: bool = False
     is_partial: bool = False
     pause_clocks: int = 0  # before it
+    is_open: bool = False  # a read that may give any word, which the scenario's `judge` sees
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Act:
     reset: bool = True
     clocks_per_beat: float = 1  # on the inputs, at least
     levels: dict[str, int] = field(default_factory=dict)  # of the LEVEL_INPUTS, which are otherwise 0
+    outputs_at: dict[str, bool] = field(default_factory=dict)  # levels at the act's end
     is_open_ended: bool = False  # the outputs depend on timing: they are recorded, and `judge` checks them
 
 
@@ -69,8 +71,8 @@ class Scenario:
     name: str
     acts: list[Act]
     patience: int = 2000  # clocks in which nothing moves, before the core counts as hung
-    # What is wrong with the beats of the last act, or nothing. It stays on this side of the simulator.
-    judge: Annotated[Callable[[Packets], str] | None, Field(exclude=True)] = None
+    # What is wrong with an outcome's open parts, or nothing. It stays on this side of the simulator.
+    judge: Annotated[Callable[["Outcome"], str] | None, Field(exclude=True)] = None
 
 
 @dataclass(frozen=True)
@@ -98,3 +100,4 @@ class Outcome:
     latency: int = 0  # clocks from the first beat in to the first beat out, in the first act
     frame_ends: dict[str, list[int]] = field(default_factory=dict)
     recorded: Packets = field(default_factory=dict)
+    reads: list[int] = field(default_factory=list)  # the open ones

@@ -56,7 +56,7 @@ def simulate(
 
 
 def _judge(plan: Plan, scenario: Scenario, outcome: Outcome | None) -> None:
-    if scenario.judge and outcome and not outcome.failure and (fault := scenario.judge(outcome.recorded)):
+    if scenario.judge and outcome and not outcome.failure and (fault := scenario.judge(outcome)):
         outcome.failure = f"{plan.block}, {scenario.name}: {fault} (seed {plan.seed})"
 
 

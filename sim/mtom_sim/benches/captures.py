@@ -1,0 +1,135 @@
+"""Streams of samples for a core with framing, and what its receiver must make of them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mtom.channel.drifting import Drift, DriftingChannel
+from mtom.fec.bch import Checked
+from mtom.fec.decoder import Decoded
+from mtom.framing.header import HEADER_SYMBOLS
+from mtom.framing.synchroniser import Found, input_words
+from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Integers
+from mtom_rtl.modem.pooling import Arrival, Fate, pooled
+from mtom_sim.benches.common import Exchange
+from mtom_sim.benches.receiver import counts_of
+from mtom_sim.simulation.beats import findings_of, link_packet, sample_packet, status_of
+from mtom_sim.simulation.scenario import Packet
+
+CLEAR_SNR_DB = 12.0  # from here on, the very first header is strong enough to lock
+_MOST_OFFSET, _MOST_LEVEL_DB, _PHASE_WALK = 0.01, 9.0, 5e-7
+
+
+class Received(NamedTuple):
+    found: Found
+    llrs: Integers
+    decoded: Decoded | Checked
+    cut_short: bool
+
+    def packet(self, modem: Modem) -> Packet:
+        return link_packet(self.decoded, modem.message_bytes, self.found, cut_short=self.cut_short)
+
+    def counts(self, modem: Modem) -> dict[str, int]:
+        return counts_of(modem, self.found.samples, self.llrs, self.decoded) | {"CUT_FRAMES": self.cut_short}
+
+
+def received(modem: Modem, found: Found, cut_after: int | None = None) -> Received:
+    llrs = modem.receiver.llrs(found.samples, found.slot, found.scales)
+    return Received(found, llrs, modem.receiver.decode(llrs, found.slot, cut_after), cut_after is not None)
+
+
+def fates_at(modem: Modem, frames: Sequence[Received], clocks_per_sample: float) -> list[Fate]:
+    """The estimate of what the backlog does to these undisturbed frames."""
+    arrivals = [
+        Arrival(each.slot, (each.start + HEADER_SYMBOLS) * clocks_per_sample, each.end * clocks_per_sample)
+        for each in (frame.found for frame in frames)
+    ]
+    return list(pooled(modem, arrivals, lambda number: frames[number].decoded.iterations))
+
+
+def quickest_pace(modem: Modem, frames: Sequence[Received]) -> int:
+    """The fewest clocks a sample at which the backlog leaves them all alone."""
+    pace, undisturbed = 1, [Fate(number, None) for number in range(len(frames))]
+    while fates_at(modem, frames, pace) != undisturbed:
+        pace += 1
+    return pace
+
+
+def followed(modem: Modem, frames: Sequence[Found], packets: Sequence[Packet]) -> list[Received] | str:
+    """The model's frames for those that the Verilog gave, with the cuts that it reports, or else a fault."""
+    coming, results = iter(frames), []
+    for number, beats in enumerate(packets):
+        cut_short, _, sequence = findings_of(beats)
+        if (found := next((each for each in coming if each.sequence == sequence), None)) is None:
+            return (
+                f"m_axis frame {number} has the sequence number {sequence}, and the model has no such frame"
+            )
+        results.append(result := received(modem, found, status_of(beats)[0] if cut_short else None))
+        if result.packet(modem) != beats:
+            return f"m_axis frame {number} differs from the model's frame {sequence}"
+        if cut_short and (
+            result.decoded.converged or result.decoded.iterations == modem.receiver.limits[found.slot]
+        ):
+            return f"m_axis frame {number} is marked as cut short, and it had ended by itself"
+    return results
+
+
+def sent_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Integers:
+    return modem.framing.framed(
+        modem.transmitter.transmit(modem.random_message(profile, rng), profile), profile
+    )
+
+
+def clear_snr_db(modem: Modem, profile: int, margin_db: float = 5) -> float:
+    return min(max(modem.profiles[profile].snr_db + margin_db, CLEAR_SNR_DB), 100)
+
+
+class Air:
+    """A channel of a random level and carrier, and a synchroniser at its end that keeps its state."""
+
+    def __init__(self, modem: Modem, rng: np.random.Generator) -> None:
+        level_db, offset = rng.uniform(-1, 1, 2) * (_MOST_LEVEL_DB, _MOST_OFFSET)
+        self.channel = DriftingChannel(
+            Drift(level_db=level_db, carrier_offset=offset, phase_walk=_PHASE_WALK), rng
+        )
+        self._modem, self._rng, self.listening = modem, rng, modem.synchroniser.start()
+
+    def carry(self, words: Integers, snr_db: float) -> Integers:
+        """From the transmitter's output to the receiver's input."""
+        symbols = words @ np.array([1, 1j]) * self._modem.framing.point.step
+        return input_words(self.channel.carry(symbols, snr_db))
+
+    def frame(self, profile: int, snr_db: float | None = None) -> Integers:
+        snr_db = clear_snr_db(self._modem, profile) if snr_db is None else snr_db
+        return self.carry(sent_frame(self._modem, profile, self._rng), snr_db)
+
+    def hear(self, *pieces: Integers) -> tuple[Packet, list[Found], dict[str, int]]:
+        """The samples with enough silence behind them, their frames, and what the counters gain."""
+        tracker, silence = (
+            self.listening.tracker,
+            np.zeros((self._modem.synchroniser.flush_samples, 2), np.int64),
+        )
+        before = tracker.unknown_frames, tracker.lock_losses
+        samples = [*pieces, silence]
+        frames = self.listening.push(np.concatenate(samples))
+        while self.listening.is_inside_frame:
+            samples.append(silence)
+            frames += self.listening.push(silence)
+        counts = {
+            "UNKNOWN_FRAMES": tracker.unknown_frames - before[0],
+            "LOCK_LOSSES": tracker.lock_losses - before[1],
+        }
+        return sample_packet(np.concatenate(samples)), frames, counts
+
+    def reception(self, *pieces: Integers) -> tuple[Exchange, list[Received]]:
+        """What the RX top gives, if its backlog leaves every frame alone."""
+        modem, (samples, frames, counts) = self._modem, self.hear(*pieces)
+        results, totals = [received(modem, each) for each in frames], Counter(counts)
+        for each in results:
+            totals.update(each.counts(modem))
+        return Exchange(
+            {"s_axis": [samples]}, {"m_axis": [each.packet(modem) for each in results]}, totals
+        ), results

@@ -1,0 +1,124 @@
+"""The synchroniser's bench."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mtom.control.register_bus import SETTLE_CLOCKS
+from mtom.control.register_map import FRAME, FRAMES
+from mtom.framing.header import HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES, header_turns
+from mtom.framing.layout import turned
+from mtom.framing.synchroniser import INPUT
+from mtom.framing.tracker import SHORTEST_FRAME
+from mtom.modem.modem import Modem
+from mtom.modem.register_image import scalar_words
+from mtom.numerics.arrays import Integers
+from mtom_sim.benches.captures import Air, clear_snr_db, sent_frame
+from mtom_sim.benches.common import profile_sequence
+from mtom_sim.benches.rewriting import with_random_profile
+from mtom_sim.simulation.beats import found_packet
+from mtom_sim.simulation.scenario import Access, Act, Count, Scenario
+
+_PATIENCE = 2000
+_WEAK_SNRS_DB = (0.0, -2.0, -2.0, 3.0, -1.0, -4.0, -6.0, -1.0, 0.0, 4.0)
+
+
+def hearing(air: Air, *pieces: Integers, **options: Any) -> Act:
+    samples, frames, counts = air.hear(*pieces)
+    pulses = {"unknown_frame": counts["UNKNOWN_FRAMES"]}
+    return Act({"s_axis": [samples]}, {"m_axis": list(map(found_packet, frames))}, pulses=pulses, **options)
+
+
+def foreign_frame(modem: Modem, rng: np.random.Generator) -> Integers:
+    """A short one, whose header names no slot of the core."""
+    code = (
+        int(rng.choice(SLOT_CODES[len(modem.profiles) :] or SLOT_CODES)) | int(rng.integers(2)) * HAS_PILOTS
+    )
+    turns = np.concatenate([header_turns(code), rng.integers(4, size=SHORTEST_FRAME + 50 - HEADER_SYMBOLS)])
+    return turned(np.full((len(turns), 2), modem.framing.pilot_word), turns)
+
+
+def shortest_profile(modem: Modem) -> int:
+    return int(np.argmin([each.frame.symbols for each in modem.profiles]))
+
+
+def _faults(modem: Modem, rng: np.random.Generator) -> Act:
+    """Slips either way, a gap, steps of the gain and the carrier, and inputs that no channel would give."""
+    air, profile = Air(modem, rng), shortest_profile(modem)
+    middle, snr_db = modem.profiles[profile].frame.symbols // 2, clear_snr_db(modem, profile)
+    pieces = [
+        air.frame(profile),
+        np.delete(air.frame(profile), middle, 0),
+        air.frame(profile)[:HEADER_SYMBOLS],
+    ]
+    pieces += [air.carry(np.zeros((SHORTEST_FRAME, 2), np.int64), snr_db), air.frame(profile)]
+    pieces.append(np.concatenate([(stepping := air.frame(profile))[:middle], stepping[middle:] >> 3]))
+    other_kind = replace(modem.framing, sends_pilots=not modem.framing.sends_pilots)
+    data = modem.transmitter.transmit(modem.random_message(profile, rng), profile)
+    pieces.append(air.carry(other_kind.framed(data, profile), snr_db) >> 3)
+    extremes = rng.choice([-INPUT.largest - 1, -1, 0, INPUT.largest], (300, 2))
+    overdriven = np.clip(air.frame(profile) << 6, -INPUT.largest - 1, INPUT.largest)
+    overdriven[middle : middle + len(extremes)] = extremes
+    pieces += [overdriven, extremes, np.full((SHORTEST_FRAME, 2), 999)]
+    air.channel.drift = replace(air.channel.drift, carrier_offset=-air.channel.drift.carrier_offset)
+    return hearing(air, *pieces, air.frame(profile, snr_db + 15), air.frame(profile, 60) >> 6)
+
+
+def _weak_signal(modem: Modem, rng: np.random.Generator) -> Act:
+    air, profile = Air(modem, rng), shortest_profile(modem)
+    pieces = [air.carry(np.zeros((2 * SHORTEST_FRAME, 2), np.int64), 0)]
+    for snr_db in _WEAK_SNRS_DB:
+        words = sent_frame(modem, profile, rng) if rng.random() < 0.8 else foreign_frame(modem, rng)
+        pieces.append(air.carry(words, snr_db))
+    return hearing(air, *pieces)
+
+
+def _rewriting(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    """The last slot opens with a new length beside traffic, and then the first closes."""
+    registers, slot = modem.registers, modem.registers.slots - 1
+    if not registers.rewritable:
+        return []
+    changed, settles = (
+        with_random_profile(modem, slot, rng),
+        Access(True, FRAMES.offset, pause_clocks=SETTLE_CLOCKS),
+    )
+    opens = [Access(True, registers.address(FRAME, slot), scalar_words(changed, slot)[FRAME]), settles]
+    before, after, closed = Air(modem, rng), Air(changed, rng), Air(changed, rng)
+    closed.listening = replace(changed.synchroniser, symbols=(0, *changed.synchroniser.symbols[1:])).start()
+    traffic = before.frame(0) if slot else np.zeros((1, 2), np.int64)
+    acts = [
+        hearing(before, traffic, accesses=opens),
+        hearing(after, after.frame(slot), after.frame(slot)),
+        hearing(
+            closed, closed.frame(0), closed.frame(slot), accesses=[Access(True, registers.address(FRAME), 0)]
+        ),
+    ]
+    return [Scenario("rewrite", acts, _PATIENCE)]
+
+
+def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    air, profiles = Air(modem, rng), profile_sequence(modem, rng, 3)
+    pieces = [
+        air.frame(each, clear_snr_db(modem, each, 5 * (number % 2))) for number, each in enumerate(profiles)
+    ]
+    others = modem.framing.dummy_frame(), foreign_frame(modem, rng)
+    pieces[2:2] = [air.carry(each, clear_snr_db(modem, profiles[0])) for each in others]
+    traffic = hearing(air, *pieces)
+    samples = len(traffic.inputs["s_axis"][0].tdata)
+    airs = [Air(modem, rng) for _ in range(2)]
+    brief, again = (hearing(each, each.frame(profiles[0]), each.frame(profiles[1])) for each in airs)
+    beats = len(brief.outputs["m_axis"][0].tdata)
+    resets = [
+        replace(brief, cut_after=Count("s_axis", int(rng.integers(HEADER_SYMBOLS, SHORTEST_FRAME)))),
+        replace(brief, cut_after=Count("m_axis", int(rng.integers(beats // 8, beats))), jitter=True),
+        again,
+    ]
+    plays = {
+        "back_to_back": [replace(traffic, gapless=Count("s_axis", samples))],
+        "stalls": [replace(brief, jitter=True, clog_clocks=2 * modem.synchroniser.flush_samples)],
+        "reset": resets,
+        "faults": [_faults(modem, rng)],
+        "weak_signal": [_weak_signal(modem, rng)],
+    }
+    return [Scenario(name, acts, _PATIENCE) for name, acts in plays.items()] + _rewriting(modem, rng)
