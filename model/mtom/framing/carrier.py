@@ -83,7 +83,7 @@ class Carrier:
         self._sample = self._oscillator = self._angle = 0
         self._waiting = np.zeros(0, np.int64)  # for their angles
         self._sums = np.zeros((2 * window.ticks - 2, 2), np.int64)
-        self._triangle = np.convolve(*[np.ones(window.ticks, np.int64)] * 2)
+        self._triangle = window.ticks - np.abs(np.arange(1 - window.ticks, window.ticks))
         self._moves = [0] * STEERING_LAG
         self._early_ticks = window.ticks - 1  # whose windows lie around samples before the first
         self.frequency = 0

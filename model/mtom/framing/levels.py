@@ -68,7 +68,8 @@ class Levels:
         gain = _held(0, gains, updates + GAIN_LAG, len(samples))
         levelled = LEVELLED.saturate(samples * gain[:, None] >> GAIN.fraction)
 
-        errors = ERROR.saturate(levelled[known] - [self._amplitude, 0] >> LEVELLED.fraction - ERROR.fraction)
+        offsets: Integers = levelled[known] - np.array([self._amplitude, 0], np.int64)
+        errors = ERROR.saturate(offsets >> LEVELLED.fraction - ERROR.fraction)
         energies = np.diff(np.cumsum(np.square(errors).sum(axis=1))[counts - 1], prepend=0).tolist()
         before = self.ratio
         ratios = [self._renew(energy, is_header=not number) for number, energy in enumerate(energies)]

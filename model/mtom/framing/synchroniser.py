@@ -16,7 +16,7 @@ from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.layout import Framing, Pattern
 from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels
 from mtom.framing.tracker import READING_SAMPLES, Header, Tracker
-from mtom.numerics.arrays import Complexes, Integers
+from mtom.numerics.arrays import Complexes, Flags, Integers
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, phasors, polar
 from mtom.numerics.fixed import Format
 
@@ -115,7 +115,7 @@ class Synchronising:
         self._headers += headers
         corrected = self.carrier.push(*self._without_patterns(), headers)
         self._corrected = np.concatenate([self._corrected, corrected])
-        found = []
+        found: list[Found] = []
         while self._headers:
             header = self._headers[0]
             self._skip_to(header.start)
@@ -128,7 +128,7 @@ class Synchronising:
     def _pattern(self, header: Header) -> Pattern:
         return self._settings.framing.pattern(header.code, header.length)
 
-    def _without_patterns(self) -> tuple[Integers, Integers]:
+    def _without_patterns(self) -> tuple[Integers, Flags]:
         """The phases that no later header can claim, and which of them count for the carrier."""
         first, end = self._patterned, max(self._patterned, self.tracker.decided)
         phases, self._phases = np.split(self._phases, [end - first])

@@ -33,7 +33,8 @@ def polar(i: Integers, q: Integers) -> tuple[Integers, Integers]:
 def phasors(index_bits: int, amplitude: int) -> Integers:
     """The way back: I and Q in the middle of each sector that a phase's top `index_bits` name."""
     angles = (np.arange(1 << index_bits) + 0.5) * math.tau / (1 << index_bits)
-    return np.rint(amplitude * np.column_stack([np.cos(angles), np.sin(angles)])).astype(np.int64)
+    words: Integers = np.rint(amplitude * np.column_stack([np.cos(angles), np.sin(angles)])).astype(np.int64)
+    return words
 
 
 def wrapped(value: int, bits: int) -> int:

@@ -16,11 +16,12 @@ from mtom.framing.layout import Framing
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS
 from mtom_rtl.framing.tracker import header_layout
 from mtom_rtl.framing.walker import FIRST_PLACE, FrameWalker
-from mtom_rtl.parts.cordic import STEP, Polar, phasor_of
+from mtom_rtl.parts.cordic import Polar, phasor_of
 from mtom_rtl.parts.delay import delayed
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import Fields, gives, heading, takes
 
 _STEADIED, _SUMMED = (
     3,
@@ -44,7 +45,7 @@ def carrier_latency(window: Window) -> int:
     return window.smoothing + _ANGLED
 
 
-class Carrier(Part):
+class Carrier(Stepped):
     """Walks through each frame, and turns every sample back by an oscillator and by the pilots around it.
 
     Known symbols end up on the I axis, and data where the mapper put them.
@@ -56,7 +57,6 @@ class Carrier(Part):
         self.latency = carrier_latency(window)
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "radius": takes(INPUT_BITS, "the sample's"),
                 "phase": takes(PHASE_BITS, "the sample's"),
                 "opens": takes(1, f"a header starts in {COMPARISON_LAG} steps"),
@@ -70,7 +70,7 @@ class Carrier(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         heading(m, "The samples since the last change of the oscillator")
         count = Signal(range(STEERING_SAMPLES), init=-self._lead % STEERING_SAMPLES)
         with Pipeline(m, self.step, titles=_TITLES) as pipeline:
@@ -145,8 +145,8 @@ class Carrier(Part):
         boxes = self._box(m, "box", list(phasor.value), box_bits, counts.at(_SUMMED - 1), ticks.value)
         triangle_bits = INPUT_BITS + window.dropped_bits
         x, y = self._box(m, "triangle", boxes, triangle_bits, ticks.at(_SUMMED + 1), ticks.at(_SUMMED + 2))
-        m.submodules.polar = polar = Polar()
-        m.d.comb += [polar.step.eq(self.step), polar.x.eq(x[-INPUT_BITS:]), polar.y.eq(y[-INPUT_BITS:])]
+        polar = self.place(m, "polar", Polar())
+        m.d.comb += [polar.x.eq(x[-INPUT_BITS:]), polar.y.eq(y[-INPUT_BITS:])]
 
         heading(m, "A faint sum leaves the angle as it is, and only a strong one steers")
         stage, angle = _ANGLED - 2, Signal(PHASE_BITS, name="angle")

@@ -7,18 +7,18 @@ from amaranth.hdl import Module, Mux, Value
 from mtom.framing.correlator import LEAST_MATCH, PAIR_SENSES, SECTOR_BITS, SINES, START_SENSES
 from mtom.framing.header import HEADER_SYMBOLS
 from mtom.numerics.cordic import PHASE_BITS
-from mtom_rtl.parts.cordic import STEP
 from mtom_rtl.parts.delay import history
 from mtom_rtl.parts.logic import truth_table
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import gives, heading, takes
 
 _TOP = max(SINES)  # each sine is kept as half its distance from the lowest, so that inverting it negates it
 MOST_SCORE = _TOP * (len(START_SENSES) + len(PAIR_SENSES))
 LEAST_SCORE = (LEAST_MATCH + MOST_SCORE + 1) // 2
 
 
-class Correlator(Part):
+class Correlator(Stepped):
     """Scores how well the steps between the last 90 phases fit a header."""
 
     LATENCY = 7
@@ -26,14 +26,13 @@ class Correlator(Part):
     def __init__(self) -> None:
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "phase": takes(PHASE_BITS, "the sample's"),
                 "score": gives(range(MOST_SCORE + 1), "half of the most for noise"),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         heading(m, "The sines of the steps between the last 90 phases")
         titles = {0: "the step in phase", 1: "its sine", 2: "the sums", 5: "the pairs fit either way up"}
         with Pipeline(m, self.step, titles=titles) as pipeline:

@@ -3,10 +3,11 @@
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import gives, heading, takes
 
 
-class Hadamard(Part):
+class Hadamard(Stepped):
     """Transforms blocks of I and Q words, which follow one another with no gap. Results leave in order.
 
     Each stage holds the first half of a run. It then gives the sums with the second half, and keeps the
@@ -17,7 +18,6 @@ class Hadamard(Part):
         self.latency = (1 << index_bits) - 1 + index_bits
         super().__init__(
             {
-                "step": takes(1, "a word enters; nothing here changes in other clocks"),
                 "index": takes(index_bits, "its place in its block"),
                 "word": takes(signed(bits), "I or Q", 2),
                 "result": gives(signed(bits + index_bits), f"I or Q, {self.latency} steps late", 2),
@@ -25,7 +25,7 @@ class Hadamard(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, words = Module(), list(self.word)
+        m, words = self.module(), list(self.word)
         with Pipeline(m, self.step, name="The place in the run") as pipeline:
             for stage, bit in enumerate(reversed(range(len(self.index)))):
                 heading(m, f"Sums and differences of words {1 << bit} apart")

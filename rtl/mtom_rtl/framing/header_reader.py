@@ -19,12 +19,13 @@ from mtom.framing.header_reader import (
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, phasors
 from mtom_rtl.framing.hadamard import Hadamard
 from mtom_rtl.framing.walker import FIRST_PLACE, PLACE_BITS, header_turns
-from mtom_rtl.parts.cordic import STEP, Polar, phasor_of
+from mtom_rtl.parts.cordic import Polar, phasor_of
 from mtom_rtl.parts.delay import history
 from mtom_rtl.parts.logic import truth_table, wire
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import Fields, gives, heading, takes
 
 READING = Fields(
     code=(8, "the likeliest"),
@@ -57,7 +58,7 @@ class _Pass(NamedTuple):
     code: Signal
 
 
-class HeaderReader(Part):
+class HeaderReader(Stepped):
     """Reads the 90 phases of one header again and again, from a ring of the latest.
 
     Each trial frequency gets two passes through a Hadamard transform, for DVB-S2 and for DVB-S2X. One more
@@ -71,7 +72,6 @@ class HeaderReader(Part):
         self._age = age
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "phase": takes(FINE[0], "the sample's"),
                 "start": takes(1, "drop any reading, and begin one"),
                 "is_expected": takes(1, "try only `mean`; it holds for the whole reading"),
@@ -81,7 +81,7 @@ class HeaderReader(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         best_trial = Signal(_TRIAL_BITS, reset_less=True)
         now = self._count_passes(m, best_trial)
         with Pipeline(m, self.step, titles=_TITLES) as pipeline:
@@ -153,13 +153,16 @@ class HeaderReader(Part):
         is_fed = (now.number == _FLUSH) | now.place[-1] & (now.number < _FLUSH)
         feeds = pipeline.flag("feeds", is_fed)
         restarts = pipeline.flag("restarts", self.start).at(_SUMMED + 1)
+        is_feeding = wire(m, "is_feeding", self.step & feeds.at(_SUMMED))
         # The results are counted by trial, by standard and by Walsh function, from below 0.
         result = Signal(signed(_INDEX_BITS + _TRIAL_BITS + 2), name="result_number", reset_less=True)
         with m.If(self.step & restarts):
             m.d.sync += [result.eq(-transform.latency), transform.index.eq(0)]
-        with m.Elif(transform.step):
+        with m.Elif(is_feeding):
             m.d.sync += [result.eq(result + 1), transform.index.eq(transform.index + 1)]
-        m.d.comb += transform.step.eq(self.step & feeds.at(_SUMMED))
+        m.d.comb += transform.coming.eq(
+            self.coming & Mux(self.step, feeds.at(_SUMMED - 1), feeds.at(_SUMMED))
+        )
         sums = []
         for axis, words, word, coded in zip(
             "iq", phasors(*COARSE).T % (1 << _COARSE_BITS), transform.word, transform.result, strict=True
@@ -175,7 +178,7 @@ class HeaderReader(Part):
             m.d.comb += word.eq(phasor)
             with m.If(self.step & ~feeds.at(_SUMMED)):
                 m.d.sync += growing.eq(Mux(is_first, 0, growing) + phasor)
-            with m.If(transform.step & result[: _INDEX_BITS + 1].all()):
+            with m.If(is_feeding & result[: _INDEX_BITS + 1].all()):
                 m.d.sync += start.eq(growing)
             sums.append(
                 [
@@ -220,8 +223,7 @@ class HeaderReader(Part):
 
     def _refine(self, m: Module, pipeline: Pipeline, now: _Pass, left: Staged) -> None:
         heading(m, "The phases of the first and of the last 26 symbols give what is left of the frequency")
-        m.submodules.polar = polar = Polar(has_radius=False)
-        m.d.comb += polar.step.eq(self.step)
+        polar = self.place(m, "polar", Polar(has_radius=False))
         phasor = phasor_of(m, pipeline, left, FINE, self.step)
         opens = pipeline.carry("opens_end", now.place[:LAG_BITS] == FIRST_PLACE).at(phasor.stage)
         closes = now.place[:LAG_BITS].all() & (now.number == _REFINE)

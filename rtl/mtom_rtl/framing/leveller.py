@@ -8,12 +8,13 @@ from mtom.framing.levels import GAIN, GAIN_LAG, LEVELLED, PILOTS_AN_UPDATE
 from mtom.framing.synchroniser import TURNING, Synchroniser
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS
 from mtom_rtl.framing.carrier import role_layout
-from mtom_rtl.parts.cordic import STEP, phasor_of
+from mtom_rtl.parts.cordic import phasor_of
 from mtom_rtl.parts.delay import delayed, history
 from mtom_rtl.parts.divider import divide
 from mtom_rtl.parts.logic import saturate, saturate_unsigned
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import gives, heading, takes
 
 _RESTORED = 4  # the stage of I and Q
 _SCALING = 3  # stages, after the gain is there
@@ -28,7 +29,7 @@ def leveller_latency(synchroniser: Synchroniser, registers: RegisterMap) -> int:
     return _RESTORED + dividing + 4 - GAIN_LAG + _SCALING
 
 
-class Leveller(Part):
+class Leveller(Stepped):
     """Restores I and Q, and scales them so that the frame's known symbols so far have their own size."""
 
     def __init__(self, synchroniser: Synchroniser, registers: RegisterMap) -> None:
@@ -39,7 +40,6 @@ class Leveller(Part):
         self._gained = self.latency - _SCALING
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "radius": takes(INPUT_BITS, "the sample's"),
                 "phase": takes(PHASE_BITS, "the sample's, corrected"),
                 "role": takes(role_layout(registers), "its place in a frame"),
@@ -52,7 +52,7 @@ class Leveller(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         heading(m, "From the radius and the phase")
         with Pipeline(m, self.step, name="Restoring I and Q") as pipeline:
             phasor = phasor_of(m, pipeline, pipeline.carry("phase", self.phase), TURNING, self.step)

@@ -20,12 +20,12 @@ from mtom.framing.levels import (
     TOP_DB,
     snr_word,
 )
-from mtom_rtl.parts.cordic import STEP
 from mtom_rtl.parts.delay import history
 from mtom_rtl.parts.divider import divide
 from mtom_rtl.parts.logic import saturate, saturate_unsigned, truth_table
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import gives, heading, takes
 
 _MOST_ENERGY = 2 * ERROR.largest**2
 _MOST_COUNT = (1 << COUNT_BITS) + HEADER_SYMBOLS
@@ -33,14 +33,13 @@ _QUOTIENT_BITS = _MOST_COUNT.bit_length() + RATIO_SHIFT
 _SQUARED = 4  # the stage of a symbol's energy
 
 
-class NoiseMeter(Part):
+class NoiseMeter(Stepped):
     """Gives 1/N0, as a ratio and in dB, from the distance of known symbols from where they belong."""
 
     def __init__(self, amplitude: int) -> None:
         self._amplitude = amplitude
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "levelled": takes(signed(LEVELLED.bits), f"I or Q, as {LEVELLED}", 2),
                 "is_known": takes(1, "the symbol belongs on the I axis"),
                 "opens": takes(1, "if known, it is a header's first"),
@@ -51,7 +50,7 @@ class NoiseMeter(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         heading(m, "The energy of the errors since the last update")
         with Pipeline(m, self.step, titles={0: "the errors", 2: "their squares"}) as pipeline:
             squares = []

@@ -24,7 +24,7 @@ from mtom_rtl.parts.streams import moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
 SAMPLES_MEANING = f"a sample of any level, of which {1 << model.INPUT.fraction} is in the middle of the range"
-QUEUE_DEPTH, _UNDER_WAY = 64, 6  # a register access may hold the output up for some 40 clocks
+QUEUE_DEPTH, _UNDER_WAY = 64, 7  # a register access may hold the output up for some 40 clocks
 _QUEUED = {name: meaning for name, (_, meaning) in (IQ.described | PROFILE_FOUND.described).items()}
 _QUEUED["last"] = "marks a frame's last symbol"
 _LEAD = Polar.LATENCY + Tracker.LATENCY + COMPARISON_LAG
@@ -42,7 +42,7 @@ class Synchroniser(Part):
     Each sample pushes the earlier ones a step on, so the last of a capture need some more behind them.
     """
 
-    LATENCY = 2 + Queue.LATENCY  # in clocks, beyond the delay in samples
+    LATENCY = 3 + Queue.LATENCY  # in clocks, beyond the delay in samples
 
     def __init__(self, synchroniser: model.Synchroniser, registers: RegisterMap) -> None:
         self._model, self._registers = synchroniser, registers
@@ -65,18 +65,17 @@ class Synchroniser(Part):
 
     def elaborate(self, platform: object) -> Module:
         m, settings, registers = Module(), self._model, self._registers
-        heading(m, "The parts, each with a register of its own that tells it of a sample")
+        heading(m, "The parts")
         m.submodules.polar = polar = Polar()
         m.submodules.tracker = tracker = Tracker(settings.framing, settings.symbols, registers, Polar.LATENCY)
         m.submodules.carrier = carrier = Carrier(settings.framing, settings.window, registers, _LEAD)
         m.submodules.leveller = leveller = Leveller(settings, registers)
         m.submodules.meter = meter = NoiseMeter(settings.amplitude)
         share_config(m, self, tracker)
-        parts = polar, tracker, carrier, leveller, meter
         with Pipeline(m, name="The input") as pipeline:
-            *steps, step = pipeline.flag("step", moves(self.i)).copies(1, len(parts) + 1)
-            sample = pipeline.carry("sample", self.i.payload.data).at(1)
-        m.d.comb += [part.step.eq(each) for part, each in zip(parts, steps, strict=True)]
+            taken = pipeline.flag("taken", moves(self.i))
+            step, sample = taken.at(2), pipeline.carry("sample", self.i.payload.data).at(2)
+            m.d.comb += [part.coming.eq(taken.at(1)) for part in (polar, tracker, carrier, leveller, meter)]
 
         heading(m, "Each sample waits until a header that might start with it has been read")
         late = delayed(m, "waiting", Cat(polar.phase, polar.radius), _LEAD - Polar.LATENCY, step).value

@@ -24,10 +24,10 @@ from mtom.numerics.cordic import PHASE_BITS
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.framing.correlator import LEAST_SCORE, Correlator
 from mtom_rtl.framing.header_reader import HeaderReader
-from mtom_rtl.parts.cordic import STEP
 from mtom_rtl.parts.logic import overflows, times, truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import Fields, gives, heading, takes
 
 _LENGTH_BITS = LONGEST_WAIT.bit_length()
 _SCORED = (
@@ -47,7 +47,7 @@ def header_layout(registers: RegisterMap) -> Fields:
     )
 
 
-class Tracker(Part):
+class Tracker(Stepped):
     """Searches for a header, reads it, and from then on reads only where the next one must be.
 
     It is locked after a strong header or a second weak one, and until an expected one is not there.
@@ -60,7 +60,6 @@ class Tracker(Part):
         self._framing, self._symbols, self._registers, self._lead = framing, symbols, registers, lead
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "phase": takes(PHASE_BITS, "the sample's"),
                 "opens": gives(1, f"a header started {self.LATENCY} steps ago"),
                 "header": gives(header_layout(registers), "that one, until shortly before the next"),
@@ -72,14 +71,12 @@ class Tracker(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         heading(m, "The search, and the reader")
-        m.submodules.correlator = correlator = Correlator()
-        m.submodules.reader = reader = HeaderReader(_SCORED + 1)
+        correlator = self.place(m, "correlator", Correlator())
+        reader = self.place(m, "reader", HeaderReader(_SCORED + 1))
         m.d.comb += [
-            correlator.step.eq(self.step),
             correlator.phase.eq(self.phase),
-            reader.step.eq(self.step),
             reader.phase.eq(self.phase[-FINE[0] :]),
             reader.mean.eq(self.mean[-len(reader.mean) :]),
         ]
@@ -98,7 +95,7 @@ class Tracker(Part):
         """The code holds still for long, so each step may take a clock of its own."""
         heading(m, "The frame that a code names")
         registers, pilots = self._registers, self._framing.pilots
-        settings, slots = Settings(m, self, registers), dict(map(reversed, enumerate(SLOT_CODES)))
+        settings, slots = Settings(m, self, registers), {each: slot for slot, each in enumerate(SLOT_CODES)}
         kinds = [slots.get(2 * kind, registers.slots) for kind in range(1 << len(code) - 1)]
         has_slot = pipeline.register(
             "has_slot", truth_table(code[1:], [each < registers.slots for each in kinds]), 0

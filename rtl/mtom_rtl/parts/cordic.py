@@ -15,13 +15,13 @@ from mtom.numerics.cordic import (
 from mtom_rtl.parts.logic import flipped, plus, truth_table
 from mtom_rtl.parts.memories import Table
 from mtom_rtl.parts.pipeline import Pipeline, Staged
-from mtom_rtl.verilog.described import Part, gives, takes
+from mtom_rtl.parts.stepped import Stepped
+from mtom_rtl.verilog.described import gives, takes
 
 _ANGLE_BITS, _TABLE_BITS = PHASE_BITS + ANGLE_GUARD_BITS, 6
-STEP = "a sample moves on; nothing here changes in other clocks"
 
 
-class Polar(Part):
+class Polar(Stepped):
     """A CORDIC. Each stage turns the vector toward the I axis by a smaller angle, and notes which way."""
 
     LATENCY = STAGES + 2
@@ -30,7 +30,6 @@ class Polar(Part):
         self._has_radius = has_radius
         super().__init__(
             {
-                "step": takes(1, STEP),
                 "x": takes(signed(INPUT_BITS), "in phase"),
                 "y": takes(signed(INPUT_BITS), "in quadrature"),
                 **({"radius": gives(INPUT_BITS, "0.82 of the vector's length")} if has_radius else {}),
@@ -39,7 +38,7 @@ class Polar(Part):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = self.module()
         titles = {0: "into the right half plane", STAGES: "the angles that the turns add up to"}
         with Pipeline(m, self.step, titles=titles) as pipeline:
             is_left = pipeline.carry("is_left", self.x[-1])
@@ -59,7 +58,7 @@ class Polar(Part):
                 y = pipeline.register(
                     "y", left[: min(INPUT_BITS + 1, INPUT_BITS + 2 - turn)].as_signed(), stage
                 )
-            angle = sum(_angles(pipeline, senses, first) for first in range(0, len(senses), _TABLE_BITS))
+            angle = _angles(pipeline, senses, 0) + _angles(pipeline, senses, _TABLE_BITS)
             phase = pipeline.register("phase", angle[ANGLE_GUARD_BITS:_ANGLE_BITS], STAGES + 1)
             m.d.comb += self.phase.eq(phase.at(self.LATENCY))
             if self._has_radius:
