@@ -9,7 +9,7 @@ import pytest
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
 from proving import are_equivalent
-from support import lean_modem, newer_rules_modem, outer_modem, toy_modem, verilog_of
+from support import framed_modem, lean_modem, newer_rules_modem, outer_modem, toy_modem, verilog_of
 
 pytestmark = pytest.mark.regress
 EACH = 4
@@ -37,6 +37,17 @@ CASES = {
     "outer encoder": (outer_modem, "bch_encoder", "bch_encoder", ""),
     "outer decoder": (outer_modem, "bch_decoder", "bch_decoder", ""),
     "outer control": (outer_modem, "bch_decoder", "bch_decoder", "degree|rounds|roots|stacked|blank|swaps"),
+    "frame builder": (framed_modem, "frame_builder", "frame_builder", ""),
+    **{
+        f"synchroniser {name}": (framed_modem, "synchroniser", "synchroniser", lines)
+        for name, lines in {
+            "anywhere": "",
+            "tracker": "wait_left|reading_left|decides|is_expected|is_locked|bar",
+            "carrier": "moves|steers|jumps|box_|triangle_|oscillator",
+            "levels": "known_left|gain|pooled|own_|octaves",
+        }.items()
+    },
+    "backlog": (framed_modem, "rx", "rx", "in_front|waiting|drops|hurry|overrun|pending_events|event_mask"),
 }
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'b0": "<= 1'b1", "<= 1'b1": "<= 1'b0"}

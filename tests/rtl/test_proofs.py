@@ -12,7 +12,7 @@ from mtom.mapping.frame import Frame
 from mtom.numerics.fixed import Format
 from mtom_rtl.export import export_library
 from mtom_rtl.mapping.dummy_mux import DummyMux
-from mtom_rtl.modem.blocks import ALL_BLOCKS, OUTER_BLOCKS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS
 from mtom_rtl.verilog.library import Library
 from proving import declarations, instance, prove
 from support import NEWER_RULES, TOY_CODE, modem_of
@@ -21,9 +21,10 @@ pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
 RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
 # By the name of a variant: its keys, and the blocks that it proves.
 VARIANTS = {
-    "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS]),
+    "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS + FRAMING_BLOCKS]),
     "newer": (NEWER_RULES, ["demapper", "decoder"]),
     "outer": ({"outer_code": "bch"}, [*OUTER_BLOCKS, "tx", "rx"]),
+    "framed": ({"framing": {}}, [*FRAMING_BLOCKS, "tx", "rx"]),
 }
 CHANNELS = {
     "aw": ["awaddr"],
@@ -44,6 +45,7 @@ def small_library(variant=""):
 
 def channel_rules(ports, valid, ready, fields):
     payload = [port for port in ports if port.name in fields]
+    fields = [port.name for port in payload]  # a stream of samples has only tdata
     settings = f"#({sum(port.width for port in payload)}, {int(payload[0].is_input)})"
     return f"stream_rules {settings} {valid}_rules(clk, rst, {valid}, {ready}, {{{', '.join(fields)}}});"
 

@@ -33,6 +33,8 @@ def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -
         _VERDICTS if block == "bch_decoder" else _VERDICTS[:2] * (block == "rx" and registers.has_outer_code)
     )
     finds_frames = block == "synchroniser" or (block == "rx" and modem.is_framed)
+    if finds_frames:  # its input has no edges
+        wanted = [each for each in wanted if not each.startswith("input idle")]
     if block in TOPS:
         wanted += [*([] if finds_frames else FRAME_ERRORS), *_ACCESSES]
     if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS, "frame_builder"):

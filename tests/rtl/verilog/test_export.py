@@ -9,7 +9,15 @@ from mtom.errors import InputError
 from mtom_rtl.export import export_verilog
 from mtom_rtl.modem.blocks import BLOCKS
 from mtom_rtl.modem.transmitter import Transmitter
-from support import lean_modem, link_library, link_modem, newer_rules_modem, outer_modem, slang_complaints
+from support import (
+    framed_modem,
+    lean_modem,
+    link_library,
+    link_modem,
+    newer_rules_modem,
+    outer_modem,
+    slang_complaints,
+)
 
 PARTS = ("decoder_lane", "demapper_lane", "demapper_point", "demapper_match", "ram", "shallow_ram")
 pytestmark = pytest.mark.xdist_group("link")
@@ -35,9 +43,9 @@ def test_names_are_plain_and_start_with_the_designs(verilog):
     assert text.isascii()
 
 
-@pytest.fixture(scope="module", params=["default", "newer", "lean", "outer"])
+@pytest.fixture(scope="module", params=["default", "newer", "lean", "outer", "framed"])
 def files(request, verilog):
-    modems = {"newer": newer_rules_modem, "lean": lean_modem, "outer": outer_modem}
+    modems = {"newer": newer_rules_modem, "lean": lean_modem, "outer": outer_modem, "framed": framed_modem}
     return export_verilog(modems[request.param](), ["tx", "rx"]) if request.param in modems else verilog
 
 

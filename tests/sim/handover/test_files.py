@@ -25,7 +25,7 @@ from mtom_sim.handover.register_files import image_c, register_table
 from mtom_sim.simulation.beats import status_of
 from mtom_sim.simulation.verilator import wheel_environment
 from mtom_sim.tools import require_simulator
-from support import TOY_CODE, link_library, link_modem, long, modem_of
+from support import TOY_CODE, framed_modem, link_library, link_modem, long, modem_of
 
 pytestmark = pytest.mark.xdist_group("link")
 HERE = Path(__file__).parent
@@ -230,6 +230,57 @@ def test_the_c_driver_retunes_the_verilog_and_reads_its_counters(top, core, shel
     shell(f"{build} --top-module link_{top} rtl/*.v {options}", tmp_path)
     iterations = sum(status_of(each)[0] for each in act(frames).outputs["m_axis"]) if top == "rx" else 0
     assert shell("obj_dir/Vtop", tmp_path) == f"PASS: 2 frames, 0 faults, {iterations} iterations\n"
+
+
+@pytest.fixture(scope="module")
+def framed(tmp_path_factory):
+    return written(tmp_path_factory.mktemp("framed"), framed_modem(), ["tx", "rx"])
+
+
+@pytest.mark.parametrize("top", ["tx", pytest.param("rx", marks=pytest.mark.slow)])
+def test_a_framed_top_passes_lint_and_its_plain_bench(top, framed, shell):
+    shell(f"verilator --lint-only -Wall lint/modem.vlt rtl/*.v --top-module modem_{top}", framed)
+    bench = f"modem_{top}_bench"
+    shell(f"iverilog -g2005 -s {bench} -o {top}.vvp bench/{bench}.v rtl/*.v", framed)
+    assert "PASS: 2 frames" in shell(f"vvp {top}.vvp", framed)
+
+
+def test_core_json_gives_a_framed_cores_lengths(framed):
+    facts = json.loads((framed / "core.json").read_text())
+    lines = (framed / "vectors/tx_out.hex").read_text().splitlines()[1:]
+    assert [each["framed_symbols"] for each in facts["slots"]] == [90 + 1566 + 36, 90 + 960]
+    assert [each["header_code"] for each in facts["slots"]] == [117, 119]
+    assert len(lines) == sum(each["framed_symbols"] for each in facts["slots"])
+    assert not {"s_axis_tlast", "s_axis_tuser"} & set(facts["blocks"]["rx"]["inputs"])
+
+
+def test_the_c_driver_reads_the_link_and_takes_events(framed, shell, tmp_path):
+    (tmp_path / "main.c").write_text(
+        """#include <stdio.h>
+        #include "modem_driver.h"
+        #include "modem_regs.h"
+        static modem_regs_t top;
+        int main(void) {
+            modem_link_t link;
+            top.LINK = 0xFFD80001u; top.CARRIER = 0xFFFD70A4u; top.EVENTS = 0x48u;
+            modem_read_link(&top, &link);
+            modem_enable_events(&top, MODEM_EVENT_LOCK_LOSS | MODEM_EVENT_FRAME);
+            modem_send_dummy_frames(&top, 7);
+            printf("%d %d %d %d", link.locked, link.snr_cdb, link.carrier, modem_snr_cdb(0x7104u));
+            printf(" %u %u %u", modem_take_events(&top), top.EVENT_MASK, top.CONTROL);
+            return 0;
+        }
+        """
+    )
+    files = f"-I{framed}/registers main.c {framed}/registers/modem_driver.c"
+    shell(f"gcc -std=c99 -pedantic -Wall -Wextra -Wconversion -Werror -O2 {files}", tmp_path)
+    assert shell("./a.out", tmp_path) == "1 -250 -167772 1625 72 65 1"
+
+
+def test_the_manual_has_each_register_of_a_framed_core():
+    manual = (ROOT / "docs/registers.md").read_text()
+    for each in framed_modem().registers.globals:
+        assert f"| {each.offset:#x} | `{each.name}`{', RX' * each.rx_only} | {each.access} |" in manual
 
 
 def test_the_manuals_register_table_is_that_of_the_map():
