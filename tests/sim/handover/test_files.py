@@ -237,9 +237,13 @@ def framed(tmp_path_factory):
     return written(tmp_path_factory.mktemp("framed"), framed_modem(), ["tx", "rx"])
 
 
-@pytest.mark.parametrize("top", ["tx", pytest.param("rx", marks=pytest.mark.slow)])
-def test_a_framed_top_passes_lint_and_its_plain_bench(top, framed, shell):
+@pytest.mark.parametrize("top", ["tx", "rx"])
+def test_a_framed_top_passes_lint(top, framed, shell):
     shell(f"verilator --lint-only -Wall lint/modem.vlt rtl/*.v --top-module modem_{top}", framed)
+
+
+@pytest.mark.parametrize("top", ["tx", long("rx")])
+def test_a_framed_top_passes_its_plain_bench(top, framed, shell):
     bench = f"modem_{top}_bench"
     shell(f"iverilog -g2005 -s {bench} -o {top}.vvp bench/{bench}.v rtl/*.v", framed)
     assert "PASS: 2 frames" in shell(f"vvp {top}.vvp", framed)
