@@ -18,6 +18,7 @@ from mtom.modem.remarks import profile_remarks
 from mtom.modem.retune import with_profile
 from mtom.progress import Progress, note, silent
 from mtom_sim.benches import receiver, transmitter
+from mtom_sim.benches.captures import lone_reception
 from mtom_sim.benches.common import act
 from mtom_sim.benches.rewriting import no_traffic
 from mtom_sim.folders.core import Core
@@ -81,7 +82,10 @@ def retune(
     writes, frame, beats = register_image(modem, slot), modem.profiles[slot].frame, 0
     for top, bench in (("tx", transmitter), ("rx", receiver)) if simulator else ():
         progress(f"writing the image to {modem.name}_{top} under {simulator}")
-        traffic = bench.random_frame(modem, slot, np.random.default_rng(seed))
+        rng, finds_frames = np.random.default_rng(seed), top == "rx" and modem.is_framed
+        traffic = (
+            lone_reception(modem, slot, rng)[0] if finds_frames else bench.random_frame(modem, slot, rng)
+        )
         loading = no_traffic(traffic, [Access(True, *write) for write in writes], reset=True)
         scenario = Scenario("retune", [loading, act([traffic], reset=False)], bench.patience(modem))
         beats += record(

@@ -144,6 +144,19 @@ def test_a_new_rate_runs_on_the_core_that_is_built(mtom, core, verilator):
     assert contents(core / "rtl") == before
 
 
+@pytest.mark.regress
+def test_a_core_with_framing_is_rebuilt_verified_and_retuned(mtom, verilator):
+    keys = 'outer_code = "bch"\nformat_version = 2'
+    Path("design.toml").write_text(f"{keys}{DESIGN}\n[framing]\npilots = 32\ngold_code = 9\n")
+    mtom("generate design.toml -o core")
+    mtom("generate core/design.toml -o again")
+    assert contents(Path("again/rtl")) == contents(Path("core/rtl"))
+    assert mtom("verify core --block rx --json").json["failed"] == 0
+    result = mtom("retune core --slot 1 --net-rate 3.9 --constellation qam32 -o new.hex --verify --json").json
+    symbols = result["symbols"]
+    assert result["beats_checked"] == 90 + symbols + (symbols - 1) // 31 + 1665 - 21
+
+
 def test_a_new_fractional_rate_shares_time_in_version_2_unless_it_asks_for_one_table(mtom):
     Path("design.toml").write_text("format_version = 2" + DESIGN.replace("bits = 6", "bits = 4"))
     mtom("generate design.toml -o core --block mapper")

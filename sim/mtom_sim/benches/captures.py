@@ -133,3 +133,10 @@ class Air:
         return Exchange(
             {"s_axis": [samples]}, {"m_axis": [each.packet(modem) for each in results]}, totals
         ), results
+
+
+def lone_reception(modem: Modem, profile: int, rng: np.random.Generator) -> tuple[Exchange, Integers]:
+    """One frame, the first after a reset, and the samples that its demapper gets."""
+    air = Air(modem, rng)
+    frame, (result,) = air.reception(air.frame(profile))
+    return frame, result.found.samples

@@ -17,7 +17,15 @@ from mtom.numerics.arrays import Integers
 from mtom.numerics.cordic import wrapped
 from mtom_rtl.framing.backlog import BANKS
 from mtom_rtl.framing.synchroniser import synchroniser_delay
-from mtom_sim.benches.captures import Air, clear_snr_db, fates_at, followed, quickest_pace, received
+from mtom_sim.benches.captures import (
+    Air,
+    clear_snr_db,
+    fates_at,
+    followed,
+    lone_reception,
+    quickest_pace,
+    received,
+)
 from mtom_sim.benches.common import Exchange, act, profile_sequence
 from mtom_sim.benches.framer import NO_FAULTS
 from mtom_sim.benches.link_registers import events, interrupt_checks
@@ -189,9 +197,8 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     found: dict[int, Integers] = {}
 
     def lone_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchange:
-        air = Air(modem, rng)
-        frame, results = air.reception(air.frame(profile))
-        found[id(frame)] = np.concatenate([each.found.samples for each in results])
+        frame, samples = lone_reception(modem, profile, rng)
+        found[id(frame)] = samples
         return frame
 
     return [
