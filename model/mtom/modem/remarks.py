@@ -35,7 +35,7 @@ def remarks(modem: Modem) -> Iterator[str]:
         if low := [code.name for code in modem.registers.codes if code.rate <= HIGHEST_LOW_RATE]:
             yield f'check_rule = "{LEAN}" is for rates above 2/3, and may have a floor with {low[0]}'
     if modem.is_framed and not modem.framing.sends_pilots:
-        yield "without pilots the receiver knows the phase only near each header, so the carrier must hold still"
+        yield "without pilots the phase is known only near each header, so the carrier must hold still"
     if modem.symbols_per_clock > 1:
         yield (
             f"the mapper and demapper blocks take {modem.symbols_per_clock} symbols a clock, and the tops "

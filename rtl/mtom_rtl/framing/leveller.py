@@ -16,8 +16,8 @@ from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.stepped import Stepped
 from mtom_rtl.verilog.described import gives, heading, takes
 
-_RESTORED = 4  # the stage of I and Q
-_SCALING = 3  # stages, after the gain is there
+_RESTORED = 5  # the stage of I and Q
+_SCALING = 2  # stages, after the gain is there
 
 
 def _most_known(synchroniser: Synchroniser, registers: RegisterMap) -> int:
@@ -56,24 +56,25 @@ class Leveller(Stepped):
         heading(m, "From the radius and the phase")
         with Pipeline(m, self.step, name="Restoring I and Q") as pipeline:
             phasor = phasor_of(m, pipeline, pipeline.carry("phase", self.phase), TURNING, self.step)
-            radius = pipeline.carry("radius", self.radius).at(phasor.stage)
+            stage = phasor.stage + 1  # a multiplier's inputs need registers that can lie beside it
+            radius = pipeline.carry("radius", self.radius).at(stage)
             restored = [
                 pipeline.register(
                     f"restored_{axis}",
                     (radius * word)[TURNING[1].bit_length() :][: INPUT_BITS + 1].as_signed(),
-                    phasor.stage,
+                    stage,
                 ).at(_RESTORED)
-                for axis, word in zip("iq", phasor.value, strict=True)
+                for axis, word in zip("iq", phasor.at(stage), strict=True)
             ]
             role = pipeline.flag("role", self.role).at(_RESTORED)
             gain, updates = self._gain(m, pipeline, restored[0], role)
 
         heading(m, "Each sample waits, so that a header's gain serves the header too")
-        late = delayed(m, "waiting", Cat(*restored, role, updates), self._gained - _RESTORED, self.step)
+        late = delayed(m, "waiting", Cat(*restored, role, updates), self._gained - 1 - _RESTORED, self.step)
         with Pipeline(m, self.step, name="Scaling") as pipeline:
             for axis, (name, port) in enumerate(zip("iq", self.levelled, strict=True)):
-                word = late.value.word_select(axis, INPUT_BITS + 1).as_signed()
-                product = pipeline.register(f"product_{name}", (word * gain).shift_right(GAIN.fraction), 0)
+                word = pipeline.carry(name, late.value.word_select(axis, INPUT_BITS + 1).as_signed()).at(1)
+                product = pipeline.register(f"product_{name}", (word * gain).shift_right(GAIN.fraction), 1)
                 m.d.comb += port.eq(
                     pipeline.register(f"levelled_{name}", saturate(product.at(2), LEVELLED), 2).value
                 )
