@@ -47,7 +47,7 @@ def losses(modem: Modem) -> bool:
 
     def speed(variant: Modem):
         chain = Chain(Link(variant, 0, Stage.DECODER, 0))
-        received = chain.transmitter.received(*chain.trial(0)[1:], SNRS_DB[0])
+        received = chain.received(chain.trial(0), SNRS_DB[0])
         return lambda: per_second(lambda: chain.receiver.demap(received, SNRS_DB[0]), received.shape[1])
 
     compare("M symbols/s", 1e6, {"interpolated, over max-star": speed(modem)}, speed(variants["max-star"]))
@@ -55,7 +55,7 @@ def losses(modem: Modem) -> bool:
 
 
 def llrs_at(chain: Chain, number: int, snr_db: float, told_db: float) -> np.ndarray:
-    received = chain.transmitter.received(*chain.trial(number)[1:], snr_db)
+    received = chain.received(chain.trial(number), snr_db)
     return chain.receiver.deinterleave(chain.receiver.demap(received, told_db))
 
 

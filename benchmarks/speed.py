@@ -129,7 +129,7 @@ def chain_speeds(modem: Modem) -> tuple[Speed, Speed]:
     """From the seed to the error count, and the decoder alone, where half of these frames decode."""
     chain, numbers = Chain(Link(modem, 0, Stage.DECODER, 0)), range(24)
     snr_db = float(np.median([chain.threshold_db(number, modem.profiles[0].snr_db) for number in numbers]))
-    received = [chain.transmitter.received(*chain.trial(number)[1:], snr_db) for number in numbers]
+    received = [chain.received(chain.trial(number), snr_db) for number in numbers]
     llrs = [chain.receiver.deinterleave(chain.receiver.demap(each, snr_db)) for each in received]
     whole = partial(per_second, lambda: [chain.outcome(number, snr_db) for number in numbers], len(numbers))
     return whole, partial(per_second, lambda: list(map(chain.receiver.decode, llrs)), len(numbers))

@@ -23,18 +23,25 @@ class Drift:
         require_range("the carrier offset in cycles a symbol", self.carrier_offset, -0.5, 0.5)
         require_range("the phase walk in rad² a symbol", self.phase_walk, 0, 1)
 
+    def __str__(self) -> str:
+        return f"level {self.level_db:g} dB, offset {self.carrier_offset:g}, walk {self.phase_walk:g}"
+
 
 class DriftingChannel:
-    """Its phase starts at random, and goes on from one call to the next."""
+    """Its phase starts at random unless one is given, and goes on from one call to the next."""
 
-    def __init__(self, drift: Drift, rng: np.random.Generator) -> None:
-        self.drift, self._rng, self._phase = drift, rng, rng.uniform(0, math.tau)
+    def __init__(self, drift: Drift, rng: np.random.Generator, phase: float | None = None) -> None:
+        self.drift, self._rng = drift, rng
+        self.phase = rng.uniform(0, math.tau) if phase is None else phase
+
+    def gains(self, count: int) -> Complexes:
+        """What the next symbols are multiplied by, once they have their noise."""
+        drift = self.drift
+        steps = self._rng.normal(math.tau * drift.carrier_offset, math.sqrt(drift.phase_walk), count)
+        gains: Complexes = np.exp(1j * (self.phase + np.cumsum(steps))) * 10 ** (drift.level_db / 20)
+        self.phase = (self.phase + steps.sum()) % math.tau
+        return gains
 
     def carry(self, symbols: Complexes, snr_db: float, power: float = 1.0) -> Complexes:
         """`power` is the symbols' mean, to which the SNR refers."""
-        drift, rng = self.drift, self._rng
-        steps = rng.normal(math.tau * drift.carrier_offset, math.sqrt(drift.phase_walk), len(symbols))
-        phases = self._phase + np.cumsum(steps)
-        self._phase = (self._phase + steps.sum()) % math.tau
-        arrived: Complexes = add_noise(symbols, snr_db, rng, power) * np.exp(1j * phases)
-        return arrived * 10 ** (drift.level_db / 20)
+        return self.gains(len(symbols)) * add_noise(symbols, snr_db, self._rng, power)

@@ -4,6 +4,7 @@ They leave out the scramblers, which change neither a random message nor a count
 """
 
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.sum_product import SumProductDecoder
 from mtom.mapping.demapper_kernel import fast_demapper
 from mtom.modem.modem import Modem
-from mtom.numerics.arrays import Bits, Indices, Reals
+from mtom.numerics.arrays import Bits, Indices, Integers, Reals
 from mtom.numerics.jit import kernel
 from mtom.numerics.noise import noise_power
 
@@ -31,6 +32,7 @@ class Stage(IntEnum):
     METRICS = 3
     LLR = 4
     DECODER = 5
+    SYNCHRONISER = 6  # only with [framing]
 
 
 ENGINES = {"float": Stage.FLOAT, "model": Stage.DECODER}
@@ -76,7 +78,7 @@ class FastTransmitter:
 
 
 class FastReceiver:
-    """At `Stage.DECODER` it gives the results of `modem.receiver`. It is told the true SNR.
+    """From `Stage.DECODER` on it gives the results of `modem.receiver`.
 
     `priors` replace the profile's in the exact demapper.
     """
@@ -93,15 +95,16 @@ class FastReceiver:
         self._exact = [FastExactDemapper(each, priors) for each in points]
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
         self._demappers = [fast_demapper(receiver.demapper, table) for table in tables]
+        self._default_scale = receiver.demapper.default_scales[profile]
         decoder = receiver.decoder_of(profile)
         self._decoder = (
             FastDecoder(decoder)
-            if stage == Stage.DECODER
+            if stage >= Stage.DECODER
             else SumProductDecoder(decoder.code, decoder.iterations)
         )
 
     def demap(self, received: Reals, snr_db: float) -> NDArray[Any]:
-        """One frame's LLRs, of shape (positions, symbols). They are words from `Stage.LLR` on."""
+        """One frame's LLRs, of shape (positions, symbols), for the true SNR. From `Stage.LLR` on, words."""
         stage, formats = self._stage, self._formats
         scale = formats.scale_word(snr_db)
         llrs: list[NDArray[Any]]
@@ -114,6 +117,23 @@ class FastReceiver:
             llrs = [table.unrounded(words, scale) for table in self._demappers]
         else:
             llrs = [table.demap(words, scale) for table in self._demappers]
+        return self._time_shared(llrs)
+
+    def demap_words(self, samples: Integers, scales: Integers) -> NDArray[Any]:
+        """LLR words, from what a synchroniser gives: I and Q of shape (symbols, 2), and each one's scale."""
+        words = self._formats.sample.saturate(samples).T
+        scales = self._formats.chosen_scale(scales, self._default_scale)
+        # The kernels take one scale, and it changes only a few times in a frame.
+        edges = [0, *np.flatnonzero(np.diff(scales)) + 1, len(scales)]
+        runs = [
+            (np.ascontiguousarray(words[:, start:end], np.int32), int(scales[start]))
+            for start, end in pairwise(edges)
+        ]
+        return self._time_shared(
+            [np.hstack([table.demap(*run) for run in runs]) for table in self._demappers]
+        )
+
+    def _time_shared(self, llrs: list[NDArray[Any]]) -> NDArray[Any]:
         return llrs[0] if len(llrs) == 1 else np.where(self._shared_is_data, *llrs)
 
     def deinterleave(self, by_position: NDArray[Any]) -> NDArray[Any]:

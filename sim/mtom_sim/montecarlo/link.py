@@ -3,13 +3,16 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from mtom.channel.drifting import Drift
+from mtom.design import Design
+from mtom.errors import InputError
 from mtom.fec.bch import Bch
 from mtom.fec.decoder import Decoded
 from mtom.mapping.grid_demapper import GridDemapper
@@ -17,12 +20,15 @@ from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_p
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Indices, Reals
 from mtom.numerics.noise_kernel import standard_normal
+from mtom_sim.montecarlo.running_link import RunningLink
 
 # Part of every checkpoint's keys. Change it whenever the same link would give a frame another outcome.
 FRAMES_REVISION = "fdbc5b8a00730dc3"
+SYNCHRONISER_REVISION = 1  # the same, for changes that only links through the synchroniser see
 SEARCH_RANGE_DB = 12.0
 RESOLUTION_DB = 0.004
 _FIRST_STEP_DB = 4 * RESOLUTION_DB
+NO_DRIFT = Drift()
 
 Result = TypeVar("Result")
 Task = tuple[int, float]  # a frame's number, and an SNR in dB
@@ -35,6 +41,7 @@ class Trial(NamedTuple):
     message: Bits
     labels: Indices
     noise: Reals
+    number: int = 0
 
 
 class Outcome(NamedTuple):
@@ -81,7 +88,7 @@ class Trials(ABC):
 
 
 class Experiment(Protocol):
-    """What the engine needs to know of a link. A frame `is_fast` if it takes about a millisecond."""
+    """What the engine needs to know of a link. A frame `is_fast` if it takes milliseconds."""
 
     @property
     def fingerprint(self) -> str: ...
@@ -100,6 +107,11 @@ class Chain(Trials):
         self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
         self.receiver = FastReceiver(link.modem, link.profile, link.stage)
         self._shaper = link.modem.shapers[link.profile]
+        self.running = (
+            RunningLink(link.modem, link.profile, link.drift, link.seed)
+            if link.stage == Stage.SYNCHRONISER
+            else None
+        )
 
     def __reduce__(self) -> tuple[type["Chain"], tuple["Link"]]:
         """It travels as its link. Dask would wait for ever on a part that cannot be pickled."""
@@ -118,11 +130,19 @@ class Chain(Trials):
                 message[: self._link.modem.profiles[self._link.profile].data_length]
             )
         noise = standard_normal(bits, 2 * frame.symbols).reshape(-1, 2)
-        return Trial(message, self.transmitter.labels(message), noise)
+        return Trial(message, self.transmitter.labels(message), noise, number)
+
+    def received(self, trial: Trial, snr_db: float) -> Reals:
+        return self.transmitter.received(trial.labels, trial.noise, snr_db)
 
     def run(self, trial: Trial, snr_db: float) -> Outcome:
-        receiver = self.receiver
-        llrs = receiver.demap(self.transmitter.received(trial.labels, trial.noise, snr_db), snr_db)
+        receiver, received = self.receiver, self.received(trial, snr_db)
+        if self.running is None:
+            llrs = receiver.demap(received, snr_db)
+        elif found := self.running.find(trial.number, received, snr_db):
+            llrs = receiver.demap_words(found.samples, found.scales)
+        else:  # a lost frame is as good as a guess
+            return Outcome(self._link.message_bits // 2, 0, False)
         decoded = receiver.decode(receiver.deinterleave(llrs))
         return outcome_of(decoded, trial.message, self._link.modem.profiles[self._link.profile].outer_code)
 
@@ -140,14 +160,26 @@ def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
     return (low_db + high_db) / 2
 
 
+def last_stage(design: Design, drift: Drift | None, *, ideal_sync: bool = False) -> Stage:
+    """That of the whole bit-true receiver. A `drift` that it would not meet is refused."""
+    if drift is not None and (design.framing is None or ideal_sync):
+        cause = "the design has no [framing]" if design.framing is None else "ideal synchronisation has none"
+        raise InputError(f"a level, a carrier offset or a phase walk needs the synchroniser, and {cause}")
+    return Stage.DECODER if design.framing is None or ideal_sync else Stage.SYNCHRONISER
+
+
 @dataclass(frozen=True)
 class Link:
-    """One profile of a modem, with the hardware's arithmetic up to `stage`, and the seed of its frames."""
+    """One profile of a modem, with the hardware's arithmetic up to `stage`, and the seed of its frames.
+
+    Only `Stage.SYNCHRONISER` meets the `drift`. The stages before it are ideally synchronised.
+    """
 
     modem: Modem
     profile: int
     stage: Stage
     seed: int
+    drift: Drift = NO_DRIFT
 
     @property
     def message_bits(self) -> int:
@@ -159,7 +191,14 @@ class Link:
 
     @property
     def is_fast(self) -> bool:
-        return self.stage == Stage.DECODER
+        return self.stage >= Stage.DECODER
+
+    @property
+    def synchronisation(self) -> str:
+        """In words, for what is printed beside a figure."""
+        if self.stage == Stage.SYNCHRONISER:
+            return f"through the synchroniser, with {self.drift}"
+        return "with ideal synchronisation"
 
     def start(self) -> Chain:
         return Chain(self)
@@ -172,20 +211,22 @@ class Link:
         shape = (
             (demapper.grid, demapper.snrs_db) if isinstance(demapper, GridDemapper) else demapper.active_bits
         )
+        is_bit_true = self.stage >= Stage.DECODER
         facts: list[object] = [
             (FRAMES_REVISION, int(self.stage), self.seed, frame.code.addresses, frame.symbols),
             (self.modem.transmitter.interleaver.group_orders[self.profile], decoder.iterations),
             stage_points(self.modem, self.profile, self.stage).tolist(),
             self.modem.profiles[self.profile].constellations[0].probabilities.tolist(),
             (demapper.formats, demapper.rule, shape, demapper.mirror) if self.stage > Stage.LUT else None,
-            (decoder.formats, decoder.check_rule, decoder.schedule.layers)
-            if self.stage == Stage.DECODER
-            else None,
+            (decoder.formats, decoder.check_rule, decoder.schedule.layers) if is_bit_true else None,
         ]
-        if self.stage == Stage.DECODER and decoder.stops_at_any_layer:  # stored checkpoints name no stop rule
+        if is_bit_true and decoder.stops_at_any_layer:  # stored checkpoints name no stop rule
             facts.append(decoder.stop_rule)
-        if self.stage == Stage.DECODER and decoder.gives_up_on_noise:
+        if is_bit_true and decoder.gives_up_on_noise:
             facts.append(decoder.give_up_rule)
         if receiver.outer_codes:
             facts.append(self.modem.design.outer_code)
+        if self.stage == Stage.SYNCHRONISER:
+            facts += [SYNCHRONISER_REVISION, self.modem.synchroniser, self.profile, demapper.default_scales]
+            facts += map(float, astuple(self.drift))
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:20]

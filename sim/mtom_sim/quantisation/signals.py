@@ -42,11 +42,9 @@ def probe(meter: Meter, snr_db: float) -> Probe:
     formats, frame = modem.formats, profile.frame
     reference, chain = Chain(meter.link(Stage.FLOAT)), Chain(meter.link(Stage.DECODER))
     trials = [chain.trial(number) for number in range(_FRAMES)]
-    received = [chain.transmitter.received(*trial[1:], snr_db) for trial in trials]
+    received = [chain.received(trial, snr_db) for trial in trials]
     words = [chain.receiver.demap(each, snr_db) for each in received]
-    exact = [
-        reference.receiver.demap(reference.transmitter.received(*each[1:], snr_db), snr_db) for each in trials
-    ]
+    exact = [reference.receiver.demap(reference.received(each, snr_db), snr_db) for each in trials]
     bits = np.hstack([label_bits(frame.bits)[trial.labels].T for trial in trials])
     is_data = np.tile(frame.carries_data.T, _FRAMES)[: frame.data_positions]
 
