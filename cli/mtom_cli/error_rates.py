@@ -1,6 +1,6 @@
 """Commands that count errors: on AWGN, stage by stage against float, and on captured symbols."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +10,7 @@ import typer
 from mtom_cli.output import BitSnrs, Json, Seed, Snrs, parse_snrs, progress, report, table
 
 if TYPE_CHECKING:
+    from mtom.channel.drifting import Drift
     from mtom_sim.montecarlo.tally import ErrorRate
 
 DesignFile = Annotated[Path, typer.Argument(help="The design file.")]
@@ -18,6 +19,10 @@ Profile = Annotated[int, typer.Option(help="The profile's index.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one for each core.")]
 RawFormat = Annotated[str | None, typer.Option(metavar="F", help="Of a raw file: cf32, cs16, cs8 or cu8.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Level = Annotated[float | None, typer.Option(metavar="D", help="With framing: the input's, over unit power.")]
+Offset = Annotated[float | None, typer.Option(metavar="F", help="With framing: in cycles a symbol.")]
+Walk = Annotated[float | None, typer.Option(metavar="V", help="With framing: in rad² a symbol.")]
+IdealSync = Annotated[bool, typer.Option("--ideal-sync", help="Leave out the synchroniser of framing.")]
 
 _RATE_HEADER = ("frames", "wrong", "beyond BCH", "bit errors", "FER (95%)", "BER (95%)", "iterations")
 
@@ -37,6 +42,17 @@ def _rate_cells(rate: "ErrorRate") -> tuple[object, ...]:
     )
 
 
+def _drift(
+    level_db: float | None, offset: float | None, walk: float | None, usual: "Drift | None" = None
+) -> "Drift | None":
+    """None if no option was given. Those left out are as in `usual`, or 0."""
+    from mtom.channel.drifting import Drift
+
+    options = {"level_db": level_db, "carrier_offset": offset, "phase_walk": walk}
+    given = {name: value for name, value in options.items() if value is not None}
+    return replace(usual or Drift(), **given) if given else None
+
+
 def ber(
     design: DesignFile,
     snr_db: Snrs = None,
@@ -50,6 +66,10 @@ def ber(
     engine: Engine = "model",
     seed: Seed = 0,
     profile: Profile = 0,
+    level_db: Level = None,
+    carrier_offset: Offset = None,
+    phase_walk: Walk = None,
+    ideal_sync: IdealSync = False,
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and go on from them.")
     ] = None,
@@ -72,6 +92,8 @@ def ber(
         engine=engine,
         seed=seed,
         profile=profile,
+        drift=_drift(level_db, carrier_offset, phase_walk),
+        ideal_sync=ideal_sync,
         workers=workers,
         scheduler=scheduler,
         checkpoint=checkpoint,
@@ -93,6 +115,10 @@ def ladder(
     ] = Path("ladder"),
     fer: Annotated[float, typer.Option(help="The frame error rate to reach.")] = 1e-3,
     seed: Seed = 0,
+    level_db: Level = None,
+    carrier_offset: Offset = None,
+    phase_walk: Walk = None,
+    ideal_sync: IdealSync = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -106,6 +132,8 @@ def ladder(
         output,
         fer=fer,
         seed=seed,
+        drift=_drift(level_db, carrier_offset, phase_walk),
+        ideal_sync=ideal_sync,
         workers=workers,
         scheduler=scheduler,
         progress=progress,
@@ -138,6 +166,9 @@ def quantize(
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Few frames, and short waterfalls.")] = False,
     seed: Seed = 0,
+    level_db: Level = None,
+    carrier_offset: Offset = None,
+    phase_walk: Walk = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -145,7 +176,7 @@ def quantize(
     """Measure what each stage's word lengths cost against float, and write an HTML report."""
     from mtom.design import load_design
     from mtom_sim.folders.output import DESIGN
-    from mtom_sim.quantisation.run import REPORT, quantize
+    from mtom_sim.quantisation.run import RATED_DRIFT, REPORT, quantize
 
     result = quantize(
         load_design(design),
@@ -155,6 +186,7 @@ def quantize(
         frames=frames,
         quick=quick,
         seed=seed,
+        drift=_drift(level_db, carrier_offset, phase_walk, RATED_DRIFT),
         workers=workers,
         scheduler=scheduler,
         progress=progress,
@@ -182,7 +214,8 @@ def quantize(
         )
         lines += [
             f"{verdict}: {formats}",
-            f"It loses {search.loss} dB, with {search.area.gates / result.area.gates - 1:+.0%} area"
+            f"It loses {search.loss} dB{' without the synchroniser' * bool(result.drift)}, "
+            f"with {search.area.gates / result.area.gates - 1:+.0%} area"
             + (
                 f", had no floor in {search.floor_frames} frames, and is in {output / DESIGN}"
                 if search.met

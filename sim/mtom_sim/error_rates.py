@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from mtom.channel.drifting import Drift
 from mtom.design import Design
-from mtom.errors import require_choice, require_range, require_seed
+from mtom.errors import InputError, require_choice, require_range, require_seed
 from mtom.modem.build import build_modem
-from mtom.modem.fast_chains import ENGINES
+from mtom.modem.fast_chains import ENGINES, Stage
 from mtom.numerics.noise import bits_db, noise_power
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.engine import open_engine
-from mtom_sim.montecarlo.link import Link
+from mtom_sim.montecarlo.link import NO_DRIFT, Link, last_stage
 from mtom_sim.montecarlo.tally import ErrorRate
 
 MOST_FRAMES = 10**12
@@ -28,12 +29,17 @@ def error_rates(
     engine: str = "model",
     seed: int = 0,
     profile: int = 0,
+    drift: Drift | None = None,
+    ideal_sync: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: Path | None = None,
     progress: Progress = silent,
 ) -> list[ErrorRate]:
-    """Run the bit-true chain (`model`) or the float reference (`float`), each told the true SNR.
+    """Run the bit-true chain (`model`) or the float reference (`float`).
+
+    With [framing], the bit-true chain goes through the synchroniser and meets any `drift`, unless
+    `ideal_sync` is set. Otherwise the receiver is told the timing, the carrier, the level and the SNR.
 
     With `per_bit`, the SNRs are Eb/N0, for each of the user's bits.
 
@@ -42,6 +48,14 @@ def error_rates(
     call goes on from where an earlier one was stopped.
     """
     require_choice("engine", engine, ENGINES)
+    stage = last_stage(design, drift, ideal_sync=ideal_sync)
+    if ENGINES[engine] == Stage.FLOAT:
+        stage = Stage.FLOAT
+        if drift is not None:
+            raise InputError(
+                "a level, a carrier offset or a phase walk needs the synchroniser, "
+                "and the float engine has none"
+            )
     if frames is None:
         frames = _FRAMES if errors is None else _FRAMES_FOR_ERRORS
     require_range("frames", frames, 1, MOST_FRAMES)
@@ -55,7 +69,9 @@ def error_rates(
     with open_engine(
         workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as running:
-        link = Link(build_modem(design, progress), profile, ENGINES[engine], seed)
+        link = Link(build_modem(design, progress), profile, stage, seed, drift or NO_DRIFT)
+        if link.modem.is_framed:
+            progress(f"the frames go {link.synchronisation}")
         gap_db = bits_db(link.modem.profiles[profile].net_rate)
         pairs = [(each + gap_db, each) if per_bit else (each, each - gap_db) for each in map(float, snrs_db)]
         for snr_db, ebn0_db in pairs:

@@ -3,12 +3,13 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from mtom.channel.drifting import Drift
 from mtom.design import Design
 from mtom.errors import require_range, require_seed
 from mtom.modem.build import build_modem
@@ -18,7 +19,7 @@ from mtom_sim.folders.output import check_inputs_stay, check_replaceable, write_
 from mtom_sim.folders.plots import new_figure, png
 from mtom_sim.handover.templates import render
 from mtom_sim.montecarlo.engine import Engine, open_engine
-from mtom_sim.montecarlo.link import Link
+from mtom_sim.montecarlo.link import NO_DRIFT, Link, last_stage
 from mtom_sim.quantisation.meter import ideal_threshold_db
 
 FORMAT_VERSION = 1
@@ -47,24 +48,32 @@ def measure_ladder(
     *,
     fer: float = 1e-3,
     seed: int = 0,
+    drift: Drift | None = None,
+    ideal_sync: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> list[Rung]:
     """For each profile, the lowest SNR at which the bit-true chain's frame error rate is at most `fer`.
 
-    The figures, a plot and a C header for the driver go to `folder`.
+    The figures, a plot and a C header for the driver go to `folder`. `drift` and `ideal_sync` are those of
+    `error_rates`.
     """
     require_range("the frame error rate", fer, 1e-7, 0.25)
     require_seed(seed)
+    stage = last_stage(design, drift, ideal_sync=ideal_sync)
     header = f"{design.name}_ladder.h"
     check_replaceable(folder, [FIGURES, PLOT, header], KIND)
     check_inputs_stay(folder, design.files(), KIND)
     with open_engine(workers=workers, scheduler=scheduler, progress=progress) as engine:
         modem, rungs = build_modem(design, progress), []
+        link = Link(modem, 0, stage, seed, drift or NO_DRIFT)
+        synchronisation = link.synchronisation if modem.is_framed else None
+        if synchronisation:
+            progress(f"the frames go {synchronisation}")
         for profile in range(len(modem.profiles)):
             progress(f"profile {profile} of {len(modem.profiles)}")
-            rungs.append(_rung(engine, Link(modem, profile, Stage.DECODER, seed), fer))
+            rungs.append(_rung(engine, replace(link, profile=profile), fer))
     useful = useful_rungs(rungs)
     for rung in (each for each in rungs if each not in useful):
         cause = "is no faster than one that needs no more SNR"
@@ -72,9 +81,21 @@ def measure_ladder(
             cause = f"does not reach a FER of {fer:g} within {_REACH_DB} dB of its waterfall"
         note(progress, f"profile {rung.profile} {cause}, so {header} leaves it out")
     stored = {"format_version": FORMAT_VERSION, "fer": fer, "seed": seed, "rungs": list(map(asdict, rungs))}
-    files = {FIGURES: (json.dumps(stored, indent=2) + "\n").encode(), PLOT: png(_figure(rungs, fer))}
+    if modem.is_framed:
+        stored["drift"] = asdict(link.drift) if stage == Stage.SYNCHRONISER else None
+    files = {
+        FIGURES: (json.dumps(stored, indent=2) + "\n").encode(),
+        PLOT: png(_figure(rungs, fer, synchronisation)),
+    }
     if useful:
-        text = render("ladder.h", name=design.name, NAME=design.name.upper(), rungs=useful, fer=fer)
+        text = render(
+            "ladder.h",
+            name=design.name,
+            NAME=design.name.upper(),
+            rungs=useful,
+            fer=fer,
+            synchronisation=synchronisation,
+        )
         files[header] = text.encode()
     write_folder(folder, files, kind=KIND, progress=progress)
     return rungs
@@ -104,9 +125,10 @@ def _rung(engine: Engine, link: Link, fer: float) -> Rung:
     return Rung(link.profile, profile.net_rate, snr_db, rate.frames, rate.frame_errors, rate.mean_iterations)
 
 
-def _figure(rungs: Sequence[Rung], fer: float) -> Figure:
+def _figure(rungs: Sequence[Rung], fer: float, synchronisation: str | None) -> Figure:
     figure = new_figure(6.4, 4.4)
     axes = figure.add_subplot(xlabel=f"SNR for a FER of {fer:g}, dB", ylabel="net rate, bits a symbol")
+    axes.set_title(synchronisation or "", fontsize=10)
     placed = [(each.snr_db, each.net_rate, each.profile) for each in rungs if each.snr_db is not None]
     if placed:
         snrs_db = np.linspace(min(placed)[0] - 2, max(placed)[0] + 1)

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import iqr
 
+from mtom.channel.drifting import Drift
 from mtom.constellation.rates import CODE_GAP_DB, time_shared_threshold_db
 from mtom.errors import InputError
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Reals
 from mtom_sim.montecarlo.engine import Engine
-from mtom_sim.montecarlo.link import SEARCH_RANGE_DB, Link
+from mtom_sim.montecarlo.link import NO_DRIFT, SEARCH_RANGE_DB, Link, last_stage
 from mtom_sim.quantisation.estimate import Loss, centre_db, loss_between
 
 LARGEST_LOSS_DB = 10.0
@@ -35,9 +36,10 @@ class Meter:
     seed: int
     frames: int
     first: int = 0
+    drift: Drift = NO_DRIFT
 
     def link(self, stage: Stage, modem: Modem | None = None) -> Link:
-        return Link(modem or self.modem, self.profile, stage, self.seed)
+        return Link(modem or self.modem, self.profile, stage, self.seed, self.drift)
 
     @cached_property
     def float_db(self) -> Reals:
@@ -63,9 +65,9 @@ class Meter:
 
     @cached_property
     def stages_db(self) -> list[Reals]:
-        """The thresholds at each stage, in order."""
+        """The thresholds at each stage that the modem has, in order."""
         found = [self.float_db]
-        for stage in list(Stage)[1:]:
+        for stage in list(Stage)[1 : last_stage(self.modem.design, None) + 1]:
             found.append(self.thresholds_db(stage, found[-1]))
         return found
 
@@ -74,9 +76,9 @@ class Meter:
         return replace(loss_between(before_db, after_db), measured=bool(failing.sum() <= self.frames // 4))
 
     def loss(self, modem: Modem) -> Loss:
-        """Of a variant's whole bit-true chain."""
+        """Of a variant's word lengths: its bit-true chain, ideally synchronised."""
         if modem is self.modem and not self.first:
-            return self.between(self.float_db, self.stages_db[-1])
+            return self.between(self.float_db, self.stages_db[Stage.DECODER])
         return self.between(self.float_db, self.thresholds_db(Stage.DECODER, self.float_db + 0.1, modem))
 
     def has_floor(self, modem: Modem, loss_db: float, frames: int) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from mtom.channel.drifting import Drift
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.fast_chains import Stage
 from mtom.progress import Progress
@@ -20,6 +21,7 @@ _STAGES = {
     Stage.METRICS: ("LLR approximation", ("metric", "scale")),
     Stage.LLR: ("LLR width", ("llr",)),
     Stage.DECODER: ("decoder", ("message", "posterior")),
+    Stage.SYNCHRONISER: ("synchroniser", ()),
 }
 _HEAD_FRAMES, _TAIL_FRAMES, _QUICK_TAIL_FRAMES = 2, 64, 8  # for each frame of a loss
 
@@ -78,6 +80,7 @@ class Quantisation:
     area: Area
     options: list[Option]
     search: Search | None
+    drift: Drift | None = None  # what the synchroniser met, if there is one
 
     @property
     def worst(self) -> ProfileLosses:
@@ -101,6 +104,7 @@ class Quantisation:
             },
             "frames": self.frames,
             "seed": self.seed,
+            **({"drift": asdict(self.drift)} if self.drift else {}),
             "area": asdict(self.area),
             "profiles": [each.summary() for each in self.profiles],
             "options": list(map(asdict, self.options)),
@@ -114,19 +118,21 @@ def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLos
     signals_of = {stage: {each: formats[each] for each in signals} for stage, (_, signals) in _STAGES.items()}
     if isinstance(demapper, GridDemapper):
         signals_of[Stage.METRICS] = {"grid": demapper.grid}
+    settings = {
+        stage: ", ".join(f"{signal} {form}" for signal, form in signals.items())
+        for stage, signals in signals_of.items()
+    } | {Stage.SYNCHRONISER: str(meter.drift)}
+    last = Stage(len(found_db) - 1)
     stages = [
-        StageLoss(
-            name,
-            ", ".join(f"{signal} {form}" for signal, form in signals_of[stage].items()),
-            meter.between(*found_db[stage - 1 : stage + 1]),
-        )
+        StageLoss(name, settings[stage], meter.between(*found_db[stage - 1 : stage + 1]))
         for stage, (name, _) in _STAGES.items()
+        if stage <= last
     ]
     progress(f"profile {meter.profile}: waterfalls")
     frames = _HEAD_FRAMES * meter.frames, (_QUICK_TAIL_FRAMES if quick else _TAIL_FRAMES) * meter.frames
     waterfalls = {
         name: measure_waterfall(meter, stage, centre_db(found_db[stage]), *frames)
-        for name, stage in (("float", Stage.FLOAT), ("bit-true", Stage.DECODER))
+        for name, stage in (("float", Stage.FLOAT), ("bit-true", last))
     }
     return ProfileLosses(
         profile=meter.profile,
@@ -135,6 +141,6 @@ def measure_profile(meter: Meter, quick: bool, progress: Progress) -> ProfileLos
         stages=stages,
         total=meter.between(found_db[0], found_db[-1]),
         deep_loss=None if quick else deep_loss(*waterfalls.values()),
-        probe=probe(meter, centre_db(found_db[-1]) + 2 * meter.spread_db),
+        probe=probe(meter, centre_db(found_db[Stage.DECODER]) + 2 * meter.spread_db),
         waterfalls=waterfalls,
     )

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from mtom.channel.drifting import Drift
 from mtom.design import Design
 from mtom.errors import naming, require_range, require_seed
 from mtom.modem.build import build_modem
@@ -10,6 +11,7 @@ from mtom.modem.resolved import resolved_files
 from mtom.progress import Notebook, Progress, note, silent
 from mtom_sim.folders.output import DESIGN, check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.montecarlo.engine import open_engine
+from mtom_sim.montecarlo.link import last_stage
 from mtom_sim.quantisation.area import estimate_area
 from mtom_sim.quantisation.meter import LARGEST_LOSS_DB, Meter
 from mtom_sim.quantisation.report import report_html
@@ -19,6 +21,7 @@ from mtom_sim.quantisation.word_lengths import Variants
 
 REPORT, _RESULTS, _CHECKPOINT = "report.html", "results.json", "checkpoint.json"
 _KIND = "quantize"
+RATED_DRIFT = Drift(carrier_offset=0.01, phase_walk=5e-7)  # the most that the standard's pilots are meant for
 _FRAMES, _QUICK_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 64, 16, 4, 4096
 
 
@@ -31,6 +34,7 @@ def quantize(
     frames: int | None = None,
     quick: bool = False,
     seed: int = 0,
+    drift: Drift | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -39,10 +43,15 @@ def quantize(
 
     With `budget_db`, also write a design with the cheapest word lengths that lose no more. A run that was
     stopped goes on from where it was, when it is called again.
+
+    With [framing], the last stage is the synchroniser, which meets `drift` or else `RATED_DRIFT`. The budget
+    leaves that stage out.
     """
     frames = (_QUICK_FRAMES if quick else _FRAMES) if frames is None else frames
     require_range("frames", frames, _FEWEST_FRAMES, _MOST_FRAMES)
     require_seed(seed)
+    last_stage(design, drift)
+    drift = drift or RATED_DRIFT
     if profile is not None:
         require_range("the profile", profile, 0, len(design.profile) - 1)
     if budget_db is not None:
@@ -62,7 +71,7 @@ def quantize(
         modem = build_modem(design, progress)
         chosen = range(len(modem.profiles)) if profile is None else [profile]
         meters, variants = (
-            [Meter(engine, modem, each, seed, frames) for each in chosen],
+            [Meter(engine, modem, each, seed, frames, drift=drift) for each in chosen],
             Variants(design, modem),
         )
         with naming(design.path):
@@ -75,7 +84,16 @@ def quantize(
                     progress, f"all profiles share the word lengths, and only profile {profile} was measured"
                 )
             files = resolved_files(design, found, DESIGN) if search.met else {}
-    result = Quantisation(frames, quick, seed, losses, estimate_area(modem), each_bit, search)
+    result = Quantisation(
+        frames,
+        quick,
+        seed,
+        losses,
+        estimate_area(modem),
+        each_bit,
+        search,
+        drift if modem.is_framed else None,
+    )
     files |= {
         REPORT: report_html(design, modem, result),
         _RESULTS: json.dumps(notebook.with_remarks(result.summary()), indent=2) + "\n",

@@ -93,3 +93,13 @@ def test_the_memory_estimate_is_what_the_verilog_declares(kind):
     assert decoder_memory_bits(modem.receiver.decoders) == sum(
         width * depth for width, depth, _ in sizes if width % 45 == 0
     )
+
+
+def test_the_loss_of_word_lengths_leaves_the_synchroniser_out():
+    profile = {"constellation": "qam4", "group_order": "spread"}
+    with open_engine(workers=1) as engine:
+        plain, framed = (
+            Meter(engine, modem_of(profile, code=TOY_CODE, **keys), 0, 0, 4) for keys in ({}, {"framing": {}})
+        )
+        assert framed.loss(framed.modem) == plain.loss(plain.modem)
+        assert len(framed.stages_db) == len(plain.stages_db) + 1
