@@ -28,11 +28,13 @@ def timed_steps(peer: str | None) -> list[Step]:
 def untimed_steps() -> list[Step]:
     """The longest first."""
     from losses import POINTS
+    from synchroniser import PARTS
     from synthesis import CASES
 
     return [
         *(("synthesis.py", case) for case in reversed(CASES)),
         *((f"{script}.py",) for script in ("area", "waveform_link", "decoder_cycles")),
+        *(("synchroniser.py", part) for part in PARTS),
         ("losses.py", "--mean"),
         *(("losses.py", "--format-version", "1", point) for point in POINTS),
         *(

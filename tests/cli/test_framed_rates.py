@@ -70,6 +70,7 @@ def test_an_impossible_impairment_is_named(mtom, option, name):
     assert f"the {name} in " in mtom(f"ber framed.toml --snr-db 9 {option}", 2).err
 
 
+@pytest.mark.slow
 def test_the_ladder_gives_what_the_link_needs_and_says_so(mtom):
     (ideal,) = mtom("ladder framed.toml -o ideal --fer 0.25 --ideal-sync --json").json
     (rung,) = mtom("ladder framed.toml -o real --fer 0.25 --phase-walk 2e-5 --json").json
