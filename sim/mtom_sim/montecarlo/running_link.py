@@ -42,7 +42,8 @@ class RunningLink:
         self._power, framing = modem.lut_power(profile), modem.framing
 
         def symbols_of(words: Integers) -> Complexes:
-            return words @ np.array([1, 1j]) * framing.point.step
+            symbols: Complexes = words @ np.array([1, 1j]) * framing.point.step
+            return symbols
 
         message = modem.random_message(profile, np.random.default_rng(seed))
         self._neighbour = symbols_of(framing.framed(modem.transmitter.transmit(message, profile), profile))
