@@ -17,6 +17,7 @@ from mtom.modem.resolved import resolved_files
 from mtom_sim.benches.receiver import reception
 from mtom_sim.benches.transmitter import transmission
 from mtom_sim.handover.vectors import hex_lines
+from mtom_sim.montecarlo.tally import Tally
 from mtom_sim.simulation.beats import iq_of, message_of
 from mtom_sim.simulation.scenario import Packet
 from release import released_environment
@@ -72,7 +73,7 @@ def test_a_checkpoint_goes_on_to_the_counts_of_an_unbroken_run(line, mtom):
     assert "going on from frame 24" in resumed.err
     assert resumed.json == mtom(f"{longer.split('--checkpoint')[0]} --json").json
     kept = json.loads(Path("checkpoint.json").read_text())["tallies"]
-    assert sum(kept[key] != tally for key, tally in tallies.items()) == 1
+    assert sum(Tally(**kept[key]) != Tally(**tally) for key, tally in tallies.items()) == 1
 
 
 def test_a_link_file_keeps_every_value():
