@@ -26,9 +26,9 @@ from mtom.fec.encoder import check_message_bytes
 from mtom.fec.lanes import check_lanes
 from mtom.files.toml_file import Section, read_toml
 from mtom.framing.carrier import SMOOTHINGS, TICK
+from mtom.framing.frames import PILOT_SPACINGS, STANDARD_PILOTS, Pilots
 from mtom.framing.gold import MOST_GOLD_CODE
 from mtom.framing.header import SLOT_CODES
-from mtom.framing.layout import PILOT_SPACINGS, STANDARD_PILOTS, Pilots
 from mtom.mapping.demapper import AXES, DEMAPPER_RULES, INTERPOLATED, TABLE, TABLE_RULES
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES

@@ -5,6 +5,7 @@ import inspect
 import json
 import pkgutil
 import re
+import types
 import typing
 from functools import cache, cached_property
 from pathlib import Path
@@ -46,6 +47,10 @@ def _type_of_attribute(owner, name):
     return getattr(owner, name)
 
 
+def _alternatives(hint):
+    return typing.get_args(hint) if isinstance(hint, types.UnionType) else [hint]
+
+
 def parameters_of(name):
     """Of `module:function`, or of `module:function.attribute` on its result. Data has None."""
     module, path = name.split(":")
@@ -53,7 +58,8 @@ def parameters_of(name):
     found, is_data = pkgutil.resolve_name(f"{module}:{first}"), False
     for attribute in attributes:
         owner = found if inspect.isclass(found) else typing.get_type_hints(found)["return"]
-        found = _type_of_attribute(owner, attribute)
+        # A result of several types keeps a promise only if each of them does.
+        (found,) = {_type_of_attribute(each, attribute) for each in _alternatives(owner)}
         is_data = not inspect.isroutine(found)
     if is_data or (inspect.isclass(found) and issubclass(found, Exception)):
         return None

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mtom.framing.frames import Pilots
 from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.header_reader import FINE, FREQUENCY
-from mtom.framing.layout import Pilots
 from mtom.framing.tracker import READING_SAMPLES, Header
 from mtom.numerics.arrays import Flags, Integers
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, RADIUS_GAIN, phasors, polar, wrapped

@@ -12,8 +12,8 @@ import numpy as np
 
 from mtom.errors import InputError
 from mtom.framing.carrier import STEERING_SAMPLES, Carrier, Window
+from mtom.framing.frames import Framing, Pattern
 from mtom.framing.header import HEADER_SYMBOLS
-from mtom.framing.layout import Framing, Pattern
 from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels
 from mtom.framing.tracker import READING_SAMPLES, Header, Tracker
 from mtom.numerics.arrays import Complexes, Flags, Integers

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mtom.framing.correlator import LEAST_MATCH, matches
+from mtom.framing.frames import Framing
 from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES
 from mtom.framing.header_reader import FREQUENCY, Reading, energy_of, read_header
-from mtom.framing.layout import Framing
 from mtom.numerics.arrays import Integers
 from mtom.numerics.cordic import wrapped
 

@@ -15,7 +15,7 @@ from mtom.errors import InputError, require_range
 from mtom.fec.bch import Bch
 from mtom.fec.codes import Code
 from mtom.framing.carrier import default_smoothing
-from mtom.framing.layout import Framing
+from mtom.framing.frames import Framing
 from mtom.framing.synchroniser import Synchroniser
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import Frame

@@ -11,8 +11,8 @@ from mtom.framing.carrier import (
     TICK,
     Window,
 )
+from mtom.framing.frames import Framing
 from mtom.framing.header_reader import FINE, FREQUENCY
-from mtom.framing.layout import Framing
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS
 from mtom_rtl.framing.tracker import header_layout
 from mtom_rtl.framing.walker import FIRST_PLACE, FrameWalker

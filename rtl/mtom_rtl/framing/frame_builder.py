@@ -2,8 +2,8 @@
 
 from amaranth.hdl import Module, Mux, Signal
 
+from mtom.framing.frames import Framing
 from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS
-from mtom.framing.layout import Framing
 from mtom_rtl.control.layouts import IQ, NO_PROFILE, beats
 from mtom_rtl.framing.walker import FrameWalker
 from mtom_rtl.parts.logic import truth_table, wire

@@ -6,9 +6,9 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
 from mtom.control.register_map import FRAME, RegisterMap
+from mtom.framing.frames import Framing
 from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS, SLOT_CODES
 from mtom.framing.header_reader import FINE, FREQUENCY
-from mtom.framing.layout import Framing
 from mtom.framing.tracker import (
     ENOUGH_IF_EXPECTED,
     ENOUGH_IF_FOUND,

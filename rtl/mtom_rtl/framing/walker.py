@@ -1,10 +1,10 @@
-"""Walking through a frame's header, pilots and Gold sequence, as `mtom.framing.layout` lays them out."""
+"""Walking through a frame's header, pilots and Gold sequence, as `mtom.framing.frames` lays them out."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
+from mtom.framing.frames import Framing
 from mtom.framing.gold import FAR_TAPS, FEEDBACK_TAPS, GOLD_ORDER, gold_seeds
 from mtom.framing.header import CODED_SYMBOLS, HEADER_SYMBOLS, IS_S2X, START_SYMBOLS, header_bits
-from mtom.framing.layout import Framing
 from mtom_rtl.parts.logic import truth_table, wire
 from mtom_rtl.verilog.described import section
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mtom.control.register_bus import SETTLE_CLOCKS
 from mtom.control.register_map import FRAME, FRAMES
+from mtom.framing.frames import turned
 from mtom.framing.header import HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES, header_turns
-from mtom.framing.layout import turned
 from mtom.framing.synchroniser import INPUT
 from mtom.framing.tracker import SHORTEST_FRAME
 from mtom.modem.modem import Modem

@@ -13,9 +13,9 @@ from mtom.fec.bch import Bch
 from mtom.fec.codes import load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.scrambler import Scrambler
+from mtom.framing.frames import Framing, Pilots
 from mtom.framing.gold import gold_turns
 from mtom.framing.header import SLOT_CODES, header_bits, header_turns
-from mtom.framing.layout import Framing, Pilots
 from mtom.numerics.fixed import Format
 from support import toy_modem
 
@@ -72,7 +72,7 @@ def test_a_whole_standard_frame(sends_pilots, digest):
     )
     codeword = Encoder(code=code).encode(Bch.of(code).encode(Scrambler().scramble(payload)))
     words = 45 - 90 * codeword.astype(int).reshape(-1, 2)
-    with mock.patch("mtom.framing.layout.SLOT_CODES", [18]):
+    with mock.patch("mtom.framing.frames.SLOT_CODES", [18]):
         frame = Framing(point=POINT, sends_pilots=sends_pilots).framed(words, 0)
     assert hashlib.sha256(frame.astype(np.int8).tobytes()).hexdigest() == digest
 

@@ -6,9 +6,9 @@ import pytest
 from mtom.channel.drifting import Drift, DriftingChannel
 from mtom.errors import InputError
 from mtom.framing.carrier import default_smoothing
+from mtom.framing.frames import STANDARD_PILOTS, Framing, Pilots, turned
 from mtom.framing.header import header_turns
 from mtom.framing.header_reader import read_header
-from mtom.framing.layout import STANDARD_PILOTS, Framing, Pilots, turned
 from mtom.framing.levels import snr_word
 from mtom.framing.synchroniser import Synchroniser, input_words
 from mtom.numerics.fixed import Format
