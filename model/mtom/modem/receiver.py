@@ -52,8 +52,14 @@ class Receiver:
             raise InputError(
                 f"the noise scale is a word of {self.demapper.formats.scale}, or one a symbol; not {scale}"
             )
-        llrs = self.demapper.demap(samples, profile, frame.shared_is_data, scale)
+        llrs = self._demap(samples, profile, scale)
         return self.deinterleaver.deinterleave(self.dummy_removal.remove(llrs, profile), profile)
+
+    def _demap(self, samples: Integers, profile: int, scale: Integers | int) -> Integers:
+        return self.demapper.demap(samples, profile, self.frames[profile].shared_is_data, scale)
+
+    def _decode_inner(self, llrs: Integers, profile: int, cut_after: int | None) -> Decoded:
+        return self.decoder_of(profile).decode(llrs, cut_after=cut_after)
 
     def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded | Checked:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
@@ -61,6 +67,6 @@ class Receiver:
 
     def decode(self, llrs: Integers, profile: int, cut_after: int | None = None) -> Decoded | Checked:
         """The back end: both codes, and the descrambler. `cut_after` is that of `Decoder.decode`."""
-        inner = self.decoder_of(profile).decode(llrs, cut_after=cut_after)
+        inner = self._decode_inner(llrs, profile, cut_after)
         decoded = self.outer_codes[self._code_index(profile)].check(inner) if self.outer_codes else inner
         return decoded._replace(message=self.scrambler.scramble(decoded.message))
