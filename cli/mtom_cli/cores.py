@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mtom.errors import InputError
-from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, Simulator, fibre_from, progress, report, table
+from mtom_cli.output import Json, Seed, Simulator, progress, report, table
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `generate` wrote.")]
 Blocks = Annotated[
@@ -134,68 +133,6 @@ def verify(
         progress("\n".join(result.failures))
         block = next(outcome.block for outcome in result.outcomes if outcome.failure)
         progress(f"To repeat: mtom verify {folder} --sim {simulator} --seed {seed} --block {block} --waves")
-        raise typer.Exit(1)
-
-
-def loopback(
-    folder: Folder,
-    source: Annotated[Path, typer.Argument(metavar="IN", help="Any file.")],
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="Where the received bytes go.")],
-    snr_db: Annotated[float | None, typer.Option(help="Over AWGN, at this Es/N0.")] = None,
-    ebn0_db: Annotated[float | None, typer.Option(help="Over AWGN, at this Eb/N0.")] = None,
-    spans: Annotated[int | None, typer.Option(metavar="N", help="Over this much simulated fibre.")] = None,
-    link_file: LinkFile = None,
-    power_dbm: PowerDbm = None,
-    profile: Annotated[int, typer.Option(help="The profile's index.")] = 0,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the constellation.")] = None,
-    simulator: Simulator = "verilator",
-    seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
-    """Send a file through the TX Verilog, AWGN or a fibre link, and the RX Verilog."""
-    from mtom_sim.folders.plots import constellation_sketch
-    from mtom_sim.loopback import loop_back
-
-    fibre = fibre_from(spans, link_file, power_dbm)
-    if snr_db is not None and ebn0_db is not None:
-        raise InputError("give either --snr-db or --ebn0-db")
-    result = loop_back(
-        folder,
-        source,
-        target,
-        snr_db if ebn0_db is None else ebn0_db,
-        per_bit=ebn0_db is not None,
-        fibre=fibre,
-        profile=profile,
-        plot=plot,
-        simulator=simulator,
-        seed=seed,
-        progress=progress,
-    )
-    frame, fields = result.profile.frame, vars(result).copy()
-    del fields["profile"]
-    report(
-        as_json,
-        fields,
-        [
-            *constellation_sketch(result.profile.constellations[0]),
-            f"modem     {frame.code.name}, {1 << frame.bits} labels, n_d = {frame.dummy_bits:.4f}, "
-            f"{result.profile.net_rate:.4f} bits a symbol",
-            f"sent      {source}: {result.byte_count} bytes in {len(result.iterations)} frames, "
-            f"over {'AWGN' if fibre is None else f'{fibre.spans * fibre.link.span_km:g} km of fibre'} "
-            f"at {result.snr_db:.4g} dB",
-            f"checked   {result.tx_beats} TX beats and {result.rx_beats} RX beats, "
-            "every one equal to the model's",
-            f"decoded   {result.converged} frames converged, "
-            f"in {min(result.iterations)} to {max(result.iterations)} iterations"
-            + ("" if result.good is None else f"; the outer code found {result.good} good")
-            + (f"; the matcher refused {result.unmatched}" if result.unmatched else ""),
-            f"received  {target}: "
-            + (f"{result.bit_errors} BITS DIFFER" if result.bit_errors else "the same bytes"),
-            *([f"picture   {plot}"] if plot else []),
-        ],
-    )
-    if result.bit_errors:
         raise typer.Exit(1)
 
 

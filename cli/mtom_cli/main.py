@@ -11,13 +11,25 @@ from typer.core import TyperGroup
 
 from mtom import __version__
 from mtom.errors import MismatchError, MtomError
-from mtom_cli import coding, constellations, cores, error_rates, hardware, links, studies, voronoi, waveforms
+from mtom_cli import (
+    coding,
+    constellations,
+    cores,
+    error_rates,
+    hardware,
+    links,
+    studies,
+    traffic,
+    voronoi,
+    waveforms,
+)
 from mtom_cli.output import progress
 
 GC_THRESHOLD = 100_000  # imports and exports make millions of objects that stay
 _TASKS: dict[str, list[Any]] = {
     "Make a core": [cores.init, cores.generate, hardware.retune],
-    "Check a core": [cores.verify, cores.loopback, hardware.synth, cores.doctor],
+    "Check a core": [cores.verify, traffic.loopback, hardware.synth, cores.doctor],
+    "Send and receive frames": [traffic.modulate, traffic.demodulate],
     "Count errors": [error_rates.ber, error_rates.ladder, error_rates.quantize, error_rates.replay],
     "Run the code alone": [coding.encode, coding.decode],
     "Design constellations": [

@@ -1,41 +1,50 @@
 """A file through the TX Verilog, a channel and the RX Verilog, with every beat checked against the model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from mtom.channel.fibre import Fibre
-from mtom.channel.waveform import WaveformLink
-from mtom.constellation.points import Constellation
-from mtom.dsp.receiver import CoherentReceiver
 from mtom.errors import InputError, require_range, require_seed
-from mtom.files.reading import read_bytes
 from mtom.files.writing import check_writable, replacing
+from mtom.modem.kernel_receiver import on_kernels
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Bits, Integers
-from mtom.numerics.noise import bits_db, noise_power, snr_db_of
-from mtom.progress import Progress, silent
-from mtom_sim.benches import receiver, transmitter
-from mtom_sim.benches.common import Exchange, act
-from mtom_sim.benches.framer import NO_FAULTS
+from mtom.numerics.noise import bits_db, noise_power
+from mtom.progress import Progress, note, silent
+from mtom_sim.benches.captures import received
 from mtom_sim.folders.core import Core
 from mtom_sim.folders.plots import constellation_figure, png
-from mtom_sim.simulation.beats import iq_of, message_of, status_of, verdict_of
-from mtom_sim.simulation.scenario import Packet, Scenario
-from mtom_sim.simulation.simulator import record
+from mtom_sim.simulation.beats import status_of, verdict_of
+from mtom_sim.simulation.scenario import Packet
 from mtom_sim.tools import require_simulator
-from mtom_sim.transmission import carry, check_payload_fits
+from mtom_sim.traffic.closed_loop import (
+    DUMMY_FRAMES,
+    Adaptation,
+    Conditions,
+    Steering,
+    held_at,
+    run_course,
+    steered_by,
+)
+from mtom_sim.traffic.driver import Driver
+from mtom_sim.traffic.payloads import Message, bits_of, carried_bits, data_of, next_message
+from mtom_sim.traffic.reports import deliveries
+from mtom_sim.traffic.timeline import SentFrame, timeline_figure
+from mtom_sim.traffic.told_channels import channel_for
+from mtom_sim.traffic.tops import Tops
 
 LARGEST_FILE_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Loopback:
-    profile: Profile
+    profile: Profile  # the fastest that was used
     byte_count: int
     bit_errors: int
     tx_beats: int
@@ -45,42 +54,23 @@ class Loopback:
     snr_db: float  # over fibre, as it was measured
     unmatched: int  # frames that the matcher refused, which come out as zeros
     good: int | None = None  # frames, if there is an outer code
+    frames: list[SentFrame] | None = None  # if the core has framing
+
+    @property
+    def lost(self) -> int:
+        """The frames that the receiver did not find, which come out as zeros."""
+        return sum(each.received is None for each in self.frames or ())
 
 
-class _Arrived(NamedTuple):
-    """The receiver's input words for each frame, their noise scale, and the true SNR."""
+class _Passage(NamedTuple):
+    """`packets` has what the receiver gave for each message, if anything."""
 
-    samples: Integers
-    scale: int
+    messages: list[Message]
+    words: list[Integers]
+    packets: Sequence[Packet | None]
     snr_db: float
-
-
-@dataclass(frozen=True)
-class _Tops:
-    """A core's Verilog. Each method also gives the number of beats that equalled the model's."""
-
-    core: Core
-    simulator: str
-    seed: int
-    progress: Progress
-
-    def transmit(self, messages: list[Bits], profile: int) -> tuple[Integers, int]:
-        modem = self.core.modem
-        frames = [transmitter.transmission(modem, each, profile) for each in messages]
-        given, beats = self._run("tx", frames, transmitter.patience(modem))
-        return np.array(list(map(iq_of, given))), beats
-
-    def receive(self, arrived: _Arrived, profile: int) -> tuple[list[Packet], int]:
-        modem = self.core.modem
-        frames = [receiver.reception(modem, each, profile, arrived.scale) for each in arrived.samples]
-        return self._run("rx", frames, receiver.patience(modem))
-
-    def _run(self, block: str, frames: list[Exchange], patience: int) -> tuple[list[Packet], int]:
-        top = f"{self.core.modem.name}_{block}"
-        self.progress(f"building {top} for {self.simulator}, and running {len(frames)} frames")
-        scenario = Scenario("loopback", [act(frames, pulses=NO_FAULTS)], patience)
-        outcome = record(self.core.verilog, top, block, scenario, self.simulator, self.seed, self.progress)
-        return outcome.recorded["m_axis"], outcome.beats_checked
+    draw: Callable[[], Figure]
+    frames: list[SentFrame] | None = None
 
 
 def loop_back(
@@ -92,6 +82,8 @@ def loop_back(
     per_bit: bool = False,
     fibre: Fibre | None = None,
     profile: int = 0,
+    conditions: Conditions | None = None,
+    adaptation: Adaptation | None = None,
     plot: Path | None = None,
     simulator: str = "verilator",
     seed: int = 0,
@@ -100,107 +92,113 @@ def loop_back(
     """Send `source` through the core in `folder`, and write what arrives to `target`.
 
     The channel is AWGN at `snr_db`, which with `per_bit` is Eb/N0, or else the waveform link over `fibre`.
+    A core with framing takes `conditions` in place of a fibre, and `adaptation` in place of a profile.
     Zeros fill up the last frame. A beat that differs from the model's raises `MismatchError`.
     """
     if (snr_db is None) == (fibre is None):
         raise InputError("give either an SNR or a number of spans")
+    if adaptation and (per_bit or profile):
+        raise InputError(f"a link that adapts has no one {'Eb/N0; give Es/N0' if per_bit else 'profile'}")
     noise_power(snr_db or 0)
     require_seed(seed)
     require_simulator(simulator)
     for path in filter(None, (target, plot)):
         check_writable(path, inputs=[source])
-    sent = _bits_of(source)
+    sent = bits_of(source, LARGEST_FILE_BYTES)
     core = Core.open(folder, ("tx", "rx"))
-    modem, tops = core.modem, _Tops(core, simulator, seed, progress)
+    modem = core.modem
     require_range("the profile", profile, 0, len(modem.profiles) - 1)
     if per_bit and snr_db is not None:
         snr_db += bits_db(modem.profiles[profile].net_rate)
-    messages = _messages_of(modem, profile, sent)
-    channel = _channel(modem, profile, len(messages), fibre or snr_db or 0.0, progress)
+    tops = Tops(core, "loopback", simulator, seed, progress)
+    if not modem.is_framed:
+        if conditions or adaptation:
+            raise InputError(
+                f"{folder}: has no [framing] in its design, so its receiver can neither find a level or a "
+                "carrier, nor report an SNR"
+            )
+        passage = _without_framing(tops, sent, profile, fibre or snr_db or 0.0)
+    elif snr_db is None:
+        raise InputError(
+            f"{folder}: has [framing] in its design, and the fibre link has a framing and a receiver of its "
+            "own; give an SNR, or use a core without"
+        )
+    else:
+        steering = (
+            steered_by(Driver(folder, modem.name), modem, adaptation) if adaptation else held_at(profile)
+        )
+        tops = replace(tops, core=replace(core, modem=on_kernels(modem)))
+        passage = _with_framing(tops, sent, snr_db, conditions or Conditions(), steering)
 
-    words, tx_beats = tops.transmit(messages, profile)
-    arrived = channel(words, np.random.default_rng(seed))
-    frames, rx_beats = tops.receive(arrived, profile)
-    received, unmatched = _data_of(modem, profile, frames, len(sent))
-
+    arrived, result = _tally(modem, sent, passage)
     with replacing(target) as file:
-        file.write(np.packbits(received).tobytes())
+        file.write(np.packbits(arrived).tobytes())
     if plot is not None:
-        plane = arrived.samples[0].astype(np.float64) * modem.formats["sample"].step
         with replacing(plot) as file:
-            file.write(png(constellation_figure(modem.profiles[profile], plane, arrived.snr_db)))
-    iterations, converged = zip(*map(status_of, frames), strict=True)
-    return Loopback(
-        profile=modem.profiles[profile],
+            file.write(png(passage.draw()))
+    return result
+
+
+def _without_framing(tops: Tops, sent: Bits, profile: int, medium: Fibre | float) -> _Passage:
+    modem = tops.core.modem
+    starts = range(0, len(sent), carried_bits(modem, profile))
+    messages = [next_message(modem, profile, sent[start:]) for start in starts]
+    channel = channel_for(modem, profile, len(messages), medium, tops.progress)
+    words = tops.transmit(messages)
+    arrived = channel(np.array(words), np.random.default_rng(tops.seed))
+    packets = tops.receive(list(arrived.samples), profile, arrived.scale)
+    plane = arrived.samples[0].astype(np.float64) * modem.formats["sample"].step
+    draw = partial(constellation_figure, modem.profiles[profile], plane, arrived.snr_db)
+    return _Passage(messages, words, packets, arrived.snr_db, draw)
+
+
+def _with_framing(
+    tops: Tops, sent: Bits, snr_db: float, conditions: Conditions, steering: Steering
+) -> _Passage:
+    """The loop is closed on the model. Both tops then give the same beats, so they would close it alike."""
+    modem = tops.core.modem
+    course = run_course(modem, sent, snr_db, conditions, steering, tops.seed)
+    first, *_, end = edges = course.edges
+    if course.fade.depth_db and end - first < course.fade.symbols:
+        note(tops.progress, f"the file ended {end - first} symbols into a fade of {course.fade.symbols}")
+    words = tops.transmit(course.messages, DUMMY_FRAMES)
+    given = tops.hear_in_peace(course.arrived, [received(modem, each) for each in course.found])
+    reports = (each.report for each in deliveries(modem, course.found, given))
+    came = {(each.start, each.profile): (each, beats) for each, beats in zip(reports, given, strict=True)}
+    frames, packets = [], []
+    for (slot, _), start, stop in zip(course.messages, edges, edges[1:], strict=False):
+        report, beats = came.pop((start, slot), (None, None))
+        true_snr_db = snr_db - float(course.fade.loss_db((start + stop) / 2 - first))
+        frames.append(
+            SentFrame(start, stop - start, slot, modem.profiles[slot].net_rate, true_snr_db, report)
+        )
+        packets.append(beats)
+    if came:
+        note(tops.progress, f"the receiver gave {len(came)} frames that were not sent, and they are left out")
+    draw = partial(timeline_figure, frames, [each.snr_db for each in modem.profiles])
+    return _Passage(course.messages, words, packets, snr_db, draw, frames)
+
+
+def _tally(modem: Modem, sent: Bits, passage: _Passage) -> tuple[Bits, Loopback]:
+    """The bits that arrived, and the figures."""
+    parts, unmatched = [], 0
+    for (profile, _), beats in zip(passage.messages, passage.packets, strict=True):
+        data = None if beats is None else data_of(modem, profile, beats)
+        unmatched += beats is not None and data is None
+        parts.append(np.zeros(carried_bits(modem, profile), np.uint8) if data is None else data)
+    arrived, given = np.concatenate(parts)[: len(sent)], list(filter(None, passage.packets))
+    return arrived, Loopback(
+        profile=max(
+            (modem.profiles[each.profile] for each in passage.messages), key=lambda each: each.net_rate
+        ),
         byte_count=len(sent) // 8,
-        bit_errors=int(np.count_nonzero(received != sent)),
-        tx_beats=tx_beats,
-        rx_beats=rx_beats,
-        converged=sum(converged),
-        iterations=list(iterations),
-        snr_db=arrived.snr_db,
+        bit_errors=int(np.count_nonzero(arrived != sent)),
+        tx_beats=sum(map(len, passage.words)),
+        rx_beats=sum(len(each.tdata) for each in given),
+        converged=sum(status_of(each)[1] for each in given),
+        iterations=[status_of(each)[0] for each in given],
+        snr_db=passage.snr_db,
         unmatched=unmatched,
-        good=sum(verdict_of(each)[0] for each in frames) if modem.receiver.outer_codes else None,
+        good=sum(verdict_of(each)[0] for each in given) if modem.receiver.outer_codes else None,
+        frames=passage.frames,
     )
-
-
-def _bits_of(source: Path) -> Bits:
-    bits = np.unpackbits(np.frombuffer(read_bytes(source, LARGEST_FILE_BYTES), np.uint8))
-    if not len(bits):
-        raise InputError(f"{source}: is empty")
-    return bits
-
-
-def _messages_of(modem: Modem, profile: int, bits: Bits) -> list[Bits]:
-    length = modem.profiles[profile].data_length
-    return [
-        modem.message_of(each, profile) for each in np.pad(bits, (0, -len(bits) % length)).reshape(-1, length)
-    ]
-
-
-def _data_of(modem: Modem, profile: int, frames: list[Packet], count: int) -> tuple[Bits, int]:
-    """The first `count` bits, and the number of frames that the matcher refused."""
-    length = modem.profiles[profile].payload_bits
-    data = [modem.data_of(message_of(beats, modem.message_bytes)[:length], profile) for beats in frames]
-    zeros = np.zeros(modem.profiles[profile].data_length, np.uint8)
-    bits = np.concatenate([zeros if each is None else each for each in data])
-    return bits[:count], sum(each is None for each in data)
-
-
-def _channel(
-    modem: Modem, profile: int, frames: int, medium: Fibre | float, progress: Progress
-) -> Callable[[Integers, np.random.Generator], _Arrived]:
-    """Over a fibre, or AWGN at an SNR. Too many frames are refused now, before any simulation."""
-    if not isinstance(medium, Fibre):
-        return partial(_over_awgn, modem, profile, medium)
-    route = WaveformLink.of(medium, modem.profiles[profile].constellations[0])
-    check_payload_fits(route, frames * modem.profiles[profile].frame.symbols)
-    return partial(_over_fibre, modem, profile, route, progress)
-
-
-def _over_awgn(
-    modem: Modem, profile: int, snr_db: float, words: Integers, rng: np.random.Generator
-) -> _Arrived:
-    samples = np.array([modem.awgn_samples(each, profile, snr_db, rng) for each in words])
-    return _Arrived(samples, modem.receiver.demapper.formats.scale_word(snr_db), snr_db)
-
-
-def _over_fibre(
-    modem: Modem,
-    profile: int,
-    route: WaveformLink,
-    progress: Progress,
-    words: Integers,
-    rng: np.random.Generator,
-) -> _Arrived:
-    """The noise scale is the one that the pilots give."""
-    mapper, formats = modem.transmitter.mapper, modem.receiver.demapper.formats
-    to_complex = np.array([1, 1j]) * mapper.point.step
-    sent = words.reshape(-1, 2) @ to_complex
-    luts = (Constellation(lut @ to_complex, modem.profiles[profile].priors) for lut in mapper.luts[profile])
-    points = np.concatenate([each.equally_likely_points for each in luts])
-    receiver = CoherentReceiver(route, points, balance=False)
-    received, pilot_snr_db = carry(receiver, sent, rng, progress)
-    snr_db = snr_db_of(float(np.mean(np.abs(received - sent) ** 2)) / modem.lut_power(profile))
-    plane = np.column_stack([received.real, received.imag]).reshape(words.shape)
-    return _Arrived(formats.sample.quantise(plane), formats.scale_word(pilot_snr_db), snr_db)

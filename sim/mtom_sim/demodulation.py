@@ -1,0 +1,202 @@
+"""A capture to the payloads in it, with a core that has framing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mtom.channel.capture_checks import clipping
+from mtom.errors import InputError, require_range
+from mtom.files.captures import load_capture
+from mtom.files.roles import WAVEFORM
+from mtom.files.sigmf_file import is_sigmf
+from mtom.files.source import Source
+from mtom.files.writing import check_writable, replacing
+from mtom.framing.synchroniser import Found
+from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Complexes, Integers
+from mtom.progress import Notebook, Progress, about, note, silent
+from mtom_sim.benches.captures import fates_at, received
+from mtom_sim.traffic.engines import check_length, open_framed
+from mtom_sim.traffic.listening import Hearing, capture_levels, capture_words
+from mtom_sim.traffic.reports import Delivery, FrameReport, deliveries, delivery
+from mtom_sim.traffic.tops import Tops
+
+_SLOWEST_PACE = 1000
+_LISTED = 5
+_JUDGED, _NOTICEABLE_OFFSET = 1 << 17, 0.002  # samples, and a share of their power
+
+
+@dataclass(frozen=True)
+class Demodulated:
+    """`frames` are those that the receiver gave. `overruns` are those that it had no room for."""
+
+    frames: list[FrameReport]
+    good: int
+    byte_count: int
+    samples: int
+    dummy_frames: int
+    unknown_frames: int
+    lock_losses: int
+    overruns: int
+    remarks: list[str]
+
+
+def demodulate_file(
+    folder: Path,
+    source: Path,
+    target: Path,
+    *,
+    engine: str = "model",
+    clocks_per_symbol: float | None = None,
+    raw_format: str | None = None,
+    channel: int | None = None,
+    simulator: str = "verilator",
+    progress: Progress = silent,
+) -> Demodulated:
+    """Write the payloads of the good frames in `source`, a capture with one sample a symbol.
+
+    The decoder gets all the time that it needs, unless `clocks_per_symbol` is given.
+    """
+    if clocks_per_symbol is not None:
+        require_range("the clocks a symbol", clocks_per_symbol, 1, _SLOWEST_PACE)
+    check_writable(target, inputs=_files_of(source))
+    core, notebook = open_framed(folder, "rx", engine, simulator), Notebook(progress)
+    modem, noting = core.modem, about(source, notebook)
+    samples = _samples_of(source, raw_format, channel, notebook)
+    check_length(source, len(samples), engine)
+    hearing = Hearing(modem.synchroniser, _words_of(modem, samples, noting))
+    doubts = [*clipping(samples[None]), *_offset(hearing.words)]
+    del samples
+
+    starts: list[int] = []
+    frames = _noting_starts(hearing.frames(), starts)
+    if engine == "rtl":
+        tops = Tops(core, "demodulate", simulator, 0, progress)
+        delivered = _by_rtl(tops, hearing.words, list(frames), clocks_per_symbol)
+    elif clocks_per_symbol is None:
+        delivered = (delivery(modem, each, received(modem, each).packet(modem)) for each in frames)
+    else:
+        delivered = _by_estimate(modem, frames, clocks_per_symbol, notebook)
+    reports, byte_count = [], 0
+    with replacing(target) as file:
+        for report, data in delivered:
+            reports.append(report)
+            if report.good and data is not None:
+                byte_count += file.write(np.packbits(data).tobytes())
+
+    dropped = sorted(set(starts) - {each.start for each in reports})
+    # A transmitter's own samples lie on its outermost levels too, so doubts count only if a frame is bad.
+    for remark in (*_remarks(hearing, reports, dropped), *doubts * any(not each.good for each in reports)):
+        note(noting, remark)
+    return Demodulated(
+        frames=reports,
+        good=sum(each.good for each in reports),
+        byte_count=byte_count,
+        samples=len(hearing.words),
+        dummy_frames=len(hearing.dummies),
+        unknown_frames=len(hearing.unknown),
+        lock_losses=hearing.lock_losses,
+        overruns=len(dropped),
+        remarks=notebook.remarks,
+    )
+
+
+def _files_of(source: Path) -> list[Path]:
+    """A SigMF recording is two, whichever is named."""
+    path = Source.of(source).path
+    return [source, *map(path.with_suffix, (".sigmf-meta", ".sigmf-data") if is_sigmf(path) else ())]
+
+
+def _samples_of(source: Path, raw_format: str | None, channel: int | None, progress: Progress) -> Complexes:
+    channels = load_capture(source, WAVEFORM, raw_format=raw_format, progress=progress).samples
+    if channel is None and len(channels) > 1:
+        raise InputError(f"{source}: has {len(channels)} channels; choose one with --channel, counted from 0")
+    require_range("the channel", channel or 0, 0, len(channels) - 1)
+    samples: Complexes = channels[channel or 0]
+    if min(samples.real.min(), samples.imag.min()) >= 0:
+        remark = "no sample is negative, so they are taken as unsigned codes, and their mean is removed"
+        note(about(source, progress), remark)
+        return samples - complex(samples.mean())
+    return samples
+
+
+def _words_of(modem: Modem, samples: Complexes, progress: Progress) -> Integers:
+    levels = capture_levels(modem.synchroniser, samples)
+    if steps := list(levels)[1:]:
+        note(progress, f"its frames differ too much in level for one gain, so it changes {_at(steps)}")
+    return capture_words(samples, levels)
+
+
+def _offset(words: Integers) -> Iterator[str]:
+    some = words[:: -(-len(words) // _JUDGED)].astype(np.float64)
+    power, constant = np.square(some).mean(), np.square(some.mean(axis=0)).mean()
+    if constant > (_NOTICEABLE_OFFSET + 10 / len(some)) * power:
+        yield f"{constant / power:.1%} of its power is a constant offset, which the receiver does not remove"
+
+
+def _noting_starts(frames: Iterator[Found], starts: list[int]) -> Iterator[Found]:
+    for each in frames:
+        starts.append(each.start)
+        yield each
+
+
+def _by_rtl(tops: Tops, words: Integers, frames: list[Found], pace: float | None) -> Iterator[Delivery]:
+    modem = tops.core.modem
+    if pace is None:
+        return deliveries(
+            modem, frames, tops.hear_in_peace(words, [received(modem, each) for each in frames])
+        )
+    return deliveries(modem, frames, tops.hear(words, frames, pace))
+
+
+def _by_estimate(
+    modem: Modem, frames: Iterator[Found], pace: float, progress: Progress
+) -> Iterator[Delivery]:
+    undisturbed = [received(modem, each) for each in frames]
+    fates = fates_at(modem, undisturbed, pace)
+    if len(fates) < len(undisturbed) or any(each.cut_after for each in fates):
+        note(progress, "the model estimates what the backlog cuts or drops; the engine 'rtl' gives the truth")
+    for number, cut_after in fates:
+        frame = (
+            undisturbed[number]
+            if cut_after is None
+            else received(modem, undisturbed[number].found, cut_after)
+        )
+        yield delivery(modem, frame.found, frame.packet(modem))
+
+
+def _at(starts: Sequence[int]) -> str:
+    more = f" and {len(starts) - _LISTED} more" * (len(starts) > _LISTED)
+    return f"at sample{'s' * (len(starts) > 1)} {', '.join(map(str, starts[:_LISTED]))}{more}"
+
+
+def _remarks(hearing: Hearing, reports: Sequence[FrameReport], dropped: Sequence[int]) -> Iterator[str]:
+    causes = {
+        "bad, and left out": [each.start for each in reports if not each.good],
+        "cut short by the decoder's backlog": [each.start for each in reports if each.cut_short],
+        "dropped in an overrun": dropped,
+        "unknown, with a header that names no profile of this core": hearing.unknown,
+        "left out, since the receiver had not yet locked": hearing.before_lock,
+        "cut off by the capture's end, and left out": hearing.cut_off,
+    }
+    for cause, starts in causes.items():
+        if starts:
+            yield f"{len(starts)} {'frames are' if len(starts) > 1 else 'frame is'} {cause}, {_at(starts)}"
+    if hearing.missed_samples:
+        yield f"a signal before the first header, at sample {hearing.missed_samples}, is left out"
+    if hearing.lock_losses:
+        times = "once" if hearing.lock_losses == 1 else f"{hearing.lock_losses} times"
+        yield f"the lock was lost {times}: the signal stopped, faded or slipped, so frames may be missing"
+    if reports and not any(each.good for each in reports):
+        yield "no frame is good: the SNR is too low, or the sender has another design or gold_code"
+    if reports or dropped:
+        return
+    if (hearing.dummies or hearing.cut_off) and not (hearing.unknown or hearing.before_lock):
+        yield "it holds no whole frame with data" if hearing.cut_off else "it holds only dummy frames"
+    else:
+        yield (
+            "no frame of this core was found; a capture needs one sample a symbol, I before Q, "
+            "and a carrier within 0.012 cycles a symbol"
+        )

@@ -1,0 +1,93 @@
+"""A file to the samples of a core with framing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from mtom.errors import InputError, require_range
+from mtom.files.captures import MOST_SYMBOLS
+from mtom.files.sample_output import check_sample_output, save_samples
+from mtom.modem.modem import Modem
+from mtom.numerics.arrays import Bits
+from mtom.progress import Notebook, Progress, note, silent
+from mtom_sim.traffic.engines import check_length, open_framed
+from mtom_sim.traffic.payloads import bits_of, carried_bits, next_message
+from mtom_sim.traffic.tops import Tops
+
+_MOST_DUMMY_FRAMES = 1000
+_LARGEST_FILE_BYTES = 2 * MOST_SYMBOLS  # more than any profile puts on so many
+
+
+@dataclass(frozen=True)
+class Modulated:
+    """`frames` are those with data, and `samples` counts the dummy frames' too."""
+
+    frames: int
+    samples: int
+    byte_count: int
+    padding_bytes: int
+    remarks: list[str]
+
+
+def modulate_file(
+    folder: Path,
+    source: Path,
+    target: Path,
+    *,
+    profiles: Sequence[int] = (0,),
+    dummy_frames: int = 0,
+    engine: str = "model",
+    simulator: str = "verilator",
+    progress: Progress = silent,
+) -> Modulated:
+    """Write the frames that carry `source`, at unit symbol power, taking `profiles` in turn.
+
+    Zeros fill up the last frame. `dummy_frames` go first, for a receiver to lock on.
+    """
+    require_range("the dummy frames", dummy_frames, 0, _MOST_DUMMY_FRAMES)
+    check_sample_output(target, inputs=[source])
+    core, notebook = open_framed(folder, "tx", engine, simulator), Notebook(progress)
+    modem, framing = core.modem, core.modem.framing
+    if not profiles:
+        raise InputError("name one profile or more")
+    for profile in profiles:
+        require_range("the profile", profile, 0, len(modem.profiles) - 1)
+    bits = bits_of(source, _LARGEST_FILE_BYTES)
+    shares, padding = _shared_out(modem, bits, profiles)
+    count = sum(framing.sent_length(modem.profiles[profile].frame.symbols) for profile, _ in shares)
+    count += dummy_frames * len(framing.dummy_frame())
+    check_length(source, count, engine)
+    if padding:
+        note(
+            notebook,
+            f"{source}: is no whole number of payloads, so {padding} zero bytes fill up its last frame; "
+            "they will come out of the receiver too",
+        )
+
+    messages = (next_message(modem, *each) for each in shares)
+    if engine == "rtl":
+        frames = Tops(core, "modulate", simulator, 0, progress).transmit(list(messages), dummy_frames)
+    else:
+        frames = [framing.dummy_frame()] * dummy_frames + [
+            framing.framed(modem.transmitter.transmit(each.bits, each.profile), each.profile)
+            for each in messages
+        ]
+    plane = np.concatenate(frames, dtype=np.float64)
+    plane *= framing.point.step
+    description = f"Frames of {modem.name}, one sample a symbol"
+    save_samples(target, plane.view(np.complex128)[:, 0], 1e6 * modem.design.clock_mhz, description)
+    return Modulated(len(shares), count, len(bits) // 8, padding, notebook.remarks)
+
+
+def _shared_out(modem: Modem, bits: Bits, profiles: Sequence[int]) -> tuple[list[tuple[int, Bits]], int]:
+    """Each frame's profile and bits, and the bytes that the last one lacks."""
+    lengths, turns = {each: carried_bits(modem, each) for each in profiles}, cycle(profiles)
+    shares, start = [], 0
+    while start < len(bits):
+        profile = next(turns)
+        shares.append((profile, bits[start : start + lengths[profile]]))
+        start += lengths[profile]
+    return shares, (start - len(bits)) // 8
