@@ -12,10 +12,11 @@ PEER ?=
 .PHONY: demo demo-fibre test test-slow lint regress bench install clean FORCE
 
 demo: $(INSTALLED)
-	$(BIN)/mtom generate examples/modem.toml -o build/demo/core
+	$(BIN)/mtom generate examples/link.toml -o build/demo/core
+	$(BIN)/mtom quantize build/demo/core/design.toml -o build/demo/quantize --quick --profile 0
 	$(BIN)/mtom loopback build/demo/core "$(FILE)" "build/demo/received$(suffix $(FILE))" \
-		--snr-db 16.8 --plot build/demo/constellation.png
-	$(BIN)/mtom quantize build/demo/core/design.toml -o build/demo/quantize --quick
+		--snr-db 17 --level-db -4 --carrier-offset 0.004 --phase-walk 1e-7 --fade-db 6 --adapt \
+		--plot build/demo/link.png
 
 demo-fibre: $(INSTALLED)
 	$(BIN)/mtom generate examples/gs2048.toml -o build/demo-fibre/core --block tx --block rx

@@ -32,7 +32,7 @@ def untimed_steps() -> list[Step]:
 
     return [
         *(("synthesis.py", case) for case in reversed(CASES)),
-        *((f"{script}.py",) for script in ("area", "waveform_link", "decoder_cycles")),
+        *((f"{script}.py",) for script in ("area", "waveform_link", "fading_link", "decoder_cycles")),
         ("losses.py", "--mean"),
         *(("losses.py", "--format-version", "1", point) for point in POINTS),
         *(

@@ -74,7 +74,9 @@ def test_a_given_key_wins_in_any_letter_case(changed):
 
 
 def test_init_and_the_examples_use_the_newest_version():
-    examples = [path for path in Path(__file__).parents[2].glob("examples/*.toml") if "link" not in path.stem]
+    examples = [
+        path for path in Path(__file__).parents[2].glob("examples/*.toml") if "-link" not in path.stem
+    ]
     assert {load_design(path).format_version for path in examples} == {NEWEST_VERSION}
     assert tomllib.loads(TEMPLATE)["format_version"] == NEWEST_VERSION
 
