@@ -33,7 +33,7 @@ _LENGTH_BITS = LONGEST_WAIT.bit_length()
 _SCORED = (
     HEADER_SYMBOLS - 1 + Correlator.LATENCY
 )  # the age of a header's first sample when its score is there
-_AVERAGING_STEPS = 6
+_AVERAGING_STEPS = 7
 assert HeaderReader.MOST_STEPS + 4 < READING_SAMPLES
 
 
@@ -211,13 +211,13 @@ class Tracker(Stepped):
         with m.If(self.step & accepted.at(2)):
             m.d.sync += headers.eq(Mux(headers < most, headers + 1, most))
         weights = [weight_of(each) for each in range(1 << len(headers))]
-        weight = pipeline.register("weight", truth_table(headers, weights), 3)
+        weight = pipeline.register("weight", truth_table(headers, weights), 3).at(5)
         held = Signal.like(change, name="held_change")
         with m.If(self.step & accepts):
             m.d.sync += held.eq(change)
         # In two parts, since a change is too long for one multiplier.
-        low = pipeline.register("low_product", (held[:WEIGHT_BITS] * weight.value)[WEIGHT_BITS:], 4)
-        high = pipeline.register("high_product", held[WEIGHT_BITS:].as_signed() * weight.value, 4)
-        with m.If(self.step & accepted.at(5)):
+        low = pipeline.register("low_product", (held[:WEIGHT_BITS] * weight)[WEIGHT_BITS:], 5)
+        high = pipeline.register("high_product", held[WEIGHT_BITS:].as_signed() * weight, 5)
+        with m.If(self.step & accepted.at(6)):
             m.d.sync += self.mean.eq(self.mean + high.value + low.value)
         m.d.comb += self.opens.eq(accepted.at(_AVERAGING_STEPS))

@@ -1,4 +1,4 @@
-"""Two steps on Yosys's JSON netlist of an ECP5 design, on its way to nextpnr."""
+"""Steps on Yosys's JSON netlist of an ECP5 design, on its way to nextpnr."""
 
 from collections import defaultdict
 from itertools import count
@@ -6,7 +6,8 @@ from typing import Any
 
 Module = dict[str, Any]
 Cell = dict[str, Any]
-_FLIP_FLOP, _BLOCK_RAM = "TRELLIS_FF", "DP16KD"
+_FLIP_FLOP, _BLOCK_RAM, _MULTIPLIER = "TRELLIS_FF", "DP16KD", "MULT18X18D"
+_OPERAND_BITS = 18
 _WIDEST = 36  # such a RAM gives its one word on the pins of both ports
 _PLAIN = {"CEMUX": "1 ", "CLKMUX": "CLK", "GSR": "DISABLED", "LSRMUX": "LSR", "REGSET": "RESET"}
 
@@ -22,21 +23,26 @@ def _plain_enable(cell: Cell | None, pin: str) -> tuple[int | str, bool] | None:
     return ("1", False) if mode == "1" else (pins["CE"][0], mode == "INV")
 
 
-def use_output_registers(module: Module) -> int:
-    """Move flip-flops that only follow a block RAM into it, and count them. Yosys leaves them in the fabric.
-
-    The RAM's own register has the enable OCE and no other, so nothing changes but the timing.
-    """
-    cells, moved = module["cells"], 0
-    readers: defaultdict[int | str, list[tuple[str, str]]] = defaultdict(list)
-    for name, cell in cells.items():
+def _readers(module: Module) -> defaultdict[int | str, list[tuple[str, str]]]:
+    """By net, each cell and pin that it drives. A port of the module has no names."""
+    readers = defaultdict[int | str, list[tuple[str, str]]](list)
+    for name, cell in module["cells"].items():
         for pin in (pin for pin, flow in cell["port_directions"].items() if flow == "input"):
             for net in cell["connections"].get(pin, ()):
                 readers[net].append((name, pin))
     for port in module["ports"].values():
         for net in port["bits"]:
             readers[net].append(("", ""))
+    return readers
 
+
+def use_output_registers(module: Module) -> int:
+    """Move flip-flops that only follow a block RAM into it, and count them. Yosys leaves them in the fabric.
+
+    The RAM's own register has the enable OCE and no other, so nothing changes but the timing.
+    """
+    cells, moved = module["cells"], 0
+    readers = _readers(module)
     for ram in [cell for cell in cells.values() if cell["type"] == _BLOCK_RAM]:
         pins, is_wide = ram["connections"], int(ram["parameters"]["DATA_WIDTH_A"], 2) == _WIDEST
         for sides in ("AB",) if is_wide else "AB":
@@ -53,6 +59,49 @@ def use_output_registers(module: Module) -> int:
                 ram["parameters"] |= {f"REGMODE_{side}": "OUTREG", **inversion}
             moved += len(loads)
     return moved
+
+
+def use_operand_registers(module: Module) -> int:
+    """Move the flip-flops before a multiplier into it, and count those that nothing else needs.
+
+    Only flip-flops with an enable are moved: the placer draws those toward the others on their enable, and
+    away from the multiplier. nextpnr can time a multiplier only if both operands are registered, or neither.
+    """
+    cells, spare = module["cells"], set[str]()
+    sources = {
+        cell["connections"]["Q"][0]: name for name, cell in cells.items() if cell["type"] == _FLIP_FLOP
+    }
+    for multiplier in [cell for cell in cells.values() if cell["type"] == _MULTIPLIER]:
+        pins = multiplier["connections"]
+        feeds = {
+            side: {
+                pin: sources.get(pins[pin][0], "")
+                for pin in (f"{side}{bit}" for bit in range(_OPERAND_BITS))
+                if isinstance(pins[pin][0], int)
+            }
+            for side in "AB"
+        }
+        enables = [
+            {_plain_enable(cells.get(name), "DI") for name in each.values()} for each in feeds.values()
+        ]
+        chosen = [each.pop() if len(each) == 1 else None for each in enables]
+        nets = [each[0] for each in chosen if each is not None and each[0] != "1" and not each[1]]
+        if len(nets) < len(feeds):
+            continue
+        added: dict[str, list[int | str]] = {"RST0": ["0"]}
+        for number, (side, flip_flops) in enumerate(feeds.items()):
+            pins |= {pin: cells[name]["connections"]["DI"] for pin, name in flip_flops.items()}
+            added |= {f"CE{number}": [nets[number]], "CLK0": module["ports"]["clk"]["bits"]}
+            controls = {"CLK": "CLK0", "CE": f"CE{number}", "RST": "RST0"}
+            multiplier["parameters"] |= {f"REG_INPUT{side}_{key}": pin for key, pin in controls.items()}
+            spare |= set(flip_flops.values())
+        pins |= added
+        multiplier["port_directions"] |= dict.fromkeys(added, "input")
+    readers = _readers(module)
+    unread = [name for name in spare if not readers[cells[name]["connections"]["Q"][0]]]
+    for name in unread:
+        del cells[name]
+    return len(unread)
 
 
 def register_ports(module: Module) -> None:

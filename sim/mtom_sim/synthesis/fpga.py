@@ -8,7 +8,7 @@ from typing import Any
 
 from mtom.errors import ToolError
 from mtom.progress import Progress, note, silent
-from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
+from mtom_sim.synthesis.ecp5_netlist import register_ports, use_operand_registers, use_output_registers
 from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, TURNS, Workshop
 
 Figures = dict[str, Any]
@@ -89,7 +89,8 @@ def ecp5(
         last=["hierarchy -purge_lib; blackbox =A:whitebox; opt_clean", "write_json netlist.json"],
     )
     netlist = json.loads((workshop.folder / "netlist.json").read_text())
-    cells["TRELLIS_FF"] = cells.get("TRELLIS_FF", 0) - use_output_registers(netlist["modules"][workshop.top])
+    moved = (use(netlist["modules"][workshop.top]) for use in (use_output_registers, use_operand_registers))
+    cells["TRELLIS_FF"] = cells.get("TRELLIS_FF", 0) - sum(moved)
     (workshop.folder / "netlist.json").write_text(json.dumps(netlist))
     figures: Figures = {
         "luts": _count(cells, {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}),
