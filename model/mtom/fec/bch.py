@@ -84,8 +84,12 @@ class Bch:
         locator = _shortest_recurrence(self.field, np.array(syndromes))
         if len(locator) == 1 or len(locator) - 1 > self.errors:
             return np.zeros(0, np.int64) if len(locator) == 1 else None
-        terms = self.field.times(locator[:, None], np.outer(range(len(locator)), range(1 - self.length, 1)))
-        roots = np.flatnonzero(np.bitwise_xor.reduce(terms) == 0)
+        values = np.ones(self.length, np.uint16)
+        for degree, coefficient in enumerate(locator.tolist()):
+            if degree and coefficient:
+                first = self.field.log(coefficient) + degree * (1 - self.length)
+                values ^= self.field.progression(first, degree, self.length)
+        roots = np.flatnonzero(values == 0)
         return roots if len(roots) == len(locator) - 1 else None
 
     def check(self, decoded: Decoded) -> Checked:
@@ -123,8 +127,8 @@ def _shortest_recurrence(field: Field, syndromes: Integers) -> Integers:
     earlier = locator.copy()
     for step in range(len(syndromes)):
         earlier, miss = np.roll(earlier, 1), 0
-        for coefficient, syndrome in zip(locator[: length + 1].tolist(), syndromes[step::-1], strict=False):
-            miss ^= int(field.times(syndrome, field.log(coefficient))) if coefficient else 0
+        for pair in zip(locator[: length + 1].tolist(), syndromes[step::-1].tolist(), strict=False):
+            miss ^= field.product(*pair)
         if miss:
             before, locator = locator, locator ^ field.times(earlier, field.log(miss))
             if 2 * length <= step:

@@ -1,17 +1,17 @@
 """The two binary fields of DVB-S2's outer code."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mtom.numerics.arrays import Integers
 
 
 @dataclass(frozen=True)
 class Field:
-    """GF(2^bits). Bit i of an element, as of `polynomial`, is the coefficient of α^i."""
+    """GF(2^bits), up to 16 bits. Bit i of an element, as of `polynomial`, is the coefficient of α^i."""
 
     polynomial: int
 
@@ -35,6 +35,16 @@ class Field:
         """Of α."""
         return self._powers[np.mod(exponents, len(self._powers))]
 
+    def progression(self, first: int, step: int, count: int) -> NDArray[np.uint16]:
+        """`count` powers of α, with exponents from `first` in a positive `step`. It is a view, for speed."""
+        start = first % len(self._powers)
+        return _cycles(self, (start + step * count) // len(self._powers) + 1)[start::step][:count]
+
+    def product(self, one: int, other: int) -> int:
+        return (
+            int(self._powers[(self.log(one) + self.log(other)) % len(self._powers)]) if one and other else 0
+        )
+
     def log(self, element: int) -> int:
         return int(self._logs[element])
 
@@ -42,6 +52,13 @@ class Field:
         """`elements` times those powers of α."""
         words = np.asarray(elements)
         return np.where(words == 0, 0, self.power(self._logs[words] + exponents))
+
+
+@cache
+def _cycles(field: Field, count: int) -> NDArray[np.uint16]:
+    cycles = np.tile(field.power(np.arange(2**field.bits - 1)).astype(np.uint16), count)
+    cycles.flags.writeable = False
+    return cycles
 
 
 NORMAL_FIELD, SHORT_FIELD = Field(0x1002D), Field(0x402B)
