@@ -120,10 +120,14 @@ class Chain(Trials):
         noise = standard_normal(bits, 2 * frame.symbols).reshape(-1, 2)
         return Trial(message, self.transmitter.labels(message), noise)
 
-    def run(self, trial: Trial, snr_db: float) -> Outcome:
+    def decode(self, trial: Trial, snr_db: float) -> Decoded:
+        """Before any outer code."""
         receiver = self.receiver
         llrs = receiver.demap(self.transmitter.received(trial.labels, trial.noise, snr_db), snr_db)
-        decoded = receiver.decode(receiver.deinterleave(llrs))
+        return receiver.decode(receiver.deinterleave(llrs))
+
+    def run(self, trial: Trial, snr_db: float) -> Outcome:
+        decoded = self.decode(trial, snr_db)
         return outcome_of(decoded, trial.message, self._link.modem.profiles[self._link.profile].outer_code)
 
 
