@@ -9,7 +9,7 @@ from typing import Any
 from mtom.errors import ToolError
 from mtom.progress import Progress, note, silent
 from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
-from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, TURNS, Workshop
+from mtom_sim.synthesis.workshop import FLATTEN, LIST_MEMORIES, STATISTICS, TURNS, StuckError, Workshop
 
 Figures = dict[str, Any]
 
@@ -22,6 +22,7 @@ _XCUP_MEMORY_LUTS = {
 }
 ECP5_DEVICE = "LFE5U-85F-6"
 _FEWEST_STATIC_LUTS = 2000
+_STATIC_IS_STUCK = "iter=2000 "  # it takes under half as many, or else two block RAMs never part
 _NEAR_MISS = 0.95  # of the clock: routing its late paths again can mend that, and would thrash on more
 _RIP_UP_PATIENCE = 3  # times the first run
 # A choice among four fills one slice. Yosys would take it for any function of six inputs, which fills two.
@@ -102,10 +103,21 @@ def ecp5(
         (workshop.folder / "with_ports.json").write_text(json.dumps(netlist))
         device = ["--85k", "--package", "CABGA756", "--speed", ECP5_DEVICE[-1], "--lpf-allow-unconstrained"]
         effort = ["--freq", f"{clock_mhz:g}", "--seed", str(seed), "--timing-allow-fail"]
-        # "heap" leaves registers far from their block RAMs, and "static" may never settle on a small design.
-        effort += ["--placer", "static" if figures["luts"] >= _FEWEST_STATIC_LUTS else "heap"]
-        figures["fmax_mhz"] = round(_best_mhz(workshop, [*device, *effort], clock_mhz, progress), 1)
+        mhz = _placed_mhz(workshop, [*device, *effort], figures["luts"], clock_mhz, progress)
+        figures["fmax_mhz"] = round(mhz, 1)
     return figures | details
+
+
+def _placed_mhz(
+    workshop: Workshop, options: Sequence[str], luts: int, clock_mhz: float, progress: Progress
+) -> float:
+    """The placer "heap" leaves registers far from their block RAMs, and "static" may never settle."""
+    if luts >= _FEWEST_STATIC_LUTS:
+        try:
+            return _best_mhz(workshop, [*options, "--placer", "static"], clock_mhz, progress)
+        except StuckError:
+            note(progress, "nextpnr's static placer did not settle, so its heap placer is used")
+    return _best_mhz(workshop, [*options, "--placer", "heap"], clock_mhz, progress)
 
 
 def _best_mhz(workshop: Workshop, options: Sequence[str], clock_mhz: float, progress: Progress) -> float:
@@ -122,6 +134,7 @@ def _best_mhz(workshop: Workshop, options: Sequence[str], clock_mhz: float, prog
 
 
 def _route(workshop: Workshop, options: Sequence[str], seconds: float | None = None) -> float:
-    workshop.run("nextpnr-ecp5", [*options, "--json", "with_ports.json", "--report", "report.json"], seconds)
+    files = ["--json", "with_ports.json", "--report", "report.json"]
+    workshop.run("nextpnr-ecp5", [*options, *files], seconds, _STATIC_IS_STUCK)
     clocks = json.loads((workshop.folder / "report.json").read_text())["fmax"]
     return float(min(clock["achieved"] for clock in clocks.values()))

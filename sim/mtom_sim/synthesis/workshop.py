@@ -3,10 +3,12 @@
 import json
 import re
 import subprocess
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from mtom.errors import ToolError
 from mtom_sim.simulation.builds import needed_sources
@@ -17,6 +19,11 @@ _REPEATED = ("*_decoder_lane", "*_demapper_match")
 # Mapped alone, it gets the one level of LUTs that it was written for.
 TURNS = "*_decoder__turn*"
 _MEMORY = re.compile(r'parameter \\MEMID "\\*(\S+)"\n(.*?)\n +end', re.DOTALL)
+_WATCH_SECONDS = 0.1
+
+
+class StuckError(ToolError):
+    """A tool showed that it would never end."""
 
 
 class Workshop:
@@ -26,22 +33,47 @@ class Workshop:
         for name in self._files:
             (folder / name).write_text(sources[name.removesuffix(".v")])
 
-    def run(self, tool: str, arguments: Sequence[str], seconds: float | None = None) -> str:
-        """Its output, which is also kept in `tool`.log. Paths are relative, as WebAssembly builds need."""
+    def run(
+        self, tool: str, arguments: Sequence[str], seconds: float | None = None, stuck_at: str | None = None
+    ) -> str:
+        """Its output, which is also kept in `tool`.log. Paths are relative, as WebAssembly builds need.
+
+        The tool is stopped after `seconds`, or once it has printed `stuck_at`.
+        """
         log = self.folder / f"{tool}.log"
-        with log.open("ab") as output:
+        with log.open("ab") as output, log.open(errors="replace") as written:
+            written.read()
             command = [require_tool(tool).path, *arguments]
             streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
-            try:
-                run = subprocess.run(command, cwd=self.folder, timeout=seconds, check=False, **streams)
-            except subprocess.TimeoutExpired:
-                raise ToolError(f"{tool} was stopped on {self.top} after {seconds:.0f} s") from None
+            with subprocess.Popen(command, cwd=self.folder, **streams) as run:
+                try:
+                    self._watch(tool, run, written, seconds, stuck_at)
+                finally:
+                    run.kill()
         text = log.read_text(errors="replace")
         if status := run.returncode:
             lines = text.splitlines() or [f"exit status {status}"]
             cause = next((line for line in lines if re.search(r"\berror\b", line, re.IGNORECASE)), lines[-1])
             raise ToolError(f"{tool} failed on {self.top}: {cause.strip()[:300]}")
         return text
+
+    def _watch(
+        self,
+        tool: str,
+        run: subprocess.Popen[bytes],
+        log: TextIO,
+        seconds: float | None,
+        stuck_at: str | None,
+    ) -> None:
+        started, printed = time.monotonic(), ""
+        while True:
+            with suppress(subprocess.TimeoutExpired):
+                run.wait(_WATCH_SECONDS)
+                return
+            if seconds is not None and time.monotonic() > started + seconds:
+                raise ToolError(f"{tool} was stopped on {self.top} after {seconds:.0f} s")
+            if stuck_at is not None and stuck_at in (printed := printed[-len(stuck_at) :] + log.read()):
+                raise StuckError(f"{tool} was stuck on {self.top}")
 
     def yosys(self, *commands: str) -> dict[str, Any]:
         """Read the Verilog, run `commands`, and return the statistics of the flattened result."""

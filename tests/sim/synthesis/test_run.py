@@ -62,13 +62,10 @@ def test_a_turn_of_the_rotator_takes_one_slice_a_bit_and_keeps_its_logic(yosys, 
     workshop.run("yosys", ["-q", "-q", "-p", script + "; flatten -wb; sat -verify -prove-asserts both"])
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "expected"),
-    [(130, None, 130), (110, None, 110), (122, 127, 127), (122, 119, 122), (122, "hangs", 122)],
-)
-def test_only_a_near_miss_is_routed_again_and_for_a_limited_time(first, second, expected, yosys, tmp_path):
-    (router := tmp_path / "router").write_text(f"""#!/bin/sh
-        case "$*" in *ripup*) mhz={second};; *) mhz={first}; sleep 0.3;; esac
+def routed_by(script, folder):
+    """With a shell script that sets `mhz` in place of nextpnr. Gives the figures, and what was said."""
+    (router := folder / "router").write_text(f"""#!/bin/sh
+        {script}
         [ $mhz = hangs ] && exec sleep 60
         echo '{{"fmax": {{"clk": {{"achieved": '$mhz'}}}}}}' > report.json""")
     router.chmod(0o755)
@@ -80,8 +77,29 @@ def test_only_a_near_miss_is_routed_again_and_for_a_limited_time(first, second, 
     lines = []
     with mock.patch("mtom_sim.synthesis.workshop.require_tool", with_router):
         figures = synthesise_module(
-            {"x": text}, "x", "ecp5", clock_mhz=125, logs=tmp_path / "x", progress=lines.append
+            {"x": text}, "x", "ecp5", clock_mhz=125, logs=folder / "x", progress=lines.append
         )
+    return figures, lines
+
+
+@pytest.mark.parametrize(("steps", "static", "expected"), [(200, 150, 150), (2000, "hangs", 130)])
+def test_a_static_placer_that_does_not_settle_gives_way(steps, static, expected, yosys, tmp_path):
+    script = (
+        f'case "$*" in *static*) echo "Info: iter={steps} a=1"; mhz={static};; *) mhz=130;; esac; sleep 0.3'
+    )
+    with mock.patch("mtom_sim.synthesis.fpga._FEWEST_STATIC_LUTS", 0):
+        figures, lines = routed_by(script, tmp_path)
+    assert figures["fmax_mhz"] == expected
+    assert any("did not settle" in each for each in lines) == (static == "hangs")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [(130, None, 130), (110, None, 110), (122, 127, 127), (122, 119, 122), (122, "hangs", 122)],
+)
+def test_only_a_near_miss_is_routed_again_and_for_a_limited_time(first, second, expected, yosys, tmp_path):
+    script = f'case "$*" in *ripup*) mhz={second};; *) mhz={first}; sleep 0.3;; esac'
+    figures, lines = routed_by(script, tmp_path)
     assert figures["fmax_mhz"] == expected
     assert any("rip-up" in each for each in lines) == (second is not None)
     assert any("was stopped" in each for each in lines) == (second == "hangs")
