@@ -14,9 +14,9 @@ from mtom_rtl.fec.bch_search import BchSearch, error_layout
 from mtom_rtl.fec.bch_syndromes import BchSyndromes
 from mtom_rtl.fec.galois import in_sending_order
 from mtom_rtl.parts.logic import lookup, wire
+from mtom_rtl.parts.long_queue import LongQueue
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import buffered_output, moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 from mtom_rtl.verilog.widths import index_bits
@@ -58,7 +58,7 @@ class BchDecoder(Part):
         m, codes, width = Module(), self._codes, self._width
         heading(m, "The ring, and the syndromes. The input waits while those leave.")
         depth = 2 * max(each.length for each in codes) // width + solving_clocks(codes)
-        m.submodules.ring = ring = Queue(stream.Signature(width), depth)
+        m.submodules.ring = ring = LongQueue(width, depth)
         m.submodules.syndromes = syndromes = BchSyndromes(codes, width)
         given = self.i.payload
         has_ended = Signal()

@@ -13,11 +13,8 @@ from mtom_rtl.verilog.described import section
 _SPARE_ENTRIES = 4  # so that the room, which is known two clocks late, never runs out in free flow
 
 
-def queue_beats(
-    m: Module, o: stream.Interface, starts: Staged, *, data: Staged, last: Staged, profile: Staged
-) -> Value:
-    """Gives whether a beat may start, which it may only if the queue before `o` will have room for it."""
-    stage = data.stage
+def queue_before(m: Module, o: stream.Interface, starts: Staged, stage: int) -> tuple[Value, Value]:
+    """Gives the payload to drive in `stage`, and whether a beat may start, as there will be room for it."""
     depth = stage + Queue.LATENCY + _SPARE_ENTRIES
     with section(m, "The stages never stall: a beat starts only if this queue will have room for it"):
         m.submodules.queue = queue = Queue(stream.Signature(o.payload.shape()), depth)
@@ -26,12 +23,20 @@ def queue_beats(
         has_left = Signal(name="has_left")
         m.d.sync += [has_left.eq(moves(o)), under_way.eq(under_way + starts.value - has_left)]
         m.d.sync += has_room.eq(under_way < depth - 1)
-        m.d.comb += [
-            queue.i.payload.data.eq(data.value),
-            queue.i.payload.last.eq(last.at(stage)),
-            queue.i.payload.user.profile.eq(profile.at(stage)),
-            queue.i.valid.eq(starts.at(stage)),
-        ]
+        m.d.comb += queue.i.valid.eq(starts.at(stage))
+    return queue.i.payload, has_room
+
+
+def queue_beats(
+    m: Module, o: stream.Interface, starts: Staged, *, data: Staged, last: Staged, profile: Staged
+) -> Value:
+    """Gives whether a beat may start."""
+    payload, has_room = queue_before(m, o, starts, data.stage)
+    m.d.comb += [
+        payload.data.eq(data.value),
+        payload.last.eq(last.at(data.stage)),
+        payload.user.profile.eq(profile.at(data.stage)),
+    ]
     return has_room
 
 
