@@ -14,7 +14,9 @@ FIRST = {"format_version": 1}
 NARROW = {"decoder": {"lanes": 45}, "clock_mhz": 125}
 TABLE_RECEIVER = FIRST | {"decoder": {"lanes": 45}, "demapper": {"rule": "table", "grid": "fxp-u6/5"}}
 SHORT_RECEIVER = FIRST | {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lanes": 45}}
+OUTER = {"outer_code": "bch"}
 SEEDS = (1, 2, 3)
+OUTER_MHZ = 140  # as blocks, so that a top still reaches 125 MHz
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,19 @@ CASES = {
     "fixed-demapper": Case("demapper", "xcup", FIRST | {"registers": {"rewritable": False}}),
     "table-demapper": Case("demapper", "xcup", {"demapper": {"rule": "table"}}),
     "deinterleaver": Case("deinterleaver", "xcup"),
+    "bch-encoder": Case("bch_encoder", "xcup", OUTER),
+    "bch-decoder": Case("bch_decoder", "xcup", OUTER),
     "e8-encoder": Case("e8_encoder", "xcup"),
     "e8-decoder": Case("e8_decoder", "xcup"),
     "ecp5-e8-encoder": Case("e8_encoder", "ecp5"),
     "ecp5-e8-decoder": Case("e8_decoder", "ecp5"),
+    **{
+        f"ecp5-bch-{end}-{seed}": Case(
+            f"bch_{end}", "ecp5", NARROW | OUTER, at_least={"fmax_mhz": OUTER_MHZ}, seed=seed
+        )
+        for end in ("encoder", "decoder")
+        for seed in SEEDS
+    },
     **{
         f"ecp5-{top}-{seed}": Case(top, "ecp5", NARROW, at_least={"fmax_mhz": 125}, seed=seed)
         for top in ("tx", "rx")
@@ -67,7 +78,12 @@ def measure(case: Case) -> str:
     )
     verilog = export_verilog(build_modem(design), [case.block])
     figures = synthesise_module(
-        verilog, f"{design.name}_{case.block}", case.target, clock_mhz=design.clock_mhz, seed=case.seed
+        verilog,
+        f"{design.name}_{case.block}",
+        case.target,
+        clock_mhz=design.clock_mhz,
+        seed=case.seed,
+        progress=print,
     )
     notes = {key: f" (at most {most}: {verdict(figures[key] <= most)})" for key, most in case.at_most.items()}
     notes |= {key: f" (at least {low}: {verdict(figures[key] >= low)})" for key, low in case.at_least.items()}

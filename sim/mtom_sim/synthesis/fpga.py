@@ -22,7 +22,7 @@ _XCUP_MEMORY_LUTS = {
 }
 ECP5_DEVICE = "LFE5U-85F-6"
 _FEWEST_STATIC_LUTS = 2000
-_STATIC_IS_STUCK = "iter=2000 "  # it takes under half as many, or else two block RAMs never part
+_STATIC_IS_STUCK = "iter=2000 "  # by then the logic has long settled, but two block RAMs may never part
 _NEAR_MISS = 0.95  # of the clock: routing its late paths again can mend that, and would thrash on more
 _RIP_UP_PATIENCE = 3  # times the first run
 # A choice among four fills one slice. Yosys would take it for any function of six inputs, which fills two.
