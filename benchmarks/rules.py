@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from losses import design_of
-from mtom.fec.decoder import GIVE_UP_RULES, STOP_RULES
+from mtom.fec.decoder import CLEAN_ITERATION, CLEAN_LAYERS, GIVE_UP_RULES
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.modem.assembly import Parts
 from mtom.modem.build import build_modem
@@ -63,7 +63,7 @@ def stop_rules(modem: Modem) -> None:
     chain, decoder = Chain(Link(modem, 0, Stage.DECODER, 0)), modem.receiver.decoders[0]
     for snr_db in SNRS_DB:
         frames = [llrs_at(chain, number, snr_db, snr_db) for number in range(STOP_FRAMES)]
-        for rule in STOP_RULES:
+        for rule in (CLEAN_ITERATION, CLEAN_LAYERS):
             ends = [list(replace(decoder, stop_rule=rule).iterate(llrs))[-1] for llrs in frames]
             mean = np.mean([each.layers for each in ends]) / len(decoder.schedule.layers)
             print(f"{rule} at {snr_db} dB: {mean:.2f} iterations' worth of layers", flush=True)

@@ -31,8 +31,11 @@ def untimed_steps() -> list[Step]:
     from synthesis import CASES
 
     return [
+        ("outer_code.py", "verdicts"),
         *(("synthesis.py", case) for case in reversed(CASES)),
         *((f"{script}.py",) for script in ("area", "waveform_link", "decoder_cycles")),
+        ("outer_code.py", "floor"),
+        *(("early_stop.py", part) for part in ("candidates", "lost", "counter")),
         ("losses.py", "--mean"),
         *(("losses.py", "--format-version", "1", point) for point in POINTS),
         *(

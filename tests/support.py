@@ -129,6 +129,14 @@ def outer_modem():
 
 
 @cache
+def clean_third_modem():
+    """Two codes."""
+    profiles = ({"constellation": "qam16"}, {"constellation": "qam16", "code": OTHER_TOY_CODE})
+    decoder = {"stop_rule": "clean-third", "give_up_rule": "on-noise"}
+    return modem_of(*profiles, code=TOY_CODE, iterations=6, outer_code="bch", decoder=decoder)
+
+
+@cache
 def link_modem():
     """Two codes, a spare slot, and a name of its own."""
     profiles = (

@@ -40,7 +40,7 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25
 # check_rule = "min-star"     # "lean" is smaller; or "offset-min-sum", which needs more SNR
-# stop_rule = "clean-layers"  # or "clean-iteration", which stops later
+# stop_rule = "clean-layers"  # or "clean-iteration", which stops later; "clean-third" needs the outer code
 # give_up_rule = "on-noise"   # or "never"
 # message_memory = "whole"    # or "summaries", for less block RAM, as is the default below 360 lanes
 

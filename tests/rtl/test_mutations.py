@@ -9,7 +9,7 @@ import pytest
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
 from proving import are_equivalent
-from support import lean_modem, newer_rules_modem, outer_modem, toy_modem, verilog_of
+from support import clean_third_modem, lean_modem, newer_rules_modem, outer_modem, toy_modem, verilog_of
 
 pytestmark = pytest.mark.regress
 EACH = 4
@@ -31,11 +31,13 @@ CASES = {
         "decoder",
         "clean_layers_needed|layer_was_unsettled|needs_one_layer",
     ),
+    "clean third": (clean_third_modem, "decoder", "decoder", "is_before_run|clean_layers_needed"),
     "giving up": (newer_rules_modem, "decoder", "decoder", "is_noise|excess|tosses|any_zeros"),
     "whole-message lane": (newer_rules_modem, "decoder_lane", "decoder", ""),
     "lean lane": (lean_modem, "decoder_lane", "decoder", "doubt|is_sure|is_lost|others"),
     "outer encoder": (outer_modem, "bch_encoder", "bch_encoder", ""),
     "outer decoder": (outer_modem, "bch_decoder", "bch_decoder", ""),
+    "outer ring": (outer_modem, "bch_decoder", "bch_decoder", "level|has_words|has_room|under_way"),
     "outer control": (outer_modem, "bch_decoder", "bch_decoder", "degree|rounds|roots|stacked|blank|swaps"),
 }
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}

@@ -24,6 +24,7 @@ VARIANTS = {
     "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS]),
     "newer": (NEWER_RULES, ["demapper", "decoder"]),
     "outer": ({"outer_code": "bch"}, [*OUTER_BLOCKS, "tx", "rx"]),
+    "third": ({"outer_code": "bch", "decoder": {"stop_rule": "clean-third"}}, ["decoder"]),
 }
 CHANNELS = {
     "aw": ["awaddr"],

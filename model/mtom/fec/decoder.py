@@ -18,7 +18,7 @@ from mtom.fec.schedule import Schedule
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 
-CLEAN_ITERATION, CLEAN_LAYERS = STOP_RULES = ("clean-iteration", "clean-layers")
+CLEAN_ITERATION, CLEAN_LAYERS, CLEAN_THIRD = STOP_RULES = ("clean-iteration", "clean-layers", "clean-third")
 NEVER, ON_NOISE = GIVE_UP_RULES = ("never", "on-noise")
 SUMMARIES, WHOLE = MESSAGE_MEMORIES = ("summaries", "whole")
 MOST_ITERATIONS = 255
@@ -27,7 +27,10 @@ LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock 
 
 
 class Decoded(NamedTuple):
-    """One frame's result. If `converged`, then `codeword` (in standard order) satisfies every check."""
+    """One frame's result, with `codeword` in standard order.
+
+    If `converged`, that satisfies every check, unless the decoder `leaves_errors`.
+    """
 
     message: Bits
     codeword: Bits
@@ -94,6 +97,9 @@ class Decoder:
     clean, the word has stood still while all checks saw it, so it is a codeword. No bit may be an erasure
     either, or silence would pass for the codeword of zeros. With CLEAN_ITERATION those layers must start at
     the first, and with CLEAN_LAYERS at any.
+
+    CLEAN_THIRD asks only for a third of the layers, once all have been updated. A few bits may then still be
+    wrong, which an outer code must correct.
     """
 
     schedule: Schedule
@@ -126,7 +132,17 @@ class Decoder:
 
     @property
     def stops_at_any_layer(self) -> bool:
-        return self.stop_rule == CLEAN_LAYERS
+        return self.stop_rule != CLEAN_ITERATION
+
+    @property
+    def leaves_errors(self) -> bool:
+        return self.stop_rule == CLEAN_THIRD
+
+    @property
+    def clean_run(self) -> int:
+        """How many clean layers in a row end a frame."""
+        layers = len(self.schedule.layers)
+        return -(-layers // 3) if self.leaves_errors else layers
 
     @property
     def code(self) -> Code:
@@ -165,7 +181,7 @@ class Decoder:
                 unsettled, inputs = self._update_layer(posteriors, *layer)
                 clean_layers, updated = 0 if unsettled else clean_layers + 1, updated + 1
                 failed += self.gives_up_on_noise and noise_watch.failed_checks(inputs)
-                if clean_layers == len(layers):
+                if clean_layers >= self.clean_run and updated >= len(layers):
                     yield State(posteriors, messages, done, True, updated)
                     return
             yield State(posteriors, messages, done, False, updated)

@@ -60,6 +60,7 @@ class FastDecoder:
             certain_message(check.message),
             (lowest + free, lowest + 2 * free),
             decoder.stops_at_any_layer,
+            decoder.clean_run,
             noise_watch.most_failed_checks(len(decoder.schedule.layers)),
         )
 
@@ -137,6 +138,7 @@ def _decode(
     certain: int,
     window: tuple[int, int],
     stops_at_any_layer: bool,
+    clean_run: int,
     most_failed: int,
     first_watched_iteration: int,
     limit: int,
@@ -163,8 +165,8 @@ def _decode(
     watched, odd = aligned_zeros(llrs, span), aligned_zeros(llrs, span)
     watched[_FIRST_WATCHED : _LAST_WATCHED + 1] = odd[1::2] = -1
 
-    done, clean_layers, layers, failed = 0, 0, len(starts) - 1, 0
-    while done < limit and clean_layers < layers and failed <= most_failed:
+    done, clean_layers, layers, failed, converged = 0, 0, len(starts) - 1, 0, False
+    while done < limit and not converged and failed <= most_failed:
         done, clean_layers, failed = done + 1, clean_layers * stops_at_any_layer, 0
         for layer in range(layers):
             settled = stops_at_any_layer or clean_layers == layer  # once it is false, nothing more is checked
@@ -264,9 +266,10 @@ def _decode(
                 store(columns, column + lanes, load(columns, column))
 
             clean_layers = (clean_layers + 1) * settled
-            if clean_layers == layers:
+            converged = clean_layers >= clean_run and (done > 1 or layer == layers - 1)
+            if converged:
                 homes = homes.copy()
                 for edge in range(first + edges):
                     homes[turns[edge, 0], 2] = turns[edge, 1]
                 break
-    return decisions(columns, homes, lanes, span + width), done, clean_layers == layers
+    return decisions(columns, homes, lanes, span + width), done, converged

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtom.errors import InputError, require_range
-from mtom.fec.bch import Bch, Checked
+from mtom.fec.bch import BCH, Bch, Checked
 from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.scrambler import Scrambler
 from mtom.mapping.deinterleaver import Deinterleaver
@@ -27,6 +27,13 @@ class Receiver:
     limits: tuple[int, ...]
     scrambler: Scrambler
     outer_codes: tuple[Bch, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.decoders[0].leaves_errors and not self.outer_codes:
+            raise InputError(
+                f'stop_rule = "{self.decoders[0].stop_rule}" needs outer_code = "{BCH}", '
+                "to correct the wrong bits that it leaves"
+            )
 
     @property
     def frames(self) -> tuple[Frame, ...]:

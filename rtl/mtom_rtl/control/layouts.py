@@ -24,7 +24,7 @@ PROFILE_LIMIT = Fields(**_PROFILE, iterations=(_ITERATION_BITS, "the limit, or 0
 PROFILE_STATUS = Fields(
     **_PROFILE,
     iterations=(_ITERATION_BITS, "those that the frame took"),
-    converged=(1, "the decoded word satisfies every check"),
+    converged=(1, "the decoder's stop rule was met"),
 )
 PROFILE_VERDICT = Fields(
     **PROFILE_STATUS.described,

@@ -1,4 +1,4 @@
-"""The decoder's rule of stopping from any layer."""
+"""The decoder's rules of stopping from any layer."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from amaranth.hdl import Module, Mux, Signal, Value
 from mtom.fec.decoder import Decoder
 from mtom.fec.program import VERDICT_DELAY
 from mtom_rtl.fec import decoder_stages as stages
-from mtom_rtl.parts.logic import lookup
+from mtom_rtl.parts.logic import lookup, register
 from mtom_rtl.verilog.described import heading
 
 
@@ -20,9 +20,12 @@ class CleanLayers:
 
     def __init__(self, m: Module, decoders: Sequence[Decoder], code: Value, running: Value) -> None:
         self._m, self._running = m, running
-        counts = [len(each.schedule.layers) for each in decoders]
-        self._layers = lookup(code, counts)
-        self._needed = Signal(range(max(counts) + 1), name="clean_layers_needed")
+        self._run = lookup(code, (each.clean_run for each in decoders))
+        # A short run must not end before every layer has had its turn. The opening phase counts as one more.
+        self._is_short = decoders[0].leaves_errors
+        firsts = [len(each.schedule.layers) + self._is_short for each in decoders]
+        self._first = lookup(code, firsts)
+        self._needed = Signal(range(max(firsts) + 1), name="clean_layers_needed")
         shortest = min(len(phase.steps) for each in decoders for phase in each.schedule.program.loop)
         self._most_under_way = (stages.VERDICT - stages.ISSUE + 1) // shortest + 1
 
@@ -42,8 +45,11 @@ class CleanLayers:
         m, was_unsettled = self._m, Signal(name="layer_was_unsettled")
         is_clean, is_last = ~(was_unsettled | unsettled), Signal(name="needs_one_layer")
         m.d.sync += [was_unsettled.eq(~is_clean & ~ends_layer), is_last.eq(self._needed == 1)]
+        counts = is_clean
+        if self._is_short:
+            counts |= register(m, "is_before_run", self._run < self._needed)
         with m.If(ends_layer):
-            m.d.sync += self._needed.eq(Mux(is_clean, self._needed - 1, self._layers))
+            m.d.sync += self._needed.eq(Mux(counts, self._needed - 1, self._run))
         with m.If(~self._running):  # the opening phase ends like a layer, but writes none
-            m.d.sync += [was_unsettled.eq(1), self._needed.eq(self._layers)]
+            m.d.sync += [was_unsettled.eq(1), self._needed.eq(self._first)]
         return ends_layer & is_clean & is_last

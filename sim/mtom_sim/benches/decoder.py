@@ -104,6 +104,13 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     if decoders[0].stops_at_any_layer:
         nearly = [decoding(decoders[0], llrs, limit=2) for llrs in _near_codewords(decoders[0])]
         found.append(Scenario("one_unsettled_layer", [act(nearly)], patience))
+    if decoders[0].leaves_errors:
+        early = [
+            decoding(each, llrs, limit=3, code=code)
+            for code, each in enumerate(decoders)
+            for llrs in _around_first_stop(each)
+        ]
+        found.append(Scenario("clean_third", [act(early)], patience))
     if decoders[0].gives_up_on_noise:
         doubtful = [
             decoding(each, llrs, limit=FIRST_ITERATION + 1, code=code)
@@ -142,6 +149,18 @@ def _near_codewords(decoder: Decoder) -> list[Integers]:
     # A check joins two parity bits in a row. To flip all from its second on breaks no other check.
     second = max(decoder.column_bits[edge.column, (1 - edge.shift) % decoder.lanes] for edge in layers[-1])
     return [*erased, np.where(bit < second, zeros, -zeros)]
+
+
+def _around_first_stop(decoder: Decoder) -> list[Integers]:
+    """Each has one unclean layer. The clean run after it ends before, with or after the first iteration."""
+    layers, frames = decoder.schedule.layers, []
+    latest = len(layers) - decoder.clean_run - 1
+    for layer in (0, latest, latest + 1):
+        met = {edge.column for each in layers[:layer] for edge in each}
+        for column in sorted({edge.column for edge in layers[layer]} - met)[:1]:
+            is_wrong = np.arange(decoder.code.n) == decoder.column_bits[column, 1]
+            frames.append(np.where(is_wrong, -1, decoder.formats.llr.largest))
+    return frames
 
 
 def _clean(decoder: Decoder, rng: np.random.Generator) -> Integers:

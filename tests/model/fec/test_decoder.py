@@ -57,7 +57,7 @@ def test_kernel_equals_the_plain_model_and_converged_means_codeword(
     assert (plain.codeword == fast.codeword).all()
     assert (plain.iterations, plain.converged) == (fast.iterations, fast.converged)
     assert (
-        TOY_CODE.satisfies_checks(plain.codeword)
+        stop_rule == "clean-third" or TOY_CODE.satisfies_checks(plain.codeword)
         if plain.converged
         else plain.iterations >= (8 if give_up_rule == "never" else 5)
     )
@@ -75,7 +75,7 @@ def test_kernel_equals_the_plain_model_on_four_diagonals(snr_db, stop_rule, rng)
     assert plain.converged == (snr_db > 5.2)
 
 
-@pytest.mark.parametrize("stop_rule", STOP_RULES)
+@pytest.mark.parametrize("stop_rule", ["clean-iteration", "clean-layers"])
 def test_converged_is_never_claimed_at_any_limit_near_the_threshold(stop_rule, rng):
     decoder = FastDecoder(decoder_of(code := load_code("dvbs2-short-3/4"), stop_rule=stop_rule))
     verdicts = []
@@ -147,6 +147,37 @@ def test_clean_layers_stop_one_round_after_the_last_bit_is_put_right(column):
     *_, state = decoder.iterate(llrs)
     assert (state.layers, state.iterations, state.settled) == (corrected_in + 1 + len(layers), 2, True)
     assert (state.posteriors > 0).all()
+
+
+def test_a_clean_third_stops_that_long_after_the_last_change_and_never_before_one_round():
+    decoder, ends = decoder_of(TOY_CODE, 45, stop_rule="clean-third"), set()
+    layers, fast = decoder.schedule.layers, FastDecoder(decoder)
+    assert len(layers) == 32
+    for column in range(0, decoder.schedule.columns, 3):
+        llrs = np.full(TOY_CODE.n, 31)
+        llrs[decoder.column_bits[column, 5]] = -1
+        corrected_in = next(at for at, each in enumerate(layers) if column in [edge.column for edge in each])
+        *_, state = decoder.iterate(llrs)
+        assert (state.layers, state.settled) == (max(32, corrected_in + 1 + 11), True)
+        assert (state.posteriors > 0).all()
+        assert fast.decode(llrs)[2:] == (1 + (state.layers > 32), True)
+        ends.add(state.layers)
+    assert min(ends) == 32 < max(ends)
+
+
+def test_a_clean_third_is_sooner_and_leaves_no_more_than_the_outer_code_corrects(rng):
+    code = load_code("dvbs2-short-3/4")
+    whole, third = (FastDecoder(decoder_of(code, stop_rule=each)) for each in ("clean-layers", "clean-third"))
+    saved, left = [], []
+    for _ in range(200):
+        codeword = codeword_of(code, rng)
+        llrs = Format(6, 2).quantise(bpsk_llrs(codeword, 4.9, rng))
+        result = third.decode(llrs)
+        saved.append(whole.decode(llrs).iterations - result.iterations)
+        left.append(np.count_nonzero(result.message != codeword[: code.k]))
+    assert min(saved) >= 0
+    assert np.mean(saved) > 0.6
+    assert 0 < max(left) <= code.bch_errors
 
 
 @pytest.mark.parametrize("stop_rule", STOP_RULES)

@@ -65,5 +65,7 @@ def test_what_does_not_go_with_it_is_refused():
         modem_of(QAM | {"entropy": 3.5}, outer_code="bch")
     with pytest.raises(InputError, match="entropy does not go with outer_code"):
         outer_modem().design.new_profile(QAM | {"entropy": 3.5})
+    with pytest.raises(InputError, match='stop_rule = "clean-third" needs outer_code = "bch"'):
+        modem_of(QAM, code=TOY_CODE, decoder={"stop_rule": "clean-third"})
     with pytest.raises(InputError, match="toy with its outer code takes 1992 bits"):
         outer_modem().transmitter.transmit(np.zeros(2160, np.uint8))

@@ -49,3 +49,16 @@ def test_it_stops_a_round_after_the_unsettled_layer_and_no_later_write_lands(cod
         assert judged == sum(sizes[: layer + 1]) + sum(sizes)
         assert stored == []
         assert (status.iterations, status.converged) == (2, 1)
+
+
+@pytest.mark.parametrize(("code", "run"), [("short-1/4", 12), ("short-8/9", 2)])
+def test_a_clean_third_stops_no_sooner_than_one_round_and_no_later_write_lands(code, run, rng):
+    decoder = Decoder(schedule=plan_schedule(load_code(f"dvbs2-{code}"), 360), stop_rule="clean-third")
+    sizes = [len(layer) for layer in decoder.schedule.layers]
+    for layer in (0, len(sizes) - run - 1, len(sizes) - run, len(sizes) - 1):
+        unsettled_write = sum(sizes[:layer]) + int(rng.integers(sizes[layer]))
+        judged, stored, status = writes_until_done(decoder, unsettled_write, rng)
+        layers = max(len(sizes), layer + 1 + run)
+        assert judged == sum((2 * sizes)[:layers])
+        assert stored == []
+        assert (status.iterations, status.converged) == (1 + (layers > len(sizes)), 1)

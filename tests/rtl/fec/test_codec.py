@@ -9,6 +9,7 @@ from support import (
     TOY_CODE,
     assert_block_equals_model,
     assert_scenario_passes,
+    clean_third_modem,
     lean_modem,
     long,
     modem_of,
@@ -57,6 +58,20 @@ def test_whole_messages_at_other_lengths(lanes, llr, check_rule, icarus):
     decoder = {"message_memory": "whole", "lanes": lanes, "check_rule": check_rule, "iterations": 5}
     modem = modem_of({"constellation": "qam4"}, code=TOY_CODE, decoder=decoder, formats={"llr": llr})
     assert_scenario_passes(modem, "decoder", icarus, "timing_3")
+
+
+def test_the_decoder_stops_after_a_clean_third(icarus):
+    assert_scenario_passes(clean_third_modem(), "decoder", icarus, "clean_third")
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(
+    ("block", "simulator"),
+    [("decoder", "icarus"), ("decoder", "verilator"), ("rx", "verilator")],
+    indirect=["simulator"],
+)
+def test_a_clean_third_in_every_scenario(block, simulator):
+    assert_block_equals_model(clean_third_modem(), block, simulator)
 
 
 @pytest.mark.regress
