@@ -13,6 +13,7 @@ BARE = {"code": "dvbs2-short-8/9", "profile": [{"constellation": "qam4"}], "voro
 # Another value for every default.
 CHANGES = {
     "name": "other",
+    "outer_code": "bch",
     "scramble": False,
     "clock_mhz": 125.0,
     "symbols_per_clock": 2,
