@@ -25,6 +25,7 @@ VARIANTS = {
     "newer": (NEWER_RULES, ["demapper", "decoder"]),
     "outer": ({"outer_code": "bch"}, [*OUTER_BLOCKS, "tx", "rx"]),
     "framed": ({"framing": {}}, [*FRAMING_BLOCKS, "tx", "rx"]),
+    "third": ({"outer_code": "bch", "decoder": {"stop_rule": "clean-third"}}, ["decoder"]),
 }
 CHANNELS = {
     "aw": ["awaddr"],

@@ -135,15 +135,20 @@ class Chain(Trials):
     def received(self, trial: Trial, snr_db: float) -> Reals:
         return self.transmitter.received(trial.labels, trial.noise, snr_db)
 
-    def run(self, trial: Trial, snr_db: float) -> Outcome:
+    def decode(self, trial: Trial, snr_db: float) -> Decoded | None:
+        """Before any outer code. None if the synchroniser misses the frame."""
         receiver, received = self.receiver, self.received(trial, snr_db)
         if self.running is None:
             llrs = receiver.demap(received, snr_db)
         elif found := self.running.find(trial.number, received, snr_db):
             llrs = receiver.demap_words(found.samples, found.scales)
-        else:  # a lost frame is as good as a guess
+        else:
+            return None
+        return receiver.decode(receiver.deinterleave(llrs))
+
+    def run(self, trial: Trial, snr_db: float) -> Outcome:
+        if (decoded := self.decode(trial, snr_db)) is None:  # a lost frame is as good as a guess
             return Outcome(self._link.message_bits // 2, 0, False)
-        decoded = receiver.decode(receiver.deinterleave(llrs))
         return outcome_of(decoded, trial.message, self._link.modem.profiles[self._link.profile].outer_code)
 
 
