@@ -5,7 +5,8 @@ a triangular window. Between blocks of pilots that is a linear interpolation, an
 nearly the best smoothing of a phase walk. As that angle moves, it steers the oscillator.
 
 Pilots cannot tell frequencies apart that differ by one turn from each to the next. So when the oscillator
-is half as far as that from the headers' mean frequency, it is set to that mean.
+is half as far as that from the headers' mean frequency, it is set to that mean. So it is for every frame
+without pilots.
 """
 
 import math
@@ -16,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtom.framing.frames import Pilots
-from mtom.framing.header import HEADER_SYMBOLS
+from mtom.framing.header import HEADER_SYMBOLS, has_pilots
 from mtom.framing.header_reader import FINE, FREQUENCY
 from mtom.framing.tracker import READING_SAMPLES, Header
 from mtom.numerics.arrays import Flags, Integers
@@ -111,10 +112,11 @@ class Carrier:
         self._moves = self._moves[-STEERING_LAG:]
         frequencies = np.full(STEERING_SAMPLES, self.frequency)
         if self._headers and (place := self._headers[0].start - self._sample) < STEERING_SAMPLES:
-            mean, widest = self._headers.popleft().frequency, self._window.widest_offset
+            header, widest = self._headers.popleft(), self._window.widest_offset
             seen = before if place < COMPARISON_LAG else self.frequency
-            if not -widest <= wrapped(mean - seen, FREQUENCY.bits) < widest:
-                frequencies[place:] = self.frequency = mean
+            is_near = -widest <= wrapped(header.frequency - seen, FREQUENCY.bits) < widest
+            if not (is_near and has_pilots(header.code)):
+                frequencies[place:] = self.frequency = header.frequency
         phases = self._oscillator + np.cumsum(frequencies)
         self._oscillator = int(phases[-1]) % (1 << FREQUENCY.fraction)
         self._sample += STEERING_SAMPLES

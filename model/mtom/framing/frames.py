@@ -14,6 +14,7 @@ from mtom.framing.header import (
     HAS_PILOTS,
     HEADER_SYMBOLS,
     SLOT_CODES,
+    has_pilots,
     header_turns,
 )
 from mtom.numerics.arrays import Flags, Integers
@@ -91,8 +92,7 @@ class Framing:
 @lru_cache(maxsize=64)
 def _pattern(framing: Framing, code: int, length: int) -> Pattern:
     pilots, places = framing.pilots, np.arange(length - HEADER_SYMBOLS)
-    has_pilots = bool(code & HAS_PILOTS) or code in DUMMY_CODES
-    is_pilot = (places % (pilots.period + pilots.length) >= pilots.period) & has_pilots
+    is_pilot = (places % (pilots.period + pilots.length) >= pilots.period) & has_pilots(code)
     return Pattern(
         np.concatenate([np.ones(HEADER_SYMBOLS, bool), is_pilot]),
         np.concatenate([header_turns(code), gold_turns(framing.gold_code, len(places))]),

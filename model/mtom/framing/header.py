@@ -21,6 +21,11 @@ _RESERVED = (*range(116, 128, 2), 46, 70, 94, 114, 176, 188, 192, 196, 250, 252,
 SLOT_CODES = (*_RESERVED, *(code for code in range(254, 2, -2) if code not in _RESERVED))
 
 
+def has_pilots(code: int) -> bool:
+    """A dummy frame is known throughout, so it has their places too."""
+    return bool(code & HAS_PILOTS) or code in DUMMY_CODES
+
+
 def _bits_of(word: int, count: int) -> Bits:
     return np.array([word >> place & 1 for place in reversed(range(count))], np.uint8)
 

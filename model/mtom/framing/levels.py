@@ -1,4 +1,4 @@
-"""The gain and the noise, from the known symbols. `mtom_rtl.framing.levels` has the same stages.
+"""The gain and the noise, from the known symbols. In the RTL they are the leveller and the noise meter.
 
 Both are renewed after the header and after every 36 pilots. The gain comes from the present frame alone, so
 it follows a step at once. The noise needs more symbols, so it is averaged over frames until it jumps.

@@ -42,6 +42,11 @@ class Found(NamedTuple):
     snrs: Integers
 
     @property
+    def is_silent(self) -> bool:
+        """Whether most of it is just 0, as from a muted converter. That can pass for a codeword of zeros."""
+        return bool(2 * np.count_nonzero(self.samples.any(axis=1)) < len(self.samples))
+
+    @property
     def snr_db(self) -> float:
         return float(self.snrs[-1] * SNR.step)
 

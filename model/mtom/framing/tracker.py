@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtom.errors import InputError
 from mtom.framing.correlator import LEAST_MATCH, matches
 from mtom.framing.frames import Framing
 from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES
@@ -30,6 +31,14 @@ class Averaging(NamedTuple):
 
 WEAK_AVERAGING = Averaging(127, 16, 1 << FREQUENCY.fraction - 8)
 STRONG_AVERAGING = Averaging(32, 1, 1 << FREQUENCY.fraction - 10)
+
+
+def check_frame_length(data_symbols: int) -> None:
+    if HEADER_SYMBOLS + data_symbols < SHORTEST_FRAME:
+        raise InputError(
+            f"with [framing] a frame needs {SHORTEST_FRAME - HEADER_SYMBOLS} data symbols or more, for the "
+            f"time that a header takes to read; this code and label length allow {data_symbols}"
+        )
 
 
 def weight_of(headers: int) -> int:
@@ -59,6 +68,7 @@ class Tracker:
         self._expected: int | None = None
         self._gives_up_at = 0
         self._frequency = self._headers = 0
+        self._was_strong = False
         self.is_locked, self.unknown_frames, self.lock_losses = False, 0, 0
         self.decided = 0  # no further header starts before this sample
 
@@ -126,6 +136,9 @@ class Tracker:
         return Header(start, reading.code, length, slot if self.is_locked else None, self._frequency)
 
     def _average(self, frequency: int, *, is_strong: bool, goes_on: bool) -> None:
+        is_torn, self._was_strong = goes_on and self._was_strong and not is_strong, is_strong
+        if is_torn:  # by a gap or a slip, so its frequency may be anything
+            return
         rule = STRONG_AVERAGING if is_strong else WEAK_AVERAGING
         change = wrapped(frequency - self._frequency, FREQUENCY.bits)
         if not goes_on:

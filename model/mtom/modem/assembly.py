@@ -12,6 +12,7 @@ from mtom.fec.decoder import SUMMARIES, WHOLE, Decoder, DecoderFormats
 from mtom.fec.encoder import Encoder
 from mtom.fec.schedule import Schedule
 from mtom.fec.scrambler import Scrambler
+from mtom.framing.tracker import check_frame_length
 from mtom.mapping.deinterleaver import Deinterleaver
 from mtom.mapping.demapper import (
     AXES,
@@ -76,6 +77,8 @@ class Parts:
         interleaver = Interleaver(frames=frames, group_orders=self.group_orders)
         codes, demapper = tuple(schedule.code for schedule in self.schedules), self._demapper(design, mapper)
         outer_codes = tuple(filter(None, map(design.outer_code_of, codes)))
+        if design.framing is not None:
+            check_frame_length(min(code.n for code in codes) // mapper.bits)
         return Modem(
             design=design,
             profiles=tuple(

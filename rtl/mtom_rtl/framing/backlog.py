@@ -4,6 +4,7 @@ from amaranth.hdl import Module, Mux, Signal
 
 from mtom_rtl.control.layouts import FOUND, IQ, NO_PROFILE, PROFILE_FOUND, PROFILE_SCALE, beats
 from mtom_rtl.parts.logic import wire
+from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import moves
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
@@ -20,11 +21,13 @@ class Backlog(Part):
     def __init__(self, *, notice: int, shortest: int, longest: int) -> None:
         """Room is made within `notice` clocks of a hurry. Frames have `shortest` to `longest` symbols."""
         self._notice, self._shortest = notice, shortest
+        self._longest = longest
         super().__init__(
             {
                 "i": takes(beats(IQ, PROFILE_FOUND), "the synchroniser's frames"),
                 "o": gives(beats(IQ, PROFILE_SCALE), "those that there is room for"),
                 "found": gives(FOUND, "what came with the last beat of o"),
+                "is_silent": gives(1, "most of that frame's samples were 0"),
                 "admitted": takes(1, "a frame has entered the chain"),
                 "remaining": takes(range(longest + 1), "its symbols that are still to come"),
                 "passed": takes(1, "a frame has left the de-interleaver"),
@@ -69,4 +72,16 @@ class Backlog(Part):
             m.d.sync += [is_first.eq(beat.last), dropping.eq(drops)]
         with m.If(moves(self.o)):
             m.d.sync += [self.found[name].eq(beat.user[name]) for name in FOUND.described]
+
+        heading(
+            m, "Silence can pass for a codeword of zeros, so the samples that are not 0 must outnumber it"
+        )
+        lead = Signal(range(-self._longest, self._longest + 1), reset_less=True)
+        with Pipeline(m) as pipeline:
+            counts = pipeline.flag("counts", moves(self.o)).at(1)
+            opens = pipeline.carry("opens", is_first).at(1)
+            is_zero = pipeline.register("is_zero", beat.data.as_value() == 0, 0).value
+        with m.If(counts):
+            m.d.sync += lead.eq(Mux(opens, 0, lead) + Mux(is_zero, -1, 1))
+        m.d.comb += self.is_silent.eq(lead[-1])
         return m

@@ -186,7 +186,7 @@ class Carrier(Stepped):
         changes = pipeline.register("changes", count == STEERING_SAMPLES - 2, -2, has_reset=True).value
         offset = (self.mean - self.frequency)[: FREQUENCY.bits].as_signed()
         apart, widest = pipeline.register("apart", offset, -COMPARISON_LAG), Const(self._window.widest_offset)
-        is_far = (apart.value < -widest) | (apart.value >= widest)
+        is_far = (apart.value < -widest) | (apart.value >= widest) | ~self.header.has_pilots
         jumps = pipeline.register("jumps", opens.at(apart.stage) & is_far, apart.stage, has_reset=True).at(-1)
         with m.If(self.step):
             m.d.sync += moves.eq(Mux(changes, 0, moves + move.value))

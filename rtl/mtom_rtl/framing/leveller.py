@@ -1,4 +1,4 @@
-"""The gain and the noise. `mtom.framing.levels` says how they are found."""
+"""The gain. `mtom.framing.levels` says how it is found."""
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 

@@ -187,8 +187,14 @@ class Tracker(Stepped):
     def _average(
         self, m: Module, pipeline: Pipeline, reader: HeaderReader, accepts: Value, is_strong: Value
     ) -> None:
-        heading(m, "Each header's weight is one over the number that count")
-        accepted = pipeline.flag("accepted", accepts)
+        heading(
+            m, "A header weighs one over the number that count. A weak one after a strong one is left out."
+        )
+        was_strong = Signal()
+        with m.If(self.step & accepts):
+            m.d.sync += was_strong.eq(is_strong)
+        is_torn = (self.is_locked | reader.is_expected) & was_strong & ~is_strong
+        accepted = pipeline.flag("averaged", accepts & ~is_torn)
         headers = Signal(range(WEAK_AVERAGING.most_headers + 1))
         change = Signal.like(self.mean, reset_less=True)
         pipeline.add(0, change.eq(reader.reading.frequency - self.mean))
@@ -220,4 +226,4 @@ class Tracker(Stepped):
         high = pipeline.register("high_product", held[WEIGHT_BITS:].as_signed() * weight, 5)
         with m.If(self.step & accepted.at(6)):
             m.d.sync += self.mean.eq(self.mean + high.value + low.value)
-        m.d.comb += self.opens.eq(accepted.at(_AVERAGING_STEPS))
+        m.d.comb += self.opens.eq(pipeline.flag("accepted", accepts).at(_AVERAGING_STEPS))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import CUT_FRAMES, LOCK_LOSSES, OVERRUNS, UNKNOWN_FRAMES
@@ -14,9 +14,10 @@ from mtom_rtl.modem.timing import hurry_notice, shortest_frame
 from mtom_rtl.modem.top import Shell
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import buffered_output, moves
-from mtom_rtl.verilog.described import heading
+from mtom_rtl.verilog.described import Fields, heading
 
 LINK_STEPS = dict.fromkeys((OVERRUNS, UNKNOWN_FRAMES, LOCK_LOSSES, CUT_FRAMES), 1)
+_FINDINGS = Fields(**FOUND.described, is_silent=(1, "it cannot be good"))
 
 
 class LinkEnds:
@@ -61,13 +62,14 @@ class LinkEnds:
         m.d.comb += decoder.hurry.eq(backlog.hurry)
 
         heading(m, "What is known of a frame waits in two queues, and leaves with it")
-        m.submodules.findings = findings = Queue(stream.Signature(FOUND), MOST_FRAMES_INSIDE + 1)
+        m.submodules.findings = findings = Queue(stream.Signature(_FINDINGS), MOST_FRAMES_INSIDE + 1)
         m.submodules.cuts = cuts = Queue(stream.Signature(1), MOST_FRAMES_INSIDE + 1)
         output, status = buffered_output(m, self._top.o), message.payload.user
         user, is_known = output.payload.user, findings.o.valid & cuts.o.valid
+        is_accepted = status.good if "good" in status.shape().members else status.converged
         m.d.sync += findings.i.valid.eq(moves(shell.frames) & shell.frames.payload.last)
         m.d.comb += [
-            findings.i.payload.eq(backlog.found),
+            findings.i.payload.eq(Cat(backlog.found, backlog.is_silent)),
             cuts.i.valid.eq(decoder.done),
             cuts.i.payload.eq(decoder.was_cut),
             [queue.o.ready.eq(moves(output) & message.payload.last) for queue in (findings, cuts)],
@@ -75,8 +77,8 @@ class LinkEnds:
             message.ready.eq(output.ready & is_known),
             output.payload.data.eq(message.payload.data),
             output.payload.last.eq(message.payload.last),
-            user.good.eq(status.converged),  # unless an outer code knows better
-            [user[name].eq(status[name]) for name, _ in status.shape()],
+            [user[name].eq(status[name]) for name, _ in status.shape() if name != "good"],
+            user.good.eq(is_accepted & ~findings.o.payload.is_silent),
             [user[name].eq(findings.o.payload[name]) for name in FOUND.described],
             user.cut_short.eq(cuts.o.payload),
         ]

@@ -33,7 +33,10 @@ class Received(NamedTuple):
         return link_packet(self.decoded, modem.message_bytes, self.found, cut_short=self.cut_short)
 
     def counts(self, modem: Modem) -> dict[str, int]:
-        return counts_of(modem, self.found.samples, self.llrs, self.decoded) | {"CUT_FRAMES": self.cut_short}
+        counts = counts_of(modem, self.found.samples, self.llrs, self.decoded)
+        if self.found.is_silent and "BAD_FRAMES" in counts:
+            counts["BAD_FRAMES"] = 1
+        return counts | {"CUT_FRAMES": self.cut_short}
 
 
 def received(modem: Modem, found: Found, cut_after: int | None = None) -> Received:

@@ -82,6 +82,21 @@ def _traffic(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     ]
 
 
+def _silence(modem: Modem, rng: np.random.Generator) -> Scenario:
+    """Frames whose data is muted: all of it, and then just over and just under half."""
+    air, profile = Air(modem, rng), shortest_profile(modem)
+    symbols, framing = modem.profiles[profile].frame.symbols, modem.framing
+    data = np.flatnonzero(~framing.pattern(framing.code_of(profile), framing.sent_length(symbols)).is_known)
+    zeros = modem.transmitter.scrambler.scramble(np.zeros(modem.profiles[profile].payload_bits, np.uint8))
+    words, pieces = framing.framed(modem.transmitter.transmit(zeros, profile), profile), []
+    for muted in (symbols, symbols // 2 + 1, symbols // 2, 0):
+        pieces.append(air.carry(words, clear_snr_db(modem, profile, 20)))
+        pieces[-1][data[:muted]] = 0
+    whole, results = air.reception(*pieces)
+    traffic = act([whole], clocks_per_beat=quickest_pace(modem, results), pulses=NO_FAULTS)
+    return Scenario("silence", [traffic, audit(modem, [whole])], patience(modem))
+
+
 def _judge_backlog(
     modem: Modem, frames: list[Found], counts: dict[str, int], is_blocked: bool, outcome: Outcome
 ) -> str:
@@ -203,6 +218,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
 
     return [
         *_traffic(modem, rng),
+        _silence(modem, rng),
         _backlog(modem, rng, "backlog", is_blocked=False),
         _backlog(modem, rng, "overrun", is_blocked=True),
         _registers(modem, rng),

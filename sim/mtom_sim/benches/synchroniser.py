@@ -57,6 +57,9 @@ def _faults(modem: Modem, rng: np.random.Generator) -> Act:
     other_kind = replace(modem.framing, sends_pilots=not modem.framing.sends_pilots)
     data = modem.transmitter.transmit(modem.random_message(profile, rng), profile)
     pieces.append(air.carry(other_kind.framed(data, profile), snr_db) >> 3)
+    torn = air.frame(profile) >> 3
+    torn[HEADER_SYMBOLS * 2 // 3 : HEADER_SYMBOLS] = 0
+    pieces.append(torn)
     extremes = rng.choice([-INPUT.largest - 1, -1, 0, INPUT.largest], (300, 2))
     overdriven = np.clip(air.frame(profile) << 6, -INPUT.largest - 1, INPUT.largest)
     overdriven[middle : middle + len(extremes)] = extremes

@@ -108,6 +108,7 @@ def link_packet(
 ) -> Packet:
     """A frame as it leaves a receiver with framing."""
     status = status_word(decoded, found.slot) | (isinstance(decoded, Decoded) and decoded.converged) << 17
+    status &= ~(found.is_silent << 17)
     findings = int(_findings(found.snrs[-1], found.sequence))
     return message_packet(decoded.message, message_bytes, status | cut_short << 22 | findings << 23)
 
