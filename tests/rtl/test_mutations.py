@@ -53,7 +53,7 @@ CASES = {
         for name, lines in {
             "anywhere": "",
             "tracker": "wait_left|reading_left|decides|is_expected|is_locked|bar",
-            "carrier": "moves|steers|jumps|box_|triangle_|oscillator",
+            "carrier": "moves|steers|apart|box_|triangle_|oscillator",
             "levels": "known_left|gain|pooled|own_|octaves",
         }.items()
     },

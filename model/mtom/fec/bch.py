@@ -92,10 +92,14 @@ class Bch:
         roots = np.flatnonzero(values == 0)
         return roots if len(roots) == len(locator) - 1 else None
 
-    def check(self, decoded: Decoded) -> Checked:
-        """Erasures decide for 0, and zeros are a codeword. So a blank word is good only if it converged."""
+    def check(self, decoded: Decoded, *, is_scrambled: bool = False) -> Checked:
+        """Silence decides for 0, and zeros are a codeword. So a blank word is good only if it converged.
+
+        Behind a table demapper silence converges too, so where data is scrambled a blank word never is.
+        """
         word = decoded.message.copy()
-        is_credible = decoded.converged or np.count_nonzero(np.packbits(word)) >= FEWEST_SET_BYTES
+        is_blank = np.count_nonzero(np.packbits(word)) < FEWEST_SET_BYTES
+        is_credible = not is_blank or (decoded.converged and not is_scrambled)
         wrong = self.wrong_bits(word) if is_credible else None
         if wrong is not None:
             word[wrong] ^= 1

@@ -53,6 +53,7 @@ class Levels:
         """That of a known symbol, in LEVELLED."""
         self._amplitude = amplitude
         self._energy = self._count = self.ratio = 0
+        self.compared = 0, 0  # the latest header's own ratio, and the average that it was set against
 
     def level(self, samples: Integers, is_known: Flags) -> tuple[Integers, Integers, Integers]:
         """For each sample: its I and Q in LEVELLED, and the words of RATIO and SNR."""
@@ -82,6 +83,7 @@ class Levels:
     def _renew(self, energy: int, *, is_header: bool) -> int:
         count = HEADER_SYMBOLS if is_header else PILOTS_AN_UPDATE
         own = _quotient(count << RATIO_SHIFT, energy, RATIO)
+        self.compared = (own, self.ratio) if is_header else self.compared
         if is_header and (own >> 1 > self.ratio or self.ratio >> 1 > own):
             self._energy = self._count = 0
         self._energy, self._count = self._energy + energy, self._count + count

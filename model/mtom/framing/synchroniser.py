@@ -93,7 +93,7 @@ class Synchronising:
         self._settings = synchroniser
         self.tracker = Tracker(synchroniser.framing, synchroniser.symbols)
         self.carrier = Carrier(synchroniser.window)
-        self._levels = Levels(synchroniser.amplitude)
+        self.levels = Levels(synchroniser.amplitude)
         self._headers: deque[Header] = deque()
         # Each holds what its next stage has not yet taken.
         self._radii = self._phases = self._corrected = np.zeros(0, np.int64)
@@ -160,7 +160,7 @@ class Synchronising:
         directions = phasors(*TURNING)[self._corrected[: header.length] >> PHASE_BITS - TURNING[0]]
         samples = self._radii[: header.length, None] * directions >> TURNING[1].bit_length()
         self._skip_to(header.start + header.length)
-        levelled, ratios, snrs = (each[~is_known] for each in self._levels.level(samples, is_known))
+        levelled, ratios, snrs = (each[~is_known] for each in self.levels.level(samples, is_known))
         if header.slot is None:
             return []
         sequence, self._sequence = self._sequence, (self._sequence + 1) % (1 << SEQUENCE_BITS)

@@ -75,5 +75,6 @@ class Receiver:
     def decode(self, llrs: Integers, profile: int, cut_after: int | None = None) -> Decoded | Checked:
         """The back end: both codes, and the descrambler. `cut_after` is that of `Decoder.decode`."""
         inner = self._decode_inner(llrs, profile, cut_after)
-        decoded = self.outer_codes[self._code_index(profile)].check(inner) if self.outer_codes else inner
+        outer = self.outer_codes[self._code_index(profile)] if self.outer_codes else None
+        decoded = outer.check(inner, is_scrambled=self.scrambler.enabled) if outer else inner
         return decoded._replace(message=self.scrambler.scramble(decoded.message))

@@ -83,7 +83,8 @@ class BchDecoder(Part):
         is_credible = Signal(reset_less=True)
         m.d.sync += is_solving.eq(syndromes.start | is_solving & ~locator.done)
         with m.If(~is_solving):
-            m.d.sync += [solved.eq(gathered), is_credible.eq(gathered.converged | ~syndromes.is_blank)]
+            may_be_blank = 0 if self._scrambler.enabled else gathered.converged
+            m.d.sync += [solved.eq(gathered), is_credible.eq(may_be_blank | ~syndromes.is_blank)]
         m.d.comb += [
             syndromes.start.eq(syndromes.is_complete & ~is_solving),
             locator.syndrome.eq(syndromes.syndrome),

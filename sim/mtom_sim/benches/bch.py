@@ -56,7 +56,7 @@ class _Checks:
         code, rng, width = self._codes[index], self._rng, 8 * self._message_bytes
         converged = bool(rng.integers(2)) if converged is None else converged
         decoded, profile = Decoded(word, word, int(rng.integers(1, 256)), converged), int(rng.integers(256))
-        checked = code.check(decoded)
+        checked = code.check(decoded, is_scrambled=self._scrambler.enabled)
         filling = self._scrambler.scramble(np.zeros(code.length, np.uint8))[code.payload_bits :]
         filled = checked._replace(message=np.append(checked.message, filling[: code.parity_bits % width]))
         return exchange(

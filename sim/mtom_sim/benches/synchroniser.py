@@ -1,10 +1,12 @@
 """The synchroniser's bench."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mtom.channel.drifting import Drift
 from mtom.control.register_bus import SETTLE_CLOCKS
 from mtom.control.register_map import FRAME, FRAMES
 from mtom.framing.frames import turned
@@ -20,7 +22,7 @@ from mtom_sim.benches.rewriting import with_random_profile
 from mtom_sim.simulation.beats import found_packet
 from mtom_sim.simulation.scenario import Access, Act, Count, Scenario
 
-_PATIENCE = 2000
+_PATIENCE, _MOST_TRIES = 2000, 500
 _WEAK_SNRS_DB = (0.0, -2.0, -2.0, 3.0, -1.0, -4.0, -6.0, -1.0, 0.0, 4.0)
 
 
@@ -77,6 +79,20 @@ def _weak_signal(modem: Modem, rng: np.random.Generator) -> Act:
     return hearing(air, *pieces)
 
 
+def _noise_step(modem: Modem, rng: np.random.Generator, before_db: float, after_db: float) -> Act:
+    """A header whose noise is just not far enough from the average to start it anew."""
+    air, silence = Air(modem, rng), np.zeros((modem.synchroniser.flush_samples, 2), np.int64)
+    air.channel.drift = Drift()  # so that each try follows the lead-in without a jump
+    lead = air.carry(np.tile(modem.framing.dummy_frame(), (2, 1)), before_db)
+    (settled := modem.synchroniser.start()).push(lead)
+    for _ in range(_MOST_TRIES):
+        header, listening = air.carry(foreign_frame(modem, rng), after_db), deepcopy(settled)
+        listening.push(np.concatenate([header, silence]))
+        if max(listening.levels.compared) >> 1 == min(listening.levels.compared):
+            break
+    return hearing(air, lead, header, silence, air.frame(shortest_profile(modem), after_db))
+
+
 def _rewriting(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     """The last slot opens with a new length beside traffic, and then the first closes."""
     registers, slot = modem.registers, modem.registers.slots - 1
@@ -123,5 +139,6 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         "reset": resets,
         "faults": [_faults(modem, rng)],
         "weak_signal": [_weak_signal(modem, rng)],
+        "noise_steps": [_noise_step(modem, rng, -1.0, 2.0), _noise_step(modem, rng, 2.0, -1.0)],
     }
     return [Scenario(name, acts, _PATIENCE) for name, acts in plays.items()] + _rewriting(modem, rng)

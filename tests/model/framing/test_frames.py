@@ -16,8 +16,9 @@ from mtom.fec.scrambler import Scrambler
 from mtom.framing.frames import Framing, Pilots
 from mtom.framing.gold import gold_turns
 from mtom.framing.header import SLOT_CODES, header_bits, header_turns
+from mtom.modem.remarks import remarks
 from mtom.numerics.fixed import Format
-from support import toy_modem
+from support import TOY_CODE, modem_of, toy_modem
 
 POINT = Format(8, 6)
 HEADERS = {
@@ -109,3 +110,16 @@ def test_bad_keys_are_named(keys, message):
 def test_a_core_without_framing_has_no_synchroniser():
     with pytest.raises(InputError, match=r"has no \[framing\]"):
         _ = toy_modem().synchroniser
+
+
+def test_a_frame_too_short_for_the_header_reader_is_refused():
+    with pytest.raises(InputError, match=r"needs 910 data symbols or more.* allow 900"):
+        modem_of({"constellation": "qam16"}, code=TOY_CODE, framing={})
+
+
+def test_doubtful_designs_get_remarks():
+    profiles = {"constellation": "qam16"}, {"constellation": "qam16", "code": "dvbs2-normal-1/2"}
+    orders = [each | {"group_order": "spread"} for each in profiles]
+    said = " ".join(remarks(modem_of(*orders, framing={"pilots": False})))
+    assert "only over frames of up to 3072 symbols; one of 16290 needs" in said
+    assert "takes 4320 clocks to reach the decoder, and the shortest frame has 4140" in said

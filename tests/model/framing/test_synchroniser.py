@@ -1,5 +1,7 @@
 """The synchroniser against what was sent, and against the channel's own figures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -128,6 +130,44 @@ def test_it_is_right_again_within_three_frames(fault, rng):
     assert [each.end for each in frames] == [len(words) - each * length for each in (3, 2, 1, 0)]
     assert max(loss_db(each, 12) for each in frames) < 0.6
     assert frames[-1].snr_db == pytest.approx(12, abs=1)
+
+
+@pytest.mark.parametrize("place", [35, 45, 55, 65, 75])
+def test_a_gap_inside_an_early_header_leaves_the_frequency_alone(place, rng):
+    length = len(sent([0])[0])
+    before, after = np.split(arrived(sent([0] * 11), 16, rng, carrier_offset=0.006), [5 * length + place])
+    frames = USUAL.synchronise(input_words(np.concatenate([before, after[777:]])))[-4:]
+    assert max(loss_db(each, 16) for each in frames) < 0.6
+
+
+def test_at_10_db_the_fourth_frame_is_clean(rng):
+    for _ in range(20):
+        drift = {
+            "level_db": rng.uniform(-12, 9),
+            "carrier_offset": rng.uniform(-0.01, 0.01),
+            "phase_walk": 5e-7,
+        }
+        words = input_words(arrived(sent([1] * 6), 10, rng, **drift))[int(rng.integers(5000)) :]
+        assert [loss_db(each, 10) < 0.6 for each in USUAL.synchronise(words)[-3:]] == [True] * 3
+
+
+@pytest.mark.parametrize(("symbols", "snr_db", "most_db"), [(2025, 16, 0.5), (4000, 16, 3)])
+def test_frames_without_pilots(symbols, snr_db, most_db, rng):
+    """The receiver takes them beside frames with pilots, and follows the phase from header to header."""
+    bare = replace(USUAL.framing, sends_pilots=False).framed(DATA[0][:symbols], 0) @ [1, 1j] / 64
+    words = input_words(arrived([bare] * 41, snr_db, rng, carrier_offset=2e-4))
+    frames = synchroniser(symbols=(symbols,)).synchronise(words)[-7:-1]
+    errors = np.square(np.array([each.samples for each in frames]) / 128 - DATA[0][:symbols] / 64).sum(axis=2)
+    assert 10 * np.log10(errors.mean()) + snr_db < most_db
+
+
+def test_a_frame_is_silent_if_most_of_it_is_zero(rng):
+    def with_muted(count):
+        words = input_words(arrived(sent([0]), 20, rng))
+        words[np.flatnonzero(~USUAL.framing.pattern(117, len(words)).is_known)[:count]] = 0
+        return USUAL.synchronise(words)[0]
+
+    assert [with_muted(each).is_silent for each in (0, 2000, 2001)] == [False, False, True]
 
 
 @pytest.mark.parametrize("kind", ["noise", "data", "tone", "silence"])

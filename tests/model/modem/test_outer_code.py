@@ -69,3 +69,11 @@ def test_what_does_not_go_with_it_is_refused():
         modem_of(QAM, code=TOY_CODE, decoder={"stop_rule": "clean-third"})
     with pytest.raises(InputError, match="toy with its outer code takes 1992 bits"):
         outer_modem().transmitter.transmit(np.zeros(2160, np.uint8))
+
+
+def test_silence_that_converges_is_not_good():
+    modem = modem_of(
+        {"constellation": "qam4"}, code="dvbs2-short-1/2", outer_code="bch", demapper={"rule": "axes"}
+    )
+    checked = modem.receiver.receive(np.zeros((modem.profiles[0].frame.symbols, 2), int))
+    assert (checked.converged, checked.good) == (True, False)
