@@ -15,7 +15,7 @@ from mtom.framing.levels import snr_word
 from mtom.framing.synchroniser import Synchroniser, input_words
 from mtom.numerics.fixed import Format
 
-SYMBOLS = (4000, 5500)
+SYMBOLS = (4000, 5500, 16200)
 DATA = [np.random.default_rng(each).choice([-61, -20, 20, 61], (each, 2)) for each in SYMBOLS]
 
 
@@ -140,15 +140,15 @@ def test_a_gap_inside_an_early_header_leaves_the_frequency_alone(place, rng):
     assert max(loss_db(each, 16) for each in frames) < 0.6
 
 
-def test_at_10_db_the_fourth_frame_is_clean(rng):
-    for _ in range(20):
+def test_at_10_db_the_fourth_normal_frame_is_clean(rng):
+    for _ in range(10):
         drift = {
             "level_db": rng.uniform(-12, 9),
             "carrier_offset": rng.uniform(-0.01, 0.01),
             "phase_walk": 5e-7,
         }
-        words = input_words(arrived(sent([1] * 6), 10, rng, **drift))[int(rng.integers(5000)) :]
-        assert [loss_db(each, 10) < 0.6 for each in USUAL.synchronise(words)[-3:]] == [True] * 3
+        words = input_words(arrived(sent([2] * 5), 10, rng, **drift))[int(rng.integers(1, 16000)) :]
+        assert [loss_db(each, 10) < 0.6 for each in USUAL.synchronise(words)[-2:]] == [True] * 2
 
 
 @pytest.mark.parametrize(("symbols", "snr_db", "most_db"), [(2025, 16, 0.5), (4000, 16, 3)])

@@ -1,6 +1,6 @@
 import pytest
 
-from mtom_sim.synthesis.ecp5_netlist import register_ports, use_output_registers
+from mtom_sim.synthesis.ecp5_netlist import register_ports, use_operand_registers, use_output_registers
 
 CLOCK, ENABLE = 2, 3
 
@@ -73,3 +73,36 @@ def test_every_port_but_the_clock_gets_a_flip_flop():
     assert list(module["ports"]) == ["clk", "serial"]
     assert pins["enable_port0"] == {"CLK": [CLOCK], "DI": module["ports"]["serial"]["bits"], "Q": [ENABLE]}
     assert [pins[f"word_port{bit}"]["DI"] for bit in (0, 1)] == [[20], [21]]
+
+
+def multiplying(**flip_flops):
+    """Its operands' lowest bits are the nets 20 and 21, and the port `word` reads 21 too."""
+    constants = {f"{side}{bit}": "0" for side in "AB" for bit in range(1, 18)}
+    product = cell("MULT18X18D", {}, {"A0": 20, "B0": 21, **constants}, {"P0": 30})
+    return module_of(read_out=[21], product=product, **flip_flops)
+
+
+def test_the_operands_flip_flops_move_into_a_multiplier_with_their_enables():
+    module = multiplying(a=flip_flop(10, 20), b=flip_flop(11, 21, CE=4))
+    assert use_operand_registers(module) == 1
+    assert set(module["cells"]) == {"ram", "product", "b"}
+    product = module["cells"]["product"]
+    pins = [product["connections"][pin] for pin in ("A0", "B0", "A1", "CE0", "CE1", "CLK0", "RST0")]
+    assert pins == [[10], [11], ["0"], [ENABLE], [4], [CLOCK], ["0"]]
+    assert [product["parameters"][f"REG_INPUT{side}_CE"] for side in "AB"] == ["CE0", "CE1"]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {},
+        *(
+            {"b": each}
+            for each in (flip_flop(11, 21, LSR=4), flip_flop(11, 21, "INV"), flip_flop(11, 21, "1 "))
+        ),
+    ],
+)
+def test_a_multiplier_stays_as_it_is_unless_both_operands_can_move(other):
+    module = multiplying(a=flip_flop(10, 20), **other)
+    assert use_operand_registers(module) == 0
+    assert module == multiplying(a=flip_flop(10, 20), **other)
