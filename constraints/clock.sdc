@@ -1,4 +1,4 @@
-# For either top as a block. Every port, rst included, is synchronous to clk.
+# For a top as a block. Every port, rst included, is synchronous to clk.
 create_clock -name clk -period @PERIOD_NS@ [get_ports clk]
 
 # Half of each period is left to the logic outside.

@@ -57,7 +57,9 @@ CASES = {
             "levels": "known_left|gain|pooled|own_|octaves",
         }.items()
     },
-    "backlog": (framed_modem, "rx", "rx", "in_front|waiting|drops|hurry|overrun|pending_events|event_mask"),
+    "backlog": (framed_modem, "rx", "rx", "in_front|waiting|drops|hurry|overrun"),
+    "silence": (framed_modem, "rx", "rx", "lead|is_zero|is_silent|findings|cuts"),
+    "registers": (framed_modem, "rx", "rx", "pending_events|event_mask|irq|was_locked|slots_inside"),
 }
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'b0": "<= 1'b1", "<= 1'b1": "<= 1'b0"}

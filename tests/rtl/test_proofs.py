@@ -97,9 +97,15 @@ def test_a_beat_that_changes_while_stalled_fails(prover, tmp_path):
     assert prove(tmp_path, sources, text, RULES, engine="induction", depth=10) == "FAIL"
 
 
-@pytest.mark.parametrize(("top", "fault"), [("tx", None), ("rx", None), ("tx", ("~is_busy", "1'h1"))])
-def test_the_register_port_keeps_the_rules_and_answers(top, fault, prover, tmp_path):
-    library = small_library()
+@pytest.mark.parametrize(
+    ("variant", "top", "fault"),
+    [
+        *((variant, top, None) for variant in ("", "framed") for top in ("tx", "rx")),
+        ("", "tx", ("~is_busy", "1'h1")),
+    ],
+)
+def test_the_register_port_keeps_the_rules_and_answers(variant, top, fault, prover, tmp_path):
+    library = small_library(variant)
     sources = (
         broken(library.sources, f"modem_{top}", f"if ({fault[0]})", f"if ({fault[1]})")
         if fault

@@ -78,7 +78,7 @@ LINK = Register(
     READ,
     "the synchroniser's state",
     (
-        Field("locked", 0, 1, "headers come where they are expected"),
+        Field("locked", 0, 1, "headers come where they are expected, and snr is theirs"),
         Field(
             "snr", 16, 16, f"signed, in steps of 1/{1 << SNR.fraction} dB; it holds while there is no lock"
         ),
@@ -88,15 +88,14 @@ LINK = Register(
 CARRIER = _whole(
     "CARRIER", 0x44, READ, f"the offset, signed, in 2^-{FREQUENCY.fraction} cycles a symbol", rx_only=True
 )
-_EVENTS = {
-    "frame": "a frame was delivered",
-    "fault": "FAULTS has counted",
+RECEIVER_EVENTS = {
     "bad_frame": "a frame was delivered that is not good",
     "overrun": "OVERRUNS has counted",
     "unknown_frame": "UNKNOWN_FRAMES has counted",
     "lock": "the lock was found",
     "lock_loss": "the lock was lost",
 }
+_EVENTS = {"frame": "a frame was delivered", "fault": "FAULTS has counted", **RECEIVER_EVENTS}
 _EVENT_FIELDS = tuple(Field(name, bit, 1, meaning) for bit, (name, meaning) in enumerate(_EVENTS.items()))
 EVENTS = Register("EVENTS", 0x48, BOTH, "what has happened; writing a 1 clears that bit", _EVENT_FIELDS)
 EVENT_MASK = Register(
@@ -178,7 +177,8 @@ class RegisterMap:
     def counters(self) -> tuple[Register, ...]:
         return (
             *_COUNTERS,
-            *(BAD_FRAMES, CORRECTED_BITS) * self.has_outer_code,
+            *[BAD_FRAMES] * (self.has_outer_code or self.is_framed),
+            *[CORRECTED_BITS] * self.has_outer_code,
             *_LINK_COUNTERS * self.is_framed,
         )
 

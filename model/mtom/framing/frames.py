@@ -17,7 +17,7 @@ from mtom.framing.header import (
     has_pilots,
     header_turns,
 )
-from mtom.numerics.arrays import Flags, Integers
+from mtom.numerics.arrays import Complexes, Flags, Integers
 from mtom.numerics.fixed import Format
 
 PILOT_SPACINGS = 8, 64  # the closest and the widest of single pilots
@@ -83,6 +83,11 @@ class Framing:
         symbols = np.full((len(pattern.turns), 2), self.pilot_word)
         symbols[~pattern.is_known] = words
         return turned(symbols, pattern.turns)
+
+    def symbols(self, words: Integers) -> Complexes:
+        """What I and Q words stand for."""
+        symbols: Complexes = words @ np.array([1, 1j]) * self.point.step
+        return symbols
 
     def dummy_frame(self) -> Integers:
         turns = self.pattern(DUMMY_CODES[0], HEADER_SYMBOLS + DUMMY_SYMBOLS).turns

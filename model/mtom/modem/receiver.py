@@ -8,6 +8,7 @@ from mtom.errors import InputError, require_range
 from mtom.fec.bch import BCH, Bch, Checked
 from mtom.fec.decoder import Decoded, Decoder
 from mtom.fec.scrambler import Scrambler
+from mtom.framing.synchroniser import Found
 from mtom.mapping.deinterleaver import Deinterleaver
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.dummy_removal import DummyRemoval
@@ -72,9 +73,20 @@ class Receiver:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
         return self.decode(self.llrs(samples, profile, scale), profile)
 
+    def receive_found(self, found: Found, cut_after: int | None = None) -> Checked:
+        """Decode a frame that the synchroniser found, with the verdict of a receiver with framing."""
+        llrs = self.llrs(found.samples, found.slot, found.scales)
+        return verdict_on(found, self.decode(llrs, found.slot, cut_after))
+
     def decode(self, llrs: Integers, profile: int, cut_after: int | None = None) -> Decoded | Checked:
         """The back end: both codes, and the descrambler. `cut_after` is that of `Decoder.decode`."""
         inner = self._decode_inner(llrs, profile, cut_after)
         outer = self.outer_codes[self._code_index(profile)] if self.outer_codes else None
         decoded = outer.check(inner, is_scrambled=self.scrambler.enabled) if outer else inner
         return decoded._replace(message=self.scrambler.scramble(decoded.message))
+
+
+def verdict_on(found: Found, decoded: Decoded | Checked) -> Checked:
+    """Without an outer code a frame is good if it converged. One that is mostly silence never is."""
+    checked = decoded if isinstance(decoded, Checked) else Checked(*decoded, decoded.converged, 0)
+    return checked._replace(good=False, corrected_bits=0) if found.is_silent else checked

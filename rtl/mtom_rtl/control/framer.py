@@ -56,6 +56,7 @@ class Framer(Part):
         """A frame has `lengths[code]` beats if they are given, and else one for each symbol."""
         self._frames, self._registers, self._lengths = frames, registers, lengths
         self._count = range(max(lengths or [registers.longest_code]) + 1)
+        self._follows_synchroniser = registers.is_framed and not lengths
         remaining = {"remaining": gives(self._count, "about the beats that the frame still lacks")}
         super().__init__(
             {
@@ -63,7 +64,7 @@ class Framer(Part):
                 "o": gives(with_code(signature), "the same, in whole frames"),
                 "gate": takes(gate_signature(registers), "the lock on a slot"),
                 **FRAME_ERRORS,
-                **(remaining if registers.is_framed and not lengths else {}),
+                **(remaining if self._follows_synchroniser else {}),
                 **config_port(registers),
             }
         )
@@ -86,7 +87,7 @@ class Framer(Part):
 
         heading(m, "Count the frame's beats, and fill it up or drop it")
         remaining = Signal(self._count, reset_less=True)
-        if hasattr(self, "remaining"):
+        if self._follows_synchroniser:
             m.d.comb += self.remaining.eq(remaining)
         held = Signal.like(output.payload.user, reset_less=True)
         opening = Signal(init=1)
@@ -142,5 +143,7 @@ class Framer(Part):
         ]
         words += [{}] * (registers.slots - len(words))
         table = settings.table("frames", "The frame of each slot", layout, words)
-        table.write(settings.slot, Cat(fields.values()), settings.frame_is_divided)
+        # A synchroniser does the closing itself, and the frames that it has taken in must still pass.
+        lands = settings.slot_opens if self._follows_synchroniser else settings.frame_is_divided
+        table.write(settings.slot, Cat(fields.values()), lands)
         return table.read(profile, enable)

@@ -15,7 +15,7 @@ WRITABLE = (EVENTS, EVENT_MASK, CONTROL)
 IRQ = {"irq": gives(1, "high while EVENTS has a bit that EVENT_MASK has too")}
 
 
-def link_ports(*, is_receiver: bool) -> dict[str, Pin]:
+def link_ports(slots: int, *, is_receiver: bool) -> dict[str, Pin]:
     """Those of the register file."""
     events = Fields(**{field.name: (1, field.meaning) for field in EVENTS.fields})
     ports = {"events": takes(events, "each sets its bit of EVENTS"), **IRQ}
@@ -25,6 +25,7 @@ def link_ports(*, is_receiver: bool) -> dict[str, Pin]:
         "locked": takes(1, "for LINK"),
         "snr": takes(signed(SNR.bits), "for LINK"),
         "frequency": takes(signed(FREQUENCY.bits), "for CARRIER"),
+        "slots_inside": takes(slots, "a bit for each slot that has a frame in the synchroniser"),
     }
 
 

@@ -41,7 +41,7 @@ class RegisterFile(Part):
                 **{
                     each.name.lower(): takes(bits, f"is added to {each.name}") for each, bits in steps.items()
                 },
-                **(link_ports(is_receiver=is_receiver) if registers.is_framed else {}),
+                **(link_ports(registers.slots, is_receiver=is_receiver) if registers.is_framed else {}),
             }
         )
 
@@ -159,6 +159,8 @@ class RegisterFile(Part):
             with m.If(enters != leaves):
                 m.d.sync += count.eq(count + Mux(leaves, -1, 1))
         is_entering = gate.waiting | gate.admitted & (gate.admitted_slot == slot)
+        if hasattr(self, "slots_inside"):
+            is_entering |= self.slots_inside.bit_select(slot, 1)
         return is_entering | Array(count.any() for count in inside)[slot]
 
     def _read_back(self, m: Module, slot: Value) -> dict[Register, Value]:

@@ -127,7 +127,7 @@ class Settings:
         return self._when_divided("divided", 1)
 
     @cached_property
-    def _slot_opens(self) -> Value:
+    def slot_opens(self) -> Value:
         return self._when_divided("slot_opens", self.field(FRAME, "symbols").any())
 
     def divide(self, name: str, dividend: Value, divisor: Value) -> tuple[Value, Value]:
@@ -156,7 +156,7 @@ class Settings:
     ) -> Table:
         """A word for each slot, which becomes `word` when a write to FRAME opens the slot."""
         table = self.table(name, f"{meaning}, by slot", shape, words)
-        table.write(self.slot, word, self._slot_opens)
+        table.write(self.slot, word, self.slot_opens)
         return table
 
     def field_table(self, register: Register, name: str, words: Iterable[int]) -> Table:

@@ -1,29 +1,32 @@
 """The receiver's first block. `mtom.framing.synchroniser` has the same parts."""
 
-from amaranth.hdl import Cat, Module, Signal, Value, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream
 
 from mtom.control.register_map import RegisterMap
 from mtom.framing import synchroniser as model
 from mtom.framing.carrier import COMPARISON_LAG
+from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.header_reader import FREQUENCY
-from mtom.framing.levels import LEVELLED, RATIO, SNR
+from mtom.framing.levels import LEVELLED, RATIO, SNR, SNR_LAG, snr_word
+from mtom.framing.tracker import SHORTEST_FRAME
 from mtom.numerics.cordic import PHASE_BITS
 from mtom_rtl.control.layouts import IQ, PROFILE_FOUND, SAMPLES, beats
 from mtom_rtl.control.settings import config_port, share_config
 from mtom_rtl.framing.carrier import Carrier, carrier_latency
 from mtom_rtl.framing.leveller import Leveller, leveller_latency
 from mtom_rtl.framing.noise_meter import NoiseMeter
-from mtom_rtl.framing.tracker import Tracker
+from mtom_rtl.framing.occupancy import Occupancy
+from mtom_rtl.framing.tracker import AVERAGING_STEPS, Tracker
 from mtom_rtl.parts.cordic import Polar
 from mtom_rtl.parts.delay import delayed
-from mtom_rtl.parts.logic import register, saturate, saturate_unsigned
+from mtom_rtl.parts.logic import register, saturate, saturate_unsigned, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
-SAMPLES_MEANING = f"a sample of any level, of which {1 << model.INPUT.fraction} is in the middle of the range"
+SAMPLES_MEANING = f"a sample of any level; an RMS of {1 << model.INPUT.fraction} suits best"
 QUEUE_DEPTH, _UNDER_WAY = 64, 7  # a register access may hold the output up for some 40 clocks
 _QUEUED = {name: meaning for name, (_, meaning) in (IQ.described | PROFILE_FOUND.described).items()}
 _QUEUED["last"] = "marks a frame's last symbol"
@@ -34,6 +37,11 @@ def synchroniser_delay(synchroniser: model.Synchroniser, registers: RegisterMap)
     """The samples that must follow one to bring it out."""
     carrier = carrier_latency(synchroniser.window)
     return _LEAD + carrier + leveller_latency(synchroniser, registers)
+
+
+def _behind_tracker(synchroniser: model.Synchroniser, registers: RegisterMap) -> int:
+    """The steps from the acceptance of a header until its first symbol comes out."""
+    return synchroniser_delay(synchroniser, registers) - Polar.LATENCY - Tracker.LATENCY + AVERAGING_STEPS
 
 
 class Synchroniser(Part):
@@ -53,12 +61,14 @@ class Synchroniser(Part):
                     beats(IQ, PROFILE_FOUND),
                     f"a data symbol, with {synchroniser.sample.fraction} fraction bits",
                 ),
-                "locked": gives(1, "headers come where they are expected"),
+                "locked": gives(1, "headers come where they are expected, and the first one's SNR is known"),
+                "lock_lost": gives(1, "pulses when an expected header is not there"),
                 "unknown_frame": gives(1, "pulses for a header that names no open slot, if locked"),
-                "snr": gives(signed(SNR.bits), f"the latest, in dB, as {SNR}"),
+                "snr": gives(signed(SNR.bits), f"in dB, as {SNR}; it holds while there is no lock"),
                 "frequency": gives(
                     signed(FREQUENCY.bits), f"the carrier's, in 2^-{FREQUENCY.fraction} cycles a sample"
                 ),
+                "slots_inside": gives(registers.slots, "a bit for each slot that has a frame in here"),
                 **config_port(registers),
             }
         )
@@ -71,6 +81,8 @@ class Synchroniser(Part):
         m.submodules.carrier = carrier = Carrier(settings.framing, settings.window, registers, _LEAD)
         m.submodules.leveller = leveller = Leveller(settings, registers)
         m.submodules.meter = meter = NoiseMeter(settings.amplitude)
+        most_frames = (_behind_tracker(settings, registers) + QUEUE_DEPTH) // SHORTEST_FRAME + 2
+        m.submodules.occupancy = occupancy = Occupancy(registers, most_frames)
         share_config(m, self, tracker)
         with Pipeline(m, name="The input") as pipeline:
             taken = pipeline.flag("taken", moves(self.i))
@@ -96,16 +108,37 @@ class Synchroniser(Part):
             meter.is_known.eq(leveller.late_role.is_known),
             meter.opens.eq(leveller.late_role.is_marked),
             meter.updates.eq(leveller.updates),
-            self.locked.eq(tracker.is_locked),
+            occupancy.claim.eq(tracker.claim),
+            occupancy.has_left.eq(moves(self.o) & self.o.payload.last),
+            self.slots_inside.eq(occupancy.slots),
             self.unknown_frame.eq(tracker.unknown_frame),
-            self.snr.eq(meter.snr),
             self.frequency.eq(carrier.frequency),
         ]
+        self._show_lock(m, step, tracker.is_locked, meter.snr)
         self._give(m, step, leveller, meter)
         return m
 
+    def _show_lock(self, m: Module, step: Value, is_locked: Value, snr: Value) -> None:
+        heading(m, "A lock is shown once the header that made it has passed the noise meter")
+        steps = _behind_tracker(self._model, self._registers) + HEADER_SYMBOLS + SNR_LAG
+        steps_left = Signal(range(steps + 1), init=steps)
+        was_locked = Signal()
+        shown_snr = Signal.like(snr, init=snr_word(0))
+        is_known = wire(m, "is_snr_known", is_locked & (steps_left == 0))
+        m.d.sync += [
+            was_locked.eq(is_locked),
+            self.lock_lost.eq(was_locked & ~is_locked),
+            steps_left.eq(Mux(is_locked, steps_left - (step & steps_left.any()), steps)),
+            self.locked.eq(is_known),
+        ]
+        with m.If(is_known):
+            m.d.sync += shown_snr.eq(snr)
+        m.d.comb += self.snr.eq(shown_snr)
+
     def _give(self, m: Module, step: Value, leveller: Leveller, meter: NoiseMeter) -> None:
-        heading(m, "Data symbols go into a queue, in the demapper's formats")
+        heading(
+            m, "Data symbols go into a queue, in the demapper's formats. The input stops before it is full."
+        )
         sample, scale, role = self._model.sample, self._model.scale, leveller.late_role
         halves = (word.shift_left(sample.fraction + 1 - LEVELLED.fraction) for word in leveller.levelled)
         words = {

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
+from mtom.control.register_bus import SETTLE_CLOCKS
 from mtom.control.register_map import FRAME, RegisterMap
 from mtom.framing.frames import Framing
 from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS, SLOT_CODES
@@ -24,6 +25,7 @@ from mtom.numerics.cordic import PHASE_BITS
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.framing.correlator import LEAST_SCORE, Correlator
 from mtom_rtl.framing.header_reader import HeaderReader
+from mtom_rtl.framing.occupancy import claim_layout
 from mtom_rtl.parts.logic import overflows, times, truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.stepped import Stepped
@@ -33,8 +35,11 @@ _LENGTH_BITS = LONGEST_WAIT.bit_length()
 _SCORED = (
     HEADER_SYMBOLS - 1 + Correlator.LATENCY
 )  # the age of a header's first sample when its score is there
-_AVERAGING_STEPS = 7
+AVERAGING_STEPS = 7
+# A slot is claimed so long before its header is accepted. A write that came sooner has landed by then.
+_CLAIM_STEPS = 2 * SETTLE_CLOCKS
 assert HeaderReader.MOST_STEPS + 4 < READING_SAMPLES
+assert _CLAIM_STEPS < HEADER_SYMBOLS, "the code is known only before the reader's last pass"
 
 
 def header_layout(registers: RegisterMap) -> Fields:
@@ -53,7 +58,7 @@ class Tracker(Stepped):
     It is locked after a strong header or a second weak one, and until an expected one is not there.
     """
 
-    LATENCY = _SCORED + READING_SAMPLES + _AVERAGING_STEPS
+    LATENCY = _SCORED + READING_SAMPLES + AVERAGING_STEPS
 
     def __init__(self, framing: Framing, symbols: Sequence[int], registers: RegisterMap, lead: int) -> None:
         """`lead` steps pass between a reset and the first sample's phase."""
@@ -66,6 +71,7 @@ class Tracker(Stepped):
                 "mean": gives(signed(FREQUENCY.bits), "of the headers' frequencies"),
                 "is_locked": gives(1, "headers come where they are expected"),
                 "unknown_frame": gives(1, "pulses for a header that names no open slot, if locked"),
+                "claim": gives(claim_layout(registers), "on a slot"),
                 **config_port(registers),
             }
         )
@@ -161,12 +167,21 @@ class Tracker(Stepped):
         locks = wire(m, "locks", self.is_locked | is_expected | is_strong)
         is_better = wire(m, "is_better", is_warm & ~is_expected & ~decides & (score > bar))
         starts = wire(m, "starts", is_better | is_expected & expires)
-        m.d.sync += self.unknown_frame.eq(self.step & accepts & locks & ~frame.is_known)
+        is_ending = Signal()
+        m.d.comb += self.claim.slot.eq(frame.slot)
+        claims, takes_frame = Signal(name="claims"), Signal(name="takes_frame")
+        m.d.comb += [self.claim.is_near.eq(claims), self.claim.is_made.eq(takes_frame)]
+        m.d.sync += [
+            self.unknown_frame.eq(self.step & accepts & locks & ~frame.is_known),
+            claims.eq(is_ending & is_enough & frame.passes),
+            takes_frame.eq(self.step & accepts & locks & frame.passes),
+        ]
         with m.If(self.step):
             m.d.sync += [
                 reader.start.eq(starts),
                 reading_left.eq(Mux(reader.start, READING_SAMPLES - 2, reading_left - reading_left.any())),
                 decides.eq(~starts & ~reader.start & (reading_left == 1)),
+                is_ending.eq(~reader.start & ~decides & (is_ending | (reading_left == _CLAIM_STEPS))),
                 wait_left.eq(wait_left - wait_left.any()),
                 expires.eq(~accepts & (wait_left == 1)),
                 is_warm.eq(is_warm | expires),
@@ -226,4 +241,4 @@ class Tracker(Stepped):
         high = pipeline.register("high_product", held[WEIGHT_BITS:].as_signed() * weight, 5)
         with m.If(self.step & accepted.at(6)):
             m.d.sync += self.mean.eq(self.mean + high.value + low.value)
-        m.d.comb += self.opens.eq(pipeline.flag("accepted", accepts).at(_AVERAGING_STEPS))
+        m.d.comb += self.opens.eq(pipeline.flag("accepted", accepts).at(AVERAGING_STEPS))

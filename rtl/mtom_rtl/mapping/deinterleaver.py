@@ -69,6 +69,7 @@ class Deinterleaver(Part):
         for position, port in enumerate(self.i):
             m.submodules[f"run{position}"] = packer = _Packer(self._word, self._registers.slot_bits)
             wiring.connect(m, wiring.flipped(port), packer.i)
+            m.d.comb += packer.first_lane.eq(0)
             if position:
                 first_lanes = settings.frame_table(
                     f"first_lanes{position}",

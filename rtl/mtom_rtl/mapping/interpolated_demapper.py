@@ -176,7 +176,7 @@ class DemapperBlend(Part):
     """One label position's LLR from its four nodes: along I, along Q, and times the gain.
 
     A blend is the nearer node, plus one of the two for each bit of the weight. That takes a clock a term and
-    no multiplier.
+    no multiplier. A sum a + b is written as {a, 1'b0} - {~b, 1'b1}, so that the choice of b shares its LUTs.
     """
 
     def __init__(self, demapper: model.InterpolatedDemapper) -> None:

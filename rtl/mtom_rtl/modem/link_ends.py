@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import CUT_FRAMES, LOCK_LOSSES, OVERRUNS, UNKNOWN_FRAMES
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import FOUND
+from mtom_rtl.control.layouts import FOUND, PROFILE_STATUS
 from mtom_rtl.control.register_file import MOST_FRAMES_INSIDE
 from mtom_rtl.framing.backlog import Backlog
 from mtom_rtl.modem.timing import hurry_notice, shortest_frame
@@ -42,14 +42,15 @@ class LinkEnds:
             backlog.remaining.eq(shell.guard.remaining),
             [
                 getattr(registers, name).eq(getattr(synchroniser, name))
-                for name in ("locked", "snr", "frequency")
+                for name in ("locked", "snr", "frequency", "slots_inside")
             ],
         ]
+        shell.count_faults(top.i.valid & ~synchroniser.i.ready)
         shell.report("lock", synchroniser.locked & ~was_locked)
         for counter, event, pulse in (
             (OVERRUNS, "overrun", backlog.overrun),
             (UNKNOWN_FRAMES, "unknown_frame", synchroniser.unknown_frame),
-            (LOCK_LOSSES, "lock_loss", was_locked & ~synchroniser.locked),
+            (LOCK_LOSSES, "lock_loss", synchroniser.lock_lost),
         ):
             shell.count(counter, pulse)
             shell.report(event, pulse)
@@ -61,12 +62,12 @@ class LinkEnds:
         m.d.sync += [backlog.passed.eq(moves(llrs) & llrs.payload.last), backlog.decoded.eq(decoder.done)]
         m.d.comb += decoder.hurry.eq(backlog.hurry)
 
-        heading(m, "What is known of a frame waits in two queues, and leaves with it")
+        heading(m, "What is known of a frame waits in two queues, which have room for all frames in the core")
         m.submodules.findings = findings = Queue(stream.Signature(_FINDINGS), MOST_FRAMES_INSIDE + 1)
         m.submodules.cuts = cuts = Queue(stream.Signature(1), MOST_FRAMES_INSIDE + 1)
         output, status = buffered_output(m, self._top.o), message.payload.user
         user, is_known = output.payload.user, findings.o.valid & cuts.o.valid
-        is_accepted = status.good if "good" in status.shape().members else status.converged
+        has_verdict, is_heard = "good" in status.shape().members, ~findings.o.payload.is_silent
         m.d.sync += findings.i.valid.eq(moves(shell.frames) & shell.frames.payload.last)
         m.d.comb += [
             findings.i.payload.eq(Cat(backlog.found, backlog.is_silent)),
@@ -77,8 +78,9 @@ class LinkEnds:
             message.ready.eq(output.ready & is_known),
             output.payload.data.eq(message.payload.data),
             output.payload.last.eq(message.payload.last),
-            [user[name].eq(status[name]) for name, _ in status.shape() if name != "good"],
-            user.good.eq(is_accepted & ~findings.o.payload.is_silent),
+            [user[name].eq(status[name]) for name in PROFILE_STATUS.described],
+            user.good.eq((status.good if has_verdict else status.converged) & is_heard),
+            user.corrected_bits.eq(Mux(is_heard, status.corrected_bits, 0) if has_verdict else 0),
             [user[name].eq(findings.o.payload[name]) for name in FOUND.described],
             user.cut_short.eq(cuts.o.payload),
         ]

@@ -6,6 +6,7 @@ frame may stop at any layer, so it cuts a little sooner.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, count
 from typing import NamedTuple
 
 from mtom.fec.decoder import LLRS_PER_BEAT
@@ -40,6 +41,32 @@ def unhurried_pace(modem: Modem) -> int:
         for each in decoders
     )
     return math.ceil(clocks / min(each.frame.symbols for each in modem.profiles))
+
+
+def backlog_remarks(modem: Modem) -> Iterator[str]:
+    """Of the worst order of frames: the slowest to decode, and then the shortest."""
+    if not modem.is_framed:
+        return
+    profiles, lengths = range(len(modem.profiles)), [each.frame.symbols for each in modem.profiles]
+    longest = max(profiles, key=lambda each: (modem.code_of(each).n, -lengths[each]))
+    shortest = min(profiles, key=lengths.__getitem__)
+    order = ([longest] * 2 * BANKS + [shortest] * 4 * BANKS) * 2
+    ends = list(accumulate(modem.framing.sent_length(lengths[each]) for each in order))
+
+    def drops(pace: int) -> bool:
+        arrivals = [
+            Arrival(each, pace * (end - lengths[each]), pace * end)
+            for each, end in zip(order, ends, strict=True)
+        ]
+        fates = pooled(modem, arrivals, lambda number: modem.receiver.limits[order[number]])
+        return len(list(fates)) < len(order)
+
+    if (pace := next(each for each in count(1) if not drops(each))) > 1:
+        behind = f" behind profile {longest}" * (longest != shortest)
+        yield (
+            f"with fewer than {pace} clocks a sample, the receiver may drop frames of profile {shortest}"
+            f"{behind}, since hurrying its decoder does not make room in time"
+        )
 
 
 def pooled(modem: Modem, arrivals: Sequence[Arrival], iterations_of: Callable[[int], int]) -> Iterator[Fate]:

@@ -42,6 +42,11 @@ from mtom_rtl.parts.streams import SkidBuffer, moves
 from mtom_rtl.verilog.described import Part, gives, takes
 from mtom_rtl.verilog.library import Library
 
+_FRAMED = """Finds frames in a stream of samples that never waits, and gives their payloads with their status.
+
+The synchroniser gives each frame its length and an open profile, so the three fault outputs stay low.
+"""
+
 
 class Receiver(Part):
     """A sample in every clock while the decoder keeps up, and message bytes out with their status."""
@@ -53,7 +58,8 @@ class Receiver(Part):
         if modem.receiver.outer_codes:
             status, meaning = PROFILE_VERDICT, PAYLOAD_BYTES
         if modem.is_framed:
-            samples, status = takes(SAMPLES, SAMPLES_MEANING), PROFILE_LINK
+            samples, status = takes(SAMPLES, f"{SAMPLES_MEANING}. tready is always high."), PROFILE_LINK
+            self.__doc__ = _FRAMED
         message = gives(beats(8 * modem.message_bytes, status), meaning)
         super().__init__(top_ports(modem, samples, message))
 
@@ -61,9 +67,8 @@ class Receiver(Part):
         m, modem = Module(), self._modem
         steps = {FAILURES: 1, ITERATIONS: MOST_ITERATIONS.bit_length(), CLIPPED_SAMPLES: 1}
         steps |= {SATURATED_LLRS: modem.registers.bits.bit_length()}
-        steps |= (
-            {BAD_FRAMES: 1, CORRECTED_BITS: MOST_ERRORS.bit_length()} if modem.receiver.outer_codes else {}
-        )
+        verdicts = {BAD_FRAMES: 1, CORRECTED_BITS: MOST_ERRORS.bit_length()}
+        steps |= {each: bits for each, bits in verdicts.items() if each in modem.registers.counters}
         if modem.is_framed:
             shell = Shell(
                 m, platform, self, modem, steps=steps | LINK_STEPS, guarded=beats(IQ, PROFILE_SCALE)
@@ -139,8 +144,9 @@ class Receiver(Part):
         )
         shell.count(FAILURES, shell.delivers & ~status.converged)
         shell.count(ITERATIONS, Mux(shell.delivers, status.iterations, 0))
-        if self._modem.receiver.outer_codes:
+        if BAD_FRAMES in self._modem.registers.counters:
             shell.count(BAD_FRAMES, shell.delivers & ~status.good)
+        if self._modem.receiver.outer_codes:
             shell.count(CORRECTED_BITS, Mux(shell.delivers, status.corrected_bits, 0))
         shell.count(
             CLIPPED_SAMPLES,

@@ -28,7 +28,7 @@ def top_ports(modem: Modem, i: Pin, o: Pin) -> dict[str, Pin]:
 class Shell:
     """`frames` is the top's input, once it is guarded. `steps` names a receiver's further counters.
 
-    If `guarded` is given, the guard takes such beats, and its input is left to the caller.
+    If `guarded` is given, the guard takes such beats, and the caller connects it and calls `count_faults`.
     """
 
     def __init__(
@@ -66,9 +66,16 @@ class Shell:
             registers.delivered_slot.eq(top.o.payload.user.profile),
         ]
         self.count(FRAMES, self.delivers)
-        self.count(FAULTS, is_faulty := Cat(getattr(framer, name) for name in FRAME_ERRORS).any())
         if modem.is_framed:
             self.report("frame", self.delivers)
+        if guarded is None:
+            self.count_faults()
+
+    def count_faults(self, *others: Value) -> None:
+        """The guard's, and these."""
+        is_faulty = Cat(*(getattr(self.guard, name) for name in FRAME_ERRORS), *others).any()
+        self.count(FAULTS, is_faulty)
+        if self._modem.is_framed:
             self.report("fault", is_faulty)
 
     def count(self, counter: Register, step: Value) -> None:

@@ -1,8 +1,9 @@
 """The TX top."""
 
-from amaranth.hdl import Module
+from amaranth.hdl import Const, Module
 from amaranth.lib import wiring
 
+from mtom.control.register_map import RECEIVER_EVENTS
 from mtom.modem.modem import Modem
 from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, beats
 from mtom_rtl.fec.scrambler import scrambled
@@ -44,6 +45,8 @@ class Transmitter(Part):
             connect_by_name(m, mapper.o, builder.i)
             wiring.connect(m, builder.o, wiring.flipped(self.o))
             m.d.comb += builder.fills.eq(shell.registers.dummy_frames)
+            for event in RECEIVER_EVENTS:
+                shell.report(event, Const(0))
         else:
             connect_by_name(m, mapper.o, buffered_output(m, self.o))
         return m

@@ -22,7 +22,10 @@ _ANGLE_BITS, _TABLE_BITS = PHASE_BITS + ANGLE_GUARD_BITS, 6
 
 
 class Polar(Stepped):
-    """A CORDIC. Each stage turns the vector toward the I axis by a smaller angle, and notes which way."""
+    """A CORDIC. Each stage turns the vector toward the I axis by a smaller angle, and notes which way.
+
+    A sum a + b + carry is written as {a, carry} - {~b, 1'b1}, so that the logic before b shares its LUTs.
+    """
 
     LATENCY = STAGES + 2
 
@@ -39,7 +42,8 @@ class Polar(Stepped):
 
     def elaborate(self, platform: object) -> Module:
         m = self.module()
-        titles = {0: "into the right half plane", STAGES: "the angles that the turns add up to"}
+        titles = {turn + 1: f"turn by atan(2^-{turn})" for turn in range(STAGES)}
+        titles |= {0: "into the right half plane", STAGES: "the angles that the turns add up to"}
         with Pipeline(m, self.step, titles=titles) as pipeline:
             is_left = pipeline.carry("is_left", self.x[-1])
             x = pipeline.register("x", flipped(self.x[:-1], is_left.value), 0)

@@ -94,6 +94,11 @@ class _Memory(Part):
         """As memories of at most `rows` words of `bits`, with the same timing. Only one bank is enabled."""
         m, ports, row_bits = Module(), self._ports, index_bits(rows)
         read_bank, write_bank = ports["read_address"][row_bits:], ports["write_address"][row_bits:]
+        self.kind = f"{self._name}_tiles"
+        self.__doc__ = (
+            f"The memory {self._name}, of {self._geometry.depth} words of {self._geometry.width} bits, "
+            f"made of tiles of at most {rows} by {bits}. Replace the tiles with macros, and keep this module."
+        )
         heading(m, "The tiles, of which only the addressed row is enabled")
         banks = []
         for bank, start in enumerate(range(0, self._geometry.depth, rows)):

@@ -1,8 +1,9 @@
 """Values that know their pipeline stage, so that delays to later stages need no counting by hand."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 from amaranth.hdl import Module, Signal, Value, ValueLike
 
@@ -47,6 +48,7 @@ class Pipeline:
     """A context whose registers all advance when `enable` is high. Each is named after its stage.
 
     In the Verilog each stage stands under a comment, which has the pipeline's `name` and the stage's title.
+    A stage without a title lists what it computes.
     """
 
     def __init__(
@@ -54,6 +56,8 @@ class Pipeline:
     ) -> None:
         self._m, self._enable, self._name, self._titles = m, enable, name, titles or {}
         self._updates: defaultdict[int, list[object]] = defaultdict(list)
+        self._computed: defaultdict[int, list[str]] = defaultdict(list)
+        self._registers: dict[int, Signal] = {}  # by identity, since a signal has no hash
 
     def __enter__(self) -> Self:
         return self
@@ -62,16 +66,21 @@ class Pipeline:
         # Only now, so that a register first asked for under some condition does not depend on it.
         for stage, updates in sorted(self._updates.items()):
             title = f"{self._name}, stage {stage}" if self._name else f"Stage {stage}"
-            with section(self._m, ": ".join(filter(None, [title, self._titles.get(stage)])), STAGE):
+            with section(self._m, f"{title}: {self._titles.get(stage) or self._summary(stage)}", STAGE):
                 if isinstance(self._enable, int):
                     self._m.d.sync += updates
                 else:
                     with self._m.If(self._enable):
                         self._m.d.sync += updates
 
-    def add(self, stage: int, *updates: object) -> None:
+    def _summary(self, stage: int) -> str:
+        names = dict.fromkeys(re.sub(r"_?\d+", "", name).replace("_", " ") for name in self._computed[stage])
+        return ", ".join(names) or "delays only"
+
+    def add(self, stage: int, *updates: Any) -> None:
         """Statements for registers of the caller's own, such as one that feeds itself."""
         self._updates[stage] += updates
+        self._computed[stage] += [getattr(each.lhs, "name", "state") for each in updates]
 
     def carry(self, name: str, value: ValueLike, stage: int = 0) -> Staged:
         """Data that exists in `stage`. Its delays have no reset."""
@@ -88,4 +97,6 @@ class Pipeline:
         own = f"s{stage + 1}_{name}".replace("-", "m")
         register = Signal(value.shape(), name=own, reset_less=not has_reset, attrs=COPY if is_copy else {})
         self._updates[stage].append(register.eq(value))
+        self._computed[stage] += [name] * (id(value) not in self._registers)
+        self._registers[id(register)] = register
         return Staged(self, name, register, stage + 1, has_reset)

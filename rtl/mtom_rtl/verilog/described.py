@@ -35,6 +35,8 @@ class Pins(wiring.Signature):
 class Part(wiring.Component):
     """A component that becomes a Verilog module, which opens with the docstring of its class."""
 
+    kind = ""  # names an inner module, if its class would say too little
+
     def __init__(self, pins: Mapping[str, Pin]) -> None:
         super().__init__(Pins(pins))
 

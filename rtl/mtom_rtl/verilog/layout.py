@@ -9,7 +9,7 @@ from mtom import __version__
 _WIDTH = 118
 _NARROWEST_COMMENT = 60
 _TIMING = {"clk": "the clock, whose rising edge counts", "rst": "a synchronous reset, active high"}
-_ASCII = str.maketrans({"−": "-", "·": "*", "×": "x", "`": ""})
+_ASCII = str.maketrans({"−": "-", "·": "*", "×": "x", "α": "alpha", "`": ""})
 
 
 class Declared(NamedTuple):
@@ -43,6 +43,7 @@ def wrapped(line: str, indent: str = "") -> list[str]:
 def comment(text: str, width: int = _WIDTH) -> list[str]:
     """Each line of `text` is a paragraph."""
     paragraphs = text.translate(_ASCII).splitlines()
+    assert all(map(str.isascii, paragraphs)), f"some tools read only ASCII: {text}"
     return [f"// {line}".rstrip() for each in paragraphs for line in textwrap.wrap(each, width - 3) or [""]]
 
 

@@ -120,7 +120,7 @@ class _File:
 
     def _nest(self, part: Part, fragment: Fragment) -> tuple[str, list[str]]:
         text, timing = self._write(part, fragment, is_inner=True)
-        kind = "_".join(re.findall(r"[A-Z][a-z\d]*", type(part).__name__)).lower()
+        kind = part.kind or "_".join(re.findall(r"[A-Z][a-z\d]*", type(part).__name__)).lower()
         kind = kind.removeprefix(self._name.rpartition("_")[2] + "_")  # a decoder's loader is just that
         names = (f"{self._name}__{kind}{number if number > 1 else ''}" for number in count(1))
         free = next(name for name in names if name not in self._inner.values())

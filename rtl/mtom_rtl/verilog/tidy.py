@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mtom_rtl.verilog import expressions as ex
 from mtom_rtl.verilog.expression_text import text_of
-from mtom_rtl.verilog.expressions import Bits, Expression, Number, Operation, Variable
+from mtom_rtl.verilog.expressions import Bits, Expression, Operation, Variable
 from mtom_rtl.verilog.netlist import OUTPUTS, Branch, Netlist, Placed, Statement, Update, expressions_in
 
 _LONGEST_OPERAND = 100  # in characters
@@ -80,7 +80,7 @@ def _name_long_operands(netlist: Netlist) -> None:
 
 
 def _keep_what_is_read(netlist: Netlist) -> None:
-    """What is read, and driven by nothing, keeps its initial value."""
+    """Amaranth would take a signal that nothing drives for a constant, and hide a forgotten connection."""
     sources = defaultdict(list, {wire: [word] for wire, word in netlist.wires.items()})
     for register, word in expressions_in(netlist.clocked):
         assert register not in netlist.wires, f"{register.name} is both a wire and a register"
@@ -95,8 +95,7 @@ def _keep_what_is_read(netlist: Netlist) -> None:
         if (variable := wanted.pop()) in read or variable in given:
             continue
         read.add(variable)
-        if variable not in sources:
-            netlist.wires[variable], netlist.titles[variable] = Number(variable.init, variable.width), OUTPUTS
+        assert variable in sources, f"{variable.name} is read, and nothing drives it"
         wanted += [bits.variable for bits in ex.bits_in(*sources[variable])]
     netlist.wires = {wire: word for wire, word in netlist.wires.items() if wire in read}
     netlist.clocked = list(only(netlist.clocked, read.__contains__))

@@ -8,10 +8,10 @@ import numpy as np
 
 from mtom.channel.drifting import Drift, DriftingChannel
 from mtom.fec.bch import Checked
-from mtom.fec.decoder import Decoded
 from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.synchroniser import Found, input_words
 from mtom.modem.modem import Modem
+from mtom.modem.receiver import verdict_on
 from mtom.numerics.arrays import Integers
 from mtom_rtl.modem.pooling import Arrival, Fate, pooled
 from mtom_sim.benches.common import Exchange
@@ -26,22 +26,20 @@ _MOST_OFFSET, _MOST_LEVEL_DB, _PHASE_WALK = 0.01, 9.0, 5e-7
 class Received(NamedTuple):
     found: Found
     llrs: Integers
-    decoded: Decoded | Checked
+    decoded: Checked
     cut_short: bool
 
     def packet(self, modem: Modem) -> Packet:
         return link_packet(self.decoded, modem.message_bytes, self.found, cut_short=self.cut_short)
 
     def counts(self, modem: Modem) -> dict[str, int]:
-        counts = counts_of(modem, self.found.samples, self.llrs, self.decoded)
-        if self.found.is_silent and "BAD_FRAMES" in counts:
-            counts["BAD_FRAMES"] = 1
-        return counts | {"CUT_FRAMES": self.cut_short}
+        return counts_of(modem, self.found.samples, self.llrs, self.decoded) | {"CUT_FRAMES": self.cut_short}
 
 
 def received(modem: Modem, found: Found, cut_after: int | None = None) -> Received:
     llrs = modem.receiver.llrs(found.samples, found.slot, found.scales)
-    return Received(found, llrs, modem.receiver.decode(llrs, found.slot, cut_after), cut_after is not None)
+    decoded = verdict_on(found, modem.receiver.decode(llrs, found.slot, cut_after))
+    return Received(found, llrs, decoded, cut_after is not None)
 
 
 def fates_at(modem: Modem, frames: Sequence[Received], clocks_per_sample: float) -> list[Fate]:
@@ -102,8 +100,7 @@ class Air:
 
     def carry(self, words: Integers, snr_db: float) -> Integers:
         """From the transmitter's output to the receiver's input."""
-        symbols = words @ np.array([1, 1j]) * self._modem.framing.point.step
-        return input_words(self.channel.carry(symbols, snr_db))
+        return input_words(self.channel.carry(self._modem.framing.symbols(words), snr_db))
 
     def frame(self, profile: int, snr_db: float | None = None) -> Integers:
         snr_db = clear_snr_db(self._modem, profile) if snr_db is None else snr_db

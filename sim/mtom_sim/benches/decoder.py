@@ -27,7 +27,7 @@ from mtom_sim.benches.common import (
     standard_scenarios,
 )
 from mtom_sim.simulation.beats import decoded_packet, llr_packet
-from mtom_sim.simulation.scenario import Outcome, Scenario
+from mtom_sim.simulation.scenario import Act, Outcome, Scenario
 
 _TIMED_LIMITS = (1, 3)
 _OVERLAPPED_FRAMES = 3
@@ -101,6 +101,8 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         modem, lambda code: decoding(decoders[code], _clean(decoders[code], rng), code, 0, code), patience
     )
     found = [*standard, *timing, _overlap(decoders[0], stimuli[0][2][0]), *mixed]
+    if modem.is_framed:
+        found.append(Scenario("hurry", [_hurried(decoders[0], stimuli[0])], patience))
     if decoders[0].stops_at_any_layer:
         nearly = [decoding(decoders[0], llrs, limit=2) for llrs in _near_codewords(decoders[0])]
         found.append(Scenario("one_unsettled_layer", [act(nearly)], patience))
@@ -120,6 +122,15 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         doubtful.append(decoding(decoders[0], np.zeros(decoders[0].code.n, np.int64), limit=_PATIENT_LIMIT))
         found.append(Scenario("giving_up", [act(doubtful)], patience))
     return found
+
+
+def _hurried(decoder: Decoder, stimuli: Sequence[tuple[Integers, int]]) -> Act:
+    """Every frame ends after its first iteration."""
+    frames = [
+        Exchange(decoding(decoder, llrs, limit=limit).inputs, decoding(decoder, llrs, limit=1).outputs)
+        for llrs, limit in stimuli
+    ]
+    return act(frames, levels={"hurry": 1}, pulses={"done": len(frames)})
 
 
 def _around_noise(decoder: Decoder, rng: np.random.Generator) -> list[Integers]:

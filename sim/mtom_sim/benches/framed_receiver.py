@@ -11,6 +11,7 @@ from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.header_reader import FREQUENCY
 from mtom.framing.levels import SNR
 from mtom.framing.synchroniser import Found
+from mtom.framing.tracker import READING_SAMPLES
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import scalar_words
 from mtom.numerics.arrays import Integers
@@ -37,6 +38,7 @@ from mtom_sim.simulation.scenario import Access, Act, Count, Outcome, Scenario
 
 _STRUGGLING_DB = -1.7  # from a profile's own SNR: too little to converge, and too much to be taken for noise
 _MOST_SNR_ERROR_DB, _MOST_CARRIER_ERROR = 2.0, 1e-3  # of one header
+_POLLS, _CLOCKS_A_POLL = 20, 12  # of LINK, to each side of a lock
 
 
 def _noise_behind_a_header(air: Air, profile: int, rng: np.random.Generator) -> Integers:
@@ -52,7 +54,6 @@ def _traffic(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     pieces[2:2] = [air.carry(each, clear_snr_db(modem, profiles[0])) for each in others]
     whole, results = air.reception(*pieces, _noise_behind_a_header(air, profiles[0], rng))
     pace = quickest_pace(modem, results)
-    samples = Count("s_axis", len(whole.inputs["s_axis"][0].tdata))
     airs = [Air(modem, rng) for _ in range(2)]
     pair, lone = (
         each.reception(*map(each.frame, profiles[:count]))[0]
@@ -60,10 +61,7 @@ def _traffic(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     )
     beats = len(pair.outputs["m_axis"][0].tdata)
     plays = {
-        "back_to_back": [
-            act([whole], clocks_per_beat=pace, gapless=samples if pace == 1 else None),
-            audit(modem, [whole]),
-        ],
+        "back_to_back": [act([whole], clocks_per_beat=pace), audit(modem, [whole])],
         "stalls": [
             act([pair], jitter=True, clog_clocks=2 * len(pair.inputs["s_axis"][0].tdata)),
             audit(modem, [pair]),
@@ -146,7 +144,6 @@ def _backlog(modem: Modem, rng: np.random.Generator, name: str, *, is_blocked: b
         {"s_axis": [samples]},
         {"m_axis": []},
         clog_clocks=blocked_clocks * is_blocked,
-        gapless=Count("s_axis", len(samples.tdata)),
         pulses=NO_FAULTS,
         is_open_ended=True,
     )
@@ -157,11 +154,13 @@ def _backlog(modem: Modem, rng: np.random.Generator, name: str, *, is_blocked: b
 
 def _judge_link(snr_db: float, offset: float, outcome: Outcome) -> str:
     """Against the channel's own figures."""
-    link, carrier, later = outcome.reads
-    shown_db, shown = wrapped(link >> 16, 16) * SNR.step, wrapped(carrier, 32) * FREQUENCY.step
-    if link & 0xFFFF != 1 or abs(shown_db - snr_db) > _MOST_SNR_ERROR_DB:
-        return f"LINK is {link:#x} in the middle of a frame at {snr_db:.1f} dB"
-    if abs(shown - offset) > _MOST_CARRIER_ERROR:
+    *links, carrier, later = outcome.reads
+    if (links[0] & 0xFFFF, links[-1] & 0xFFFF) != (0, 1):
+        return f"LINK is {links[0]:#x} before a header has come through, and {links[-1]:#x} after it"
+    for link in (*(each for each in links if each & 1), later):
+        if abs(wrapped(link >> 16, 16) * SNR.step - snr_db) > _MOST_SNR_ERROR_DB:
+            return f"LINK is {link:#x} after a lock at {snr_db:.1f} dB"
+    if abs((shown := wrapped(carrier, 32) * FREQUENCY.step) - offset) > _MOST_CARRIER_ERROR:
         return f"CARRIER shows {shown:.5f} cycles a symbol, and the channel has {offset:.5f}"
     return f"LINK is {later:#x} after the signal has gone" * (later & 1)
 
@@ -170,16 +169,17 @@ def _registers(modem: Modem, rng: np.random.Generator) -> Scenario:
     registers, address, good = modem.registers, modem.registers.address, scalar_words(modem, 0)
     air, snr_db = Air(modem, rng), min(clear_snr_db(modem, 0), 25)
     entry = synchroniser_delay(modem.synchroniser, registers) + 3 * HEADER_SYMBOLS
-    # The SNR is known only once the header has come through, so dummy frames keep the lock until then.
+    # A lock is shown only once its header has come through, so dummy frames keep it until then.
     tail = np.tile(modem.framing.dummy_frame(), (2, 1))
     frame = air.reception(air.frame(0, snr_db), air.carry(tail, snr_db))[0]
     in_use = [
-        Access(False, LINK.offset, is_open=True, pause_clocks=entry),
+        Access(False, LINK.offset, is_open=True, pause_clocks=entry - _POLLS * _CLOCKS_A_POLL),
+        *[Access(False, LINK.offset, is_open=True)] * (2 * _POLLS),
         Access(False, CARRIER.offset, is_open=True),
         Access(False, address(STATUS), 1),
         *(Access(True, address(each), word, refused=True) for each, word in good.items()),
     ]
-    is_good = not frame.counts.get("BAD_FRAMES", frame.counts["FAILURES"])
+    is_good = not frame.counts["BAD_FRAMES"]
     acts = [
         no_traffic(
             frame, [*refusals(modem), *settings_reads(modem, is_receiver=True)], reset=True, jitter=True
@@ -208,6 +208,24 @@ def _registers(modem: Modem, rng: np.random.Generator) -> Scenario:
     )
 
 
+def _closing(modem: Modem, rng: np.random.Generator) -> Scenario:
+    """A slot is closed while its frame is still in the synchroniser. It stays busy, and the frame arrives."""
+    address, good, air = modem.registers.address, scalar_words(modem, 0)[FRAME], Air(modem, rng)
+    frame, _ = air.reception(air.frame(0))
+    accesses = [
+        Access(False, address(STATUS), 0),
+        Access(True, address(FRAME), 0, pause_clocks=READING_SAMPLES + 3 * HEADER_SYMBOLS),
+        Access(False, address(STATUS), 1),
+        Access(True, address(FRAME), good, refused=True),
+    ]
+    acts = [
+        act([frame], accesses=accesses, pulses=NO_FAULTS),
+        audit(modem, [frame], accesses=accesses),
+        no_traffic(frame, [Access(False, address(FRAME), 0), Access(True, address(FRAME), good)]),
+    ]
+    return Scenario("closing", acts, patience(modem))
+
+
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     found: dict[int, Integers] = {}
 
@@ -222,6 +240,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         _backlog(modem, rng, "backlog", is_blocked=False),
         _backlog(modem, rng, "overrun", is_blocked=True),
         _registers(modem, rng),
+        *([_closing(modem, rng)] if modem.registers.rewritable else []),
         *rewriting(
             modem, lone_frame, rng, patience(modem), lambda frame: found[id(frame)], NO_FAULTS, resets=True
         ),

@@ -28,7 +28,7 @@ _WEAK_SNRS_DB = (0.0, -2.0, -2.0, 3.0, -1.0, -4.0, -6.0, -1.0, 0.0, 4.0)
 
 def hearing(air: Air, *pieces: Integers, **options: Any) -> Act:
     samples, frames, counts = air.hear(*pieces)
-    pulses = {"unknown_frame": counts["UNKNOWN_FRAMES"]}
+    pulses = {"unknown_frame": counts["UNKNOWN_FRAMES"], "lock_lost": counts["LOCK_LOSSES"]}
     return Act({"s_axis": [samples]}, {"m_axis": list(map(found_packet, frames))}, pulses=pulses, **options)
 
 

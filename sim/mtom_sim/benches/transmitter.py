@@ -13,7 +13,7 @@ from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.simulation.beats import iq_packet, message_of, message_packet
-from mtom_sim.simulation.scenario import Access, Outcome, Packet, Scenario
+from mtom_sim.simulation.scenario import Access, Count, Outcome, Packet, Scenario
 
 
 def transmission(modem: Modem, message: Bits, profile: int) -> Exchange:
@@ -38,14 +38,16 @@ def _judge_dummies(modem: Modem, expected: list[Packet], outcome: Outcome) -> st
 
 
 def _dummy_frames(modem: Modem, frames: list[Exchange]) -> Scenario:
-    """They start before the data can, go on after it, and count as no frames."""
+    """They start before the data can, go on after it with no gap, and count as no frames."""
     busy_clocks = 2 * (len(frames) * patience(modem) + all_beats("m_axis", frames).beats)
     switches = [
         Access(True, CONTROL.offset, 1),
         Access(False, CONTROL.offset, 1),
         Access(True, CONTROL.offset, 0, pause_clocks=busy_clocks),
     ]
-    acts = [act(frames, accesses=switches, is_open_ended=True, pulses=NO_FAULTS), audit(modem, frames)]
+    gapless = Count("m_axis", busy_clocks)
+    traffic = act(frames, accesses=switches, gapless=gapless, is_open_ended=True, pulses=NO_FAULTS)
+    acts = [traffic, audit(modem, frames)]
     judge = partial(_judge_dummies, modem, acts[0].outputs["m_axis"])
     return Scenario("dummy_frames", acts, patience(modem), judge)
 

@@ -38,9 +38,8 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     )
     verilog = {f"rtl/{module}.v": text for module, text in sorted(library.sources.items())}
     rdl = system_rdl(modem)
-    files = verilog | {
-        f"constraints/{file}": text for file, text in constraint_files(name, clock_mhz).items()
-    }
+    constraints = constraint_files(name, clock_mhz, is_framed=modem.is_framed)
+    files = verilog | {f"constraints/{file}": text for file, text in constraints.items()}
     files |= {f"registers/{name}_regs.rdl": rdl, f"registers/{name}_regs.h": c_header(name, rdl)}
     image, image_name = whole_image(modem) if registers.rewritable else [], f"registers/{name}_image.hex"
     files |= {f"registers/{file}": text for file, text in c_driver(modem).items()}
@@ -52,7 +51,7 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             files |= bench_files(modem, top, ports[top], act, len(image))
     demapper = modem.receiver.demapper
     nesting = [module for module, text in sorted(library.sources.items()) if f"\nmodule {module}__" in text]
-    shared = {"name": name, "blocks": blocks, "tops": tops}
+    shared = {"name": name, "blocks": blocks, "tops": tops, "is_framed": modem.is_framed}
     return files | {
         f"lint/{name}.vlt": render("waivers.vlt", name=name, nesting=nesting),
         f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),

@@ -103,12 +103,9 @@ def found_packet(found: Found) -> Packet:
     )
 
 
-def link_packet(
-    decoded: Decoded | Checked, message_bytes: int, found: Found, *, cut_short: bool = False
-) -> Packet:
+def link_packet(decoded: Checked, message_bytes: int, found: Found, *, cut_short: bool = False) -> Packet:
     """A frame as it leaves a receiver with framing."""
-    status = status_word(decoded, found.slot) | (isinstance(decoded, Decoded) and decoded.converged) << 17
-    status &= ~(found.is_silent << 17)
+    status = status_word(decoded, found.slot)
     findings = int(_findings(found.snrs[-1], found.sequence))
     return message_packet(decoded.message, message_bytes, status | cut_short << 22 | findings << 23)
 

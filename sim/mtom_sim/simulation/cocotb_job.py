@@ -53,7 +53,7 @@ def compile_files(
 ) -> bool:
     """Write `files`, among which is the wrapper, to `folder`, and compile them there."""
     for name, text in files.items():
-        (folder / name).write_text(text)
+        (folder / name).write_text(text, encoding="utf-8")
     build |= {
         "sources": [str(folder / name) for name in files],
         "hdl_toplevel": TOP,

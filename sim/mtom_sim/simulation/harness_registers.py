@@ -37,6 +37,9 @@ class AxiLiteDriver:
             answer = await self._master.write(access.address, word[: -1 if access.is_partial else None])
         else:
             answer = await self._master.read(access.address, WORD_BYTES)
+        if access.is_write and access.is_open:
+            self.open_reads.append(answer.resp == AxiResp.OKAY)
+            return ""
         wanted = AxiResp.SLVERR if access.refused else AxiResp.OKAY
         if answer.resp != wanted:
             return f"{place} gives {answer.resp.name} in the RTL and {wanted.name} in the model"

@@ -43,7 +43,7 @@ class Access(NamedTuple):
     refused: bool = False
     is_partial: bool = False
     pause_clocks: int = 0  # before it
-    is_open: bool = False  # a read that may give any word, which the scenario's `judge` sees
+    is_open: bool = False  # a read that may give any word, or a write that may be refused; `judge` sees which
 
 
 @dataclass(frozen=True)
@@ -100,4 +100,4 @@ class Outcome:
     latency: int = 0  # clocks from the first beat in to the first beat out, in the first act
     frame_ends: dict[str, list[int]] = field(default_factory=dict)
     recorded: Packets = field(default_factory=dict)
-    reads: list[int] = field(default_factory=list)  # the open ones
+    reads: list[int] = field(default_factory=list)  # the open ones, and whether each open write was taken

@@ -31,7 +31,7 @@ class Workshop:
         self.folder, self.top = folder, top
         self._files = [f"{name}.v" for name in needed_sources(sources, top)]
         for name in self._files:
-            (folder / name).write_text(sources[name.removesuffix(".v")])
+            (folder / name).write_text(sources[name.removesuffix(".v")], encoding="utf-8")
 
     def run(
         self, tool: str, arguments: Sequence[str], seconds: float | None = None, stuck_at: str | None = None

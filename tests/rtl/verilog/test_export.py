@@ -4,11 +4,14 @@ from collections import Counter
 import pyslang
 import pytest
 from amaranth.back import rtlil
+from amaranth.hdl import Module
 
 from mtom.errors import InputError
 from mtom_rtl.export import export_verilog
 from mtom_rtl.modem.blocks import BLOCKS
 from mtom_rtl.modem.transmitter import Transmitter
+from mtom_rtl.verilog.described import Part, gives
+from mtom_rtl.verilog.library import Library
 from support import (
     framed_modem,
     lean_modem,
@@ -40,7 +43,6 @@ def test_names_are_plain_and_start_with_the_designs(verilog):
     assert len(modules) == len(set(modules)) > len(verilog)
     assert all(name.startswith("link_") for name in modules)
     assert not re.search(r"\\|\.py\b|/home", text)
-    assert text.isascii()
 
 
 @pytest.fixture(scope="module", params=["default", "newer", "lean", "outer", "framed"])
@@ -60,6 +62,7 @@ def test_each_file_sets_its_time_and_net_type_and_has_short_lines(files):
     for text in files.values():
         assert text.index("`timescale 1ns / 1ps\n`default_nettype none\n") < text.index("module ")
         assert text.endswith("endmodule\n\n`default_nettype wire\n")
+        assert text.isascii()
         assert max(map(len, text.splitlines())) <= 200
 
 
@@ -81,6 +84,22 @@ def test_statements_stand_under_comments_and_no_wire_has_a_number_for_a_name(fil
     assert re.findall(r"\b_\w*", text) == []
     lane = next(each for name, each in files.items() if name.endswith("_decoder_lane"))
     assert re.findall(r"// Stage (\d+)", lane) == list(map(str, range(4, 12)))
+
+
+def test_only_known_handshakes_are_ignored(files):
+    """Each has its reason in the comment above its instance."""
+    unused = " ".join(re.findall(r"wire unused = [^;]*", "".join(files.values())))
+    known = {"queue_i_ready", "findings_i_ready", "cuts_i_ready"}
+    assert set(re.findall(r"\w+(?:valid|ready)\b", unused)) <= known
+
+
+def test_a_signal_that_nothing_drives_is_refused():
+    class Forgetful(Part):
+        def elaborate(self, platform):
+            return Module()
+
+    with pytest.raises(AssertionError, match="word is read, and nothing drives it"):
+        Library("own").add("part", lambda: Forgetful({"word": gives(4, "forgotten")}))
 
 
 def test_the_list_of_memories_names_just_the_instances_that_slang_finds():

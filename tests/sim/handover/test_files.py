@@ -131,7 +131,7 @@ def test_core_json_says_what_a_shaped_slot_and_its_tables_need():
 
 
 @pytest.mark.parametrize("block", BLOCKS)
-def test_lint_needs_only_the_three_waivers(block, core, shell):
+def test_lint_needs_only_one_waiver(block, core, shell):
     shell(f"verilator --lint-only -Wall lint/link.vlt rtl/*.v --top-module link_{block}", core)
     rules = re.findall(r"lint_off -rule (\w+)", (core / "lint/link.vlt").read_text())
     assert set(rules) == {"DECLFILENAME"}
@@ -270,15 +270,20 @@ def test_the_c_driver_reads_the_link_and_takes_events(framed, shell, tmp_path):
             modem_read_link(&top, &link);
             modem_enable_events(&top, MODEM_EVENT_LOCK_LOSS | MODEM_EVENT_FRAME);
             modem_send_dummy_frames(&top, 7);
-            printf("%d %d %d %d", link.locked, link.snr_cdb, link.carrier, modem_snr_cdb(0x7104u));
-            printf(" %u %u %u", modem_take_events(&top), top.EVENT_MASK, top.CONTROL);
+            printf("%d %d %d %d ", link.locked, link.snr_cdb, link.carrier, modem_snr_cdb(0x7104u));
+            printf("%u", modem_take_events(&top));
             return 0;
         }
         """
     )
     files = f"-I{framed}/registers main.c {framed}/registers/modem_driver.c"
-    shell(f"gcc -std=c99 -pedantic -Wall -Wextra -Wconversion -Werror -O2 {files}", tmp_path)
-    assert shell("./a.out", tmp_path) == "1 -250 -167772 1625 72 65 1"
+    (tmp_path / "bus.h").write_text(
+        """#include <stdio.h>
+        #define MODEM_WRITE32(base, at, word) ((void)(base), printf("%x=%u ", at, word))
+        """
+    )
+    shell(f"gcc -std=c99 -pedantic -Wall -Wextra -Wconversion -Werror -O2 -include bus.h {files}", tmp_path)
+    assert shell("./a.out", tmp_path) == "4c=65 50=1 1 -250 -167772 1625 48=72 72"
 
 
 def test_the_manual_has_each_register_of_a_framed_core():

@@ -16,7 +16,7 @@ from mtom_sim.synthesis.liberty import Liberty
 from mtom_sim.synthesis.run import synthesise_module
 from mtom_sim.synthesis.workshop import Workshop
 from mtom_sim.tools import require_tool
-from support import OTHER_TOY_CODE, modem_of
+from support import framed_modem, long, modem_of
 
 pytestmark = pytest.mark.xdist_group("synthesis")
 # In logic a RAM's bit takes a flip-flop, and a ROM's a 64th of a LUT.
@@ -168,8 +168,9 @@ def test_a_library_that_would_give_wrong_figures_is_refused(pattern, replacement
         Liberty.read(other)
 
 
-def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path):
-    ports = export_library(modem_of({"constellation": "qam4"}, code=OTHER_TOY_CODE), ["tx"]).ports("tx")
+@pytest.mark.parametrize(("top", "sdc"), [("tx", "top.sdc"), long("rx", "top_rx.sdc")])
+def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(top, sdc, opensta, tmp_path):
+    ports = export_library(framed_modem(), [top]).ports(top)
     heads = [f"{'input' if each.is_input else 'output'} [{each.width - 1}:0] {each.name}" for each in ports]
     inputs, outputs = (
         ", ".join(each.name for each in ports if each.is_input == side) for side in (True, False)
@@ -182,7 +183,7 @@ def test_opensta_finds_every_port_of_a_top_in_the_shipped_sdc(opensta, tmp_path)
     endmodule"""
     workshop = Workshop(tmp_path, {"top": text}, "top")
     asic(workshop, 100, Liberty.read(Path(require_tool("liberty").path)))
-    (tmp_path / "top.sdc").write_text(constraint_files("top", 40)["top.sdc"])
+    (tmp_path / "top.sdc").write_text(constraint_files("top", 40, is_framed=True)[sdc])
     script = "read_liberty cells.lib; read_verilog netlist.v; link_design top; read_sdc top.sdc"
     (tmp_path / "check.tcl").write_text(f"{script}; check_setup -verbose; report_checks")
     log = workshop.run("opensta", ["-no_splash", "-exit", "check.tcl"])
