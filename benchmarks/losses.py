@@ -73,11 +73,11 @@ def mean_loss(engine: Engine, designs: dict[str, Callable[..., Design]], frames:
     return one_db <= MOST_MEAN_LOSS_DB
 
 
-def floors(meter: Meter, bits: float) -> str:
-    """Above the bit-true threshold. Where that side has errors, float runs too, to show if the code has."""
+def floors(meter: Meter, bits: float) -> tuple[str, bool]:
+    """Above the bit-true threshold, and whether there is none. Float runs too if there is one."""
     frames = math.ceil(bits / meter.modem.code_of(0).k)
     threshold_db = centre_db(meter.thresholds_db(Stage.DECODER, meter.float_db))
-    lines = [f"{frames} frames"]
+    lines, is_clean = [f"{frames} frames"], True
     for snr_db in (round(threshold_db + margin_db, 2) for margin_db in (0.5, 10)):
         for name, stage in (("bit-true", Stage.DECODER), ("float", Stage.FLOAT)):
             rate = meter.engine.error_rate(meter.link(stage), snr_db, frames)
@@ -87,7 +87,8 @@ def floors(meter: Meter, bits: float) -> str:
             )
             if not rate.bit_errors:
                 break
-    return "\n    ".join(lines)
+            is_clean = False
+    return "\n    ".join(lines), is_clean
 
 
 if __name__ == "__main__":
@@ -112,11 +113,13 @@ if __name__ == "__main__":
     with open_engine() as engine:
         if arguments.mean:
             sys.exit(not mean_loss(engine, designs, arguments.frames))
+        missed = False
         for name, design in designs.items():
             meter = Meter(engine, build_modem(design()), 0, 0, arguments.frames)
-            text = (
-                floors(meter, arguments.floor_bits)
-                if arguments.floor_bits
-                else losses(meter, design(group_order=SPREAD), arguments.tail_frames)
-            )
+            if arguments.floor_bits:
+                text, is_clean = floors(meter, arguments.floor_bits)
+                missed |= not is_clean
+            else:
+                text = losses(meter, design(group_order=SPREAD), arguments.tail_frames)
             print(f"{name}: {text}", flush=True)
+    sys.exit(missed)

@@ -25,7 +25,7 @@ MOST_LEAN_LOSS_DB = 0.04
 
 
 def losses(modem: Modem) -> bool:
-    """Whether the lean rule meets its target."""
+    """Whether the lean rule meets its target, and the design loses no more than with max-star."""
     variants = {
         f"{rule} {grid or ''}".strip(): replace(Parts.of(modem), demapper_rule=rule, grid=grid).assemble(
             modem.design
@@ -51,7 +51,7 @@ def losses(modem: Modem) -> bool:
         return lambda: per_second(lambda: chain.receiver.demap(received, SNRS_DB[0]), received.shape[1])
 
     compare("M symbols/s", 1e6, {"interpolated, over max-star": speed(modem)}, speed(variants["max-star"]))
-    return more["lean"].loss_db <= MOST_LEAN_LOSS_DB
+    return more["lean"].loss_db <= MOST_LEAN_LOSS_DB and more["max-star"].interval_db[1] >= 0
 
 
 def llrs_at(chain: Chain, number: int, snr_db: float, told_db: float) -> np.ndarray:

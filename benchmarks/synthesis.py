@@ -29,6 +29,7 @@ class Case:
     at_most: dict = field(default_factory=dict)
     at_least: dict = field(default_factory=dict)
     seed: int = 1
+    beyond: str = ""  # the case whose figures `at_most` is added to
 
 
 CASES = {
@@ -36,8 +37,9 @@ CASES = {
     "rx": Case("rx", "xcup", at_most={"luts": 58000}),
     "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
     "synchroniser": Case("synchroniser", "xcup", FRAMED),
-    "framed-tx": Case("tx", "xcup", FRAMED),
-    "framed-rx": Case("rx", "xcup", FRAMED, at_most={"luts": 56548 + 6000}),
+    "link-tx": Case("tx", "xcup", FRAMED | OUTER),
+    "framed-rx": Case("rx", "xcup", FRAMED, at_most={"luts": 6000}, beyond="rx"),
+    "link-rx": Case("rx", "xcup", FRAMED | OUTER),
     "lean-decoder": Case(
         "decoder", "xcup", {"decoder": {"check_rule": "lean"}}, {"luts": 47000, "bram36": 105}
     ),
@@ -78,7 +80,7 @@ CASES = {
 }
 
 
-def measure(case: Case) -> str:
+def figures_of(case: Case) -> dict:
     design = Design.parse(
         {
             "format_version": NEWEST_VERSION,
@@ -88,7 +90,7 @@ def measure(case: Case) -> str:
         }
     )
     verilog = export_verilog(build_modem(design), [case.block])
-    figures = synthesise_module(
+    return synthesise_module(
         verilog,
         f"{design.name}_{case.block}",
         case.target,
@@ -96,7 +98,12 @@ def measure(case: Case) -> str:
         seed=case.seed,
         progress=print,
     )
-    notes = {key: f" (at most {most}: {verdict(figures[key] <= most)})" for key, most in case.at_most.items()}
+
+
+def measure(case: Case) -> str:
+    figures, base = figures_of(case), figures_of(CASES[case.beyond]) if case.beyond else {}
+    limits = {key: base.get(key, 0) + most for key, most in case.at_most.items()}
+    notes = {key: f" (at most {most}: {verdict(figures[key] <= most)})" for key, most in limits.items()}
     notes |= {key: f" (at least {low}: {verdict(figures[key] >= low)})" for key, low in case.at_least.items()}
     return ", ".join(
         f"{key} {value}{notes.get(key, '')}" for key, value in figures.items() if not isinstance(value, dict)
