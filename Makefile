@@ -14,9 +14,10 @@ PEER ?=
 demo: $(INSTALLED)
 	$(BIN)/mtom generate examples/link.toml -o build/demo/core
 	$(BIN)/mtom quantize build/demo/core/design.toml -o build/demo/quantize --quick --profile 0
+	$(BIN)/mtom ladder build/demo/core/design.toml -o build/demo/ladder --fer 0.05 --ideal-sync
 	$(BIN)/mtom loopback build/demo/core "$(FILE)" "build/demo/received$(suffix $(FILE))" \
-		--snr-db 17 --level-db -4 --carrier-offset 0.004 --phase-walk 1e-7 --fade-db 6 --adapt \
-		--plot build/demo/link.png
+		--snr-db 17 --level-db -4 --carrier-offset 0.004 --phase-walk 1e-7 --fade-db 6 \
+		--adapt --ladder build/demo/ladder --plot build/demo/link.png
 
 demo-fibre: $(INSTALLED)
 	$(BIN)/mtom generate examples/gs2048.toml -o build/demo-fibre/core --block tx --block rx

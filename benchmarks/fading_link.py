@@ -2,13 +2,14 @@
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from mtom.channel.drifting import Drift
 from mtom.design import load_design
 from mtom.modem.kernel_receiver import on_kernels
-from mtom_sim.benches.captures import received
 from mtom_sim.generate import generate
+from mtom_sim.ladder import measure_ladder
 from mtom_sim.traffic.closed_loop import Adaptation, Conditions, run_course, steered_by
 from mtom_sim.traffic.driver import Driver
 from mtom_sim.traffic.payloads import bits_of
@@ -19,13 +20,13 @@ CONDITIONS = Conditions(drift=Drift(level_db=-4, carrier_offset=0.004, phase_wal
 SEEDS = 100
 
 
-def failures(modem, driver, margin_db, seeds):
+def failures(modem, driver, adaptation, seeds):
     bits = bits_of(ROOT / "docs/constellation.png", 1 << 20)
-    steering = steered_by(driver, modem, Adaptation(margin_db=margin_db))
+    steering = steered_by(driver, modem, adaptation)
     frames, failed, rates, iterations = 0, [], [], []
     for seed in range(seeds):
         course = run_course(modem, bits, SNR_DB, CONDITIONS, steering, seed)
-        decoded = [received(modem, each).decoded for each in course.found]
+        decoded = [modem.receiver.receive_found(each) for each in course.found]
         right = sum(
             each.good and (each.message == message.bits).all()
             for each, message in zip(decoded, course.messages, strict=False)
@@ -35,8 +36,9 @@ def failures(modem, driver, margin_db, seeds):
         rates.append(len({each.profile for each in course.messages}))
         iterations += [each.iterations for each in decoded]
     print(
-        f"margin {margin_db} dB: {failed.count(0)} of {seeds} files whole, {sum(failed)} of {frames} frames "
-        f"failed, {min(rates)} rates or more, {max(iterations)} iterations at most",
+        f"margin {adaptation.margin_db} dB: {failed.count(0)} of {seeds} files whole, "
+        f"{sum(failed)} of {frames} frames failed, {min(rates)} rates or more, "
+        f"{max(iterations)} iterations at most",
         flush=True,
     )
     return sum(failed)
@@ -44,10 +46,10 @@ def failures(modem, driver, margin_db, seeds):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        modem = on_kernels(
-            generate(load_design(ROOT / "examples/link.toml"), Path(folder), blocks=["mapper"])
-        )
-        driver = Driver(Path(folder), modem.name)
-    failed = failures(modem, driver, Adaptation().margin_db, SEEDS)
-    failures(modem, driver, Adaptation().margin_db - 1, SEEDS // 5)
+        core, ladder = Path(folder, "core"), Path(folder, "ladder")
+        modem = on_kernels(generate(load_design(ROOT / "examples/link.toml"), core, blocks=["mapper"]))
+        measure_ladder(load_design(core / "design.toml"), ladder, fer=0.05, ideal_sync=True)
+        driver, rule = Driver(core, modem.name), Adaptation(ladder=ladder)
+        failed = failures(modem, driver, rule, SEEDS)
+        failures(modem, driver, replace(rule, margin_db=rule.margin_db - 1), SEEDS // 5)
     sys.exit(bool(failed))

@@ -149,7 +149,8 @@ def ladder(
         for each in rungs
     ]
     lines = table(("profile", "net rate", "SNR dB", "wrong frames", "iterations"), rows)
-    report(as_json, [asdict(each) for each in rungs], [*lines, f"The plot and the C header are in {output}"])
+    written = "plot and the C header are" if any(each.snr_db is not None for each in rungs) else "plot is"
+    report(as_json, [asdict(each) for each in rungs], [*lines, f"The {written} in {output}"])
     if any(each.snr_db is None for each in rungs):
         raise typer.Exit(1)
 

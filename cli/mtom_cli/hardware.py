@@ -66,6 +66,7 @@ def retune(
         "snr_db": snr_db,
         "writes": len(result.writes),
         "build": result.build,
+        "framed_symbols": result.framed_symbols,
     }
     report(
         as_json,

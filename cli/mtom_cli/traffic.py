@@ -9,6 +9,7 @@ import typer
 
 from mtom.errors import InputError
 from mtom_cli.cores import Folder
+from mtom_cli.error_rates import Level, Offset, Walk
 from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, Simulator, fibre_from, progress, report, table
 
 if TYPE_CHECKING:
@@ -94,7 +95,10 @@ def demodulate(
         for each in result.frames
     ]
     line = f"Wrote {result.byte_count} bytes to {target}: {result.good} of {len(rows)} frames are good"
-    report(as_json, asdict(result), [*(table(header, rows) if rows else ()), line])
+    lines = [*table(header, rows)] if rows else []
+    if result.level is not None:
+        lines.append(f"Level {result.level:.4g}, carrier {result.carrier_offset:+.5f} cycles a symbol off")
+    report(as_json, asdict(result), [*lines, line])
     if not result.good:
         raise typer.Exit(1)
 
@@ -117,12 +121,15 @@ def loopback(
     link_file: LinkFile = None,
     power_dbm: PowerDbm = None,
     profile: Annotated[int, typer.Option(help="The profile's index.")] = 0,
-    level_db: Annotated[float | None, _framed("L", "the level at the receiver")] = None,
-    carrier_offset: Annotated[float | None, _framed("F", "in cycles a symbol")] = None,
-    phase_walk: Annotated[float | None, _framed("V", "the phase's variance, in rad² a symbol")] = None,
+    level_db: Level = None,
+    carrier_offset: Offset = None,
+    phase_walk: Walk = None,
     fade_db: Annotated[float | None, _framed("D", "the signal falls by this much, and returns")] = None,
     fade_symbols: Annotated[int | None, _framed("N", "how long that takes; 12 frames a dB")] = None,
     adapt: Annotated[bool, typer.Option("--adapt", help="With [framing]: the driver picks rates.")] = False,
+    ladder: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For --adapt: what 'mtom ladder' measured.")
+    ] = None,
     margin_db: Annotated[float | None, typer.Option(metavar="D", help="For --adapt; 2.")] = None,
     hysteresis_db: Annotated[float | None, typer.Option(metavar="D", help="For --adapt; 0.3.")] = None,
     feedback_frames: Annotated[
@@ -148,7 +155,9 @@ def loopback(
         raise InputError("give either --snr-db or --ebn0-db")
     drift = _given(level_db=level_db, carrier_offset=carrier_offset, phase_walk=phase_walk)
     fade = _given(fade_db=fade_db, fade_symbols=fade_symbols)
-    rule = _given(margin_db=margin_db, hysteresis_db=hysteresis_db, feedback_frames=feedback_frames)
+    rule = _given(
+        ladder=ladder, margin_db=margin_db, hysteresis_db=hysteresis_db, feedback_frames=feedback_frames
+    )
     if rule and not adapt:
         raise InputError(f"--{next(iter(rule)).replace('_', '-')} needs --adapt")
     result = loop_back(

@@ -84,7 +84,7 @@ def _pilots(value: Any) -> bool | int:
         return value
     raise InputError(
         f"should be true for the standard's, false, or a number from {closest} to {widest} "
-        f"for one pilot in so many symbols; not {str(value)[:60]}"
+        f"for one pilot in so many symbols; not {repr(value)[:60]}"
     )
 
 

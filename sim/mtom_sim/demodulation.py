@@ -1,6 +1,6 @@
 """A capture to the payloads in it, with a core that has framing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,14 +18,15 @@ from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Complexes, Integers
 from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.benches.captures import fates_at, received
+from mtom_sim.folders.core import check_not_own
+from mtom_sim.traffic import capture_notes
+from mtom_sim.traffic.capture_notes import at_samples
 from mtom_sim.traffic.engines import check_length, open_framed
-from mtom_sim.traffic.listening import Hearing, capture_levels, capture_words
+from mtom_sim.traffic.listening import Hearing, capture_levels, capture_words, header_levels
 from mtom_sim.traffic.reports import Delivery, FrameReport, deliveries, delivery
 from mtom_sim.traffic.tops import Tops
 
 _SLOWEST_PACE = 1000
-_LISTED = 5
-_JUDGED, _NOTICEABLE_OFFSET = 1 << 17, 0.002  # samples, and a share of their power
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Demodulated:
     unknown_frames: int
     lock_losses: int
     overruns: int
+    level: float | None  # of the headers, in the capture's own units
+    carrier_offset: float | None  # in cycles a symbol
     remarks: list[str]
 
 
@@ -62,13 +65,13 @@ def demodulate_file(
     if clocks_per_symbol is not None:
         require_range("the clocks a symbol", clocks_per_symbol, 1, _SLOWEST_PACE)
     check_writable(target, inputs=_files_of(source))
+    check_not_own(folder, target)
     core, notebook = open_framed(folder, "rx", engine, simulator), Notebook(progress)
     modem, noting = core.modem, about(source, notebook)
     samples = _samples_of(source, raw_format, channel, notebook)
     check_length(source, len(samples), engine)
     hearing = Hearing(modem.synchroniser, _words_of(modem, samples, noting))
-    doubts = [*clipping(samples[None]), *_offset(hearing.words)]
-    del samples
+    doubts = [*clipping(samples[None]), *capture_notes.constant_offset(hearing.words)]
 
     starts: list[int] = []
     frames = _noting_starts(hearing.frames(), starts)
@@ -87,8 +90,14 @@ def demodulate_file(
                 byte_count += file.write(np.packbits(data).tobytes())
 
     dropped = sorted(set(starts) - {each.start for each in reports})
+    remarks = [
+        *capture_notes.losses(hearing, reports, dropped),
+        *capture_notes.causes(modem, hearing, reports),
+    ]
+    if not reports and not dropped:
+        remarks.append(capture_notes.why_none(hearing))
     # A transmitter's own samples lie on its outermost levels too, so doubts count only if a frame is bad.
-    for remark in (*_remarks(hearing, reports, dropped), *doubts * any(not each.good for each in reports)):
+    for remark in remarks + doubts * any(not each.good for each in reports):
         note(noting, remark)
     return Demodulated(
         frames=reports,
@@ -99,6 +108,8 @@ def demodulate_file(
         unknown_frames=len(hearing.unknown),
         lock_losses=hearing.lock_losses,
         overruns=len(dropped),
+        level=float(np.median(levels)) if (levels := header_levels(hearing.headers, samples)) else None,
+        carrier_offset=capture_notes.carrier_offset(hearing),
         remarks=notebook.remarks,
     )
 
@@ -125,15 +136,8 @@ def _samples_of(source: Path, raw_format: str | None, channel: int | None, progr
 def _words_of(modem: Modem, samples: Complexes, progress: Progress) -> Integers:
     levels = capture_levels(modem.synchroniser, samples)
     if steps := list(levels)[1:]:
-        note(progress, f"its frames differ too much in level for one gain, so it changes {_at(steps)}")
+        note(progress, f"its frames differ too much in level for one gain, so it changes {at_samples(steps)}")
     return capture_words(samples, levels)
-
-
-def _offset(words: Integers) -> Iterator[str]:
-    some = words[:: -(-len(words) // _JUDGED)].astype(np.float64)
-    power, constant = np.square(some).mean(), np.square(some.mean(axis=0)).mean()
-    if constant > (_NOTICEABLE_OFFSET + 10 / len(some)) * power:
-        yield f"{constant / power:.1%} of its power is a constant offset, which the receiver does not remove"
 
 
 def _noting_starts(frames: Iterator[Found], starts: list[int]) -> Iterator[Found]:
@@ -165,38 +169,3 @@ def _by_estimate(
             else received(modem, undisturbed[number].found, cut_after)
         )
         yield delivery(modem, frame.found, frame.packet(modem))
-
-
-def _at(starts: Sequence[int]) -> str:
-    more = f" and {len(starts) - _LISTED} more" * (len(starts) > _LISTED)
-    return f"at sample{'s' * (len(starts) > 1)} {', '.join(map(str, starts[:_LISTED]))}{more}"
-
-
-def _remarks(hearing: Hearing, reports: Sequence[FrameReport], dropped: Sequence[int]) -> Iterator[str]:
-    causes = {
-        "bad, and left out": [each.start for each in reports if not each.good],
-        "cut short by the decoder's backlog": [each.start for each in reports if each.cut_short],
-        "dropped in an overrun": dropped,
-        "unknown, with a header that names no profile of this core": hearing.unknown,
-        "left out, since the receiver had not yet locked": hearing.before_lock,
-        "cut off by the capture's end, and left out": hearing.cut_off,
-    }
-    for cause, starts in causes.items():
-        if starts:
-            yield f"{len(starts)} {'frames are' if len(starts) > 1 else 'frame is'} {cause}, {_at(starts)}"
-    if hearing.missed_samples:
-        yield f"a signal before the first header, at sample {hearing.missed_samples}, is left out"
-    if hearing.lock_losses:
-        times = "once" if hearing.lock_losses == 1 else f"{hearing.lock_losses} times"
-        yield f"the lock was lost {times}: the signal stopped, faded or slipped, so frames may be missing"
-    if reports and not any(each.good for each in reports):
-        yield "no frame is good: the SNR is too low, or the sender has another design or gold_code"
-    if reports or dropped:
-        return
-    if (hearing.dummies or hearing.cut_off) and not (hearing.unknown or hearing.before_lock):
-        yield "it holds no whole frame with data" if hearing.cut_off else "it holds only dummy frames"
-    else:
-        yield (
-            "no frame of this core was found; a capture needs one sample a symbol, I before Q, "
-            "and a carrier within 0.012 cycles a symbol"
-        )

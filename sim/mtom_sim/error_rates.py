@@ -48,7 +48,7 @@ def error_rates(
     call goes on from where an earlier one was stopped.
     """
     require_choice("engine", engine, ENGINES)
-    stage = last_stage(design, drift, ideal_sync=ideal_sync)
+    stage = last_stage(design, drift, progress, ideal_sync=ideal_sync)
     if ENGINES[engine] == Stage.FLOAT:
         stage = Stage.FLOAT
         if drift is not None:

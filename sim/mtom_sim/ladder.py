@@ -8,12 +8,15 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from pydantic import ConfigDict, TypeAdapter
 
 from mtom.channel.drifting import Drift
 from mtom.design import Design
-from mtom.errors import require_range, require_seed
+from mtom.errors import InputError, require_range, require_seed
+from mtom.files.reading import read_text
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
+from mtom.modem.modem import Modem
 from mtom.progress import Progress, note, silent
 from mtom_sim.folders.output import check_inputs_stay, check_replaceable, write_folder
 from mtom_sim.folders.plots import new_figure, png
@@ -37,9 +40,9 @@ class Rung:
     profile: int
     net_rate: float
     snr_db: float | None
-    frames: int
-    frame_errors: int
-    mean_iterations: float
+    frames: int = 0
+    frame_errors: int = 0
+    mean_iterations: float = 0
 
 
 def measure_ladder(
@@ -61,7 +64,7 @@ def measure_ladder(
     """
     require_range("the frame error rate", fer, 1e-7, 0.25)
     require_seed(seed)
-    stage = last_stage(design, drift, ideal_sync=ideal_sync)
+    stage = last_stage(design, drift, progress, ideal_sync=ideal_sync)
     header = f"{design.name}_ladder.h"
     check_replaceable(folder, [FIGURES, PLOT, header], KIND)
     check_inputs_stay(folder, design.files(), KIND)
@@ -101,6 +104,37 @@ def measure_ladder(
     return rungs
 
 
+def estimated_ladder(modem: Modem) -> list[Rung]:
+    """From each profile's own SNR, with no frame run."""
+    return [Rung(slot, each.net_rate, each.snr_db) for slot, each in enumerate(modem.profiles)]
+
+
+def read_ladder(folder: Path, modem: Modem) -> list[Rung]:
+    """What `measure_ladder` wrote for this modem."""
+    if not (path := folder / FIGURES).is_file():
+        raise InputError(f"{folder}: has no {FIGURES}; write it with 'mtom ladder'")
+    try:
+        stored = json.loads(read_text(path))
+        if (version := stored["format_version"]) != FORMAT_VERSION:
+            raise InputError(f"{path}: has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
+        rungs = TypeAdapter(list[Rung], config=ConfigDict(allow_inf_nan=False)).validate_python(
+            stored["rungs"]
+        )
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: is not a ladder that mtom wrote") from error
+    rates = [
+        [(each.profile, round(each.net_rate, 6)) for each in some]
+        for some in (rungs, estimated_ladder(modem))
+    ]
+    if rates[0] != rates[1]:
+        raise InputError(f"{path}: is for other profiles than the core's")
+    if not useful_rungs(rungs):
+        raise InputError(f"{path}: has no profile that reached its target")
+    return rungs
+
+
 def useful_rungs(rungs: Sequence[Rung]) -> list[Rung]:
     """In the order of their rates, each faster than all that need no more SNR."""
     useful: list[Rung] = []
@@ -119,10 +153,12 @@ def _rung(engine: Engine, link: Link, fer: float) -> Rung:
     first = math.floor(_STEPS_A_DB * (lowest_db if np.isfinite(lowest_db) else guess_db))
     for step in range(first, first + _REACH_DB * _STEPS_A_DB):
         rate = engine.error_rate(link, step / _STEPS_A_DB, math.ceil(_MOST_WRONG / fer), _MOST_WRONG + 1)
-        if rate.frame_errors <= _MOST_WRONG:
+        # With framing and no outer code, a right frame that did not converge is not good either.
+        lost = max(rate.frame_errors, rate.unconverged * (link.modem.is_framed and not profile.outer_code))
+        if lost <= _MOST_WRONG:
             break
-    snr_db = rate.snr_db if rate.frame_errors <= _MOST_WRONG else None
-    return Rung(link.profile, profile.net_rate, snr_db, rate.frames, rate.frame_errors, rate.mean_iterations)
+    snr_db = rate.snr_db if lost <= _MOST_WRONG else None
+    return Rung(link.profile, profile.net_rate, snr_db, rate.frames, lost, rate.mean_iterations)
 
 
 def _figure(rungs: Sequence[Rung], fer: float, synchronisation: str | None) -> Figure:

@@ -12,14 +12,16 @@ from matplotlib.figure import Figure
 from mtom.channel.fibre import Fibre
 from mtom.errors import InputError, require_range, require_seed
 from mtom.files.writing import check_writable, replacing
+from mtom.framing.synchroniser import drift_remarks
 from mtom.modem.kernel_receiver import on_kernels
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.noise import bits_db, noise_power
 from mtom.progress import Progress, note, silent
 from mtom_sim.benches.captures import received
-from mtom_sim.folders.core import Core
+from mtom_sim.folders.core import Core, check_not_own
 from mtom_sim.folders.plots import constellation_figure, png
+from mtom_sim.ladder import estimated_ladder
 from mtom_sim.simulation.beats import status_of, verdict_of
 from mtom_sim.simulation.scenario import Packet
 from mtom_sim.tools import require_simulator
@@ -104,6 +106,7 @@ def loop_back(
     require_simulator(simulator)
     for path in filter(None, (target, plot)):
         check_writable(path, inputs=[source])
+        check_not_own(folder, path)
     sent = bits_of(source, LARGEST_FILE_BYTES)
     core = Core.open(folder, ("tx", "rx"))
     modem = core.modem
@@ -157,6 +160,8 @@ def _with_framing(
 ) -> _Passage:
     """The loop is closed on the model. Both tops then give the same beats, so they would close it alike."""
     modem = tops.core.modem
+    for remark in drift_remarks(conditions.drift):
+        note(tops.progress, remark)
     course = run_course(modem, sent, snr_db, conditions, steering, tops.seed)
     first, *_, end = edges = course.edges
     if course.fade.depth_db and end - first < course.fade.symbols:
@@ -175,7 +180,7 @@ def _with_framing(
         packets.append(beats)
     if came:
         note(tops.progress, f"the receiver gave {len(came)} frames that were not sent, and they are left out")
-    draw = partial(timeline_figure, frames, [each.snr_db for each in modem.profiles])
+    draw = partial(timeline_figure, frames, steering.measured or estimated_ladder(modem))
     return _Passage(course.messages, words, packets, snr_db, draw, frames)
 
 

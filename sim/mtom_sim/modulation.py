@@ -9,10 +9,13 @@ import numpy as np
 
 from mtom.errors import InputError, require_range
 from mtom.files.captures import MOST_SYMBOLS
+from mtom.files.raw import raw_format_of
 from mtom.files.sample_output import check_sample_output, save_samples
+from mtom.files.sigmf_file import is_sigmf
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
 from mtom.progress import Notebook, Progress, note, silent
+from mtom_sim.folders.core import check_not_own
 from mtom_sim.traffic.engines import check_length, open_framed
 from mtom_sim.traffic.payloads import bits_of, carried_bits, next_message
 from mtom_sim.traffic.tops import Tops
@@ -49,6 +52,7 @@ def modulate_file(
     """
     require_range("the dummy frames", dummy_frames, 0, _MOST_DUMMY_FRAMES)
     check_sample_output(target, inputs=[source])
+    check_not_own(folder, target)
     core, notebook = open_framed(folder, "tx", engine, simulator), Notebook(progress)
     modem, framing = core.modem, core.modem.framing
     if not profiles:
@@ -66,6 +70,9 @@ def modulate_file(
             f"{source}: is no whole number of payloads, so {padding} zero bytes fill up its last frame; "
             "they will come out of the receiver too",
         )
+
+    if not (is_sigmf(target) or raw_format_of(target)):
+        note(notebook, f"{target}: its name states no format, so it gets cf32; read it with --format cf32")
 
     messages = (next_message(modem, *each) for each in shares)
     if engine == "rtl":

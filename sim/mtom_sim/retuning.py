@@ -17,12 +17,13 @@ from mtom.modem.register_image import Write, build_digest, register_image
 from mtom.modem.remarks import profile_remarks
 from mtom.modem.retune import with_profile
 from mtom.progress import Progress, note, silent
+from mtom_rtl.modem.pooling import backlog_remarks
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.captures import lone_reception
 from mtom_sim.benches.common import act
 from mtom_sim.benches.rewriting import no_traffic
-from mtom_sim.folders.core import Core
-from mtom_sim.folders.output import DESIGN, read_manifest
+from mtom_sim.folders.core import Core, check_not_own
+from mtom_sim.folders.output import DESIGN
 from mtom_sim.handover.register_files import image_c, image_hex
 from mtom_sim.simulation.scenario import Access, Scenario
 from mtom_sim.simulation.simulator import record
@@ -35,6 +36,7 @@ class Retuned:
     writes: list[Write]
     build: int
     beats_checked: int
+    framed_symbols: int | None = None  # with the header and the pilots, if the core has framing
 
 
 def retune(
@@ -61,7 +63,7 @@ def retune(
             check_identifier(output.stem)
     if simulator is not None:
         require_simulator(simulator)
-    own_files = read_manifest(folder).files
+    check_not_own(folder, output)
     section = load_design(folder / DESIGN).new_profile(keys)
     if section.net_rate is None and section.dummy_bits is None and section.entropy is None:
         raise InputError("give the new profile's net rate or its dummy bits, or else its entropy")
@@ -69,13 +71,13 @@ def retune(
         raise InputError("a link needs its number of spans")
     fibre = Fibre(load_link(link), section.spans) if section.spans else None
     check_writable(output)
-    if any(output.resolve() == (folder / name).resolve() for name in own_files):
-        raise InputError(f"{output}: belongs to the core; name another file")
     core = Core.open(folder, ("tx", "rx") if simulator else ())
     with naming(folder):
         modem = with_profile(core.modem, slot, section, fibre, progress)
     for remark in profile_remarks(modem, slot):
         note(progress, f"the new profile {remark}")
+    for remark in backlog_remarks(modem):
+        note(progress, remark)
     if core.modem.transmitter.is_gapless and not modem.transmitter.is_gapless:
         note(progress, "the transmitter may pause between frames this short")
 
@@ -95,4 +97,5 @@ def retune(
     write_text(
         output, image_c(modem, writes, about, output.stem) if is_c else image_hex(modem, writes, about)
     )
-    return Retuned(modem.profiles[slot], writes, build_digest(modem), beats)
+    framed_symbols = modem.framing.sent_length(frame.symbols) if modem.is_framed else None
+    return Retuned(modem.profiles[slot], writes, build_digest(modem), beats, framed_symbols)

@@ -155,13 +155,29 @@ def test_each_frame_that_gives_no_payload_is_told_of(mtom, sent, rng):
     ]
     result = demodulated(mtom, np.concatenate([sent[: STARTS[1]], noise(3000, rng), sent[STARTS[2] :]]))
     assert (Path("out").read_bytes(), result["lock_losses"]) == (payloads(0, 2, 3), 1)
-    assert "the lock was lost once" in result["remarks"][0]
+    assert f"stopped, faded or slipped at sample {STARTS[1]}," in result["remarks"][0]
+
+
+def test_a_frame_without_its_header_is_told_of_and_a_whole_burst_is_not(mtom, sent, rng):
+    def between_noise(burst):
+        return demodulated(mtom, aired(np.pad(burst, 5040), rng, 16) * 300)
+
+    result = between_noise(sent)
+    assert (result["good"], result["remarks"]) == (4, [])
+    assert (result["level"], result["carrier_offset"]) == pytest.approx((300, 0.004), rel=0.05)
+    for frame in (0, 3):
+        damaged = sent.copy()
+        damaged[STARTS[frame] :][:90] = damaged[: STARTS[frame + 1]][-200:] = 0
+        (remark,) = between_noise(damaged)["remarks"]
+        assert remark.endswith(f"has no header, and is left out, at sample {5040 + STARTS[frame] + 90}")
 
 
 def test_a_late_start_and_the_likely_causes_of_bad_frames_are_told_of(mtom, sent, rng):
     capture = aired(sent, rng)
     (remark,) = demodulated(mtom, capture[1000:])["remarks"]
-    assert f"a signal before the first header, at sample {STARTS[1] - 1000}," in remark
+    assert remark.endswith("has no header, and is left out, at sample 0")
+    turning = capture * np.exp(2j * np.pi * 0.0078 * np.arange(len(capture)))
+    assert "the carrier is about 0.012 cycles" in demodulated(mtom, turning)["remarks"][0]
     assert "no whole frame with data" in demodulated(mtom, capture[:500], status=1)["remarks"][-1]
     assert "% of its power is a constant offset" in demodulated(mtom, capture + 0.6, status=1)["remarks"][-1]
     clipped = np.clip(capture.view(float), -0.3, 0.3).view(complex)
@@ -207,6 +223,12 @@ def test_a_pas_profile_carries_whole_bytes(mtom, rng):
         ("modulate core in out --dummy-frames -1", "the dummy frames must be between"),
         ("modulate core in a.cs16", "written as floats"),
         ("modulate core in a.mat", "written as floats"),
+        ("modulate core in a.cf32.gz", "written as floats"),
+        ("modulate core in core/design.toml", "belongs to the core"),
+        ("demodulate core sent.cf32 core/manifest.json", "belongs to the core"),
+        ("loopback core in core/design.toml --snr-db 9", "belongs to the core"),
+        ("loopback core in out --snr-db 9 --ladder core", "--ladder needs --adapt"),
+        ("loopback core in out --snr-db 9 --adapt --ladder core", "has no ladder.json"),
         ("modulate core empty out", "empty: is empty"),
         (
             "modulate core long out",

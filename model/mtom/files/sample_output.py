@@ -14,7 +14,7 @@ from mtom.files.writing import check_writable, replace_files, replacing
 from mtom.numerics.arrays import Complexes
 
 _ARCHIVE, _PAIR = ".sigmf", (".sigmf-meta", ".sigmf-data")
-_OTHER_KINDS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".csv", ".tsv", ".txt", ".wav")
+_OTHER_KINDS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".csv", ".tsv", ".txt", ".wav", ".gz", ".xz", ".zip")
 
 
 def _raw_type(path: Path) -> SampleType:

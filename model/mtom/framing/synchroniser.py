@@ -5,11 +5,13 @@ Everything is timed by samples and not by clocks, so the results do not depend o
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from mtom.channel.drifting import Drift
 from mtom.errors import InputError
 from mtom.framing.carrier import STEERING_SAMPLES, Carrier, Window
 from mtom.framing.frames import Framing, Pattern
@@ -23,11 +25,19 @@ from mtom.numerics.fixed import Format
 INPUT = Format(INPUT_BITS, 11)  # a level of 1 is in the middle of the range
 TURNING = 11, 2047  # the index bits and the amplitude of the phasors that restore I and Q
 SEQUENCE_BITS = 16
+MOST_CARRIER_OFFSET, MOST_LEVEL_DB = 0.01, 12  # in cycles a symbol, and from a level of 1
 
 
 def input_words(samples: Complexes) -> Integers:
     """What a converter gives, of shape (samples, 2)."""
     return INPUT.quantise(np.column_stack([samples.real, samples.imag]))
+
+
+def drift_remarks(drift: Drift) -> Iterator[str]:
+    if abs(drift.carrier_offset) > MOST_CARRIER_OFFSET:
+        yield f"a carrier offset of {drift.carrier_offset:g} is beyond the receiver's ±{MOST_CARRIER_OFFSET}"
+    if abs(drift.level_db) > MOST_LEVEL_DB:
+        yield f"a level of {drift.level_db:g} dB is beyond the receiver's ±{MOST_LEVEL_DB}"
 
 
 class Found(NamedTuple):

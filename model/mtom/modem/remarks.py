@@ -7,7 +7,7 @@ import numpy as np
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates, time_shared_air
 from mtom.fec.check_node import LEAN
-from mtom.fec.decoder import HIGHEST_LOW_RATE, LLRS_PER_BEAT, SUMMARIES
+from mtom.fec.decoder import HIGHEST_LOW_RATE, SUMMARIES
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interpolated_demapper import InterpolatedDemapper, highest_rate
 from mtom.modem.modem import Modem, Profile
@@ -34,8 +34,11 @@ def remarks(modem: Modem) -> Iterator[str]:
             yield f'check_rule = "{LEAN}" has no summaries, so the decoder keeps whole messages'
         if low := [code.name for code in modem.registers.codes if code.rate <= HIGHEST_LOW_RATE]:
             yield f'check_rule = "{LEAN}" is for rates above 2/3, and may have a floor with {low[0]}'
-    if modem.is_framed:
-        yield from _framing_remarks(modem)
+    if modem.is_framed and not modem.framing.sends_pilots:
+        yield (
+            "without pilots the receiver knows the phase only at the headers, which costs a dB or more, "
+            "and far more on long frames; measure it with 'mtom ber'"
+        )
     if modem.symbols_per_clock > 1:
         yield (
             f"the mapper and demapper blocks take {modem.symbols_per_clock} symbols a clock, and the tops "
@@ -43,21 +46,6 @@ def remarks(modem: Modem) -> Iterator[str]:
         )
     for index in range(len(modem.profiles)):
         yield from (f"profile {index} {remark}" for remark in profile_remarks(modem, index))
-
-
-def _framing_remarks(modem: Modem) -> Iterator[str]:
-    lengths = [modem.framing.sent_length(each.frame.symbols) for each in modem.profiles]
-    if not modem.framing.sends_pilots and max(lengths) > (reach := 2 * modem.synchroniser.smoothing):
-        yield (
-            f"without pilots the receiver follows the phase only over frames of up to {reach} symbols; "
-            f"one of {max(lengths)} needs a steady carrier and much SNR to spare"
-        )
-    clocks = max(each.frame.code.n for each in modem.profiles) // LLRS_PER_BEAT
-    if clocks > min(lengths):
-        yield (
-            f"the longest code takes {clocks} clocks to reach the decoder, and the shortest frame has "
-            f"{min(lengths)} symbols; at a symbol a clock, the second such frame behind it is dropped"
-        )
 
 
 def profile_remarks(modem: Modem, index: int) -> Iterator[str]:

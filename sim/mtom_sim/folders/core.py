@@ -11,7 +11,7 @@ from mtom.files.reading import read_bytes
 from mtom.modem.build import build_modem
 from mtom.modem.modem import Modem
 from mtom_rtl.export import check_blocks
-from mtom_sim.folders.output import DESIGN, read_manifest
+from mtom_sim.folders.output import DESIGN, MANIFEST, read_manifest
 
 
 def read_verilog(folder: Path) -> dict[str, str]:
@@ -25,6 +25,13 @@ def require_blocks(folder: Path, name: str, verilog: Mapping[str, str], blocks: 
     for block in blocks or ["tx"]:
         if f"{name}_{block}" not in verilog:
             raise InputError(f"{folder}: has no rtl/{name}_{block}.v")
+
+
+def check_not_own(folder: Path, output: Path) -> None:
+    if any(
+        output.resolve() == (folder / name).resolve() for name in (MANIFEST, *read_manifest(folder).files)
+    ):
+        raise InputError(f"{output}: belongs to the core; name another file")
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,13 @@ from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.bch import Bch
 from mtom.fec.decoder import Decoded
+from mtom.framing.synchroniser import drift_remarks
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage, stage_points
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Indices, Reals
 from mtom.numerics.noise_kernel import standard_normal
+from mtom.progress import Progress, note, silent
 from mtom_sim.montecarlo.running_link import RunningLink
 
 # Part of every checkpoint's keys. Change it whenever the same link would give a frame another outcome.
@@ -165,11 +167,15 @@ def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
     return (low_db + high_db) / 2
 
 
-def last_stage(design: Design, drift: Drift | None, *, ideal_sync: bool = False) -> Stage:
+def last_stage(
+    design: Design, drift: Drift | None, progress: Progress = silent, *, ideal_sync: bool = False
+) -> Stage:
     """That of the whole bit-true receiver. A `drift` that it would not meet is refused."""
     if drift is not None and (design.framing is None or ideal_sync):
         cause = "the design has no [framing]" if design.framing is None else "ideal synchronisation has none"
         raise InputError(f"a level, a carrier offset or a phase walk needs the synchroniser, and {cause}")
+    for remark in drift_remarks(drift or NO_DRIFT):
+        note(progress, remark)
     return Stage.DECODER if design.framing is None or ideal_sync else Stage.SYNCHRONISER
 
 

@@ -12,7 +12,7 @@ from mtom.channel.drifting import Drift, DriftingChannel
 from mtom.framing.synchroniser import Found, Synchronising, input_words
 from mtom.framing.tracker import WEAK_AVERAGING
 from mtom.modem.modem import Modem
-from mtom.numerics.arrays import Complexes, Integers, Reals
+from mtom.numerics.arrays import Reals
 
 # A lead-in costs several frames' time. So the frames of a batch take turns on a few lead-ins, and these are
 # made only at steps of SNR, which are finer than the synchroniser's own estimate.
@@ -40,14 +40,11 @@ class RunningLink:
     def __init__(self, modem: Modem, profile: int, drift: Drift, seed: int) -> None:
         self._synchroniser, self._profile, self._drift, self._seed = modem.synchroniser, profile, drift, seed
         self._power, framing = modem.lut_power(profile), modem.framing
-
-        def symbols_of(words: Integers) -> Complexes:
-            symbols: Complexes = words @ np.array([1, 1j]) * framing.point.step
-            return symbols
-
         message = modem.random_message(profile, np.random.default_rng(seed))
-        self._neighbour = symbols_of(framing.framed(modem.transmitter.transmit(message, profile), profile))
-        self._dummy = symbols_of(framing.dummy_frame())
+        self._neighbour = framing.symbols(
+            framing.framed(modem.transmitter.transmit(message, profile), profile)
+        )
+        self._dummy = framing.symbols(framing.dummy_frame())
         is_known, turns = framing.pattern(framing.code_of(profile), len(self._neighbour))
         self._data_places, self._data_turns = np.flatnonzero(~is_known), 1j ** turns[~is_known]
         self._sent = np.resize(self._neighbour, len(self._neighbour) + self._synchroniser.flush_samples)

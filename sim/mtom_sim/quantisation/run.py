@@ -50,7 +50,7 @@ def quantize(
     frames = (_QUICK_FRAMES if quick else _FRAMES) if frames is None else frames
     require_range("frames", frames, _FEWEST_FRAMES, _MOST_FRAMES)
     require_seed(seed)
-    last_stage(design, drift)
+    last_stage(design, drift, progress)
     drift = drift or RATED_DRIFT
     if profile is not None:
         require_range("the profile", profile, 0, len(design.profile) - 1)

@@ -1,8 +1,9 @@
 """A file over a drifting, fading channel on the model, with the receiver's reports steering the rate."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from mtom.errors import InputError, require_range
 from mtom.framing.synchroniser import Found, input_words
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Integers
-from mtom_sim.ladder import Rung, useful_rungs
+from mtom_sim.ladder import Rung, estimated_ladder, read_ladder, useful_rungs
 from mtom_sim.traffic.driver import Driver
 from mtom_sim.traffic.payloads import Message, carried_bits, next_message
 
@@ -48,6 +49,7 @@ class Adaptation:
     margin_db: float = 2.0
     hysteresis_db: float = 0.3
     feedback_frames: int = 3
+    ladder: Path | None = None  # the folder of `mtom ladder`; without one, each profile's own SNR serves
 
     def __post_init__(self) -> None:
         require_range("the margin in dB", self.margin_db, -50, 50)
@@ -61,6 +63,7 @@ class Steering(NamedTuple):
     first: int
     choose: Callable[[int, int], int]
     feedback_frames: int = 0
+    measured: Sequence[Rung] = ()
 
 
 def held_at(profile: int) -> Steering:
@@ -68,16 +71,16 @@ def held_at(profile: int) -> Steering:
 
 
 def steered_by(driver: Driver, modem: Modem, adaptation: Adaptation) -> Steering:
-    """The ladder has each profile's own SNR. Until a report comes, the slowest is used."""
-    stated = [Rung(slot, each.net_rate, each.snr_db, 0, 0, 0) for slot, each in enumerate(modem.profiles)]
-    ladder = [
-        (each.profile, round(100 * modem.profiles[each.profile].snr_db)) for each in useful_rungs(stated)
-    ]
+    """Until a report comes, the slowest rate is used."""
+    measured = read_ladder(adaptation.ladder, modem) if adaptation.ladder else []
+    rungs = useful_rungs(measured or estimated_ladder(modem))
+    ladder = [(each.profile, round(100 * (each.snr_db or 0))) for each in rungs]
     spares_cdb = round(100 * adaptation.margin_db), round(100 * adaptation.hysteresis_db)
     return Steering(
         ladder[0][0],
         lambda slot, field: driver.choose_slot(ladder, slot, driver.snr_cdb(field), *spares_cdb),
         adaptation.feedback_frames,
+        measured,
     )
 
 
@@ -104,7 +107,7 @@ def run_course(
 
     def carry(words: Integers, start: int, power: float) -> None:
         gains = 10 ** (-fade.loss_db(start - len(lead) + np.arange(len(words))) / 20)
-        symbols = words @ np.array([1, 1j]) * framing.point.step * gains
+        symbols = framing.symbols(words) * gains
         arrived.append(input_words(channel.carry(symbols, snr_db, power)))
         found.extend(listening.push(arrived[-1]))
 

@@ -1,7 +1,8 @@
 """The synchroniser on a whole capture: scaling it, finding its frames, and saying what else was in it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -28,6 +29,10 @@ def _headers_in(synchroniser: Synchroniser, samples: Complexes) -> list[Header]:
     return [*headers, *tracker.push(np.zeros(synchroniser.flush_samples, np.int64))]
 
 
+def header_levels(headers: Sequence[Header], samples: Complexes) -> list[float]:
+    return [float(np.median(np.abs(samples[each.start :][:HEADER_SYMBOLS]))) for each in headers]
+
+
 def capture_levels(synchroniser: Synchroniser, samples: Complexes) -> dict[int, float]:
     """The level to divide by, from each of some samples on. The first is 0, and the others start frames.
 
@@ -35,9 +40,8 @@ def capture_levels(synchroniser: Synchroniser, samples: Complexes) -> dict[int, 
     as the synchroniser can follow the frames by itself.
     """
     spans: dict[int, tuple[float, float]] = {}
-    start = 0
-    for header in _headers_in(synchroniser, samples):
-        level = float(np.median(np.abs(samples[header.start :][:HEADER_SYMBOLS])))
+    start, headers = 0, _headers_in(synchroniser, samples)
+    for header, level in zip(headers, header_levels(headers, samples), strict=True):
         if not level:
             continue
         low, high = spans.get(start, (level, level))
@@ -78,12 +82,14 @@ class Hearing:
 
     synchroniser: Synchroniser
     words: Integers
+    headers: list[Header] = field(default_factory=list)
     dummies: list[int] = field(default_factory=list)
     unknown: list[int] = field(default_factory=list)
     before_lock: list[int] = field(default_factory=list)
     cut_off: list[int] = field(default_factory=list)
+    breaks: list[int] = field(default_factory=list)  # ends of frames, with the next header somewhere else
+    unread: list[int] = field(default_factory=list)  # where something as strong as a frame lies outside all
     lock_losses: int = 0
-    missed_samples: int = 0  # before the first header, if they end as strong as a frame
 
     def frames(self) -> Iterator[Found]:
         """Those of `Synchroniser.synchronise`, one at a time."""
@@ -94,13 +100,8 @@ class Hearing:
         self.lock_losses = tracker.lock_losses  # the silence that is added ends every lock
         silence = np.zeros((self.synchroniser.flush_samples, 2), np.int64)
         yield from (each for each in running.push(silence) if each.end <= len(self.words))
-        if tracker.headers and (first := tracker.headers[0].start):
-            before, header = (
-                np.square(each, dtype=np.float64).mean()
-                for each in (self.words[:first][-HEADER_SYMBOLS:], self.words[first:][:HEADER_SYMBOLS])
-            )
-            self.missed_samples = first if before > header / 2 else 0
-        for header in tracker.headers:
+        self.headers = tracker.headers
+        for header in self.headers:
             if header.code & ~HAS_PILOTS in DUMMY_CODES:
                 self.dummies.append(header.start)
             elif header.start + header.length > len(self.words):
@@ -109,3 +110,18 @@ class Hearing:
                 self.unknown.append(header.start)
             elif header.slot is None:
                 self.before_lock.append(header.start)
+        for before, after in pairwise([None, *self.headers, None] if self.headers else []):
+            if before is None or before.length > HEADER_SYMBOLS:  # an unknown frame may be of any length
+                self._look_between(before, after)
+
+    def _look_between(self, before: Header | None, after: Header | None) -> None:
+        start = before.start + before.length if before else 0
+        end = after.start if after else len(self.words)
+        if before and after and start != end:
+            self.breaks.append(start)
+        weaker = min(self._power(each.start) for each in (before, after) if each)
+        blocks = range(start, end - HEADER_SYMBOLS + 1, HEADER_SYMBOLS)
+        self.unread += islice((each for each in blocks if self._power(each) > weaker / 2), 1)
+
+    def _power(self, start: int) -> float:
+        return float(np.square(self.words[start : start + HEADER_SYMBOLS], dtype=np.float64).mean())

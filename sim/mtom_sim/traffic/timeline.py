@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mtom_sim.folders.plots import new_figure
+from mtom_sim.ladder import Rung
 from mtom_sim.traffic.reports import FrameReport
 
 
@@ -23,8 +24,7 @@ class SentFrame:
     received: FrameReport | None
 
 
-def timeline_figure(frames: Sequence[SentFrame], needs_db: Sequence[float]) -> Figure:
-    """`needs_db` has the SNR of each profile."""
+def timeline_figure(frames: Sequence[SentFrame], rungs: Sequence[Rung]) -> Figure:
     figure = new_figure(7.6, 6.0)
     snrs, rates, iterations = figure.subplots(3, sharex=True, height_ratios=(4, 3, 2.5))
     edges = np.array([*(each.start for each in frames), frames[-1].start + frames[-1].symbols]) / 1000
@@ -34,12 +34,13 @@ def timeline_figure(frames: Sequence[SentFrame], needs_db: Sequence[float]) -> F
 
     snrs.plot(middles, [each.true_snr_db for each in frames], color="black", linewidth=1, label="true")
     snrs.plot(middles[numbers], [each.snr_db for _, each in came], ".", color="tab:blue", label="reported")
-    needs = [needs_db[each.profile] for each in frames]
-    snrs.stairs(needs, edges, baseline=None, color="tab:orange", label="needed by the rate")
+    needs = np.array([rungs[each.profile].snr_db for each in frames], float)
+    label = "needed by the rate" if rungs[0].frames else "needed, by estimate"
+    snrs.stairs(needs, edges, baseline=None, color="tab:orange", label=label)
     snrs.set_ylabel("SNR, dB")
 
     rates.stairs([each.net_rate for each in frames], edges, baseline=None, color="tab:orange", linewidth=1.8)
-    rates.set_ylabel("net rate, bits a symbol")
+    rates.set_ylabel("bits a data symbol")
 
     iterations.bar(
         middles[numbers],

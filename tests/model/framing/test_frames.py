@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from mtom.channel.drifting import Drift
 from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.bch import Bch
@@ -16,9 +17,10 @@ from mtom.fec.scrambler import Scrambler
 from mtom.framing.frames import Framing, Pilots
 from mtom.framing.gold import gold_turns
 from mtom.framing.header import SLOT_CODES, header_bits, header_turns
+from mtom.framing.synchroniser import drift_remarks
 from mtom.modem.remarks import remarks
 from mtom.numerics.fixed import Format
-from support import TOY_CODE, modem_of, toy_modem
+from support import TOY_CODE, framed_modem, modem_of, toy_modem
 
 POINT = Format(8, 6)
 HEADERS = {
@@ -117,9 +119,13 @@ def test_a_frame_too_short_for_the_header_reader_is_refused():
         modem_of({"constellation": "qam16"}, code=TOY_CODE, framing={})
 
 
-def test_doubtful_designs_get_remarks():
-    profiles = {"constellation": "qam16"}, {"constellation": "qam16", "code": "dvbs2-normal-1/2"}
-    orders = [each | {"group_order": "spread"} for each in profiles]
-    said = " ".join(remarks(modem_of(*orders, framing={"pilots": False})))
-    assert "only over frames of up to 3072 symbols; one of 16290 needs" in said
-    assert "takes 4320 clocks to reach the decoder, and the shortest frame has 4140" in said
+def test_a_design_without_pilots_gets_a_remark():
+    assert [
+        any("without pilots" in each for each in remarks(framed_modem(pilots))) for pilots in (False, True)
+    ] == [True, False]
+
+
+def test_a_drift_beyond_the_receivers_range_gets_a_remark():
+    assert list(drift_remarks(Drift(level_db=-12, carrier_offset=-0.01))) == []
+    offset, level = drift_remarks(Drift(level_db=-13, carrier_offset=-0.02))
+    assert ("offset of -0.02" in offset, "level of -13 dB" in level) == (True, True)

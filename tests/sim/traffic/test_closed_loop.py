@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -48,6 +50,28 @@ def test_each_rate_follows_from_the_report_of_just_so_many_frames_ago(modem, fol
     assert np.array(wanted)[np.flatnonzero(np.diff(wanted, prepend=-1))].tolist() == [1, 0, 3, 1, 3, 0]
     assert [each.start for each in course.found] == course.edges[:-1]
     np.testing.assert_array_equal(np.concatenate([each.bits for each in course.messages]), bits)
+
+
+def test_a_measured_ladder_takes_the_place_of_the_profiles_own_snrs(modem, folder):
+    def steering(rungs, version=1):
+        (folder / "ladder.json").write_text(json.dumps({"format_version": version, "rungs": rungs}))
+        return steered_by(Driver(folder, "modem"), modem, Adaptation(margin_db=0, ladder=folder))
+
+    rungs = [
+        {"profile": slot, "net_rate": each.net_rate, "snr_db": need, "frames": 9}
+        for slot, (each, need) in enumerate(zip(modem.profiles, (20, None, 5, 15), strict=True))
+    ]
+    measured = steering(rungs)
+    assert [measured.first, *(measured.choose(0, 16 * snr_db) for snr_db in (14, 15, 20))] == [2, 2, 3, 0]
+    for wrong, version, cause in (
+        (rungs[:3], 1, "is for other profiles"),
+        (rungs, 2, "has format_version 2"),
+        ([{}], 1, "is not a ladder"),
+        ([each | {"snr_db": float("nan")} for each in rungs], 1, "is not a ladder"),
+        ([each | {"snr_db": None} for each in rungs], 1, "has no profile that reached"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            steering(wrong, version)
 
 
 def test_a_fade_lowers_the_signal_and_leaves_the_noise(modem, rng):
