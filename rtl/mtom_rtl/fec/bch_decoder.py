@@ -169,7 +169,9 @@ class BchDecoder(Part):
                 pipeline.carry("last", beat == parity_beats).at(1),
                 pipeline.carry("code", frame.code).at(1),
             )
-            wrong = pipeline.carry("wrong", Mux(is_wrong, error.bits, 0)).at(1)
+            wrong = Mux(
+                pipeline.carry("is_wrong", is_wrong).at(1), pipeline.carry("wrong", error.bits).at(1), 0
+            )
             bits = pipeline.carry("bits", ring.payload).at(1) ^ wrong
             spare = lookup(code, ((1 << each.parity_bits % width) - 1 for each in self._codes))
             filled = (bits | spare) ^ spare | lookup(code, map(self._filling, self._codes))

@@ -90,8 +90,9 @@ class BchLocator(Part):
             )
             with m.If(writes & (written_row == Mux(is_busy, rounds + 1, 0))):
                 m.d.sync += next_miss.eq(word)
-            m.d.comb += self.gives.eq(writes & is_busy & is_final & (written_row >= self._errors))
-            m.d.comb += self.coefficient.eq(word)
+            is_result = writes & is_busy & is_final & (written_row >= self._errors)
+            m.d.comb += self.gives.eq(pipeline.flag("gives", is_result, _WRITE).at(_WRITE + 1))
+            m.d.comb += self.coefficient.eq(pipeline.carry("coefficient", word, _WRITE).at(_WRITE + 1))
         return m
 
     def _update(

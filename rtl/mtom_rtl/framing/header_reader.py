@@ -103,10 +103,12 @@ class HeaderReader(Stepped):
         coming = Signal.like(now.frequency)
         searched = [(trial - TRIALS // 2) * TRIAL_STEP % (1 << len(coming)) for trial in range(TRIALS)]
         following = Mux(now.number == _FLUSH, best_trial, now.number[1:] + 1)[:_TRIAL_BITS]
-        repeats = wire(m, "repeats", ~now.number[0] & (now.number < _FLUSH))
+        repeats, ends_pass = Signal(name="repeats", reset_less=True), Signal(name="ends_pass")
         with m.If(self.step):
             m.d.sync += [
                 now.place.eq(now.place + (now.number != _IDLE)),
+                ends_pass.eq(~self.start & (now.place == (1 << PLACE_BITS) - 2)),
+                repeats.eq(~now.number[0] & (now.number < _FLUSH)),
                 now.ramp.eq(now.ramp + now.frequency),
                 coming.eq(Mux(self.is_expected, self.mean, truth_table(following, searched))),
             ]
@@ -115,7 +117,7 @@ class HeaderReader(Stepped):
             with m.If(self.start):
                 m.d.sync += [now.number.eq(0), now.place.eq(FIRST_PLACE), now.ramp.eq(0), now.code.eq(0)]
                 m.d.sync += now.frequency.eq(Mux(self.is_expected, self.mean, searched[0]))
-            with m.Elif(now.place.all()):
+            with m.Elif(ends_pass):
                 m.d.sync += [
                     now.number.eq(now.number + 1),
                     now.place.eq(Mux(repeats, CODED_SYMBOLS, FIRST_PLACE)),

@@ -31,6 +31,7 @@ QUEUE_DEPTH, _UNDER_WAY = 64, 7  # a register access may hold the output up for 
 _QUEUED = {name: meaning for name, (_, meaning) in (IQ.described | PROFILE_FOUND.described).items()}
 _QUEUED["last"] = "marks a frame's last symbol"
 _LEAD = Polar.LATENCY + Tracker.LATENCY + COMPARISON_LAG
+_ONE_BLOCK_RAM = 1025  # steps. A slightly longer line would get a slow choice among several.
 
 
 def synchroniser_delay(synchroniser: model.Synchroniser, registers: RegisterMap) -> int:
@@ -90,7 +91,8 @@ class Synchroniser(Part):
             m.d.comb += [part.coming.eq(taken.at(1)) for part in (polar, tracker, carrier, leveller, meter)]
 
         heading(m, "Each sample waits until a header that might start with it has been read")
-        late = delayed(m, "waiting", Cat(polar.phase, polar.radius), _LEAD - Polar.LATENCY, step).value
+        late = delayed(m, "waiting", Cat(polar.phase, polar.radius), _ONE_BLOCK_RAM, step).value
+        late = delayed(m, "still_waiting", late, _LEAD - Polar.LATENCY - _ONE_BLOCK_RAM, step).value
         heading(m, "From part to part")
         m.d.comb += [
             polar.x.eq(sample.i),
