@@ -107,13 +107,6 @@ class Bch:
             word[: self.payload_bits], *decoded[1:], wrong is not None, 0 if wrong is None else len(wrong)
         )
 
-    def left_of(self, errors: Bits) -> tuple[int, bool]:
-        """The payload's wrong bits, and whether it passes for good. The code is linear, so errors suffice."""
-        if np.count_nonzero(errors) <= self.errors:
-            return 0, True
-        checked = self.check(Decoded(errors, errors, 0, True))
-        return int(np.count_nonzero(checked.message)), checked.good
-
 
 @cache
 def _generator(field: Field, errors: int) -> int:

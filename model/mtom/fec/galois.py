@@ -20,7 +20,7 @@ class Field:
         return self.polynomial.bit_length() - 1
 
     @cached_property
-    def _powers(self) -> Integers:
+    def powers(self) -> Integers:
         powers = [1]
         for _ in range(2**self.bits - 2):
             doubled = powers[-1] << 1
@@ -28,30 +28,28 @@ class Field:
         return np.array(powers)
 
     @cached_property
-    def _logs(self) -> Integers:
-        return np.append(0, np.argsort(self._powers))
+    def logs(self) -> Integers:
+        return np.append(0, np.argsort(self.powers))
 
     def power(self, exponents: ArrayLike) -> Integers:
         """Of α."""
-        return self._powers[np.mod(exponents, len(self._powers))]
+        return self.powers[np.mod(exponents, len(self.powers))]
 
     def progression(self, first: int, step: int, count: int) -> NDArray[np.uint16]:
         """`count` powers of α, with exponents from `first` in a positive `step`. It is a view, for speed."""
-        start = first % len(self._powers)
-        return _cycles(self, (start + step * count) // len(self._powers) + 1)[start::step][:count]
+        start = first % len(self.powers)
+        return _cycles(self, (start + step * count) // len(self.powers) + 1)[start::step][:count]
 
     def product(self, one: int, other: int) -> int:
-        return (
-            int(self._powers[(self.log(one) + self.log(other)) % len(self._powers)]) if one and other else 0
-        )
+        return int(self.powers[(self.log(one) + self.log(other)) % len(self.powers)]) if one and other else 0
 
     def log(self, element: int) -> int:
-        return int(self._logs[element])
+        return int(self.logs[element])
 
     def times(self, elements: ArrayLike, exponents: ArrayLike) -> Integers:
         """`elements` times those powers of α."""
         words = np.asarray(elements)
-        return np.where(words == 0, 0, self.power(self._logs[words] + exponents))
+        return np.where(words == 0, 0, self.power(self.logs[words] + exponents))
 
 
 @cache

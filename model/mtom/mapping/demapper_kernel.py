@@ -1,6 +1,7 @@
 """The bit-accurate demapper as a Numba kernel. Tests hold it equal to the plain one."""
 
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,21 @@ def fast_demapper(
         return FastTableDemapper(demapper, table)
     assert isinstance(demapper, Demapper)
     return FastDemapper(demapper, table)
+
+
+def demap_in_runs(
+    demapper: FastDemapper | FastTableDemapper | FastInterpolatedDemapper,
+    words: NDArray[Any],
+    scales: NDArray[Any],
+) -> NDArray[np.int16]:
+    """With a scale for each symbol. A kernel takes one, which changes only a few times in a frame."""
+    edges = [0, *(np.flatnonzero(np.diff(scales)) + 1).tolist(), len(scales)]
+    return np.hstack(
+        [
+            demapper.demap(np.ascontiguousarray(words[:, start:end], np.int32), int(scales[start]))
+            for start, end in pairwise(edges)
+        ]
+    )
 
 
 def _by_round(tournament: Tournament) -> Indices:

@@ -3,8 +3,8 @@
 They leave out the scramblers, which change neither a random message nor a count of errors.
 """
 
+from collections.abc import Callable
 from enum import IntEnum
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from mtom.fec.decoder import Decoded
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.fec.sum_product import SumProductDecoder
-from mtom.mapping.demapper_kernel import fast_demapper
+from mtom.mapping.demapper_kernel import demap_in_runs, fast_demapper
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Indices, Integers, Reals
 from mtom.numerics.jit import kernel
@@ -87,10 +87,9 @@ class FastReceiver:
         priors = modem.profiles[profile].priors if priors is None else priors
         receiver, points = modem.receiver, stage_points(modem, profile, stage)
         self._stage, self._formats = stage, receiver.demapper.formats
-        self._shared_is_data, self._slots = (
-            modem.profiles[profile].frame.shared_is_data,
-            _slots(modem, profile),
-        )
+        is_data, self._slots = modem.profiles[profile].frame.shared_is_data, _slots(modem, profile)
+        self._symbols = np.flatnonzero(is_data), np.flatnonzero(~is_data)
+        self._places = np.argsort(np.concatenate(self._symbols))
         self.power = 1.0 if stage == Stage.FLOAT else modem.lut_power(profile)
         self._exact = [FastExactDemapper(each, priors) for each in points]
         tables = sorted(set(receiver.demapper.mapper.table_choices[profile]))
@@ -107,34 +106,35 @@ class FastReceiver:
         """One frame's LLRs, of shape (positions, symbols), for the true SNR. From `Stage.LLR` on, words."""
         stage, formats = self._stage, self._formats
         scale = formats.scale_word(snr_db)
-        llrs: list[NDArray[Any]]
         if stage >= Stage.SAMPLES:
             words = _quantised(received, 1 / formats.sample.step, formats.sample.largest)
         if stage <= Stage.SAMPLES:
             samples = words.astype(np.float64) * formats.sample.step if stage == Stage.SAMPLES else received
-            llrs = [table.demap(samples, self.power * noise_power(snr_db)) for table in self._exact]
-        elif stage == Stage.METRICS:
-            llrs = [table.unrounded(words, scale) for table in self._demappers]
-        else:
-            llrs = [table.demap(words, scale) for table in self._demappers]
-        return self._time_shared(llrs)
+            n0 = self.power * noise_power(snr_db)
+            return self._by_table(lambda table, own: self._exact[table].demap(own, n0), samples)
+        if stage == Stage.METRICS:
+            return self._by_table(lambda table, own: self._demappers[table].unrounded(own, scale), words)
+        return self._by_table(lambda table, own: self._demappers[table].demap(own, scale), words)
 
     def demap_words(self, samples: Integers, scales: Integers) -> NDArray[Any]:
         """LLR words, from what a synchroniser gives: I and Q of shape (symbols, 2), and each one's scale."""
-        words = self._formats.sample.saturate(samples).T
-        scales = self._formats.chosen_scale(scales, self._default_scale)
-        # The kernels take one scale, and it changes only a few times in a frame.
-        edges = [0, *np.flatnonzero(np.diff(scales)) + 1, len(scales)]
-        runs = [
-            (np.ascontiguousarray(words[:, start:end], np.int32), int(scales[start]))
-            for start, end in pairwise(edges)
-        ]
-        return self._time_shared(
-            [np.hstack([table.demap(*run) for run in runs]) for table in self._demappers]
+        words, scales = (
+            self._formats.sample.saturate(samples),
+            self._formats.chosen_scale(scales, self._default_scale),
+        )
+        return self._by_table(
+            lambda table, own: demap_in_runs(self._demappers[table], own[:2], own[2]),
+            np.vstack([words.T, scales]),
         )
 
-    def _time_shared(self, llrs: list[NDArray[Any]]) -> NDArray[Any]:
-        return llrs[0] if len(llrs) == 1 else np.where(self._shared_is_data, *llrs)
+    def _by_table(
+        self, demap: Callable[[int, NDArray[Any]], NDArray[Any]], rows: NDArray[Any]
+    ) -> NDArray[Any]:
+        """Each table gets only the columns of its own symbols."""
+        if len(self._exact) == 1:
+            return demap(0, rows)
+        llrs = [demap(table, rows.take(own, axis=1)) for table, own in enumerate(self._symbols) if len(own)]
+        return np.hstack(llrs).take(self._places, axis=1)
 
     def deinterleave(self, by_position: NDArray[Any]) -> NDArray[Any]:
         """The data bits' entries, in the codeword's standard order."""

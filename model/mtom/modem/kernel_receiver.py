@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from mtom.mapping.demapper_kernel import (
     FastDemapper,
     FastInterpolatedDemapper,
     FastTableDemapper,
+    demap_in_runs,
     fast_demapper,
 )
 from mtom.modem.modem import Modem
@@ -36,16 +36,12 @@ class KernelReceiver(Receiver):
         words = formats.sample.saturate(samples).astype(np.int32)
         scales = np.broadcast_to(formats.chosen_scale(scale, demapper.default_scales[profile]), len(words))
         tables = demapper.mapper.table_of(profile, self.frames[profile].shared_is_data)
-        # A kernel takes one table and one noise scale, which changes only a few times in a frame.
-        edges = [0, *(np.flatnonzero(np.diff(scales)) + 1).tolist(), len(words)]
         llrs = np.empty((len(words), demapper.mapper.bits), np.int64)
         for table in np.unique(tables).tolist():
             if table not in self._demappers:
                 self._demappers[table] = fast_demapper(demapper, table)
-            for start, end in pairwise(edges):
-                if len(served := start + np.flatnonzero(tables[start:end] == table)):
-                    plane = np.ascontiguousarray(words[served].T)
-                    llrs[served] = self._demappers[table].demap(plane, int(scales[start])).T
+            served = tables == table
+            llrs[served] = demap_in_runs(self._demappers[table], words[served].T, scales[served]).T
         return llrs
 
     def _decode_inner(self, llrs: Integers, profile: int, cut_after: int | None) -> Decoded:

@@ -14,6 +14,7 @@ from mtom.channel.drifting import Drift
 from mtom.design import Design
 from mtom.errors import InputError
 from mtom.fec.bch import Bch
+from mtom.fec.bch_kernel import left_of
 from mtom.fec.decoder import Decoded
 from mtom.framing.synchroniser import drift_remarks
 from mtom.mapping.grid_demapper import GridDemapper
@@ -56,7 +57,7 @@ class Outcome(NamedTuple):
 def outcome_of(decoded: Decoded, sent: Bits, outer_code: Bch | None) -> Outcome:
     """`sent` need not be a word of the outer code, whose result follows from the errors alone."""
     errors = decoded.message ^ sent
-    wrong, is_good = outer_code.left_of(errors) if outer_code else (int(np.count_nonzero(errors)), False)
+    wrong, is_good = left_of(outer_code, errors) if outer_code else (int(np.count_nonzero(errors)), False)
     return Outcome(wrong, decoded.iterations, decoded.converged, is_good)
 
 

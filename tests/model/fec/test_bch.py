@@ -8,6 +8,7 @@ import pytest
 
 from mtom.errors import InputError
 from mtom.fec.bch import Bch
+from mtom.fec.bch_kernel import left_of, may_have_a_correction
 from mtom.fec.codes import CODE_NAMES, load_code
 from mtom.fec.decoder import Decoded
 from mtom.fec.galois import NORMAL_FIELD, SHORT_FIELD, Field
@@ -58,13 +59,25 @@ def test_up_to_t_errors_are_corrected_and_more_are_flagged(field, length, errors
         wrong = int(np.count_nonzero(result.message != payload))
         assert (result.good, result.corrected_bits) == (count <= errors, count * (count <= errors))
         assert wrong == (0 if count <= errors else pattern[: code.payload_bits].sum())
-        assert code.left_of(pattern) == (wrong, result.good)
+        assert left_of(code, pattern) == (wrong, result.good)
+
+
+@pytest.mark.parametrize(("field", "errors"), [(Field(0x25), 3), (Field(0x43), 4), (Field(0x11D), 5)])
+def test_the_kernel_passes_every_word_that_can_be_corrected_and_few_others(field, errors, rng):
+    """At full length every root in the field is a place in the word, so the two hardly differ."""
+    code = Bch(field, errors, 2**field.bits - 1)
+    words = rng.integers(0, 2, (1500, code.length), np.uint8)
+    passed, good = np.array(
+        [(may_have_a_correction(code, x), code.wrong_bits(x) is not None) for x in words]
+    ).T
+    assert passed[good].all()
+    assert 0 < good.sum() <= passed.sum() < 1.5 * good.sum()
 
 
 def test_errors_that_make_another_codeword_pass_for_good(rng):
     code = Bch(SHORT_FIELD, 12, 3240)
     other = code.encode(rng.integers(0, 2, code.payload_bits, np.uint8))
-    assert code.left_of(other ^ (np.arange(code.length) < 5)) == (other[: code.payload_bits].sum(), True)
+    assert left_of(code, other ^ (np.arange(code.length) < 5)) == (other[: code.payload_bits].sum(), True)
 
 
 @pytest.mark.parametrize("ones", [0, 12])
