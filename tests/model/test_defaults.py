@@ -9,7 +9,7 @@ from mtom.design_template import TEMPLATE
 from mtom.modem.build import build_modem
 from mtom.modem.resolved import resolved_files
 
-BARE = {"code": "dvbs2-short-8/9", "profile": [{"constellation": "qam4"}], "voronoi": {}}
+BARE = {"code": "dvbs2-short-8/9", "profile": [{"constellation": "qam4"}], "voronoi": {}, "framing": {}}
 # Another value for every default.
 CHANGES = {
     "name": "other",
@@ -28,6 +28,8 @@ CHANGES = {
     "decoder.stop_rule": "clean-layers",
     "decoder.message_memory": "whole",
     "decoder.give_up_rule": "on-noise",
+    "framing.pilots": 32,
+    "framing.gold_code": 7,
     "voronoi.scale": 16,
 }
 

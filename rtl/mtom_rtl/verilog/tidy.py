@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from mtom_rtl.verilog import expressions as ex
 from mtom_rtl.verilog.expression_text import text_of
-from mtom_rtl.verilog.expressions import Bits, Expression, Operation, Variable
+from mtom_rtl.verilog.expressions import Bits, Expression, Number, Operation, Variable
 from mtom_rtl.verilog.netlist import OUTPUTS, Branch, Netlist, Placed, Statement, Update, expressions_in
 
+UNDRIVEN = "Nothing drives these"
 _LONGEST_OPERAND = 100  # in characters
 
 
@@ -80,7 +81,7 @@ def _name_long_operands(netlist: Netlist) -> None:
 
 
 def _keep_what_is_read(netlist: Netlist) -> None:
-    """Amaranth would take a signal that nothing drives for a constant, and hide a forgotten connection."""
+    """What is read, and driven by nothing, keeps its initial value. It stands apart, as it may be a slip."""
     sources = defaultdict(list, {wire: [word] for wire, word in netlist.wires.items()})
     for register, word in expressions_in(netlist.clocked):
         assert register not in netlist.wires, f"{register.name} is both a wire and a register"
@@ -95,7 +96,12 @@ def _keep_what_is_read(netlist: Netlist) -> None:
         if (variable := wanted.pop()) in read or variable in given:
             continue
         read.add(variable)
-        assert variable in sources, f"{variable.name} is read, and nothing drives it"
+        if variable not in sources:
+            netlist.wires[variable], netlist.titles[variable] = (
+                Number(variable.init, variable.width),
+                UNDRIVEN,
+            )
+            netlist.order[UNDRIVEN] = False
         wanted += [bits.variable for bits in ex.bits_in(*sources[variable])]
     netlist.wires = {wire: word for wire, word in netlist.wires.items() if wire in read}
     netlist.clocked = list(only(netlist.clocked, read.__contains__))
@@ -110,7 +116,8 @@ def _connect_pins_directly(netlist: Netlist) -> None:
             return part
         is_product = isinstance(word := netlist.wires[wire], Operation) and word.operator.endswith("*")
         is_own = reads[wire] == 1 and wire.name.startswith(f"{name}_")
-        return netlist.wires.pop(wire) if is_own and not is_product else part
+        is_driven = netlist.titles[wire] != UNDRIVEN
+        return netlist.wires.pop(wire) if is_own and is_driven and not is_product else part
 
     for placed in netlist.instances:
         for port, (is_input, word) in placed.pins.items():
@@ -125,6 +132,8 @@ def _move_wires_to_their_stage(netlist: Netlist) -> None:
             readers[bits.variable].append(reader)
     for wire in reversed(netlist.wires):
         titles = {netlist.titles[reader] if reader else OUTPUTS for reader in readers[wire]}
+        if netlist.titles[wire] == UNDRIVEN:
+            continue
         if len(titles) == 1 and netlist.order.get(title := titles.pop()) and wire not in netlist.ports:
             netlist.titles[wire] = title
 
@@ -134,5 +143,6 @@ def _gather_outputs(netlist: Netlist) -> None:
     reads = Counter(bits.variable for bits in all_reads(netlist))
     for wire in reversed(netlist.wires):
         is_passed_on = (wire in netlist.ports and reads[wire] == 1) or not netlist.titles[wire]
-        if is_passed_on and not any(isinstance(part, Operation) for part in ex.parts_of(netlist.wires[wire])):
+        has_logic = any(isinstance(part, Operation) for part in ex.parts_of(netlist.wires[wire]))
+        if is_passed_on and not has_logic and netlist.titles[wire] != UNDRIVEN:
             netlist.titles[wire] = OUTPUTS

@@ -12,6 +12,7 @@ from mtom_rtl.modem.blocks import BLOCKS
 from mtom_rtl.modem.transmitter import Transmitter
 from mtom_rtl.verilog.described import Part, gives
 from mtom_rtl.verilog.library import Library
+from mtom_rtl.verilog.tidy import UNDRIVEN
 from support import (
     framed_modem,
     lean_modem,
@@ -93,13 +94,15 @@ def test_only_known_handshakes_are_ignored(files):
     assert set(re.findall(r"\w+(?:valid|ready)\b", unused)) <= known
 
 
-def test_a_signal_that_nothing_drives_is_refused():
+def test_no_signal_is_left_without_a_driver(files):
     class Forgetful(Part):
         def elaborate(self, platform):
             return Module()
 
-    with pytest.raises(AssertionError, match="word is read, and nothing drives it"):
-        Library("own").add("part", lambda: Forgetful({"word": gives(4, "forgotten")}))
+    library = Library("own")
+    library.add("part", lambda: Forgetful({"word": gives(4, "forgotten")}))
+    assert f"// {UNDRIVEN}\n  assign word = " in library.sources["own_part"]
+    assert UNDRIVEN not in "".join(files.values())
 
 
 def test_the_list_of_memories_names_just_the_instances_that_slang_finds():
