@@ -9,7 +9,6 @@ from mtom.channel.drifting import Drift
 from mtom.design import load_design
 from mtom.modem.kernel_receiver import on_kernels
 from mtom_sim.generate import generate
-from mtom_sim.ladder import measure_ladder
 from mtom_sim.traffic.closed_loop import Adaptation, Conditions, run_course, steered_by
 from mtom_sim.traffic.driver import Driver
 from mtom_sim.traffic.payloads import bits_of
@@ -46,10 +45,9 @@ def failures(modem, driver, adaptation, seeds):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        core, ladder = Path(folder, "core"), Path(folder, "ladder")
-        modem = on_kernels(generate(load_design(ROOT / "examples/link.toml"), core, blocks=["mapper"]))
-        measure_ladder(load_design(core / "design.toml"), ladder, fer=0.05, ideal_sync=True)
-        driver, rule = Driver(core, modem.name), Adaptation(ladder=ladder)
-        failed = failures(modem, driver, rule, SEEDS)
-        failures(modem, driver, replace(rule, margin_db=rule.margin_db - 1), SEEDS // 5)
+        design = load_design(ROOT / "examples/link.toml")
+        modem = on_kernels(generate(design, Path(folder), blocks=["mapper"]))
+        driver, rule = Driver(Path(folder), modem.name), Adaptation()
+    failed = failures(modem, driver, rule, SEEDS)
+    failures(modem, driver, replace(rule, margin_db=rule.margin_db - 1), SEEDS // 5)
     sys.exit(bool(failed))
