@@ -17,6 +17,7 @@ from mtom_rtl.parts.stepped import Stepped
 from mtom_rtl.verilog.described import gives, heading, takes
 
 _RESTORED = 5  # the stage of I and Q
+_WAITING = _RESTORED + 1
 _SCALING = 2  # stages, after the gain is there
 
 
@@ -63,14 +64,18 @@ class Leveller(Stepped):
                     f"restored_{axis}",
                     (radius * word)[TURNING[1].bit_length() :][: INPUT_BITS + 1].as_signed(),
                     stage,
-                ).at(_RESTORED)
+                )
                 for axis, word in zip("iq", phasor.at(stage), strict=True)
             ]
-            role = pipeline.flag("role", self.role).at(_RESTORED)
-            gain, updates = self._gain(m, pipeline, restored[0], role)
+            role = pipeline.flag("role", self.role)
+            gain, updates = self._gain(m, pipeline, restored[0].at(_RESTORED), role.at(_RESTORED))
+            # The RAM may lie far away, so it is written from registers.
+            waiting = [
+                each.at(_WAITING) for each in (*restored, role, pipeline.flag("renews", updates, _RESTORED))
+            ]
 
         heading(m, "Each sample waits, so that a header's gain serves the header too")
-        late = delayed(m, "waiting", Cat(*restored, role, updates), self._gained - 1 - _RESTORED, self.step)
+        late = delayed(m, "waiting", Cat(waiting), self._gained - 1 - _WAITING, self.step)
         with Pipeline(m, self.step, name="Scaling") as pipeline:
             for axis, (name, port) in enumerate(zip("iq", self.levelled, strict=True)):
                 word = pipeline.carry(name, late.value.word_select(axis, INPUT_BITS + 1).as_signed()).at(1)

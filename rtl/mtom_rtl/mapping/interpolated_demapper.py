@@ -31,8 +31,8 @@ _TITLES = {
     0: "clip the sample",
     1: "fold it, and choose its noise scale",
     2: "hold it within the grid",
-    _ADDRESS: "find the nodes around it, and multiply its scale by the table's noise",
-    _READ: "read the nodes",
+    _ADDRESS: "find the nodes around it",
+    _READ: "read the nodes, and multiply its scale by the table's noise",
 }
 
 
@@ -90,11 +90,11 @@ class InterpolatedDemapper(Part):
         words = map(demapper.noise_word, range(len(demapper.default_scales)))
         (register,) = self._registers.table_settings
         noise = settings.field_table(register, "noise", words).read(user.profile)
-        noise = pipeline.carry("noise", noise, 1).at(scale.stage)
+        noise = pipeline.carry("noise", noise, 1).at(stage := scale.stage + 1)  # on the way to a multiplier
         # In one piece it is too long for an 18-bit multiplier, and two with an adder are too slow.
         half = len(noise) // 2
         lower, upper = (
-            pipeline.register(f"{name}_product", scale.value * part, scale.stage)
+            pipeline.register(f"{name}_product", scale.at(stage) * part, stage)
             for name, part in (("lower", noise[:half]), ("upper", noise[half:]))
         )
         ratio = pipeline.register("ratio", upper.value.shift_left(half) + lower.value, lower.stage)

@@ -64,8 +64,9 @@ def use_output_registers(module: Module) -> int:
 def use_operand_registers(module: Module) -> int:
     """Move the flip-flops before a multiplier into it, and count those that nothing else needs.
 
-    Only flip-flops with an enable are moved: the placer draws those toward the others on their enable, and
-    away from the multiplier. nextpnr can time a multiplier only if both operands are registered, or neither.
+    The placer draws flip-flops with an enable toward the others on it, so those are moved. The rest are moved
+    only if they follow flip-flops, since the way to the multiplier would lengthen a path through logic.
+    nextpnr can time a multiplier only if both operands are registered, or neither.
     """
     cells, spare = module["cells"], set[str]()
     sources = {
@@ -85,8 +86,11 @@ def use_operand_registers(module: Module) -> int:
             {_plain_enable(cells.get(name), "DI") for name in each.values()} for each in feeds.values()
         ]
         chosen = [each.pop() if len(each) == 1 else None for each in enables]
-        nets = [each[0] for each in chosen if each is not None and each[0] != "1" and not each[1]]
+        nets = [each[0] for each in chosen if each is not None and not each[1]]
         if len(nets) < len(feeds):
+            continue
+        inputs = (cells[name]["connections"]["DI"][0] for each in feeds.values() for name in each.values())
+        if "1" in nets and not all(net in sources for net in inputs):
             continue
         added: dict[str, list[int | str]] = {"RST0": ["0"]}
         for number, (side, flip_flops) in enumerate(feeds.items()):

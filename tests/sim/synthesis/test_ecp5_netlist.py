@@ -92,6 +92,14 @@ def test_the_operands_flip_flops_move_into_a_multiplier_with_their_enables():
     assert [product["parameters"][f"REG_INPUT{side}_CE"] for side in "AB"] == ["CE0", "CE1"]
 
 
+def test_flip_flops_without_an_enable_move_if_they_follow_flip_flops():
+    before = {"first_a": flip_flop(10, 40, "1 "), "first_b": flip_flop(11, 41, "1 ")}
+    module = multiplying(a=flip_flop(40, 20, "1 "), b=flip_flop(41, 21, "1 "), **before)
+    assert use_operand_registers(module) == 1
+    pins = module["cells"]["product"]["connections"]
+    assert [pins[pin] for pin in ("A0", "B0", "CE0", "CE1")] == [[40], [41], ["1"], ["1"]]
+
+
 @pytest.mark.parametrize(
     "other",
     [
