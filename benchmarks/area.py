@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from mtom.defaults import NEWEST_VERSION
-from mtom.design import SPREAD, Design
+from mtom.design import Design
+from mtom.design_sections import SPREAD
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_verilog
 from mtom_rtl.fec.decoder_lane import DecoderLane

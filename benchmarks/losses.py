@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from mtom.defaults import NEWEST_VERSION
-from mtom.design import SPREAD, Design
+from mtom.design import Design
+from mtom.design_sections import SPREAD
 from mtom.fec.check_node import CHECK_RULES, MIN_STAR
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage

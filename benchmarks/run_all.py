@@ -37,6 +37,8 @@ def untimed_steps() -> list[Step]:
         *((f"{script}.py",) for script in ("area", "waveform_link", "fading_link", "decoder_cycles")),
         *(("synchroniser.py", part) for part in PARTS),
         ("outer_code.py", "floor"),
+        *(("standard.py", part) for part in ("thresholds", "staircase", "floors", "pilotless")),
+        *(("filters.py", part) for part in ("spectrum", "loss")),
         *(("early_stop.py", part) for part in ("candidates", "lost", "counter")),
         ("losses.py", "--mean"),
         *(("losses.py", "--format-version", "1", point) for point in POINTS),

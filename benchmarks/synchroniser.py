@@ -14,7 +14,8 @@ import numpy as np
 
 from mtom.channel.awgn import add_noise
 from mtom.channel.drifting import Drift, DriftingChannel
-from mtom.design import SPREAD, Design
+from mtom.design import Design
+from mtom.design_sections import SPREAD
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.framing.synchroniser import Found, input_words
 from mtom.modem.build import build_modem

@@ -17,6 +17,8 @@ SHORT_RECEIVER = FIRST | {"code": "dvbs2-short-3/4", "bits": 6, "decoder": {"lan
 FRAMED = {"framing": {}}
 LINK = NARROW | FRAMED | {"outer_code": "bch"}
 OUTER = {"outer_code": "bch"}
+STANDARD = LINK | {"registers": {"modcods": True}}
+FILTERS = {roll_off: {"framing": {"samples_per_symbol": 2, "roll_off": roll_off}} for roll_off in (0.35, 0.1)}
 SEEDS = (1, 2, 3)
 OUTER_MHZ = 140  # as blocks, so that a top still reaches 125 MHz
 
@@ -72,6 +74,22 @@ CASES = {
         f"ecp5-link-{top}-{seed}": Case(top, "ecp5", LINK, at_least={"fmax_mhz": 125}, seed=seed)
         for top in ("tx", "rx")
         for seed in SEEDS
+    },
+    **{
+        f"{target}-{block}-{roll_off}": Case(
+            block, target, NARROW | keys, at_least={"fmax_mhz": 125} if target == "ecp5" else {}
+        )
+        for target in ("xcup", "ecp5")
+        for block in ("pulse_shaper", "front_end")
+        for roll_off, keys in FILTERS.items()
+    },
+    **{
+        f"standard-{block}": Case(block, "xcup", STANDARD)
+        for block in ("tx", "deinterleaver", "synchroniser")
+    },
+    **{
+        f"ecp5-standard-{block}": Case(block, "ecp5", STANDARD, at_least={"fmax_mhz": 125})
+        for block in ("tx", "deinterleaver", "synchroniser")
     },
     "ecp5-rx-table": Case("rx", "ecp5", TABLE_RECEIVER, at_least={"fmax_mhz": 100}),
     "ecp5-rx-max-star": Case("rx", "ecp5", SHORT_RECEIVER, at_least={"fmax_mhz": 100}),

@@ -1,6 +1,8 @@
 import gc
 import json
 import os
+import shutil
+import subprocess
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,6 +94,18 @@ def prover(yosys):
     if not find_abc():
         _missing("ABC was not found; to get it: apt install berkeley-abc")
     return _available("sby", require_tool)
+
+
+@pytest.fixture(scope="session")
+def gnu_radio():
+    """The Python that has it."""
+    python = "/usr/bin/python3"
+    if (
+        not shutil.which(python)
+        or subprocess.run([python, "-c", "import gnuradio.dtv"], check=False).returncode
+    ):
+        _missing("GNU Radio was not found; to get it: apt install gnuradio")
+    return python
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import pyslang
 import pytest
 
 from mtom.design import Design
-from mtom.fec.codes import CODE_NAMES, GROUP, Code, load_code
+from mtom.fec.codes import CODE_NAMES, DVBS2_CODES, GROUP, Code, load_code
 from mtom.modem.build import build_modem
 from mtom_rtl.export import export_library, export_verilog
 from mtom_rtl.modem.blocks import BLOCKS, block_latencies
@@ -55,6 +55,10 @@ NEWER_RULES = {
 def long(*values):
     """A case that only `make regress` runs."""
     return pytest.param(*values, marks=pytest.mark.regress)
+
+
+# Those of DVB-S2 and the one with the highest degrees are quick.
+EVERY_CODE = [each if each in (*DVBS2_CODES, "atsc3-short-8/15") else long(each) for each in CODE_NAMES]
 
 
 def modem_of(
@@ -141,6 +145,23 @@ def framed_modem(pilots=True, outer_code="none"):
         "outer_code": outer_code,
     }
     return modem_of(*profiles, code=TOY_CODE, iterations=12, **keys)
+
+
+@cache
+def oversampled_modem(roll_off=0.35):
+    framing = {"samples_per_symbol": 2, "roll_off": roll_off}
+    return modem_of(
+        {"constellation": "qam8", "dummy_bits": 0.7}, code=TOY_CODE, iterations=12, framing=framing
+    )
+
+
+@cache
+def modcod_modem(**framing):
+    """Pairs and columns, 5 and 18 layers, a profile of our own, and a spare slot."""
+    names = ("s2-short-8psk-3/5", "s2-short-qpsk-8/9", "s2-short-32apsk-8/9")
+    profiles = [{"modcod": each} for each in names] + [{"constellation": "qam32", "dummy_bits": 0.4}]
+    keys = {"format_version": 2, "registers": {"slots": 5}, "framing": framing}
+    return modem_of(*profiles, code="dvbs2-short-8/9", iterations=6, **keys)
 
 
 @cache

@@ -22,6 +22,9 @@ def retune(
         list[str] | None, typer.Option(help="A name or a file, twice for time sharing; shaped if left out.")
     ] = None,
     labels: Labels = None,
+    modcod: Annotated[
+        str | None, typer.Option(help="One of DVB-S2 or S2X, such as s2-short-8psk-3/4.")
+    ] = None,
     time_sharing: Annotated[bool, typer.Option("--time-sharing", help="Alternate two tables.")] = False,
     one_table: Annotated[
         bool, typer.Option("--one-table", help="Do not, even where the core's design would.")
@@ -42,6 +45,7 @@ def retune(
         raise InputError("give --time-sharing or --one-table, not both")
     keys = {"net_rate": net_rate, "dummy_bits": dummy_bits, "code": code, "constellation": constellation}
     keys |= {
+        "modcod": modcod,
         "labels": str(labels) if labels else None,
         "entropy": entropy,
         "snr_db": snr_db,

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 AnyFile = Annotated[Path, typer.Argument(metavar="IN", help="Any file.")]
 Engine = Annotated[str, typer.Option(help="model or rtl.")]
+Transport = Annotated[
+    bool,
+    typer.Option("--transport-stream", help="The file holds MPEG packets, and the frames baseband headers."),
+]
 
 
 def modulate(
@@ -25,6 +29,7 @@ def modulate(
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Samples: .cf32, .sigmf-meta or .sigmf.")],
     profile: Annotated[str, typer.Option(metavar="P[,Q...]", help="The frames take these in turn.")] = "0",
     dummy_frames: Annotated[int, typer.Option(metavar="N", help="Send these first, for a lock.")] = 0,
+    transport_stream: Transport = False,
     engine: Engine = "model",
     simulator: Simulator = "verilator",
     as_json: Json = False,
@@ -42,6 +47,7 @@ def modulate(
         target,
         profiles=profiles,
         dummy_frames=dummy_frames,
+        transport_stream=transport_stream,
         engine=engine,
         simulator=simulator,
         progress=progress,
@@ -52,8 +58,11 @@ def modulate(
 
 def demodulate(
     folder: Folder,
-    source: Annotated[Path, typer.Argument(metavar="IN", help="A capture, with one sample a symbol.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="IN", help="A capture, with the core's samples a symbol.")
+    ],
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Where the good frames' payloads go.")],
+    transport_stream: Transport = False,
     engine: Engine = "model",
     clocks_per_symbol: Annotated[
         float | None, typer.Option(metavar="X", help="By default, enough for the decoder to keep up.")
@@ -74,6 +83,7 @@ def demodulate(
         folder,
         source,
         target,
+        transport_stream=transport_stream,
         engine=engine,
         clocks_per_symbol=clocks_per_symbol,
         raw_format=raw_format,
@@ -98,8 +108,10 @@ def demodulate(
     lines = [*table(header, rows)] if rows else []
     if result.level is not None:
         lines.append(f"Level {result.level:.4g}, carrier {result.carrier_offset:+.5f} cycles a symbol off")
+    if result.clock_offset_ppm is not None:
+        lines[-1] += f", clock {result.clock_offset_ppm:+.0f} ppm off"
     report(as_json, asdict(result), [*lines, line])
-    if not result.good:
+    if not result.byte_count:
         raise typer.Exit(1)
 
 

@@ -23,6 +23,8 @@ _VERSION_1 = {
     "decoder.give_up_rule": "never",
     "framing.pilots": True,
     "framing.gold_code": 0,
+    "framing.samples_per_symbol": 1,
+    "framing.roll_off": 0.35,
     "voronoi.scale": 8,
 }
 # A new key gets its old behaviour in version 1, and its better default here. None leaves it to the build.

@@ -10,7 +10,7 @@ TEMPLATE = f"""\
 # An mtom design. Only `code` and one [[profile]] are required.
 format_version = {NEWEST_VERSION}            # decides the defaults of all that is left out
 name = "modem"                # every Verilog module's name starts with this
-code = "dvbs2-normal-3/4"     # dvbs2-normal-1/4 to -9/10, or dvbs2-short-1/4 to -8/9
+code = "dvbs2-normal-3/4"     # also dvbs2-short-..., dvbs2x-..., atsc3-..., or an address table's file
 # outer_code = "bch"          # the standard's: it corrects a few bits, and tells good frames from bad
 bits = 8                      # label length m, from 2 to 12
 # scramble = true             # off only if the messages are already random
@@ -27,6 +27,7 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 # group_order = "spread"      # the interleaver; "designed" for this profile if left out
 # snr_db = 16.4               # sets the default noise scale; 1 dB above the threshold if left out
 # code = "dvbs2-short-5/6"    # a further code in the same core
+# modcod = "s2-normal-8psk-2/3"  # one of DVB-S2 or S2X, in place of all the keys above
 
 # What software can change at run time.
 [registers]
@@ -48,6 +49,8 @@ iterations = 25
 # [framing]
 # pilots = true               # the standard's 36 after every 1,440; false; or 32 for one in 32
 # gold_code = 0
+# samples_per_symbol = 1      # 2 adds the pulse shaper, the matched filter and timing recovery
+# roll_off = 0.35
 
 # To cut RAMs into tiles for an ASIC:
 # [memories]

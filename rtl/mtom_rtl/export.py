@@ -7,7 +7,15 @@ from mtom.design import Design
 from mtom.errors import InputError, require_choice
 from mtom.fec.bch import BCH
 from mtom.modem.modem import Modem
-from mtom_rtl.modem.blocks import ALL_BLOCKS, BLOCKS, BUILDERS, FRAMING_BLOCKS, OUTER_BLOCKS, blocks_of
+from mtom_rtl.modem.blocks import (
+    ALL_BLOCKS,
+    BLOCKS,
+    BUILDERS,
+    FILTER_BLOCKS,
+    FRAMING_BLOCKS,
+    OUTER_BLOCKS,
+    blocks_of,
+)
 from mtom_rtl.modem.receiver import Receiver
 from mtom_rtl.modem.transmitter import Transmitter
 from mtom_rtl.verilog.described import Part
@@ -16,6 +24,7 @@ from mtom_rtl.verilog.memory_modules import Macro
 
 TOPS = {"tx": Transmitter, "rx": Receiver}
 _NEEDS = dict.fromkeys(OUTER_BLOCKS, f'outer_code = "{BCH}"') | dict.fromkeys(FRAMING_BLOCKS, "[framing]")
+_NEEDS |= dict.fromkeys(FILTER_BLOCKS, "samples_per_symbol = 2 under [framing]")
 
 
 def check_blocks(blocks: Iterable[str], design: Design | None = None) -> None:

@@ -1,7 +1,7 @@
 """A capture to the payloads in it, with a core that has framing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +14,16 @@ from mtom.files.sigmf_file import is_sigmf
 from mtom.files.source import Source
 from mtom.files.writing import check_writable, replacing
 from mtom.framing.synchroniser import Found
+from mtom.framing.transport import StreamReader
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Complexes, Integers
 from mtom.progress import Notebook, Progress, about, note, silent
 from mtom_sim.benches.captures import fates_at, received
 from mtom_sim.folders.core import check_not_own
 from mtom_sim.traffic import capture_notes
-from mtom_sim.traffic.capture_notes import at_samples
+from mtom_sim.traffic.conversion import converted
 from mtom_sim.traffic.engines import check_length, open_framed
-from mtom_sim.traffic.listening import Hearing, capture_levels, capture_words, header_levels
+from mtom_sim.traffic.listening import Hearing, header_levels
 from mtom_sim.traffic.reports import Delivery, FrameReport, deliveries, delivery
 from mtom_sim.traffic.tops import Tops
 
@@ -44,6 +45,7 @@ class Demodulated:
     level: float | None  # of the headers, in the capture's own units
     carrier_offset: float | None  # in cycles a symbol
     remarks: list[str]
+    clock_offset_ppm: float | None = None  # by which the sender is fast, if the core has a front end
 
 
 def demodulate_file(
@@ -51,6 +53,7 @@ def demodulate_file(
     source: Path,
     target: Path,
     *,
+    transport_stream: bool = False,
     engine: str = "model",
     clocks_per_symbol: float | None = None,
     raw_format: str | None = None,
@@ -58,9 +61,10 @@ def demodulate_file(
     simulator: str = "verilator",
     progress: Progress = silent,
 ) -> Demodulated:
-    """Write the payloads of the good frames in `source`, a capture with one sample a symbol.
+    """Write the payloads of the good frames in `source`, a capture with the core's samples a symbol.
 
-    The decoder gets all the time that it needs, unless `clocks_per_symbol` is given.
+    The decoder gets all the time that it needs, unless `clocks_per_symbol` is given. For a
+    `transport_stream`, the packets in those payloads are written.
     """
     if clocks_per_symbol is not None:
         require_range("the clocks a symbol", clocks_per_symbol, 1, _SLOWEST_PACE)
@@ -70,47 +74,49 @@ def demodulate_file(
     modem, noting = core.modem, about(source, notebook)
     samples = _samples_of(source, raw_format, channel, notebook)
     check_length(source, len(samples), engine)
-    hearing = Hearing(modem.synchroniser, _words_of(modem, samples, noting))
+    capture = converted(modem, samples, noting)
+    hearing = Hearing(modem.synchroniser, capture.symbols, capture.tail)
     doubts = [*clipping(samples[None]), *capture_notes.constant_offset(hearing.words)]
 
     starts: list[int] = []
     frames = _noting_starts(hearing.frames(), starts)
     if engine == "rtl":
         tops = Tops(core, "demodulate", simulator, 0, progress)
-        delivered = _by_rtl(tops, hearing.words, list(frames), clocks_per_symbol)
+        delivered = _by_rtl(tops, capture.words, list(frames), clocks_per_symbol)
     elif clocks_per_symbol is None:
         delivered = (delivery(modem, each, received(modem, each).packet(modem)) for each in frames)
     else:
         delivered = _by_estimate(modem, frames, clocks_per_symbol, notebook)
-    reports, byte_count = [], 0
+    reports, reader = list[FrameReport](), StreamReader() if transport_stream else None
     with replacing(target) as file:
-        for report, data in delivered:
-            reports.append(report)
-            if report.good and data is not None:
-                byte_count += file.write(np.packbits(data).tobytes())
+        byte_count = sum(map(file.write, _contents(delivered, reports, reader)))
 
     dropped = sorted(set(starts) - {each.start for each in reports})
     remarks = [
-        *capture_notes.losses(hearing, reports, dropped),
+        *capture_notes.losses(hearing, reports, dropped, capture.sample_of),
         *capture_notes.causes(modem, hearing, reports),
+        *(f"{count} {fault}" for fault, count in (reader.faults if reader else {}).items() if count),
     ]
     if not reports and not dropped:
-        remarks.append(capture_notes.why_none(hearing))
+        remarks.append(capture_notes.why_none(modem, hearing))
     # A transmitter's own samples lie on its outermost levels too, so doubts count only if a frame is bad.
     for remark in remarks + doubts * any(not each.good for each in reports):
         note(noting, remark)
     return Demodulated(
-        frames=reports,
+        frames=[replace(each, start=capture.sample_of(each.start)) for each in reports],
         good=sum(each.good for each in reports),
         byte_count=byte_count,
-        samples=len(hearing.words),
+        samples=len(samples),
         dummy_frames=len(hearing.dummies),
         unknown_frames=len(hearing.unknown),
         lock_losses=hearing.lock_losses,
         overruns=len(dropped),
-        level=float(np.median(levels)) if (levels := header_levels(hearing.headers, samples)) else None,
+        level=float(np.median(levels))
+        if (levels := header_levels(hearing.headers, capture.scaled))
+        else None,
         carrier_offset=capture_notes.carrier_offset(hearing),
         remarks=notebook.remarks,
+        clock_offset_ppm=capture.clock_offset_ppm if hearing.headers else None,
     )
 
 
@@ -133,11 +139,18 @@ def _samples_of(source: Path, raw_format: str | None, channel: int | None, progr
     return samples
 
 
-def _words_of(modem: Modem, samples: Complexes, progress: Progress) -> Integers:
-    levels = capture_levels(modem.synchroniser, samples)
-    if steps := list(levels)[1:]:
-        note(progress, f"its frames differ too much in level for one gain, so it changes {at_samples(steps)}")
-    return capture_words(samples, levels)
+def _contents(
+    delivered: Iterator[Delivery], reports: list[FrameReport], reader: StreamReader | None
+) -> Iterator[bytes]:
+    """What is to be written. Each frame's report is added to `reports`."""
+    for report, data in delivered:
+        reports.append(report)
+        if report.good and data is not None:
+            payload = np.packbits(data).tobytes()
+            yield reader.push(payload) if reader else payload
+        elif reader:
+            yield reader.end()
+    yield reader.end() if reader else b""
 
 
 def _noting_starts(frames: Iterator[Found], starts: list[int]) -> Iterator[Found]:

@@ -11,9 +11,12 @@ from matplotlib.figure import Figure
 from pydantic import ConfigDict, TypeAdapter
 
 from mtom.channel.drifting import Drift
+from mtom.constellation.modcods import modcods
 from mtom.design import Design
 from mtom.errors import InputError, require_range, require_seed
+from mtom.fec.bch import Bch
 from mtom.files.reading import read_text
+from mtom.mapping.frame import Frame
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
@@ -109,6 +112,15 @@ def estimated_ladder(modem: Modem) -> list[Rung]:
     return [Rung(slot, each.net_rate, each.snr_db) for slot, each in enumerate(modem.profiles)]
 
 
+def standard_ladder() -> list[Rung]:
+    """The normal MODCODs at the standard's ideal SNRs, by their headers."""
+    frames = {each: Frame.for_modcod(each, each.bits) for each in modcods().values() if "normal" in each.name}
+    return [
+        Rung(each.header, Bch.of(frame.code).payload_bits / frame.symbols, each.ideal_snr_db)
+        for each, frame in frames.items()
+    ]
+
+
 def read_ladder(folder: Path, modem: Modem) -> list[Rung]:
     """What `measure_ladder` wrote for this modem."""
     if not (path := folder / FIGURES).is_file():
@@ -172,6 +184,11 @@ def _figure(rungs: Sequence[Rung], fer: float, synchronisation: str | None) -> F
         stairs = np.array([(each.snr_db, each.net_rate) for each in useful_rungs(rungs)])
         axes.step(
             *np.vstack([stairs, [snrs_db[-1], stairs[-1, 1]]]).T, where="post", label="the best profile"
+        )
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        stairs = np.array([(each.snr_db, each.net_rate) for each in useful_rungs(standard_ladder())])
+        axes.step(
+            *stairs.T, where="post", color="tab:orange", linewidth=1, label="DVB-S2 and S2X, as specified"
         )
         axes.legend(frameon=False)
     for snr_db, net_rate, profile in placed:

@@ -1,5 +1,6 @@
 """A file through the TX Verilog, a channel and the RX Verilog, with every beat checked against the model."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from mtom.channel.fibre import Fibre
 from mtom.errors import InputError, require_range, require_seed
 from mtom.files.writing import check_writable, replacing
+from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.synchroniser import drift_remarks
 from mtom.modem.kernel_receiver import on_kernels
 from mtom.modem.modem import Modem, Profile
@@ -169,7 +171,15 @@ def _with_framing(
     words = tops.transmit(course.messages, DUMMY_FRAMES)
     given = tops.hear_in_peace(course.arrived, [received(modem, each) for each in course.found])
     reports = (each.report for each in deliveries(modem, course.found, given))
-    came = {(each.start, each.profile): (each, beats) for each, beats in zip(reports, given, strict=True)}
+
+    def sent_at(start: int) -> int:
+        """The filters delay a frame, by less than a header."""
+        edge = edges[bisect_right(edges, start) - 1]
+        return edge if modem.is_oversampled and 0 <= start - edge < HEADER_SYMBOLS else start
+
+    came = {
+        (sent_at(each.start), each.profile): (each, beats) for each, beats in zip(reports, given, strict=True)
+    }
     frames, packets = [], []
     for (slot, _), start, stop in zip(course.messages, edges, edges[1:], strict=False):
         report, beats = came.pop((start, slot), (None, None))
@@ -198,7 +208,7 @@ def _tally(modem: Modem, sent: Bits, passage: _Passage) -> tuple[Bits, Loopback]
         ),
         byte_count=len(sent) // 8,
         bit_errors=int(np.count_nonzero(arrived != sent)),
-        tx_beats=sum(map(len, passage.words)),
+        tx_beats=sum(map(len, passage.words)) // modem.design.samples_per_symbol,
         rx_beats=sum(len(each.tdata) for each in given),
         converged=sum(status_of(each)[1] for each in given),
         iterations=[status_of(each)[0] for each in given],

@@ -9,7 +9,8 @@ from mtom.channel.aligned_frames import aligned_frames, channel_remarks
 from mtom.channel.alignment import Alignment
 from mtom.channel.capture_checks import remarks_on
 from mtom.channel.capture_gain import scaled_to
-from mtom.design import DESIGNED, Design
+from mtom.design import Design
+from mtom.design_sections import DESIGNED
 from mtom.errors import InputError, naming, require_choice, require_range, require_seed
 from mtom.fec.codes import load_code
 from mtom.fec.schedule import plan_schedule

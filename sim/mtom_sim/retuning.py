@@ -21,6 +21,7 @@ from mtom_rtl.modem.pooling import backlog_remarks
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.captures import lone_reception
 from mtom_sim.benches.common import act
+from mtom_sim.benches.pulse_shaper import shaped
 from mtom_sim.benches.rewriting import no_traffic
 from mtom_sim.folders.core import Core, check_not_own
 from mtom_sim.folders.output import DESIGN
@@ -65,8 +66,10 @@ def retune(
         require_simulator(simulator)
     check_not_own(folder, output)
     section = load_design(folder / DESIGN).new_profile(keys)
-    if section.net_rate is None and section.dummy_bits is None and section.entropy is None:
-        raise InputError("give the new profile's net rate or its dummy bits, or else its entropy")
+    if all(each is None for each in (section.net_rate, section.dummy_bits, section.entropy, section.modcod)):
+        raise InputError(
+            "give the new profile's net rate or its dummy bits, or else its entropy or its MODCOD"
+        )
     if link is not None and section.spans is None:
         raise InputError("a link needs its number of spans")
     fibre = Fibre(load_link(link), section.spans) if section.spans else None
@@ -89,7 +92,8 @@ def retune(
             lone_reception(modem, slot, rng)[0] if finds_frames else bench.random_frame(modem, slot, rng)
         )
         loading = no_traffic(traffic, [Access(True, *write) for write in writes], reset=True)
-        scenario = Scenario("retune", [loading, act([traffic], reset=False)], bench.patience(modem))
+        acts = [loading, act([traffic], reset=False)]
+        scenario = Scenario("retune", shaped(modem, acts) if top == "tx" else acts, bench.patience(modem))
         beats += record(
             core.verilog, f"{modem.name}_{top}", top, scenario, simulator or "", seed, progress
         ).beats_checked

@@ -13,8 +13,10 @@ from support import (
     clean_third_modem,
     framed_modem,
     lean_modem,
+    modcod_modem,
     newer_rules_modem,
     outer_modem,
+    oversampled_modem,
     toy_modem,
     verilog_of,
 )
@@ -60,9 +62,23 @@ CASES = {
     "backlog": (framed_modem, "rx", "rx", "in_front|waiting|drops|hurry|overrun"),
     "silence": (framed_modem, "rx", "rx", "lead|is_zero|is_silent|findings|cuts"),
     "registers": (framed_modem, "rx", "rx", "pending_events|event_mask|irq|was_locked|slots_inside"),
+    "transposer out": (modcod_modem, "interleaver", "interleaver", "lane|layer|turn|beyond|third|waits"),
+    "transposer in": (modcod_modem, "deinterleaver", "deinterleaver", "lane|layer|turn|beyond|third|waits"),
+    "other senders": (
+        modcod_modem,
+        "synchroniser",
+        "synchroniser",
+        "decided|guide|loop|own_level|samples_left",
+    ),
+    "pulse shaper": (oversampled_modem, "pulse_shaper", "pulse_shaper", ""),
+    "front end": (oversampled_modem, "front_end", "front_end", ""),
+    "timing loop": (oversampled_modem, "front_end", "front_end", "gear|lean|stay|place|skips|repeats|onset"),
 }
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'b0": "<= 1'b1", "<= 1'b1": "<= 1'b0"}
+_IDLE_TLAST = re.compile(
+    r"\s*m_axis\w*_tlast <= 1'b0;"
+)  # in a reset, when tvalid is low and it means nothing
 
 
 def mutants(text):
@@ -75,7 +91,7 @@ def mutants(text):
         for site in re.finditer(re.escape(right), text):
             before = text[text.rfind("\n", 0, site.start()) + 1 : site.start()]
             after = text[site.end() : text.find("\n", site.end())]
-            if "//" not in before:
+            if "//" not in before and not _IDLE_TLAST.fullmatch(before + right + after):
                 found.setdefault((before + wrong + after).strip(), (site.span(), wrong))
     for line in sorted(found, key=lambda line: hashlib.sha256(line.encode()).digest()):
         (start, end), wrong = found[line]

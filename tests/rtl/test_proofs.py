@@ -12,7 +12,7 @@ from mtom.mapping.frame import Frame
 from mtom.numerics.fixed import Format
 from mtom_rtl.export import export_library
 from mtom_rtl.mapping.dummy_mux import DummyMux
-from mtom_rtl.modem.blocks import ALL_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, FILTER_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS
 from mtom_rtl.verilog.library import Library
 from proving import declarations, instance, prove
 from support import NEWER_RULES, TOY_CODE, modem_of
@@ -21,10 +21,15 @@ pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
 RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
 # By the name of a variant: its keys, and the blocks that it proves.
 VARIANTS = {
-    "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS + FRAMING_BLOCKS]),
+    "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS]),
     "newer": (NEWER_RULES, ["demapper", "decoder"]),
     "outer": ({"outer_code": "bch"}, [*OUTER_BLOCKS, "tx", "rx"]),
     "framed": ({"framing": {}}, [*FRAMING_BLOCKS, "tx", "rx"]),
+    "modcods": (
+        {"framing": {}, "registers": {"modcods": True}},
+        ["interleaver", "dummy_mux", "dummy_removal", "deinterleaver", *FRAMING_BLOCKS],
+    ),
+    "filters": ({"framing": {"samples_per_symbol": 2}}, [*FILTER_BLOCKS, "tx"]),
     "third": ({"outer_code": "bch", "decoder": {"stop_rule": "clean-third"}}, ["decoder"]),
 }
 CHANNELS = {

@@ -30,18 +30,22 @@ class Drift:
 class DriftingChannel:
     """Its phase starts at random unless one is given, and goes on from one call to the next."""
 
-    def __init__(self, drift: Drift, rng: np.random.Generator, phase: float | None = None) -> None:
-        self.drift, self._rng = drift, rng
+    def __init__(
+        self, drift: Drift, rng: np.random.Generator, phase: float | None = None, samples_per_symbol: int = 1
+    ) -> None:
+        self.drift, self._rng, self._share = drift, rng, 1 / samples_per_symbol
         self.phase = rng.uniform(0, math.tau) if phase is None else phase
 
     def gains(self, count: int) -> Complexes:
         """What the next symbols are multiplied by, once they have their noise."""
         drift = self.drift
-        steps = self._rng.normal(math.tau * drift.carrier_offset, math.sqrt(drift.phase_walk), count)
+        steps = self._rng.normal(
+            math.tau * drift.carrier_offset * self._share, math.sqrt(drift.phase_walk * self._share), count
+        )
         gains: Complexes = np.exp(1j * (self.phase + np.cumsum(steps))) * 10 ** (drift.level_db / 20)
         self.phase = (self.phase + steps.sum()) % math.tau
         return gains
 
     def carry(self, symbols: Complexes, snr_db: float, power: float = 1.0) -> Complexes:
         """`power` is the symbols' mean, to which the SNR refers."""
-        return self.gains(len(symbols)) * add_noise(symbols, snr_db, self._rng, power)
+        return self.gains(len(symbols)) * add_noise(symbols, snr_db, self._rng, power / self._share)

@@ -14,6 +14,22 @@ def root_raised_cosine(frequencies: Reals, roll_off: float) -> Reals:
     return response
 
 
+def pulse_at(times: Reals, roll_off: float) -> Reals:
+    """The pulse of unit energy, at times in symbols from its centre."""
+    quarter = np.pi / 4
+    edges = [
+        np.cos(np.pi * times + side * quarter) * np.sinc(roll_off * times + side / 4) for side in (1, -1)
+    ]
+    pulse: Reals = (1 - roll_off) * np.sinc((1 - roll_off) * times) + roll_off * np.sum(edges, axis=0)
+    return pulse
+
+
+def reach_of(roll_off: float, tail: float) -> int:
+    """The symbols to each side of its centre, beyond which the pulse has at most this share of its energy."""
+    energies = np.square(pulse_at(np.arange(1, 1000) / SAMPLES_PER_SYMBOL, roll_off))
+    return int(np.count_nonzero(np.cumsum(energies[::-1])[::SAMPLES_PER_SYMBOL] > tail))
+
+
 def frequencies_of(count: int) -> Reals:
     """Of the bins of `count` samples, in symbol rates."""
     return fft.fftfreq(count, 1 / SAMPLES_PER_SYMBOL)

@@ -1,7 +1,7 @@
 """The register map. The RTL, the SystemRDL, the C header and the tables in the docs all come from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,13 +12,14 @@ from mtom.errors import InputError, require_range
 from mtom.fec.codes import Code
 from mtom.fec.decoder import MOST_ITERATIONS
 from mtom.framing.header_reader import FREQUENCY
-from mtom.framing.levels import SNR
+from mtom.framing.levels import RADIUS, SNR
 from mtom.mapping.frame import MOST_PROFILES
 from mtom.mapping.mapper import PORT_BITS, Mapper
 from mtom.numerics.arrays import Integers
 from mtom.numerics.fixed import Format
 
 MAP_ID = 0x4D54_0001  # "MT", and the version of this map
+MOST_CODES = 32
 READ, WRITE, BOTH = "r", "w", "rw"
 
 
@@ -31,13 +32,16 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True)
 class Register:
-    """`count` words from `offset`, which is in bytes from the start of the map or of a profile's slot."""
+    """`count` words from `offset`, which is in bytes from the start of the map or of a profile's slot.
+
+    It is the same register in a core that gives it more fields.
+    """
 
     name: str
     offset: int
     access: str
     meaning: str
-    fields: tuple[Field, ...]
+    fields: tuple[Field, ...] = field(compare=False)
     count: int = 1
     rx_only: bool = False
 
@@ -117,8 +121,21 @@ FRAME = Register(
     "the frame",
     (
         Field("symbols", 0, 16, "S, from n/m to n; 0 closes the profile"),
-        Field("code", 16, 5, "the code's index among the core's"),
+        Field("code", 16, (MOST_CODES - 1).bit_length(), "the code's index among the core's"),
     ),
+)
+_LAYOUT = Field("layout", 21, 2, "0, or the standard's interleaver: 1, 2 for QPSK, or 3 for 128APSK")
+_HEADER = Field("header", 23, 7, "half the byte that names the slot in a header; 2 or more")
+TRACKING = Register(
+    "TRACKING",
+    0x10,
+    WRITE,
+    "what the synchroniser may assume of the data",
+    (
+        Field("radius", 0, RADIUS.bits, f"its mean, as {RADIUS}; with 0 it has the level of the header"),
+        Field("phase_bits", 16, 2, "2 for QPSK and 3 for 8PSK, which then need no pilots; or else 0"),
+    ),
+    rx_only=True,
 )
 DECODING = Register(
     "DECODING",
@@ -164,6 +181,7 @@ class RegisterMap:
     noise_bits: int = 0
     has_outer_code: bool = False
     is_framed: bool = False
+    modcods: bool = False
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -187,6 +205,16 @@ class RegisterMap:
         """Those that belong to no slot."""
         return ID, BUILD, *self.counters, *_LINK_REGISTERS * self.is_framed
 
+    @cached_property
+    def frame(self) -> Register:
+        """FRAME, with the fields that it has in this core."""
+        more = [_LAYOUT, *[_HEADER] * self.is_framed] if self.modcods else []
+        return replace(FRAME, fields=(*FRAME.fields, *more))
+
+    @property
+    def tracking(self) -> tuple[Register, ...]:
+        return (TRACKING,) if self.modcods and self.is_framed else ()
+
     @property
     def tables(self) -> int:
         """In each slot. The second serves the symbols whose shared position is a dummy bit."""
@@ -207,9 +235,9 @@ class RegisterMap:
     @cached_property
     def places(self) -> Register:
         groups = max(code.groups for code in self.codes)
-        field = Field("place", 0, (_MOST_GROUPS - 1).bit_length(), "below the code's number of groups")
+        place = Field("place", 0, (_MOST_GROUPS - 1).bit_length(), "below the code's number of groups")
         meaning = "by group of the codeword: its place in the interleaved order"
-        return Register("PLACES", _MOST_GROUPS * WORD_BYTES, WRITE, meaning, (field,), groups)
+        return Register("PLACES", _MOST_GROUPS * WORD_BYTES, WRITE, meaning, (place,), groups)
 
     @cached_property
     def points(self) -> Register:
@@ -224,8 +252,8 @@ class RegisterMap:
     def table_settings(self) -> tuple[Register, ...]:
         """What a demapper that interpolates knows of its tables, or else nothing."""
         meaning = f"2^{self.noise_bits - 1} over the word of the noise scale that the LLRs are for; not 0"
-        field = Field("noise", 0, self.noise_bits, meaning)
-        noise = Register("TABLE_NOISE", 0x0C, WRITE, "the noise in the LLR tables", (field,), rx_only=True)
+        word = Field("noise", 0, self.noise_bits, meaning)
+        noise = Register("TABLE_NOISE", 0x0C, WRITE, "the noise in the LLR tables", (word,), rx_only=True)
         return (noise,) if self.noise_bits else ()
 
     @property
@@ -260,13 +288,14 @@ class RegisterMap:
         """The words of each array, for tables of shape (cells, positions)."""
         columns = iter(np.concatenate(list(tables)).T & (1 << self._entry_width) - 1)
         return {
-            register: np.sum([next(columns) << field.low for field in register.fields], axis=0).tolist()
+            register: np.sum([next(columns) << each.low for each in register.fields], axis=0).tolist()
             for register in self.llr_tables
         }
 
     @property
     def slot_registers(self) -> tuple[Register, ...]:
-        return FRAME, DECODING, STATUS, *self.table_settings, self.places, self.points, *self.llr_tables
+        settings = self.frame, DECODING, STATUS, *self.table_settings, *self.tracking
+        return *settings, self.places, self.points, *self.llr_tables
 
     @property
     def slot_bytes(self) -> int:

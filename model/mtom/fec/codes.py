@@ -1,30 +1,44 @@
-"""The 21 LDPC codes of DVB-S2 (ETSI EN 302 307-1, Annexes B and C) in quasi-cyclic form."""
+"""LDPC codes in quasi-cyclic form: those of DVB-S2, DVB-S2X and ATSC 3.0's type B, and a user's own."""
 
 import re
+import zlib
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import cache, cached_property
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mtom.errors import InputError, suggest
+from mtom.errors import InputError, naming, suggest
+from mtom.fec.address_table import GROUP as GROUP
+from mtom.fec.address_table import Rows, parse_table, table_text
+from mtom.files.reading import first_bytes, read_text
 from mtom.numerics.arrays import Bits, Integers
 
-GROUP = 360
 SLICE = 45
 SLICES = GROUP // SLICE
 # Bit-reversed, so that neighbouring slices make up one decoder word at 45, 90, 180 and 360 lanes alike.
 SLICE_ORDER = (0, 4, 2, 6, 1, 5, 3, 7)
 SLICED_BITS = tuple(SLICES * lane + offset for offset in SLICE_ORDER for lane in range(SLICE))
 
-_RATES = ("1/4", "1/3", "2/5", "1/2", "3/5", "2/3", "3/4", "4/5", "5/6", "8/9")
-CODE_NAMES = (
-    *(f"dvbs2-normal-{rate}" for rate in (*_RATES, "9/10")),
-    *(f"dvbs2-short-{rate}" for rate in _RATES),
+_RATES = {
+    "dvbs2-normal": "1/4 1/3 2/5 1/2 3/5 2/3 3/4 4/5 5/6 8/9 9/10",
+    "dvbs2-short": "1/4 1/3 2/5 1/2 3/5 2/3 3/4 4/5 5/6 8/9",
+    "dvbs2x-normal": "13/45 9/20 90/180 96/180 11/20 100/180 104/180 26/45 18/30 28/45 23/36 116/180 20/30 "
+    "124/180 25/36 128/180 13/18 132/180 22/30 135/180 140/180 7/9 154/180",
+    "dvbs2x-short": "11/45 4/15 14/45 7/15 8/15 26/45 32/45",
+    "atsc3-normal": "6/15 8/15 9/15 10/15 11/15 12/15 13/15",
+    "atsc3-short": "6/15 7/15 8/15 9/15 10/15 11/15 12/15 13/15",
+}
+CODE_NAMES = tuple(f"{kind}-{rate}" for kind, rates in _RATES.items() for rate in rates.split())
+_TYPE_A = (
+    "atsc3-normal-7/15",
+    *(f"atsc3-{size}-{k}/15" for size in ("normal", "short") for k in range(2, 6)),
 )
+DVBS2_CODES = tuple(name for name in CODE_NAMES if name.startswith("dvbs2-"))
 _FEWER_BCH_ERRORS = {
     "dvbs2-normal-2/3": 10,
     "dvbs2-normal-5/6": 10,
@@ -55,7 +69,7 @@ class Code:
 
     name: str
     n: int
-    addresses: tuple[tuple[int, ...], ...]
+    addresses: Rows
 
     @property
     def k(self) -> int:
@@ -124,31 +138,54 @@ class Code:
         return True
 
 
-@cache
 def load_code(name: str) -> Code:
-    """Look up a code such as `dvbs2-normal-3/4`, by the standard's nominal rate or by its true one."""
-    if name not in CODE_NAMES:
-        return _code_meant(name)
-    _, size, rate = name.split("-")
-    table = resources.files("mtom.fec") / "dvbs2" / f"{size}_{rate.replace('/', '_')}.txt"
-    header, *rows = table.read_text().splitlines()
-    n = int(header.split()[1].removeprefix("n="))
-    return Code(name, n, tuple(tuple(map(int, row.split())) for row in rows))
+    """A built-in code such as `dvbs2-normal-3/4`, or the address table in the file of this name."""
+    if not is_table_file(name):
+        return _built_in(name) if name in CODE_NAMES else _code_meant(name)
+    text = read_text(Path(name))
+    with naming(name):
+        return _own_code(*parse_table(text))
+
+
+def is_table_file(name: str) -> bool:
+    """A rate in a name, as in 3/4 or 0.75, is no folder and no suffix."""
+    if name.lower() in CODE_NAMES:
+        return False
+    return bool(re.search(r"\.[a-z]\w*$", name, re.IGNORECASE) or first_bytes(Path(name), 1))
+
+
+@cache
+def _built_in(name: str) -> Code:
+    family, size, rate = name.split("-")
+    table = resources.files("mtom.fec") / family / f"{size}_{rate.replace('/', '_')}.txt"
+    return Code(name, *parse_table(table.read_text()))
+
+
+@cache
+def _own_code(n: int, rows: Rows) -> Code:
+    """It is named by its contents, so that a copy of the file is the same code, and an edit is another."""
+    digest = zlib.crc32(table_text(n, rows).encode())
+    return Code(f"table-{n}-{GROUP * len(rows)}-{digest:08x}", n, rows)
 
 
 def _code_meant(name: str) -> Code:
     """A name holds a rate, so the nearest code is the nearest by that number, and not by its spelling."""
     if (text := name.lower()) in CODE_NAMES:
-        return load_code(text)
+        return _built_in(text)
     if not (found := re.search(r"(\d{1,5})[/_](0*[1-9]\d{0,4})(?!\d|[/_]\d)|0?\.\d{1,9}", text)):
         raise InputError(f"unknown code {name!r}; {suggest(name, CODE_NAMES)}")
     rate = Fraction(found[0].replace("_", "/"))
     is_short = "16200" in text or bool(get_close_matches("short", re.findall("[a-z]+", text)))
-    codes = [load_code(each) for each in CODE_NAMES if ("short" in each) == is_short]
+    family = "atsc3" if "atsc" in text else "dvbs2x" if "s2x" in text else "dvbs2"
+    prefix = f"{family}-{'short' if is_short else 'normal'}-"
+    codes = [_built_in(each) for each in CODE_NAMES if each.startswith(prefix)]
     nominal = [code for code in codes if Fraction(code.name.split("-")[-1]) == rate]
     code = min(nominal or codes, key=lambda each: abs(each.rate - rate))
-    if text == f"{code.name.rsplit('-', 1)[0]}-{Fraction(code.k, code.n)}":
+    # DVB-S2X has different codes of one rate, such as 7/9 and 140/180, so its names are never reduced.
+    if family == "dvbs2" and text == f"{prefix}{Fraction(code.k, code.n)}":
         return code
+    if text in _TYPE_A:
+        raise InputError(f"{name} is of ATSC 3.0's type A, and mtom takes type B, such as '{code.name}'")
     raise InputError(
         f"unknown code {name!r}; did you mean '{code.name}', of rate {Fraction(code.k, code.n)}?"
     )

@@ -47,7 +47,7 @@ class Section(BaseModel):
                     known = " and ".join(map(str, versions))
                     raise InputError(f"has format_version {version!r}, and this mtom reads {known}")
             try:
-                return cls.model_validate(table)
+                return cls.model_validate(table, context=path)
             except ValidationError as error:
                 raise InputError("; ".join(map(_explain, error.errors()[:3]))) from error
 

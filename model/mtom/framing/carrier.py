@@ -6,7 +6,7 @@ nearly the best smoothing of a phase walk. As that angle moves, it steers the os
 
 Pilots cannot tell frequencies apart that differ by one turn from each to the next. So when the oscillator
 is half as far as that from the headers' mean frequency, it is set to that mean. So it is for every frame
-without pilots.
+that has neither pilots nor a loop on its decisions.
 """
 
 import math
@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mtom.framing.decisions import QPSK, DecisionLoop
 from mtom.framing.frames import Pilots
 from mtom.framing.header import HEADER_SYMBOLS, has_pilots
 from mtom.framing.header_reader import FINE, FREQUENCY
@@ -42,6 +43,7 @@ class Window:
 
     pilots: Pilots
     smoothing: int
+    takes_decisions: bool = False  # one in each tick of a frame without pilots
 
     @property
     def ticks(self) -> int:
@@ -57,7 +59,7 @@ class Window:
         """In `smoothing` samples."""
         frames = (self.smoothing + HEADER_SYMBOLS) // READING_SAMPLES + 1
         pilots = (self.smoothing // sum(self.pilots) + 1) * self.pilots.length
-        return frames * -(-HEADER_SYMBOLS // self.header_stride) + pilots
+        return frames * -(-HEADER_SYMBOLS // self.header_stride) + pilots + self.ticks * self.takes_decisions
 
     @property
     def dropped_bits(self) -> int:
@@ -80,7 +82,7 @@ class Carrier:
     def __init__(self, window: Window) -> None:
         self._window = window
         self._headers: deque[Header] = deque()
-        self._phases, self._counts = np.zeros(0, np.int64), np.zeros(0, bool)
+        self._pending, self._loop = np.zeros((3, 0), np.int64), DecisionLoop()
         self._sample = self._oscillator = self._angle = 0
         self._waiting = np.zeros(0, np.int64)  # for their angles
         self._sums = np.zeros((2 * window.ticks - 2, 2), np.int64)
@@ -89,23 +91,28 @@ class Carrier:
         self._early_ticks = window.ticks - 1  # whose windows lie around samples before the first
         self.frequency = 0
 
-    def push(self, phases: Integers, counts: Flags, headers: Iterable[Header]) -> Integers:
-        """`phases` have lost the turns of their frame's pattern. Those that `counts` marks should be 0."""
+    def push(self, phases: Integers, counts: Flags, kinds: Integers, headers: Iterable[Header]) -> Integers:
+        """`phases` have lost the turns of their frame's pattern. Those that `counts` marks should be 0.
+
+        `kinds` are those of `mtom.framing.decisions`.
+        """
         self._headers += headers
-        self._phases = np.concatenate([self._phases, phases])
-        self._counts = np.concatenate([self._counts, counts])
+        self._pending = np.hstack([self._pending, [phases, counts, kinds]])
         done = [np.zeros(0, np.int64)]
-        while len(self._phases) >= STEERING_SAMPLES:
-            phases, self._phases = np.split(self._phases, [STEERING_SAMPLES])
-            counts, self._counts = np.split(self._counts, [STEERING_SAMPLES])
-            steadied = phases - self._oscillate() & (1 << PHASE_BITS) - 1
-            angles = self._angles(steadied, counts)[self._early_ticks :]
+        while self._pending.shape[1] >= STEERING_SAMPLES:
+            (phases, counts, kinds), self._pending = np.hsplit(self._pending, [STEERING_SAMPLES])
+            guides = steadied = phases - self._oscillate(kinds) & (1 << PHASE_BITS) - 1
+            if self._window.takes_decisions:
+                is_decided = (kinds >= QPSK) & (np.arange(STEERING_SAMPLES) % TICK == TICK // 2)
+                guides = np.where(is_decided, self._loop.follow(steadied, kinds), steadied)
+                counts = counts | is_decided
+            angles = self._angles(guides, counts)[self._early_ticks :]
             self._early_ticks = max(0, self._early_ticks - STEERING_SAMPLES // TICK)
             ready, self._waiting = np.split(np.concatenate([self._waiting, steadied]), [TICK * len(angles)])
             done.append(ready - np.repeat(angles, TICK) & (1 << PHASE_BITS) - 1)
         return np.concatenate(done)
 
-    def _oscillate(self) -> Integers:
+    def _oscillate(self, kinds: Integers) -> Integers:
         """The oscillator's phases, from one change to the next."""
         before, steering = self.frequency, sum(self._moves[:-STEERING_LAG])
         self.frequency = wrapped(before + steering, FREQUENCY.bits)
@@ -115,7 +122,7 @@ class Carrier:
             header, widest = self._headers.popleft(), self._window.widest_offset
             seen = before if place < COMPARISON_LAG else self.frequency
             is_near = -widest <= wrapped(header.frequency - seen, FREQUENCY.bits) < widest
-            if not (is_near and has_pilots(header.code)):
+            if not (is_near and (has_pilots(header.code) or kinds[place])):
                 frequencies[place:] = self.frequency = header.frequency
         phases = self._oscillator + np.cumsum(frequencies)
         self._oscillator = int(phases[-1]) % (1 << FREQUENCY.fraction)

@@ -14,6 +14,7 @@ from mtom.framing.header import (
     HAS_PILOTS,
     HEADER_SYMBOLS,
     SLOT_CODES,
+    START_SYMBOLS,
     has_pilots,
     header_turns,
 )
@@ -49,12 +50,16 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Framing:
-    """What both ends agree on. A header says if its frame has the pilots, so a receiver takes either kind."""
+    """What both ends agree on. A header says if its frame has the pilots, so a receiver takes either kind.
+
+    A core that can take MODCODs has `codes`, which name its profiles. In any other they go with the slots.
+    """
 
     point: Format
     pilots: Pilots = STANDARD_PILOTS
     sends_pilots: bool = True
     gold_code: int = 0
+    codes: tuple[int, ...] = ()
 
     @property
     def pilot_word(self) -> int:
@@ -63,7 +68,11 @@ class Framing:
 
     def code_of(self, slot: int) -> int:
         """The byte in the headers that the transmitter sends."""
-        return SLOT_CODES[slot] | HAS_PILOTS * self.sends_pilots
+        return (self.codes or SLOT_CODES)[slot] | HAS_PILOTS * self.sends_pilots
+
+    def slot_of(self, code: int) -> int | None:
+        """The one that a header's byte names."""
+        return {each: slot for slot, each in enumerate(self.codes or SLOT_CODES)}.get(code & ~HAS_PILOTS)
 
     def length(self, code: int, data_symbols: int) -> int:
         """Of a whole frame."""
@@ -88,6 +97,10 @@ class Framing:
         """What I and Q words stand for."""
         symbols: Complexes = words @ np.array([1, 1j]) * self.point.step
         return symbols
+
+    def start_word(self) -> Integers:
+        """Every frame opens with it."""
+        return self.dummy_frame()[:START_SYMBOLS]
 
     def dummy_frame(self) -> Integers:
         turns = self.pattern(DUMMY_CODES[0], HEADER_SYMBOLS + DUMMY_SYMBOLS).turns

@@ -4,10 +4,13 @@ The byte's lowest bit says that the frame has pilots, its highest that it is one
 seven together name the frame's kind.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
+from mtom.constellation.modcods import modcods
+from mtom.mapping.frame import Frame
 from mtom.numerics.arrays import Bits, Integers
 
 HEADER_SYMBOLS, START_SYMBOLS, CODED_SYMBOLS = 90, 26, 64
@@ -19,6 +22,22 @@ DUMMY_CODES, DUMMY_SYMBOLS = (0, 2), 3240
 _RESERVED = (*range(116, 128, 2), 46, 70, 94, 114, 176, 188, 192, 196, 250, 252, 254)
 # By slot. Those that no standard frame has come first, so that other equipment skips our frames.
 SLOT_CODES = (*_RESERVED, *(code for code in range(254, 2, -2) if code not in _RESERVED))
+
+
+def header_codes(standard: Sequence[int | None]) -> tuple[int, ...]:
+    """By slot, from the MODCODs' own. Another profile has its slot's, or else the first that is left over."""
+    own = [SLOT_CODES[slot] if code is None else code for slot, code in enumerate(standard)]
+    spare = (code for code in SLOT_CODES if code not in own)
+    return tuple(
+        next(spare) if given is None and code in standard else code
+        for code, given in zip(own, standard, strict=True)
+    )
+
+
+@cache
+def standard_symbols() -> dict[int, int]:
+    """The data symbols of every MODCOD, by its code."""
+    return {each.header: Frame.for_modcod(each, each.bits).symbols for each in modcods().values()}
 
 
 def has_pilots(code: int) -> bool:

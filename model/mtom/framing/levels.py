@@ -2,18 +2,26 @@
 
 Both are renewed after the header and after every 36 pilots. The gain comes from the present frame alone, so
 it follows a step at once. The noise needs more symbols, so it is averaged over frames until it jumps.
+
+Some transmitters give APSK another level than its header. Its gain therefore comes from the mean radius of
+the data, which the RTL's data meter finds. The known symbols then have any size, so only Q tells the noise.
 """
 
 import math
 
 import numpy as np
+from scipy.special import hyp1f1
 
+from mtom.constellation.points import Constellation
 from mtom.framing.header import HEADER_SYMBOLS
 from mtom.numerics.arrays import Flags, Integers
 from mtom.numerics.fixed import Format
+from mtom.numerics.noise import noise_power
 
 PILOTS_AN_UPDATE = 36
 GAIN, LEVELLED, ERROR = Format(17, 12, signed=False), Format(16, 12), Format(12, 9)
+RADIUS = Format(13, LEVELLED.fraction, signed=False)
+RENEWAL_SAMPLES = 64  # of a gain that comes from the data
 RATIO = Format(22, 8, signed=False)  # 1/N0
 SNR = Format(12, 4)  # in dB
 COUNT_BITS = 10  # when the noise has been summed over 2^10 symbols, the sum is halved
@@ -28,6 +36,24 @@ MANTISSAS_DB = tuple(
     round(10 * math.log10(1 + (each + 0.5) / (1 << MANTISSA_BITS)) * (1 << DB_FRACTION))
     for each in range(1 << MANTISSA_BITS)
 )
+
+
+def mean_radius(constellation: Constellation, snr_db: float) -> int:
+    """With the noise, as a word of RADIUS. It is the mean of a Rice distribution."""
+    noise = noise_power(snr_db)
+    radii = math.sqrt(math.pi * noise) / 2 * hyp1f1(-0.5, 1, -np.square(np.abs(constellation.points)) / noise)
+    return int(RADIUS.quantise(radii.mean()))
+
+
+def data_gains(radii: Integers, is_known: Flags, radius: int, lead: int) -> Integers:
+    """For each sample of a frame, from the radii of its data before the sample `lead` further on."""
+    ends = np.arange(lead, len(radii), RENEWAL_SAMPLES)
+    counts, totals = (np.cumsum(each * ~is_known)[ends - 1].tolist() for each in (1, radii))
+    gains = [
+        _quotient(count * radius << GAIN.fraction, total, GAIN)
+        for count, total in zip(counts, totals, strict=True)
+    ]
+    return _held(0, gains, ends - lead, len(radii))
 
 
 def snr_word(ratio: int) -> int:
@@ -55,8 +81,10 @@ class Levels:
         self._energy = self._count = self.ratio = 0
         self.compared = 0, 0  # the latest header's own ratio, and the average that it was set against
 
-    def level(self, samples: Integers, is_known: Flags) -> tuple[Integers, Integers, Integers]:
-        """For each sample: its I and Q in LEVELLED, and the words of RATIO and SNR."""
+    def level(
+        self, samples: Integers, is_known: Flags, given: Integers | None = None
+    ) -> tuple[Integers, Integers, Integers]:
+        """For each sample: its I and Q in LEVELLED, and the words of RATIO and SNR. Gains may be `given`."""
         known = np.flatnonzero(is_known)
         counts = np.arange(HEADER_SYMBOLS, len(known) + 1, PILOTS_AN_UPDATE)
         updates = known[counts - 1]
@@ -66,10 +94,11 @@ class Levels:
                 counts.tolist(), np.cumsum(samples[known, 0])[counts - 1].tolist(), strict=True
             )
         ]
-        gain = _held(0, gains, updates + GAIN_LAG, len(samples))
+        gain = _held(0, gains, updates + GAIN_LAG, len(samples)) if given is None else given
         levelled = LEVELLED.saturate(samples * gain[:, None] >> GAIN.fraction)
 
         offsets: Integers = levelled[known] - np.array([self._amplitude, 0], np.int64)
+        offsets = offsets if given is None else offsets[:, [1, 1]]
         errors = ERROR.saturate(offsets >> LEVELLED.fraction - ERROR.fraction)
         energies = np.diff(np.cumsum(np.square(errors).sum(axis=1))[counts - 1], prepend=0).tolist()
         before = self.ratio

@@ -14,9 +14,10 @@ import numpy as np
 from mtom.channel.drifting import Drift
 from mtom.errors import InputError
 from mtom.framing.carrier import STEERING_SAMPLES, Carrier, Window
+from mtom.framing.decisions import HEADER
 from mtom.framing.frames import Framing, Pattern
-from mtom.framing.header import HEADER_SYMBOLS
-from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels
+from mtom.framing.header import HEADER_SYMBOLS, has_pilots
+from mtom.framing.levels import LEVELLED, RATIO, SNR, Levels, data_gains
 from mtom.framing.tracker import READING_SAMPLES, Header, Tracker
 from mtom.numerics.arrays import Complexes, Flags, Integers
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS, phasors, polar
@@ -25,6 +26,7 @@ from mtom.numerics.fixed import Format
 INPUT = Format(INPUT_BITS, 11)  # a level of 1 is in the middle of the range
 TURNING = 11, 2047  # the index bits and the amplitude of the phasors that restore I and Q
 SEQUENCE_BITS = 16
+_FURTHER_LEAD = 96  # samples that the RTL's leveller waits too, less those that a division takes
 MOST_CARRIER_OFFSET, MOST_LEVEL_DB = 0.01, 12  # in cycles a symbol, and from a level of 1
 
 
@@ -33,11 +35,27 @@ def input_words(samples: Complexes) -> Integers:
     return INPUT.quantise(np.column_stack([samples.real, samples.imag]))
 
 
+def checked_samples(samples: Integers) -> Integers:
+    samples = np.asarray(samples)
+    if samples.ndim != 2 or samples.shape[1] != 2 or samples.dtype.kind != "i":
+        raise InputError(f"samples are integers of shape (count, 2), not {samples.dtype} {samples.shape}")
+    if samples.size and not -INPUT.largest - 1 <= samples.min() <= samples.max() <= INPUT.largest:
+        raise InputError(f"samples must fit {INPUT.bits} bits, and one is {np.abs(samples).max()} from 0")
+    return samples.astype(np.int64)
+
+
 def drift_remarks(drift: Drift) -> Iterator[str]:
     if abs(drift.carrier_offset) > MOST_CARRIER_OFFSET:
         yield f"a carrier offset of {drift.carrier_offset:g} is beyond the receiver's ±{MOST_CARRIER_OFFSET}"
     if abs(drift.level_db) > MOST_LEVEL_DB:
         yield f"a level of {drift.level_db:g} dB is beyond the receiver's ±{MOST_LEVEL_DB}"
+
+
+class Aids(NamedTuple):
+    """What the synchroniser may assume of a slot's data. These are the fields of the register TRACKING."""
+
+    radius: int = 0
+    phase_bits: int = 0
 
 
 class Found(NamedTuple):
@@ -70,10 +88,20 @@ class Synchroniser:
     symbols: tuple[int, ...]
     sample: Format
     scale: Format
+    aids: tuple[Aids, ...] = ()  # by slot, in a core that can take MODCODs
 
     @property
     def window(self) -> Window:
-        return Window(self.framing.pilots, self.smoothing)
+        return Window(self.framing.pilots, self.smoothing, bool(self.aids))
+
+    @property
+    def data_lead(self) -> int:
+        """A sample waits for the window, and so many behind it count for its gain."""
+        return self.smoothing + _FURTHER_LEAD
+
+    def aids_of(self, header: Header) -> Aids:
+        aids = self.aids[header.slot] if self.aids and header.slot is not None else Aids()
+        return aids._replace(phase_bits=0) if has_pilots(header.code) else aids
 
     @property
     def amplitude(self) -> int:
@@ -116,12 +144,7 @@ class Synchronising:
 
     def push(self, samples: Integers) -> list[Found]:
         """I and Q words of INPUT, of shape (samples, 2)."""
-        samples = np.asarray(samples)
-        if samples.ndim != 2 or samples.shape[1] != 2 or samples.dtype.kind != "i":
-            raise InputError(f"samples are integers of shape (count, 2), not {samples.dtype} {samples.shape}")
-        if samples.size and not -INPUT.largest - 1 <= samples.min() <= samples.max() <= INPUT.largest:
-            raise InputError(f"samples must fit {INPUT.bits} bits, and one is {np.abs(samples).max()} from 0")
-        radii, phases = polar(*samples.astype(np.int64).T)
+        radii, phases = polar(*checked_samples(samples).T)
         self._radii, self._phases = (
             np.concatenate([self._radii, radii]),
             np.concatenate([self._phases, phases]),
@@ -143,11 +166,12 @@ class Synchronising:
     def _pattern(self, header: Header) -> Pattern:
         return self._settings.framing.pattern(header.code, header.length)
 
-    def _without_patterns(self) -> tuple[Integers, Flags]:
-        """The phases that no later header can claim, and which of them count for the carrier."""
+    def _without_patterns(self) -> tuple[Integers, Flags, Integers]:
+        """The phases that no later header can claim, which of them count for the carrier, and their kinds."""
         first, end = self._patterned, max(self._patterned, self.tracker.decided)
         phases, self._phases = np.split(self._phases, [end - first])
         phases, counts, self._patterned = phases.copy(), np.zeros(len(phases), bool), end
+        kinds = np.zeros(len(phases), np.int64)
         for header in self._headers:
             low, high = max(first, header.start), min(end, header.start + header.length)
             if low < high:
@@ -158,7 +182,9 @@ class Synchronising:
                 is_left_out = (places < HEADER_SYMBOLS) & (places % self._settings.window.header_stride > 0)
                 phases[low - first : high - first] -= 2 * turns + is_known << PHASE_BITS - 3
                 counts[low - first : high - first] = is_known & ~is_left_out
-        return phases, counts
+                if bits := self._settings.aids_of(header).phase_bits:
+                    kinds[low - first : high - first] = np.where(is_known, HEADER, bits)
+        return phases, counts, kinds
 
     def _skip_to(self, sample: int) -> None:
         count = min(sample - self._levelled, len(self._corrected))
@@ -168,9 +194,11 @@ class Synchronising:
     def _level(self, header: Header) -> list[Found]:
         settings, is_known = self._settings, self._pattern(header).is_known
         directions = phasors(*TURNING)[self._corrected[: header.length] >> PHASE_BITS - TURNING[0]]
-        samples = self._radii[: header.length, None] * directions >> TURNING[1].bit_length()
+        radii, radius = self._radii[: header.length], settings.aids_of(header).radius
+        samples = radii[:, None] * directions >> TURNING[1].bit_length()
+        gains = data_gains(radii, is_known, radius, settings.data_lead) if radius else None
         self._skip_to(header.start + header.length)
-        levelled, ratios, snrs = (each[~is_known] for each in self.levels.level(samples, is_known))
+        levelled, ratios, snrs = (each[~is_known] for each in self.levels.level(samples, is_known, gains))
         if header.slot is None:
             return []
         sequence, self._sequence = self._sequence, (self._sequence + 1) % (1 << SEQUENCE_BITS)

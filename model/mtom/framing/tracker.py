@@ -8,7 +8,7 @@ import numpy as np
 from mtom.errors import InputError
 from mtom.framing.correlator import LEAST_MATCH, matches
 from mtom.framing.frames import Framing
-from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES
+from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HAS_PILOTS, HEADER_SYMBOLS, standard_symbols
 from mtom.framing.header_reader import FREQUENCY, Reading, energy_of, read_header
 from mtom.numerics.arrays import Integers
 from mtom.numerics.cordic import wrapped
@@ -123,11 +123,14 @@ class Tracker:
         self._average(reading.frequency, is_strong=is_strong, goes_on=self.is_locked or is_expected)
         self.is_locked |= is_expected or is_strong
         kind = reading.code & ~HAS_PILOTS
-        slot = SLOT_CODES.index(kind) if kind in SLOT_CODES[: len(self._symbols)] else None
+        slot = self._framing.slot_of(kind)
         if kind in DUMMY_CODES:
             length = HEADER_SYMBOLS + DUMMY_SYMBOLS
-        elif slot is not None and self._symbols[slot]:
+        elif slot is not None and slot < len(self._symbols) and self._symbols[slot]:
             length = self._framing.length(reading.code, self._symbols[slot])
+        elif self._framing.codes and kind in standard_symbols():
+            self.unknown_frames += self.is_locked
+            slot, length = None, self._framing.length(reading.code, standard_symbols()[kind])
         else:
             self.unknown_frames += self.is_locked
             self._gives_up_at = start + LONGEST_WAIT

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtom.constellation.points import labels_of
-from mtom.mapping.frame import Frame
+from mtom.mapping.frame import Frame, Layout
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.prbs import Prbs
 
@@ -24,5 +24,7 @@ class DummyMux:
         """One frame's labels, from the interleaver's runs."""
         frame = self.frames[profile]
         bits = DUMMY_PRBS.bits(frame.symbols * frame.bits).reshape(frame.symbols, frame.bits)
+        if frame.layout == Layout.PADDED:
+            bits[:] = np.arange(frame.symbols)[:, None] >= frame.run_length
         bits.T[frame.carries_data.T] = np.concatenate(runs)
         return labels_of(bits)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
@@ -9,14 +10,25 @@ from typing import Self
 
 import numpy as np
 
+from mtom.constellation.modcods import Modcod
 from mtom.constellation.rates import check_dummy_bits
 from mtom.errors import InputError, require_range
-from mtom.fec.codes import Code
+from mtom.fec.codes import Code, load_code
 from mtom.numerics.arrays import Flags
 
 MOST_PROFILES = 256
 MOST_BITS = 12
 MOST_AXES_BITS = 14  # with a table for each axis
+PADDED_RUN, PADDING = 9258, 12  # the symbols of 128APSK that carry data, and those that fill its last slot
+
+
+class Layout(IntEnum):
+    """How a codeword becomes runs. All but the first are DVB-S2's, and take it in standard order."""
+
+    LANES = 0
+    COLUMNS = 1
+    PAIRS = 2  # QPSK: the even bits, and the odd ones
+    PADDED = 3  # 128APSK: the last run ends with zeros, and labels of all ones follow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,12 +36,13 @@ class Frame:
     """A codeword spread over `symbols` labels of `bits` bits.
 
     The first `full_positions` of a label carry data in every symbol. The next one, the shared position,
-    carries the remaining `shared_bits`, evenly spread. All else is dummy bits.
+    carries the remaining `shared_bits`, evenly spread unless the frame is padded. All else is dummy bits.
     """
 
     code: Code
     bits: int
     symbols: int
+    layout: Layout = Layout.LANES
 
     def __post_init__(self) -> None:
         require_range("bits", self.bits, 2, MOST_AXES_BITS)
@@ -54,6 +67,21 @@ class Frame:
         symbols = math.ceil(payload / Fraction(str(net_rate)) - Fraction(1, 10**9))
         return cls(code=code, bits=bits, symbols=symbols)
 
+    @classmethod
+    def for_modcod(cls, modcod: Modcod, bits: int) -> Self:
+        if modcod.bits > bits:
+            raise InputError(f"{modcod.name} has {modcod.bits}-bit labels, but the design has bits = {bits}")
+        code = load_code(modcod.code)
+        if code.n % modcod.bits:
+            return cls(code=code, bits=bits, symbols=PADDED_RUN + PADDING, layout=Layout.PADDED)
+        layout = Layout.COLUMNS if modcod.columns else Layout.PAIRS
+        return cls(code=code, bits=bits, symbols=code.n // modcod.bits, layout=layout)
+
+    @property
+    def run_length(self) -> int:
+        """The symbols without any padding."""
+        return self.symbols - PADDING * (self.layout == Layout.PADDED)
+
     @property
     def data_bits(self) -> float:
         return self.code.n / self.symbols
@@ -69,11 +97,11 @@ class Frame:
 
     @property
     def full_positions(self) -> int:
-        return self.code.n // self.symbols
+        return self.code.n // self.run_length
 
     @property
     def shared_bits(self) -> int:
-        return self.code.n % self.symbols
+        return self.code.n % self.run_length
 
     @property
     def data_positions(self) -> int:
@@ -83,12 +111,15 @@ class Frame:
     @cached_property
     def shared_is_data(self) -> Flags:
         """For each symbol, whether the shared position carries data. An accumulator decides."""
+        if self.layout == Layout.PADDED:
+            return np.arange(self.symbols) < self.shared_bits
         return np.arange(self.symbols) * self.shared_bits % self.symbols < self.shared_bits
 
     @cached_property
     def carries_data(self) -> Flags:
         """Shape (symbols, bits)."""
-        return np.arange(self.bits) < self.full_positions + self.shared_is_data[:, None]
+        counts = (self.full_positions + self.shared_is_data) * (np.arange(self.symbols) < self.run_length)
+        return np.arange(self.bits) < counts[:, None]
 
     @cached_property
     def runs(self) -> tuple[range, ...]:

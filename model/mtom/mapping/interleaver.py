@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mtom.errors import InputError
 from mtom.fec.codes import Code
-from mtom.mapping.frame import Frame
+from mtom.mapping.frame import Frame, Layout
 from mtom.numerics.arrays import Integers
 
 Value = TypeVar("Value", bound=np.generic)
@@ -40,12 +40,16 @@ class Interleaver:
     @cached_property
     def permutations(self) -> tuple[Integers, ...]:
         """For each profile, the standard index of each interleaved bit."""
-        return tuple(
-            frame.code.lane_order.reshape(frame.code.groups, -1)[list(order)].reshape(-1)
-            for frame, order in zip(self.frames, self.group_orders, strict=True)
-        )
+        return tuple(map(_permutation, self.frames, self.group_orders))
 
     def interleave(self, codeword: NDArray[Value], profile: int) -> list[NDArray[Value]]:
         """Split a codeword in standard order into one run for each label position."""
         interleaved = codeword[self.permutations[profile]]
         return [interleaved[run.start : run.stop] for run in self.frames[profile].runs]
+
+
+def _permutation(frame: Frame, group_order: tuple[int, ...]) -> Integers:
+    code = frame.code
+    bits = code.lane_order if frame.layout == Layout.LANES else np.arange(code.n)
+    bits = bits.reshape(code.groups, -1)[list(group_order)].reshape(-1)
+    return bits.reshape(-1, 2).T.ravel() if frame.layout == Layout.PAIRS else bits

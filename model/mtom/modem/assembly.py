@@ -30,7 +30,7 @@ from mtom.mapping.interleaver import Interleaver
 from mtom.mapping.interpolated_demapper import InterpolatedDemapper
 from mtom.mapping.mapper import Mapper
 from mtom.mapping.table_demapper import TableDemapper
-from mtom.modem.build_formats import default_grid
+from mtom.modem.build_formats import NOISY_DB, default_grid
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.receiver import Receiver
 from mtom.modem.transmitter import Transmitter
@@ -97,6 +97,7 @@ class Parts:
                 noise_bits=demapper.noise_bits if isinstance(demapper, InterpolatedDemapper) else 0,
                 has_outer_code=bool(outer_codes),
                 is_framed=design.framing is not None,
+                modcods=design.has_modcods,
             ),
             transmitter=Transmitter(
                 outer_codes=outer_codes,
@@ -105,6 +106,7 @@ class Parts:
                 interleaver=interleaver,
                 dummy_mux=DummyMux(frames=frames),
                 mapper=mapper,
+                transposes=design.has_modcods,
             ),
             receiver=Receiver(
                 outer_codes=outer_codes,
@@ -151,6 +153,7 @@ class Parts:
                     is_folded=is_folded,
                     has_pairs=design.has_time_sharing,
                     rate=max(each.net_rate for each in self.profiles),
+                    is_noisy=design.has_modcods and min(snrs_db) < NOISY_DB,
                 ),
                 default_scales=scales,
                 snrs_db=snrs_db,

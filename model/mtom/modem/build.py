@@ -9,6 +9,7 @@ from mtom.mapping.interleaver import check_group_order
 from mtom.modem.assembly import Parts
 from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
+    check_distinct,
     fibre_of,
     frame_of,
     group_order_of,
@@ -47,15 +48,17 @@ def _build(design: Design, progress: Progress) -> Modem:
     frames, fibres, link = [], [], link_of(design)
     for index, section in sections.items():
         with naming(f"profile[{index}]"):
-            frames.append(frame_of(design, section, codes[section.code or design.code], bits))
+            frames.append(frame_of(design, section, codes[section.code_name or design.code], bits))
             fibres.append(fibre_of(design, link, section))
             if not isinstance(section.group_order, str):
                 check_group_order(frames[-1].code, tuple(section.group_order))
             given[index] = widened(given[index], section, frames[-1])
+    if design.framing is not None:
+        check_distinct([section.modcod for section in design.profile])
     with naming("formats"):
         llr_formats = decoder_formats(design.formats, codes.values(), design.decoder.check_rule)
         demapper_formats(design.formats, bits, 1.0, llr_formats.llr)
-    schedules = _schedules(design, list(codes.values()))
+    schedules = _schedules(design, list(dict.fromkeys(codes.values())))
 
     profiles = []
     for index, section in sections.items():

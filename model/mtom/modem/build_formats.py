@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from mtom.design import FormatsSection
+from mtom.design_sections import FormatsSection
 from mtom.fec.check_node import LEAN, MIN_STAR
 from mtom.fec.codes import Code
 from mtom.fec.decoder import DecoderFormats, shortest_posterior
@@ -16,6 +16,7 @@ from mtom.mapping.mapper import PORT_BITS
 from mtom.numerics.fixed import Format
 
 _SHORT_LABEL_BITS, _BYTE = 6, 8
+NOISY_DB = 2.0  # below this SNR, many samples lie beyond a grid that only spans the points
 
 
 def _given(text: str | None, default: Format) -> Format:
@@ -54,6 +55,7 @@ def default_grid(
     is_folded: bool,
     has_pairs: bool = False,
     rate: float = 0,
+    is_noisy: bool = False,
 ) -> Format:
     """It spans the points. If the table's limit allows, its cells add about 1% to the noise that is usual.
 
@@ -63,7 +65,7 @@ def default_grid(
     """
     sample, most_bits = formats.sample, MOST_CELL_BITS // (1 if rule == AXES else 2) - (not is_folded)
     whole = min(formats.point.bits - formats.point.fraction, sample.bits - sample.fraction) - 1
-    if rule == INTERPOLATED and bits <= _SHORT_LABEL_BITS:
+    if rule == INTERPOLATED and (bits <= _SHORT_LABEL_BITS or is_noisy):
         whole = min(whole + 1, sample.bits - sample.fraction - 1)
     wanted = max(bits // 2, 3) if rule == INTERPOLATED else min(bits, MOST_BITS) // 2 + 2
     wanted -= rule == INTERPOLATED and has_pairs and bits == _BYTE

@@ -1,6 +1,7 @@
 """The frame, constellations and LUTs of one [[profile]] section."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -9,10 +10,12 @@ import numpy as np
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link, load_link
 from mtom.constellation.files import load_constellation, read_listing
+from mtom.constellation.modcods import load_modcod
 from mtom.constellation.points import Constellation
 from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.rates import CODE_GAP_DB, data_shares, threshold_snr_db, time_shared_threshold_db
-from mtom.design import ROUNDING_SLACK, SPREAD, Design, ProfileSection
+from mtom.design import ROUNDING_SLACK, Design
+from mtom.design_sections import SPREAD, ProfileSection
 from mtom.errors import InputError
 from mtom.fec.codes import Code
 from mtom.mapping.frame import Frame
@@ -30,13 +33,26 @@ from mtom.shaping.recipes import shape
 Tables = tuple[Constellation, ...]
 
 
+def check_distinct(modcods: Sequence[str | None]) -> None:
+    """By slot."""
+    for slot, name in enumerate(modcods):
+        if name and (first := modcods.index(name)) < slot:
+            raise InputError(
+                f"profiles {first} and {slot} are both {name}, and a header could not tell them apart"
+            )
+
+
 def frame_of(design: Design, section: ProfileSection, code: Code, bits: int) -> Frame:
+    if section.modcod:
+        return Frame.for_modcod(load_modcod(section.modcod), bits)
     if section.net_rate is not None:
         return Frame.for_net_rate(code, bits, section.net_rate, design.payload_bits(code))
     return Frame.for_dummy_bits(code, bits, section.dummy_bits or 0)
 
 
 def named_constellations(section: ProfileSection, folder: Path, progress: Progress) -> Tables:
+    if section.modcod:
+        return (load_modcod(section.modcod).by_runs,)
     labels = [Path(name) if name else None for name in section.labels or ("", "")]
     names = section.constellation or []
     if len(labels) < len(names):
@@ -122,10 +138,15 @@ def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fib
         snr_db = round(min(fibre.budget(table).snr_db for table in tables), 2)
     else:
         snr_db = round(time_shared_threshold_db(tables, frame.data_bits, frame.code.rate) + CODE_GAP_DB, 2)
-    return Profile(frame=frame, constellations=tables, snr_db=snr_db, iterations=section.iterations)
+    modcod = load_modcod(section.modcod) if section.modcod else None
+    return Profile(
+        frame=frame, constellations=tables, snr_db=snr_db, iterations=section.iterations, modcod=modcod
+    )
 
 
 def group_order_of(section: ProfileSection, profile: Profile) -> tuple[int, ...]:
+    if section.modcod:
+        return tuple(range(profile.frame.code.groups))
     if not isinstance(section.group_order, str):
         if profile.priors is not None:
             check_parity_on_signs(profile.frame, tuple(section.group_order))
@@ -147,7 +168,7 @@ def luts_of(
             _stored_lut(folder / name, table, point) for name, table in zip(section.lut, tables, strict=True)
         )
     luts = [quantise_points(table, point) for table in tables]
-    if section.constellation is None:
+    if not section.names_its_points:
         for index, dummy_bits in enumerate(_shaped_dummy_bits(section, frame)):
             level_db = 0.0 if fibre else threshold_snr_db(tables[index], frame.code.rate, dummy_bits)
             luts[index] = refine_lut(

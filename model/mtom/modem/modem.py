@@ -1,6 +1,6 @@
 """A whole modem: both chains, the float tables behind them, and the channel between them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from mtom.channel.awgn import add_noise
 from mtom.constellation.exact_demapper import exact_llrs
+from mtom.constellation.modcods import Modcod
 from mtom.constellation.points import Constellation
 from mtom.control.register_map import RegisterMap
 from mtom.design import Design
@@ -16,7 +17,11 @@ from mtom.fec.bch import Bch
 from mtom.fec.codes import Code
 from mtom.framing.carrier import default_smoothing
 from mtom.framing.frames import Framing
-from mtom.framing.synchroniser import Synchroniser
+from mtom.framing.front_end import FrontEnd
+from mtom.framing.header import header_codes
+from mtom.framing.levels import mean_radius
+from mtom.framing.pulse_shaper import OUTPUT, PulseShaper
+from mtom.framing.synchroniser import Aids, Synchroniser
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import Frame
 from mtom.mapping.pas import AmplitudeShaper, data_length, matcher_of
@@ -36,6 +41,7 @@ class Profile:
     snr_db: float  # where it is expected to run, which sets the default noise scale
     iterations: int | None = None  # the design's, if None
     outer_code: Bch | None = None
+    modcod: Modcod | None = None
 
     @property
     def priors(self) -> Reals | None:
@@ -60,6 +66,15 @@ class Profile:
     @property
     def net_rate(self) -> float:
         return self.data_length / self.frame.symbols
+
+    @property
+    def aids(self) -> Aids:
+        """Other transmitters scale APSK as they like, and PSK like its header."""
+        if self.modcod is None:
+            return Aids()
+        if self.modcod.is_psk:
+            return Aids(phase_bits=self.modcod.bits)
+        return Aids(radius=mean_radius(self.modcod.constellation, self.snr_db))
 
 
 def peak_of(profiles: Iterable[Profile]) -> float:
@@ -108,6 +123,11 @@ class Modem:
         return self.design.framing is not None
 
     @cached_property
+    def header_codes(self) -> tuple[int, ...]:
+        """The byte that names each profile, without pilots."""
+        return header_codes([each.modcod.header if each.modcod else None for each in self.profiles])
+
+    @cached_property
     def synchroniser(self) -> Synchroniser:
         """It stands before `receiver` in a core with [framing]."""
         section, formats = self.design.framing, self.receiver.demapper.formats
@@ -119,17 +139,50 @@ class Modem:
                 pilots=section.pattern,
                 sends_pilots=bool(section.pilots),
                 gold_code=section.gold_code,
+                codes=self.header_codes if self.registers.modcods else (),
             ),
             smoothing=section.smoothing or default_smoothing(section.pattern),
             symbols=tuple(each.frame.symbols for each in self.profiles),
             sample=formats.sample,
             scale=formats.scale,
+            aids=tuple(each.aids for each in self.profiles) if self.registers.modcods else (),
         )
 
     @property
     def framing(self) -> Framing:
         """It stands behind `transmitter` in a core with [framing]."""
         return self.synchroniser.framing
+
+    @property
+    def is_oversampled(self) -> bool:
+        return self.design.samples_per_symbol > 1
+
+    @cached_property
+    def pulse_shaper(self) -> PulseShaper:
+        """It stands behind `framing` in a core with two samples a symbol."""
+        return PulseShaper(self.transmitter.mapper.point, self.front_end.roll_off)
+
+    @cached_property
+    def front_end(self) -> FrontEnd:
+        """It stands before `synchroniser` in such a core."""
+        if self.design.framing is None or not self.is_oversampled:
+            raise InputError(
+                f"{self.name} has no samples_per_symbol = 2 under [framing], so it has no filters"
+            )
+        return FrontEnd(self.design.framing.roll_off)
+
+    @property
+    def output_format(self) -> Format:
+        """Of I and Q at the transmitter's port."""
+        return OUTPUT if self.is_oversampled else self.transmitter.mapper.point
+
+    def start_shaping(self) -> Callable[[Integers], Integers]:
+        """From the next symbols' words to those at the transmitter's port, in any core."""
+        return self.pulse_shaper.start().push if self.is_oversampled else np.asarray
+
+    def start_sampling(self) -> Callable[[Integers], Integers]:
+        """From the next words at the receiver's port to the synchroniser's, in any core with framing."""
+        return self.front_end.start().push if self.is_oversampled else np.asarray
 
     def code_of(self, profile: int) -> Code:
         return self.profiles[profile].frame.code

@@ -31,6 +31,7 @@ def build_digest(modem: Modem) -> int:
         f"{formats.sample} {demapper.grid} {formats.llr}" if isinstance(demapper, GridDemapper) else "",
         *["with an outer code"] * registers.has_outer_code,
         *["with framing"] * registers.is_framed,
+        *["with MODCODs"] * registers.modcods,
     ]
     return zlib.crc32("\n".join(traits).encode())
 
@@ -39,8 +40,14 @@ def scalar_words(modem: Modem, profile: int) -> dict[Register, int]:
     """FRAME and DECODING."""
     frame, receiver = modem.profiles[profile].frame, modem.receiver
     scale, limit = receiver.demapper.default_scales[profile], receiver.limits[profile]
+    code, header = (
+        modem.registers.codes.index(frame.code),
+        modem.header_codes[profile] if modem.is_framed else 0,
+    )
     return {
-        FRAME: FRAME.word(symbols=frame.symbols, code=modem.registers.codes.index(frame.code)),
+        FRAME: modem.registers.frame.word(
+            symbols=frame.symbols, code=code, layout=frame.layout, header=header >> 1
+        ),
         DECODING: DECODING.word(scale=scale, iterations=limit),
     }
 
@@ -59,6 +66,7 @@ def register_image(modem: Modem, slot: int) -> list[Write]:
         words |= registers.llr_words(map(demapper.llr_table, tables))
     if isinstance(demapper, InterpolatedDemapper):
         words |= {each: [demapper.noise_word(slot)] for each in registers.table_settings}
+    words |= {each: [each.word(**modem.synchroniser.aids[slot]._asdict())] for each in registers.tracking}
     writes = [
         Write(address, word)
         for register, each in words.items()

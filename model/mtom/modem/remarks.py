@@ -8,6 +8,8 @@ from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates, time_shared_air
 from mtom.fec.check_node import LEAN
 from mtom.fec.decoder import HIGHEST_LOW_RATE, SUMMARIES
+from mtom.framing.frames import STANDARD_PILOTS
+from mtom.framing.front_end import LEAST_TRIED_ROLL_OFF
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interpolated_demapper import InterpolatedDemapper, highest_rate
 from mtom.modem.modem import Modem, Profile
@@ -34,11 +36,23 @@ def remarks(modem: Modem) -> Iterator[str]:
             yield f'check_rule = "{LEAN}" has no summaries, so the decoder keeps whole messages'
         if low := [code.name for code in modem.registers.codes if code.rate <= HIGHEST_LOW_RATE]:
             yield f'check_rule = "{LEAN}" is for rates above 2/3, and may have a floor with {low[0]}'
-    if modem.is_framed and not modem.framing.sends_pilots:
+    if (
+        modem.is_framed
+        and modem.framing.pilots != STANDARD_PILOTS
+        and any(each.modcod for each in modem.profiles)
+    ):
+        yield "single pilots are not the standard's, so other equipment cannot read the MODCODs"
+    if (
+        modem.is_framed
+        and not modem.framing.sends_pilots
+        and not all(each.aids.phase_bits for each in modem.profiles)
+    ):
         yield (
             "without pilots the receiver knows the phase only at the headers, which costs a dB or more, "
             "and far more on long frames; measure it with 'mtom ber'"
         )
+    if modem.is_oversampled and modem.front_end.roll_off < LEAST_TRIED_ROLL_OFF:
+        yield f"below a roll-off of {LEAST_TRIED_ROLL_OFF} the timing loop locks slowly, and needs more SNR"
     if modem.symbols_per_clock > 1:
         yield (
             f"the mapper and demapper blocks take {modem.symbols_per_clock} symbols a clock, and the tops "

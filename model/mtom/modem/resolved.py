@@ -7,7 +7,10 @@ from typing import Any
 import tomli_w
 
 from mtom.constellation.files import constellation_csv, points_csv
-from mtom.design import Design, FormatsSection, RegistersSection
+from mtom.design import Design
+from mtom.design_sections import FormatsSection, RegistersSection
+from mtom.fec.address_table import table_text
+from mtom.fec.codes import CODE_NAMES
 from mtom.fec.schedule_file import schedule_json
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
@@ -21,6 +24,10 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         for index, each in enumerate(modem.receiver.decoders)
     }
     schedules = list(files)
+    code_names = {}
+    for index, code in enumerate(modem.registers.codes):
+        code_names[code] = code.name if code.name in CODE_NAMES else f"tables/code{index}.txt"
+        files |= {} if code.name in CODE_NAMES else {code_names[code]: table_text(code.n, code.addresses)}
     profiles = []
     for index, (section, profile) in enumerate(zip(design.profile, modem.profiles, strict=True)):
         entry: dict[str, Any] = {"dummy_bits": section.dummy_bits or 0.0}
@@ -28,7 +35,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
             entry = {"net_rate": section.net_rate}
         if section.entropy is not None:
             entry = {"entropy": section.entropy}
-        entry |= {"code": profile.frame.code.name} if section.code else {}
+        entry |= {"code": code_names[profile.frame.code]} if section.code else {}
         entry |= {"iterations": section.iterations} if section.iterations else {}
         stems = [
             f"tables/profile{index}{letter}" for letter in (("a", "b") if section.time_sharing else ("",))
@@ -42,9 +49,12 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
             names = [f"{stem}_{kind}.csv" for stem in stems]
             entry[key] = names if section.time_sharing else names[0]
         order = list(modem.transmitter.interleaver.group_orders[index])
-        profiles.append(
-            entry | {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
-        )
+        entry |= {"time_sharing": section.time_sharing, "snr_db": profile.snr_db, "group_order": order}
+        if section.modcod:  # its tables are the standard's, and are written only to be looked at
+            entry = {"modcod": section.modcod} | {
+                key: entry[key] for key in ("iterations", "snr_db") if key in entry
+            }
+        profiles.append(entry)
     macro = design.memories.model_dump(exclude_none=True)
     framing = None
     if design.framing is not None:
@@ -52,7 +62,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
     table = {
         "format_version": design.format_version,
         "name": modem.name,
-        "code": decoder.code.name,
+        "code": code_names[decoder.code],
         "outer_code": design.outer_code,
         "bits": modem.transmitter.mapper.bits,
         "scramble": design.scramble,

@@ -7,8 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from mtom.channel.fibre import Fibre
-from mtom.design import ProfileSection
+from mtom.design_sections import ProfileSection
 from mtom.errors import InputError, require_range
+from mtom.fec.codes import load_code
 from mtom.mapping.demapper import shared_mirror
 from mtom.mapping.interleaver import check_group_order
 from mtom.modem.assembly import Parts
@@ -44,10 +45,20 @@ def with_profile(
         raise InputError("the core has one table a slot; build it with time_sharing = true under [registers]")
     if registers.per_axis and not section.constellation:
         raise InputError("the core has a table for each axis, so the new profile must name its constellation")
+    if section.modcod and not registers.modcods:
+        raise InputError(
+            "the core lacks the standard's interleaver; build it with modcods = true under [registers]"
+        )
+    if section.modcod and modem.is_framed:
+        held = [each.modcod.name if each.modcod else None for each in modem.profiles]
+        if section.modcod in held and held.index(section.modcod) != slot:
+            raise InputError(
+                f"slot {held.index(section.modcod)} is {section.modcod}, and a header names only one"
+            )
     codes = {code.name: code for code in registers.codes}
-    code = codes.get(section.code) if section.code else registers.codes[0]
-    if code is None:
-        raise InputError(f"the core does not hold {section.code}; it has {', '.join(codes)}")
+    name = load_code(section.code_name).name if section.code_name else registers.codes[0].name
+    if (code := codes.get(name)) is None:
+        raise InputError(f"the core does not hold {section.code_name}; it has {', '.join(codes)}")
 
     frame = frame_of(modem.design, section, code, registers.bits)
     if not isinstance(section.group_order, str):
@@ -76,9 +87,16 @@ def with_tables(
     def placed(entries: tuple[Entry, ...], entry: Entry) -> tuple[Entry, ...]:
         return (*entries[:slot], *[entry] * (1 + max(0, slot - len(entries))), *entries[slot + 1 :])
 
-    return replace(
+    changed = replace(
         parts,
         profiles=placed(parts.profiles, profile),
         luts=placed(parts.luts, luts),
         group_orders=placed(parts.group_orders, group_order),
     ).assemble(modem.design)
+    if modem.is_framed:
+        for other, (old, new) in enumerate(zip(modem.header_codes, changed.header_codes, strict=False)):
+            if old != new and other != slot:
+                raise InputError(
+                    f"slot {other} has the header {old}, which this profile would change; use that slot"
+                )
+    return changed

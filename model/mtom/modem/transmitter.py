@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from mtom.errors import require_range
 from mtom.fec.bch import Bch
+from mtom.fec.codes import SLICES
 from mtom.fec.encoder import Encoder
 from mtom.fec.scrambler import Scrambler
 from mtom.mapping.dummy_mux import DummyMux
 from mtom.mapping.frame import Frame
 from mtom.mapping.interleaver import Interleaver
 from mtom.mapping.mapper import Mapper
+from mtom.mapping.transposer import GROUP_WORDS, transposing_clocks
 from mtom.numerics.arrays import Bits, Integers, checked_bits
 
 _HANDOVER_CLOCKS = 64  # the interleaver frees a bank, and reads the next, at uneven times
@@ -25,6 +27,7 @@ class Transmitter:
     dummy_mux: DummyMux
     mapper: Mapper
     outer_codes: tuple[Bch, ...] = ()
+    transposes: bool = False  # its interleaver can take MODCODs
 
     @property
     def frames(self) -> tuple[Frame, ...]:
@@ -40,7 +43,13 @@ class Transmitter:
 
     @property
     def most_encoding_clocks(self) -> int:
-        return max(self.encoder_of(profile).most_clocks_per_frame for profile in range(len(self.frames)))
+        return max(map(self.encoding_clocks, range(len(self.frames))))
+
+    def encoding_clocks(self, profile: int) -> int:
+        """The most that a frame takes to reach the interleaver's memory."""
+        frame, clocks = self.frames[profile], self.encoder_of(profile).most_clocks_per_frame
+        slower_parity = (GROUP_WORDS - SLICES) * frame.code.parity_groups
+        return clocks + (slower_parity + transposing_clocks(frame)) * self.transposes
 
     def labels(self, message: Bits, profile: int = 0) -> Integers:
         """The labels of one frame's message."""

@@ -4,6 +4,7 @@ from amaranth.hdl import ShapeLike, signed
 from amaranth.lib import data, stream
 from amaranth.utils import ceil_log2
 
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL
 from mtom.control.register_map import FRAME
 from mtom.fec.bch import MOST_ERRORS
 from mtom.fec.decoder import MOST_ITERATIONS
@@ -49,6 +50,8 @@ MESSAGE_BYTES = "the message, with the first byte lowest, and each byte's first 
 PAYLOAD_BYTES = f"{MESSAGE_BYTES}; the last beat may be filled only in part"
 IQ = Fields(i=(signed(PORT_BITS), "in phase"), q=(signed(PORT_BITS), "in quadrature"))
 SAMPLES = stream.Signature(Fields(data=(IQ, "")))  # with no tlast and no tuser
+IQ_PAIR = data.ArrayLayout(IQ, SAMPLES_PER_SYMBOL)
+SAMPLE_PAIRS = stream.Signature(Fields(data=(IQ_PAIR, "")))
 
 
 def with_shared(user: Fields, symbols: int = 1) -> Fields:

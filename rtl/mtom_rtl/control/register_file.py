@@ -9,6 +9,8 @@ from amaranth.lib import wiring
 from mtom.control import register_map as model
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS
 from mtom.control.register_map import BUILD, DECODING, FRAME, ID, STATUS, Register
+from mtom.framing.header import DUMMY_CODES
+from mtom.mapping.frame import PADDED_RUN, PADDING, Layout
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom_rtl.control.axi_lite import AxiLite, register_port
@@ -135,10 +137,20 @@ class RegisterFile(Part):
         symbols, code = (field_of(word, FRAME, name) for name in ("symbols", "code"))
         shortest = lookup(code, (math.ceil(each.n / registers.bits) for each in codes))
         point = self._modem.transmitter.mapper.point
-        return {
-            FRAME: (code < len(codes))
+        is_frame = (
+            (code < len(codes))
             & (symbols >= shortest)
-            & (symbols <= lookup(code, (each.n for each in codes))),
+            & (symbols <= lookup(code, (each.n for each in codes)))
+        )
+        if registers.modcods:
+            has_room = lookup(code, (PADDED_RUN <= each.n <= PADDED_RUN * registers.bits for each in codes))
+            is_padded = field_of(word, registers.frame, "layout") == Layout.PADDED
+            is_frame &= ~is_padded | has_room & (symbols == PADDED_RUN + PADDING)
+        if registers.tracking:
+            is_frame &= field_of(word, registers.frame, "header") > max(DUMMY_CODES) >> 1
+        return {
+            FRAME: is_frame,
+            **{each: field_of(word, each, "phase_bits") != 1 for each in registers.tracking},
             DECODING: Cat(field_of(word, DECODING, field.name).any() for field in DECODING.fields).all(),
             registers.places: field_of(word, registers.places, "place") < registers.places.count,
             registers.points: Cat(
@@ -166,7 +178,7 @@ class RegisterFile(Part):
     def _read_back(self, m: Module, slot: Value) -> dict[Register, Value]:
         modem, settings, copies = self._modem, Settings(m, self, self._registers), {}
         stored = [scalar_words(modem, profile) for profile in range(len(modem.profiles))]
-        kept: Sequence[Register] = (FRAME, DECODING) if self._is_receiver else (FRAME,)
+        kept: Sequence[Register] = (self._registers.frame, *[DECODING] * self._is_receiver)
         for register in kept:
             words = [each[register] for each in stored] + [0] * (self._registers.slots - len(stored))
             table = settings.table(
@@ -175,7 +187,7 @@ class RegisterFile(Part):
                 sum(field.bits for field in register.fields),
                 words,
             )
-            lands = settings.frame_is_divided if register is FRAME else settings.written(register)
+            lands = settings.frame_is_divided if register == FRAME else settings.written(register)
             table.write(settings.slot, settings.word, lands)
             copies[register] = table.read(slot)
         return copies

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-from amaranth.hdl import Const, Module, Shape, ShapeLike, Signal, Value, ValueLike
+from amaranth.hdl import Const, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
 
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS, WORD_BYTES
 from mtom.control.register_map import FRAME, Register, RegisterMap
-from mtom.mapping.frame import Frame
+from mtom.mapping.frame import PADDED_RUN, Frame, Layout
 from mtom_rtl.parts.divider import divide
 from mtom_rtl.parts.logic import lookup
 from mtom_rtl.parts.memories import Table
@@ -87,6 +87,30 @@ class Settings:
 
     def field(self, register: Register, name: str) -> Value:
         return field_of(self.word, register, name)
+
+    @property
+    def layout(self) -> Value:
+        """The one that was written to FRAME, in a core that can take MODCODs."""
+        return self.field(self.registers.frame, "layout")
+
+    @cached_property
+    def run_length(self) -> Value:
+        """The symbols that were written to FRAME, without any padding."""
+        if self._port is None or not self.registers.modcods:
+            return self.field(FRAME, "symbols")
+        symbols, layout = (
+            field_of(self._port.data, self.registers.frame, each) for each in ("symbols", "layout")
+        )
+        length = Signal.like(symbols, name="written_run_length", reset_less=True)
+        with section(self._m, _WRITES), self._m.If(self._port.write):
+            self._m.d.sync += length.eq(Mux(layout == Layout.PADDED, PADDED_RUN, symbols))
+        return length
+
+    def read_layout(self, frames: Sequence[Frame], profile: Value, enable: ValueLike) -> Value:
+        """That of `profile`, one clock later."""
+        words = [int(frame.layout) for frame in frames]
+        table = self.frame_table("layouts", "The field layout of FRAME", len(self.layout), words, self.layout)
+        return table.read(profile, enable)
 
     def by_code(self, values: Iterable[int]) -> Value:
         """The entry for the code that was written to FRAME."""

@@ -11,10 +11,13 @@ from mtom.framing.carrier import (
     TICK,
     Window,
 )
+from mtom.framing.decisions import HEADER, IDLE, QPSK
 from mtom.framing.frames import Framing
 from mtom.framing.header_reader import FINE, FREQUENCY
+from mtom.framing.levels import RADIUS
 from mtom.numerics.cordic import INPUT_BITS, PHASE_BITS
-from mtom_rtl.framing.tracker import header_layout
+from mtom_rtl.framing.decisions import DecisionLoop
+from mtom_rtl.framing.frame_lookup import header_layout
 from mtom_rtl.framing.walker import FIRST_PLACE, FrameWalker
 from mtom_rtl.parts.cordic import Polar, phasor_of
 from mtom_rtl.parts.delay import delayed
@@ -38,7 +41,12 @@ def role_layout(registers: RegisterMap) -> Fields:
         is_data=(1, "to be passed on"),
         is_marked=(1, "a frame's first known symbol, or its last of data"),
         slot=(registers.slot_bits, "the frame's"),
+        **({"has_own_level": (1, "the frame's gain comes from its data")} if registers.tracking else {}),
     )
+
+
+def _is_decided(frame: Value) -> Value:
+    return frame.passes & ~frame.has_pilots & frame.phase_bits.any()
 
 
 def carrier_latency(window: Window) -> int:
@@ -55,6 +63,10 @@ class Carrier(Stepped):
         """`lead` steps pass between a reset and the first sample."""
         self._framing, self._window, self._lead = framing, window, lead
         self.latency = carrier_latency(window)
+        early = {
+            "early_role": gives(role_layout(registers), "the place of the sample that enters"),
+            "mean_radius": gives(RADIUS.bits, "that frame's, from TRACKING"),
+        }
         super().__init__(
             {
                 "radius": takes(INPUT_BITS, "the sample's"),
@@ -66,6 +78,7 @@ class Carrier(Stepped):
                 "late_phase": gives(PHASE_BITS, "its phase, corrected"),
                 "role": gives(role_layout(registers), "its place in a frame"),
                 "frequency": gives(signed(FREQUENCY.bits), "the oscillator's"),
+                **(early if registers.tracking else {}),
             }
         )
 
@@ -76,15 +89,18 @@ class Carrier(Stepped):
         with Pipeline(m, self.step, titles=_TITLES) as pipeline:
             pipeline.add(0, count.eq(count + 1))
             opens = pipeline.flag("opens", self.opens, -COMPARISON_LAG)
-            role, turns, counts = self._walk(m, pipeline, opens.at(-1))
+            role, turns, counts, frame = self._walk(m, pipeline, opens.at(-1))
             oscillator = Signal(FREQUENCY.fraction)
             pipeline.add(0, oscillator.eq(oscillator + self.frequency))
             shown = pipeline.carry("oscillator", oscillator[-PHASE_BITS:]).at(1)
             eighths = (shown[-3:] + Cat(role.at(1).is_known, turns.value))[:3]
             expected = pipeline.register("expected", Cat(shown[:-3], eighths), 1)
             phase = pipeline.carry("phase", self.phase).at(2)
-            steadied = pipeline.register("steadied", (phase - expected.value)[:PHASE_BITS], 2)
-            angle, move = self._smooth(m, pipeline, steadied, counts, count)
+            steadied = pipeline.register("steadied", left := (phase - expected.value)[:PHASE_BITS], 2)
+            guide = steadied
+            if self._window.takes_decisions:
+                guide, counts = self._decide(m, pipeline, frame, role, steadied, left, counts, count)
+            angle, move = self._smooth(m, pipeline, guide, counts, count)
             self._steer(m, pipeline, opens, move, count)
 
             heading(m, "Each sample waits for the pilots that follow it")
@@ -99,8 +115,8 @@ class Carrier(Stepped):
             ]
         return m
 
-    def _walk(self, m: Module, pipeline: Pipeline, restart: Value) -> tuple[Staged, Staged, Staged]:
-        """Each sample's role, its quarter turns, and whether it counts for the carrier."""
+    def _walk(self, m: Module, pipeline: Pipeline, restart: Value) -> tuple[Staged, Staged, Staged, Value]:
+        """Each sample's role, its quarter turns, whether it counts for the carrier, and its frame."""
         heading(m, "The frame that is passing")
         frame = Signal.like(self.header, reset_less=True)
         is_inside = Signal()
@@ -125,12 +141,39 @@ class Carrier(Stepped):
             role.is_marked.eq(is_first | is_last & role.is_data),
             role.slot.eq(Mux(is_inside, frame.slot, 0)),
         ]
+        if self._window.takes_decisions:
+            m.d.comb += role.has_own_level.eq(is_inside & frame.passes & frame.radius.any())
+            m.d.comb += [self.early_role.eq(role), self.mean_radius.eq(frame.radius)]
         stride_bits = (self._window.header_stride - 1).bit_length()
         is_left_out = walker.is_header & (walker.place[:stride_bits] != FIRST_PLACE % (1 << stride_bits))
         return (
             pipeline.flag("role", role),
             pipeline.register("turns", wire(m, "turns", walker.turns(frame.code)), 0),
             pipeline.flag("counts", role.is_known & ~is_left_out),
+            frame,
+        )
+
+    def _decide(
+        self,
+        m: Module,
+        pipeline: Pipeline,
+        frame: Value,
+        role: Staged,
+        steadied: Staged,
+        coming: Value,
+        counts: Staged,
+        count: Value,
+    ) -> tuple[Staged, Staged]:
+        """What the window takes, and whether it counts. `coming` is `steadied` a stage sooner."""
+        loop, stage = DecisionLoop(), steadied.stage - 1
+        kind = Mux(role.value.is_known, HEADER, Mux(role.value.is_data, frame.phase_bits, IDLE))
+        kind = pipeline.register("kind", Mux(_is_decided(frame), kind, IDLE), 0, has_reset=True)
+        is_middle = count[: (TICK - 1).bit_length()] == TICK // 2 + kind.stage
+        guides = pipeline.register("guides", is_middle & (kind.value >= QPSK), kind.stage, has_reset=True)
+        loop.follow(m, pipeline, steadied, kind)
+        return (
+            pipeline.register("guide", Mux(guides.at(stage), loop.phase, coming), stage),
+            pipeline.register("is_guide", guides.at(stage) | counts.at(stage), stage, has_reset=True),
         )
 
     def _smooth(
@@ -186,7 +229,10 @@ class Carrier(Stepped):
         changes = pipeline.register("changes", count == STEERING_SAMPLES - 2, -2, has_reset=True).value
         offset = (self.mean - self.frequency)[: FREQUENCY.bits].as_signed()
         apart, widest = pipeline.register("apart", offset, -COMPARISON_LAG), Const(self._window.widest_offset)
-        is_far = (apart.value < -widest) | (apart.value >= widest) | ~self.header.has_pilots
+        is_guided = self.header.has_pilots
+        if self._window.takes_decisions:
+            is_guided |= _is_decided(self.header)
+        is_far = (apart.value < -widest) | (apart.value >= widest) | ~is_guided
         jumps = pipeline.register("jumps", opens.at(apart.stage) & is_far, apart.stage, has_reset=True).at(-1)
         with m.If(self.step):
             m.d.sync += moves.eq(Mux(changes, 0, moves + move.value))

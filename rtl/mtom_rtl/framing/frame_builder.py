@@ -1,10 +1,12 @@
 """The transmitter's last block."""
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
+from mtom.control.register_map import RegisterMap
 from mtom.framing.frames import Framing
 from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS
 from mtom_rtl.control.layouts import IQ, NO_PROFILE, beats
+from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.framing.walker import FrameWalker
 from mtom_rtl.parts.logic import truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
@@ -20,8 +22,8 @@ class FrameBuilder(Part):
 
     LATENCY = 4
 
-    def __init__(self, framing: Framing, slots: int) -> None:
-        self._framing, self._slots = framing, slots
+    def __init__(self, framing: Framing, registers: RegisterMap) -> None:
+        self._framing, self._registers = framing, registers
         super().__init__(
             {
                 "i": takes(beats(IQ), f"a data symbol, as {framing.point}"),
@@ -29,6 +31,7 @@ class FrameBuilder(Part):
                     beats(IQ), f"a symbol of the whole frame; a dummy frame's profile is {NO_PROFILE}"
                 ),
                 "fills": takes(1, "a dummy frame is to start whenever no other can"),
+                **(config_port(registers) if registers.modcods else {}),
             }
         )
 
@@ -66,9 +69,7 @@ class FrameBuilder(Part):
                 is_dummy.eq(~source.valid),
                 profile.eq(Mux(source.valid, beat.user.profile, NO_PROFILE)),
             ]
-        slot_bits = (self._slots - 1).bit_length()
-        codes = [framing.code_of(min(slot, self._slots - 1)) for slot in range(1 << slot_bits)]
-        m.d.sync += code.eq(Mux(is_dummy, DUMMY_CODES[0], truth_table(profile[:slot_bits], codes)))
+        m.d.sync += code.eq(Mux(is_dummy, DUMMY_CODES[0], self._code_of(m, profile)))
 
         titles = {0: "the symbol before it is turned", 1: "its quarter turns"}
         with Pipeline(m, output.ready, titles=titles) as pipeline:
@@ -94,3 +95,15 @@ class FrameBuilder(Part):
                 output.payload.user.profile.eq(pipeline.carry("profile", chosen).at(2)),
             ]
         return m
+
+    def _code_of(self, m: Module, profile: Value) -> Value:
+        """It may come a clock late, since the start word goes first."""
+        framing, registers = self._framing, self._registers
+        if not registers.modcods:
+            slot_bits = (registers.slots - 1).bit_length()
+            codes = [framing.code_of(min(slot, registers.slots - 1)) for slot in range(1 << slot_bits)]
+            return truth_table(profile[:slot_bits], codes)
+        settings = Settings(m, self, registers)
+        header, words = settings.field(registers.frame, "header"), [each >> 1 for each in framing.codes]
+        table = settings.frame_table("headers", "The field header of FRAME", len(header), words, header)
+        return Cat(Const(framing.sends_pilots, 1), table.read(profile))

@@ -38,7 +38,12 @@ class Leveller(Stepped):
         self._most_known = _most_known(synchroniser, registers)
         self._expected_bits = (self._most_known * self._amplitude).bit_length()
         self.latency = leveller_latency(synchroniser, registers)
-        self._gained = self.latency - _SCALING
+        self.gained = self.latency - _SCALING  # the step in which a sample meets its gain
+        self._has_data_meter = bool(registers.tracking)
+        from_data = {
+            "data_gain": takes(GAIN.bits, "for a frame that has its own level"),
+            "data_renews": takes(1, "that gain holds from the next step on"),
+        }
         super().__init__(
             {
                 "radius": takes(INPUT_BITS, "the sample's"),
@@ -49,6 +54,7 @@ class Leveller(Stepped):
                 ),
                 "late_role": gives(role_layout(registers), "that sample's"),
                 "updates": gives(1, "it ends a header, or a further 36 pilots"),
+                **(from_data if registers.tracking else {}),
             }
         )
 
@@ -75,7 +81,7 @@ class Leveller(Stepped):
             ]
 
         heading(m, "Each sample waits, so that a header's gain serves the header too")
-        late = delayed(m, "waiting", Cat(waiting), self._gained - 1 - _WAITING, self.step)
+        late = delayed(m, "waiting", Cat(waiting), self.gained - 1 - _WAITING, self.step)
         with Pipeline(m, self.step, name="Scaling") as pipeline:
             for axis, (name, port) in enumerate(zip("iq", self.levelled, strict=True)):
                 word = pipeline.carry(name, late.value.word_select(axis, INPUT_BITS + 1).as_signed()).at(1)
@@ -106,7 +112,8 @@ class Leveller(Stepped):
 
         heading(m, "The one over the other")
         bits = self._expected_bits + GAIN.fraction
-        updated = history(m, "update", updates, bits + 3, self.step, has_reset=True)
+        divides = updates & ~role.has_own_level if self._has_data_meter else updates
+        updated = history(m, "update", divides, bits + 3, self.step, has_reset=True)
         start = updated[1]
         divisor = Signal(len(total) - 1, name="divisor", reset_less=True)
         with m.If(self.step & start):
@@ -117,5 +124,8 @@ class Leveller(Stepped):
         gain = Signal(GAIN.bits, name="gain", reset_less=True)
         with m.If(self.step & updated[bounded.stage - _RESTORED]):
             m.d.sync += gain.eq(bounded.value)
-        assert bounded.stage + 1 - GAIN_LAG == self._gained
+        if self._has_data_meter:
+            with m.If(self.step & self.data_renews):
+                m.d.sync += gain.eq(self.data_gain)
+        assert bounded.stage + 1 - GAIN_LAG == self.gained
         return gain, updates

@@ -36,14 +36,15 @@ _SQUARED = 4  # the stage of a symbol's energy
 class NoiseMeter(Stepped):
     """Gives 1/N0, as a ratio and in dB, from the distance of known symbols from where they belong."""
 
-    def __init__(self, amplitude: int) -> None:
-        self._amplitude = amplitude
+    def __init__(self, amplitude: int, *, has_data_meter: bool = False) -> None:
+        self._amplitude, self._has_data_meter = amplitude, has_data_meter
         super().__init__(
             {
                 "levelled": takes(signed(LEVELLED.bits), f"I or Q, as {LEVELLED}", 2),
                 "is_known": takes(1, "the symbol belongs on the I axis"),
                 "opens": takes(1, "if known, it is a header's first"),
                 "updates": takes(1, "it ends a header, or a further 36 pilots"),
+                **({"has_any_size": takes(1, "its Q must stand for its I too")} if has_data_meter else {}),
                 "ratio": gives(RATIO.bits, f"1/N0, as {RATIO}"),
                 "snr": gives(signed(SNR.bits), f"the same in dB, as {SNR}"),
             }
@@ -53,8 +54,10 @@ class NoiseMeter(Stepped):
         m = self.module()
         heading(m, "The energy of the errors since the last update")
         with Pipeline(m, self.step, titles={0: "the errors", 2: "their squares"}) as pipeline:
-            squares = []
-            for axis, word in zip("iq", (self.levelled[0] - self._amplitude, self.levelled[1]), strict=True):
+            squares, along = [], self.levelled[0] - self._amplitude
+            if self._has_data_meter:
+                along = Mux(self.has_any_size, self.levelled[1], along)
+            for axis, word in zip("iq", (along, self.levelled[1]), strict=True):
                 wide = pipeline.register(
                     f"offset_{axis}", word.shift_right(LEVELLED.fraction - ERROR.fraction), 0
                 )

@@ -14,6 +14,7 @@ from mtom.numerics.cordic import PHASE_BITS
 from mtom_rtl.control.layouts import IQ, PROFILE_FOUND, SAMPLES, beats
 from mtom_rtl.control.settings import config_port, share_config
 from mtom_rtl.framing.carrier import Carrier, carrier_latency
+from mtom_rtl.framing.data_meter import DataMeter
 from mtom_rtl.framing.leveller import Leveller, leveller_latency
 from mtom_rtl.framing.noise_meter import NoiseMeter
 from mtom_rtl.framing.occupancy import Occupancy
@@ -78,10 +79,10 @@ class Synchroniser(Part):
         m, settings, registers = Module(), self._model, self._registers
         heading(m, "The parts")
         m.submodules.polar = polar = Polar()
-        m.submodules.tracker = tracker = Tracker(settings.framing, settings.symbols, registers, Polar.LATENCY)
+        m.submodules.tracker = tracker = Tracker(settings, registers, Polar.LATENCY)
         m.submodules.carrier = carrier = Carrier(settings.framing, settings.window, registers, _LEAD)
         m.submodules.leveller = leveller = Leveller(settings, registers)
-        m.submodules.meter = meter = NoiseMeter(settings.amplitude)
+        m.submodules.meter = meter = NoiseMeter(settings.amplitude, has_data_meter=bool(registers.tracking))
         most_frames = (_behind_tracker(settings, registers) + QUEUE_DEPTH) // SHORTEST_FRAME + 2
         m.submodules.occupancy = occupancy = Occupancy(registers, most_frames)
         share_config(m, self, tracker)
@@ -116,9 +117,27 @@ class Synchroniser(Part):
             self.unknown_frame.eq(tracker.unknown_frame),
             self.frequency.eq(carrier.frequency),
         ]
+        if registers.tracking:
+            self._measure_data(m, carrier, leveller, meter)
         self._show_lock(m, step, tracker.is_locked, meter.snr)
         self._give(m, step, leveller, meter)
         return m
+
+    def _measure_data(self, m: Module, carrier: Carrier, leveller: Leveller, noise: NoiseMeter) -> None:
+        heading(m, "The data's own level is measured before the carrier's wait, and used after it")
+        lead = self._model.data_lead
+        m.submodules.data_meter = meter = DataMeter(
+            self._registers, lead, carrier.latency + leveller.gained - lead
+        )
+        m.d.comb += [
+            meter.coming.eq(carrier.coming),
+            meter.radius.eq(carrier.radius),
+            meter.role.eq(carrier.early_role),
+            meter.mean_radius.eq(carrier.mean_radius),
+            leveller.data_gain.eq(meter.gain),
+            leveller.data_renews.eq(meter.renews),
+            noise.has_any_size.eq(leveller.late_role.has_own_level),
+        ]
 
     def _show_lock(self, m: Module, step: Value, is_locked: Value, snr: Value) -> None:
         heading(m, "A lock is shown once the header that made it has passed the noise meter")

@@ -1,15 +1,13 @@
 """Finding each frame's start. `mtom.framing.tracker` takes the same decisions at the same samples."""
 
-from collections.abc import Sequence
-
-from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
 from mtom.control.register_bus import SETTLE_CLOCKS
-from mtom.control.register_map import FRAME, RegisterMap
-from mtom.framing.frames import Framing
-from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS, SLOT_CODES
+from mtom.control.register_map import RegisterMap
+from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.header_reader import FINE, FREQUENCY
+from mtom.framing.synchroniser import Synchroniser
 from mtom.framing.tracker import (
     ENOUGH_IF_EXPECTED,
     ENOUGH_IF_FOUND,
@@ -22,16 +20,16 @@ from mtom.framing.tracker import (
     weight_of,
 )
 from mtom.numerics.cordic import PHASE_BITS
-from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.control.settings import config_port
 from mtom_rtl.framing.correlator import LEAST_SCORE, Correlator
+from mtom_rtl.framing.frame_lookup import LENGTH_BITS, FrameLookup, header_layout
 from mtom_rtl.framing.header_reader import HeaderReader
 from mtom_rtl.framing.occupancy import claim_layout
-from mtom_rtl.parts.logic import overflows, times, truth_table, wire
+from mtom_rtl.parts.logic import overflows, truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.stepped import Stepped
-from mtom_rtl.verilog.described import Fields, gives, heading, takes
+from mtom_rtl.verilog.described import gives, heading, takes
 
-_LENGTH_BITS = LONGEST_WAIT.bit_length()
 _SCORED = (
     HEADER_SYMBOLS - 1 + Correlator.LATENCY
 )  # the age of a header's first sample when its score is there
@@ -42,16 +40,6 @@ assert HeaderReader.MOST_STEPS + 4 < READING_SAMPLES
 assert _CLAIM_STEPS < HEADER_SYMBOLS, "the code is known only before the reader's last pass"
 
 
-def header_layout(registers: RegisterMap) -> Fields:
-    return Fields(
-        code=(8, "the header's"),
-        length=(_LENGTH_BITS, "the frame's, or only the header's if its code is unknown"),
-        has_pilots=(1, "their places count, as they do in a dummy frame"),
-        passes=(1, "its data is to be passed on"),
-        slot=(registers.slot_bits, "if so, its profile's"),
-    )
-
-
 class Tracker(Stepped):
     """Searches for a header, reads it, and from then on reads only where the next one must be.
 
@@ -60,9 +48,9 @@ class Tracker(Stepped):
 
     LATENCY = _SCORED + READING_SAMPLES + AVERAGING_STEPS
 
-    def __init__(self, framing: Framing, symbols: Sequence[int], registers: RegisterMap, lead: int) -> None:
+    def __init__(self, synchroniser: Synchroniser, registers: RegisterMap, lead: int) -> None:
         """`lead` steps pass between a reset and the first sample's phase."""
-        self._framing, self._symbols, self._registers, self._lead = framing, symbols, registers, lead
+        self._model, self._registers, self._lead = synchroniser, registers, lead
         super().__init__(
             {
                 "phase": takes(PHASE_BITS, "the sample's"),
@@ -91,58 +79,11 @@ class Tracker(Stepped):
             enough = Mux(reader.is_expected, energy >= ENOUGH_IF_EXPECTED, energy >= ENOUGH_IF_FOUND)
             is_enough = pipeline.register("is_enough", enough, 0).value
             is_strong = pipeline.register("is_strong", energy >= STRONG, 0).value
-            frame = self._look_up(m, pipeline, reader.reading.code)
+            frame = FrameLookup(m, self, self._model, self._registers, pipeline).frame_of(reader.reading.code)
         accepts = self._decide(m, correlator.score, reader, frame, is_enough=is_enough, is_strong=is_strong)
         with Pipeline(m, self.step, name="Averaging the frequency") as pipeline:
             self._average(m, pipeline, reader, accepts, is_strong)
         return m
-
-    def _look_up(self, m: Module, pipeline: Pipeline, code: Value) -> data.View:
-        """The code holds still for long, so each step may take a clock of its own."""
-        heading(m, "The frame that a code names")
-        registers, pilots = self._registers, self._framing.pilots
-        settings, slots = Settings(m, self, registers), {each: slot for slot, each in enumerate(SLOT_CODES)}
-        kinds = [slots.get(2 * kind, registers.slots) for kind in range(1 << len(code) - 1)]
-        has_slot = pipeline.register(
-            "has_slot", truth_table(code[1:], [each < registers.slots for each in kinds]), 0
-        )
-        slot = pipeline.register(
-            "slot", truth_table(code[1:], [each * (each < registers.slots) for each in kinds]), 0
-        )
-        is_dummy = pipeline.register("is_dummy", code[1:].matches(*(each >> 1 for each in DUMMY_CODES)), 0)
-
-        symbols = settings.field(FRAME, "symbols")
-        most_runs = (registers.longest_code - 1) // pilots.period
-        runs = settings.divide("runs", (symbols - 1)[: len(symbols)], Value.cast(pilots.period))[0]
-        layout = Fields(
-            symbols=(len(symbols), "of data, or 0 if the slot is closed"),
-            runs=(range(most_runs + 2), "of pilots"),
-        )
-        words = [{"symbols": each, "runs": max(each - 1, 0) // pilots.period} for each in self._symbols]
-        table = settings.table(
-            "lengths", "The frame of each slot", layout, words + [{}] * (registers.slots - len(words))
-        )
-        table.write(settings.slot, Cat(symbols, runs), settings.frame_is_divided)
-        entry = pipeline.carry("entry", table.read(slot.value, self.step & ~settings.frame_is_divided), 2).at(
-            3
-        )
-        is_open = pipeline.register("is_open", has_slot.at(3) & entry.symbols.any(), 3)
-        count = pipeline.register("pilots", Mux(code[0], times(entry.runs, pilots.length), 0), 3)
-        plain = pipeline.register("plain_length", entry.symbols + HEADER_SYMBOLS, 3)
-        other = Mux(is_dummy.at(4), HEADER_SYMBOLS + DUMMY_SYMBOLS, HEADER_SYMBOLS)
-        length = pipeline.register(
-            "length", Mux(is_open.value, plain.value + count.value, other)[:_LENGTH_BITS], 4
-        )
-        frame = Signal(Fields(**header_layout(registers).described, is_known=(1, "its length is known")))
-        m.d.comb += [
-            frame.code.eq(code),
-            frame.length.eq(length.value),
-            frame.has_pilots.eq(code[0] | is_dummy.value),
-            frame.passes.eq(is_open.at(5)),
-            frame.slot.eq(slot.value),
-            frame.is_known.eq(is_open.at(5) | is_dummy.value),
-        ]
-        return frame
 
     def _decide(
         self,
@@ -157,7 +98,7 @@ class Tracker(Stepped):
         """Gives the steps in which a header is accepted."""
         heading(m, "One timer runs during a reading, and the other until the next header is due")
         reading_left = Signal(range(READING_SAMPLES))
-        wait_left = Signal(_LENGTH_BITS, init=self._lead + _SCORED - 1)  # at first, for 90 samples
+        wait_left = Signal(LENGTH_BITS, init=self._lead + _SCORED - 1)  # at first, for 90 samples
         decides = Signal()
         expires = Signal()
         is_warm = Signal()
@@ -168,11 +109,12 @@ class Tracker(Stepped):
         is_better = wire(m, "is_better", is_warm & ~is_expected & ~decides & (score > bar))
         starts = wire(m, "starts", is_better | is_expected & expires)
         is_ending = Signal()
+        is_foreign = frame.is_foreign if self._registers.tracking else ~frame.is_known
         m.d.comb += self.claim.slot.eq(frame.slot)
         claims, takes_frame = Signal(name="claims"), Signal(name="takes_frame")
         m.d.comb += [self.claim.is_near.eq(claims), self.claim.is_made.eq(takes_frame)]
         m.d.sync += [
-            self.unknown_frame.eq(self.step & accepts & locks & ~frame.is_known),
+            self.unknown_frame.eq(self.step & accepts & locks & is_foreign),
             claims.eq(is_ending & is_enough & frame.passes),
             takes_frame.eq(self.step & accepts & locks & frame.passes),
         ]

@@ -10,6 +10,7 @@ from mtom_rtl.control.layouts import beats, llr_words
 from mtom_rtl.control.settings import Settings, config_port, share_config
 from mtom_rtl.mapping.group_walker import GroupWalker
 from mtom_rtl.mapping.run_walker import QUEUE_DEPTH, RunWalker, Strides
+from mtom_rtl.mapping.transposer import Transposer
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.banks import Banks
 from mtom_rtl.parts.free_running import queue_beats
@@ -75,7 +76,7 @@ class Deinterleaver(Part):
                     f"first_lanes{position}",
                     f"The lane in which run {position} starts",
                     range(LLRS_PER_BEAT),
-                    [position * frame.symbols % LLRS_PER_BEAT for frame in frames],
+                    [position * frame.run_length % LLRS_PER_BEAT for frame in frames],
                     lookup(strides.lanes, (position * rest % LLRS_PER_BEAT for rest in range(LLRS_PER_BEAT))),
                 )
                 m.d.comb += packer.first_lane.eq(first_lanes.read(port.payload.user.profile, port.ready))
@@ -116,16 +117,16 @@ class Deinterleaver(Part):
         heading(m, "The frame before is read in lane order")
         m.submodules.reader = reader = GroupWalker(self._interleaver, self._registers, LLRS_PER_BEAT)
         share_config(m, self, reader)
-        read = reader.LATENCY + 1
+        read, sink = reader.latency + 1, self._transposed(m) if self._registers.modcods else self.o
         draining = Signal()  # the bank is free only when its last word has really been read
         with Pipeline(m, name="Reading") as pipeline:
             valid, last = pipeline.flag("valid", reader.step), pipeline.carry("last", reader.last)
-            address = pipeline.carry("row", Cat(banks.emptying, reader.address), reader.LATENCY)
+            address = pipeline.carry("row", Cat(banks.emptying, reader.address), reader.latency)
             llrs = pipeline.register(
                 "read_llrs", codewords.read(read, address, valid), read + codewords.LATENCY
             )
             profile = pipeline.carry("profile", reader.profile, read)
-            has_room = queue_beats(m, self.o, valid, data=llrs, last=last, profile=profile)
+            has_room = queue_beats(m, sink, valid, data=llrs, last=last, profile=profile)
             m.d.comb += [
                 reader.step.eq(banks.can_empty & ~draining & has_room),
                 reader.profile.eq(banks.emptying_profile),
@@ -135,6 +136,21 @@ class Deinterleaver(Part):
             m.d.sync += draining.eq(1)
         with m.Elif(banks.emptied):
             m.d.sync += draining.eq(0)
+
+    def _transposed(self, m: Module) -> stream.Interface:
+        """The stream to drive in the place of the output."""
+        frames, words = self._interleaver.frames, beats(self._word.size).create(path=("words",))
+        m.submodules.transposer = transposer = Transposer(
+            frames, self._registers, self._llr.bits, to_lanes=True
+        )
+        share_config(m, self, transposer)
+        wiring.connect(m, words, transposer.i)
+        m.d.comb += [
+            self.o.valid.eq(transposer.o.valid),
+            self.o.payload.eq(transposer.o.payload.as_value()),
+            transposer.o.ready.eq(self.o.ready),
+        ]
+        return words
 
 
 class _Packer(Part):

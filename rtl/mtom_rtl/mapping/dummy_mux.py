@@ -1,17 +1,18 @@
 """The dummy-bit MUX."""
 
-from amaranth.hdl import Cat, Module, Mux
-from amaranth.lib import wiring
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import RegisterMap
 from mtom.mapping import dummy_mux as model
+from mtom.mapping.frame import PADDING
 from mtom_rtl.control.layouts import PROFILE, beats, with_shared
 from mtom_rtl.control.settings import config_port, share_config
 from mtom_rtl.mapping.shared_position import SharedPosition
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.prbs import prbs_bits
 from mtom_rtl.parts.streams import buffered_output, moves
-from mtom_rtl.verilog.described import Part, gives, heading, takes
+from mtom_rtl.verilog.described import Part, gives, heading, section, takes
 
 
 class DummyMux(Part):
@@ -40,8 +41,12 @@ class DummyMux(Part):
         share_config(m, self, shared)
         wiring.connect(m, wiring.flipped(self.i[0]), shared.i)
         output, lead, runs = buffered_output(m, self.o), shared.o.payload, [shared.o, *self.i[1:]]
+        if self._registers.modcods:
+            output = self._before_padding(m, output, shared.is_padded)
         needed = wire(m, "needed", shared.carries_data | 1)
         prbs = prbs_bits(m, model.DUMMY_PRBS, len(runs), step=moves(output), restart=lead.last)
+        if self._registers.modcods:
+            prbs = Mux(shared.is_padded, 0, Cat(prbs))
         label = Cat(
             Mux(needed[position], run.payload.data, prbs[position]) for position, run in enumerate(runs)
         )
@@ -54,3 +59,24 @@ class DummyMux(Part):
             [run.ready.eq(moves(output) & needed[position]) for position, run in enumerate(runs)],
         ]
         return m
+
+    def _before_padding(self, m: Module, output: stream.Interface, is_padded: Value) -> stream.Interface:
+        """The stream to drive in the place of `output`."""
+        labels = stream.Signature(output.payload.shape()).create(path=("labels",))
+        with section(m, f"A frame of 128APSK ends with {PADDING} labels of all ones"):
+            pads = Signal()
+            left = Signal(range(PADDING), name="padding_left", reset_less=True)
+            profile = Signal.like(labels.payload.user.profile, name="padded_profile", reset_less=True)
+            m.d.comb += [
+                labels.ready.eq(output.ready & ~pads),
+                output.valid.eq(labels.valid | pads),
+                output.payload.data.eq(Mux(pads, -1, labels.payload.data)),
+                output.payload.last.eq(Mux(pads, left == 0, labels.payload.last & ~is_padded)),
+                output.payload.user.eq(Mux(pads, profile, labels.payload.user)),
+            ]
+            with m.If(~pads):
+                m.d.sync += [left.eq(PADDING - 1), profile.eq(labels.payload.user.profile)]
+                m.d.sync += pads.eq(moves(labels) & labels.payload.last & is_padded)
+            with m.Elif(output.ready):
+                m.d.sync += [left.eq(left - 1), pads.eq(left != 0)]
+        return labels

@@ -1,27 +1,27 @@
 """The codeword's side of an interleaver memory."""
 
 import numpy as np
-from amaranth.hdl import Cat, Module, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal
 
 from mtom.control.register_map import RegisterMap
 from mtom.fec.codes import GROUP
+from mtom.mapping.frame import Layout
 from mtom.mapping.interleaver import Interleaver
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import count_to, times
-from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
 class GroupWalker(Part):
     """Walks a codeword in lane order, and gives the place of each word in the interleaved order.
 
-    A word's address follows its step by three clocks.
+    A word's address follows its step by three clocks, or by four in a core that can take MODCODs.
     """
-
-    LATENCY = 3
 
     def __init__(self, interleaver: Interleaver, registers: RegisterMap, word_bits: int) -> None:
         self._interleaver, self._registers, self._words_per_group = interleaver, registers, GROUP // word_bits
+        self._word_bits, self.latency = word_bits, 3 + registers.modcods
         super().__init__(
             {
                 "step": takes(1, "takes the current word"),
@@ -63,5 +63,19 @@ class GroupWalker(Part):
             address = pipeline.register(
                 "address", times(place, words) + pipeline.carry("word", word).at(2), 2
             )
-            m.d.comb += self.address.eq(address.at(self.LATENCY))
+            if registers.modcods:
+                address = self._in_halves(pipeline, settings, address)
+            m.d.comb += self.address.eq(address.at(self.latency))
         return m
+
+    def _in_halves(self, pipeline: Pipeline, settings: Settings, address: Staged) -> Staged:
+        """QPSK's words hold even bits and odd ones in turn, and each kind fills half the frame."""
+        frames, stage = self._interleaver.frames, address.stage
+        halves = [code.n // self._word_bits // 2 for code in self._registers.codes]
+        half = settings.read_by_code(
+            "halves", "Half the code's words", frames, halves, self.profile, self.step
+        )
+        layout = pipeline.carry("layout", settings.read_layout(frames, self.profile, self.step), 1)
+        is_paired = pipeline.register("is_paired", layout.at(stage - 1) == Layout.PAIRS, stage - 1).value
+        paired = address.value[1:] + Mux(address.value[0], pipeline.carry("half", half, 1).at(stage), 0)
+        return pipeline.register("address", Mux(is_paired, paired, address.value)[: len(self.address)], stage)

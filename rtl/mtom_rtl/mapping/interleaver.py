@@ -6,17 +6,21 @@ from amaranth.lib import stream, wiring
 from mtom.control.register_map import RegisterMap
 from mtom.fec.codes import SLICE
 from mtom.mapping import interleaver as model
+from mtom.mapping.transposer import WIDTH
 from mtom_rtl.control.layouts import beats
 from mtom_rtl.control.settings import Settings, config_port, share_config
 from mtom_rtl.mapping.group_walker import GroupWalker
 from mtom_rtl.mapping.run_walker import QUEUE_DEPTH, RunWalker, Strides
+from mtom_rtl.mapping.transposer import Transposer
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.banks import Banks
-from mtom_rtl.parts.logic import wire
+from mtom_rtl.parts.logic import count_to, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
-from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.parts.streams import SkidBuffer, buffered_output, moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+
+_WAITING_SLICES = 513  # one block RAM
 
 
 class Interleaver(Part):
@@ -41,29 +45,30 @@ class Interleaver(Part):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         registers, profile_bits = self._registers, self._registers.slot_bits
+        source, width = (self._transposed(m), WIDTH) if registers.modcods else (self.i, SLICE)
         heading(m, "The two frames, and who writes and reads them")
         m.submodules.banks = banks = Banks(profile_bits)
-        m.submodules.writer = writer = GroupWalker(self._interleaver, registers, SLICE)
-        m.submodules.reader = reader = RunWalker(registers, SLICE)
+        m.submodules.writer = writer = GroupWalker(self._interleaver, registers, width)
+        m.submodules.reader = reader = RunWalker(registers, width)
         share_config(m, self, writer)
-        strides = Strides(Settings(m, self, registers), self._interleaver.frames, SLICE)
+        strides = Strides(Settings(m, self, registers), self._interleaver.frames, width)
         strides.start_walker(m, reader, banks.can_empty, banks.emptying_profile)
-        codewords = BankedMemory(m, "codewords", SLICE, 2 * registers.longest_code // SLICE)
+        codewords = BankedMemory(m, "codewords", width, 2 * registers.longest_code // width)
         m.d.comb += [
-            self.i.ready.eq(banks.can_fill),
-            writer.step.eq(moves(self.i)),
-            writer.profile.eq(self.i.payload.user.profile),
+            source.ready.eq(banks.can_fill),
+            writer.step.eq(moves(source)),
+            writer.profile.eq(source.payload.user.profile),
             banks.filled.eq(writer.step & writer.last),
             banks.filled_profile.eq(writer.profile),
             banks.emptied.eq(reader.done),
         ]
         with Pipeline(m, name="Writing") as writing:
-            stage = writer.LATENCY + 1
-            address = Cat(writing.carry("bank", banks.filling).at(writer.LATENCY), writer.address)
-            bits = writing.carry("slice", self.i.payload.data).at(stage)
+            stage = writer.latency + 1
+            address = Cat(writing.carry("bank", banks.filling).at(writer.latency), writer.address)
+            bits = writing.carry("slice", source.payload.data).at(stage)
             codewords.write(
                 stage,
-                writing.carry("address", address, writer.LATENCY),
+                writing.carry("address", address, writer.latency),
                 bits,
                 writing.carry("write", writer.step),
             )
@@ -72,7 +77,7 @@ class Interleaver(Part):
         word = reader.word.shape().described
         fetched = Signal(
             Fields(
-                bits=(SLICE, "its lanes"),
+                bits=(width, "its lanes"),
                 **{name: word[name] for name in ("first_lane", "last_lane", "last")},
                 profile=(profile_bits, "the frame's slot"),
             )
@@ -98,6 +103,27 @@ class Interleaver(Part):
             ]
         return m
 
+    def _transposed(self, m: Module) -> stream.Interface:
+        heading(m, "Slices wait here, so that the encoder goes on while a parity is transposed, in thirds")
+        m.submodules.waiting = queue = Queue(self.i.signature.flip(), _WAITING_SLICES)
+        m.submodules.slice = skid = SkidBuffer(self.i.signature.flip())
+        m.submodules.transposer = transposer = Transposer(
+            self._interleaver.frames, self._registers, 1, to_lanes=False
+        )
+        share_config(m, self, transposer)
+        wiring.connect(m, wiring.flipped(self.i), queue.i)
+        wiring.connect(m, queue.o, skid.i)
+        third, given = Signal(range(SLICE // WIDTH)), transposer.i
+        with m.If(moves(given)):
+            m.d.sync += third.eq(count_to(third, SLICE // WIDTH))
+        m.d.comb += [
+            given.valid.eq(skid.o.valid),
+            given.payload.data.eq(skid.o.payload.data.word_select(third, WIDTH)),
+            given.payload.user.eq(skid.o.payload.user),
+            skid.o.ready.eq(given.ready & (third == SLICE // WIDTH - 1)),
+        ]
+        return transposer.o
+
 
 class _Serialiser(Part):
     """Queues one run's words, and gives those of their bits that are the run's."""
@@ -112,7 +138,7 @@ class _Serialiser(Part):
         wiring.connect(m, wiring.flipped(self.i), queue.i)
         word, output = queue.o.payload, buffered_output(m, self.o)
         started = Signal()
-        next_lane = Signal(range(SLICE))
+        next_lane = Signal(range(len(word.bits)))
         lane = wire(m, "lane", Mux(started, next_lane, word.first_lane))
         ends_word = wire(m, "ends_word", lane == word.last_lane)
         # A run's first word may hold a single bit, so it waits for the second.

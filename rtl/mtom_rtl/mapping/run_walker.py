@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data
 
-from mtom.control.register_map import FRAME, RegisterMap
+from mtom.control.register_map import RegisterMap
 from mtom.mapping.frame import Frame
 from mtom_rtl.control.settings import Settings
 from mtom_rtl.parts.logic import wire
@@ -22,11 +22,11 @@ class Strides:
 
     def __init__(self, settings: Settings, frames: Sequence[Frame], word_bits: int) -> None:
         self._settings, self._frames, self._word_bits = settings, frames, word_bits
-        self.words, self.lanes = settings.divide("stride", settings.field(FRAME, "symbols"), Const(word_bits))
+        self.words, self.lanes = settings.divide("stride", settings.run_length, Const(word_bits))
 
     def start_walker(self, m: Module, walker: "RunWalker", start: Value, profile: Value) -> None:
         settings, width, layout = self._settings, self._word_bits, walker.stride.shape()
-        strides = (divmod(frame.symbols, width) for frame in self._frames)
+        strides = (divmod(frame.run_length, width) for frame in self._frames)
         words = [{"lane": lane, "room": width - lane, "word": word} for word, lane in strides]
         lane = self.lanes[: layout["lane"].width]
         written = Cat(lane, (width - lane)[: layout["room"].width], self.words)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from amaranth.hdl import Cat, Module, Mux, Signal, signed
 from amaranth.lib import data, stream
 
-from mtom.control.register_map import FRAME, RegisterMap
-from mtom.mapping.frame import Frame
+from mtom.control.register_map import RegisterMap
+from mtom.mapping.frame import PADDED_RUN, Frame, Layout
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline
@@ -30,6 +30,7 @@ class SharedPosition(Part):
                 "shared_is_data": gives(1, "the shared position carries data in this symbol"),
                 "carries_data": gives(registers.bits, "for each position: it does"),
                 "ends_run": gives(registers.bits, "for each position: this is its last data in the frame"),
+                **({"is_padded": gives(1, "the frame is one of 128APSK")} if registers.modcods else {}),
                 **config_port(registers),
             }
         )
@@ -45,7 +46,10 @@ class SharedPosition(Part):
         heading(m, "With D data bits in S symbols, the credit before symbol t is ((t − 1)·D mod S) + D − S")
         credit = Signal.like(share.after_data)
         next_count = Signal.like(share.shared_bits, init=1)
-        is_data = wire(m, "is_data", ~credit[-1] & share.is_shared)
+        is_due, spent, run_is_over = ~credit[-1], Signal(name="is_spent"), Signal(name="run_is_over")
+        if self._registers.modcods:  # a padded frame has all its data first, and counts every symbol
+            is_due = Mux(share.is_padded, ~spent, is_due)
+        is_data = wire(m, "is_data", is_due & share.is_shared)
         is_full = wire(m, "is_full", Cat(share.full_positions > position for position in range(bits)))
         is_shared = wire(m, "is_shared", Cat(1, is_full[:-1]) & ~is_full)
         with Pipeline(m, advance) as pipeline:
@@ -54,7 +58,9 @@ class SharedPosition(Part):
             with m.If(advance & valid.at(1)):
                 m.d.sync += [
                     credit.eq(credit + Mux(credit[-1], share.shared_bits, share.after_data)),
-                    next_count.eq(next_count + is_data),
+                    next_count.eq(
+                        next_count + (is_data | share.is_padded if self._registers.modcods else is_data)
+                    ),
                 ]
                 with m.If(last):
                     m.d.sync += [credit.eq(0), next_count.eq(1)]
@@ -63,6 +69,14 @@ class SharedPosition(Part):
                 "carries_data": is_full | Mux(is_data, is_shared, 0),
                 "ends_run": Mux(last, is_full, 0) | Mux(next_count == share.shared_bits, is_shared, 0),
             }
+            if self._registers.modcods:
+                ends_run = wire(m, "ends_padded_run", share.is_padded & (next_count == PADDED_RUN))
+                with m.If(advance & valid.at(1)):
+                    m.d.sync += spent.eq(~last & (spent | (next_count == share.shared_bits)))
+                    m.d.sync += run_is_over.eq(~last & (run_is_over | ends_run))
+                flags["carries_data"] = Mux(run_is_over, 0, flags["carries_data"])
+                flags["ends_run"] |= Mux(ends_run, is_full, 0)
+                flags["is_padded"] = share.is_padded
             m.d.comb += [
                 self.o.valid.eq(valid.at(self.LATENCY)),
                 self.o.payload.eq(beat.at(self.LATENCY)),
@@ -81,17 +95,19 @@ class SharedPosition(Part):
             after_data=(signed(longest + 1), "D less the frame's symbols"),
             is_shared=(1, "D is not 0"),
             full_positions=(range(registers.bits + 1), "the positions that always carry data"),
+            **({"is_padded": (1, "the frame is one of 128APSK")} if registers.modcods else {}),
         )
         words = [
             {
                 "shared_bits": frame.shared_bits,
-                "after_data": frame.shared_bits - frame.symbols,
+                "after_data": frame.shared_bits - frame.run_length,
                 "is_shared": frame.shared_bits > 0,
                 "full_positions": frame.full_positions,
             }
+            | ({"is_padded": frame.layout == Layout.PADDED} if registers.modcods else {})
             for frame in self._frames
         ]
-        symbols = settings.field(FRAME, "symbols")[:longest]
+        symbols = settings.run_length[:longest]
         written = Signal(layout)
         full, shared = settings.divide("share", settings.by_code(code.n for code in registers.codes), symbols)
         m.d.comb += [
@@ -100,6 +116,8 @@ class SharedPosition(Part):
             written.is_shared.eq(shared.any()),
             written.full_positions.eq(full),
         ]
+        if registers.modcods:
+            m.d.comb += written.is_padded.eq(settings.layout == Layout.PADDED)
         return settings.frame_table(
             "shares", "How the codeword fills the labels", layout, words, written
         ).read(self.i.payload.user.profile, enable)

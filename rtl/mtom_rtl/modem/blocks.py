@@ -14,6 +14,8 @@ from mtom_rtl.fec.bch_encoder import BchEncoder
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.encoder import Encoder
 from mtom_rtl.framing.frame_builder import FrameBuilder
+from mtom_rtl.framing.front_end import FrontEnd
+from mtom_rtl.framing.pulse_shaper import PulseShaper, shaper_latency
 from mtom_rtl.framing.synchroniser import Synchroniser
 from mtom_rtl.mapping.deinterleaver import Deinterleaver
 from mtom_rtl.mapping.demapper import Demapper
@@ -78,8 +80,14 @@ _BLOCKS = {
     ),
     "mapper": Block("tx", lambda modem: mapper_of(modem, modem.symbols_per_clock), lambda _: Mapper.LATENCY),
     "frame_builder": Block(
-        "tx", lambda modem: FrameBuilder(modem.framing, modem.registers.slots), lambda _: FrameBuilder.LATENCY
+        "tx", lambda modem: FrameBuilder(modem.framing, modem.registers), lambda _: FrameBuilder.LATENCY
     ),
+    "pulse_shaper": Block(
+        "tx",
+        lambda modem: PulseShaper(modem.pulse_shaper),
+        lambda modem: shaper_latency(modem.pulse_shaper) if modem.is_oversampled else 0,
+    ),
+    "front_end": Block("rx", lambda modem: FrontEnd(modem.front_end)),
     "synchroniser": Block("rx", lambda modem: Synchroniser(modem.synchroniser, modem.registers)),
     "demapper": Block("rx", lambda modem: demapper_of(modem, modem.symbols_per_clock), demapper_latency),
     "dummy_removal": Block(
@@ -98,7 +106,8 @@ TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
     for chain in ("tx", "rx", "voronoi")
 )
 OUTER_BLOCKS, FRAMING_BLOCKS = ("bch_encoder", "bch_decoder"), ("frame_builder", "synchroniser")
-_OPTIONAL_BLOCKS = OUTER_BLOCKS + FRAMING_BLOCKS + VORONOI_BLOCKS
+FILTER_BLOCKS = "pulse_shaper", "front_end"
+_OPTIONAL_BLOCKS = OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS + VORONOI_BLOCKS
 ALL_BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx", *VORONOI_BLOCKS)
 BLOCKS = tuple(each for each in ALL_BLOCKS if each not in _OPTIONAL_BLOCKS)  # of every core
 BUILDERS: dict[str, Callable[[Modem], Part]] = {
@@ -111,7 +120,9 @@ BUILDERS: dict[str, Callable[[Modem], Part]] = {
 def blocks_of(design: Design) -> tuple[str, ...]:
     """Those that its core has."""
     optional = OUTER_BLOCKS * (design.outer_code == BCH) + VORONOI_BLOCKS * (design.voronoi is not None)
-    optional += FRAMING_BLOCKS * (design.framing is not None)
+    optional += FRAMING_BLOCKS * (design.framing is not None) + FILTER_BLOCKS * (
+        design.samples_per_symbol > 1
+    )
     return tuple(each for each in ALL_BLOCKS if each in BLOCKS + optional)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import CUT_FRAMES, LOCK_LOSSES, OVERRUNS, UNKNOWN_FRAMES
@@ -12,6 +12,7 @@ from mtom_rtl.control.register_file import MOST_FRAMES_INSIDE
 from mtom_rtl.framing.backlog import Backlog
 from mtom_rtl.modem.timing import hurry_notice, shortest_frame
 from mtom_rtl.modem.top import Shell
+from mtom_rtl.parts.logic import register
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import buffered_output, moves
 from mtom_rtl.verilog.described import Fields, heading
@@ -26,17 +27,24 @@ class LinkEnds:
     def __init__(self, m: Module, top: Any, shell: Shell, modem: Modem) -> None:
         self._m, self._top, self._shell = m, top, shell
         synchroniser, registers = shell.place("synchroniser"), shell.registers
+        first = synchroniser
+        if modem.is_oversampled:
+            first = shell.place("front_end")
+            m.d.comb += [
+                synchroniser.i.payload.eq(first.o.payload.data),
+                synchroniser.i.valid.eq(first.o.valid),
+                first.o.ready.eq(synchroniser.i.ready),
+            ]
         m.submodules.backlog = self._backlog = backlog = Backlog(
             notice=hurry_notice(modem), shortest=shortest_frame(modem), longest=modem.registers.longest_code
         )
         wiring.connect(m, synchroniser.o, backlog.i)
         wiring.connect(m, backlog.o, shell.guard.i)
         heading(m, "The synchroniser is always ready, since a frame that has no room is dropped behind it")
-        was_locked = Signal()
-        m.d.sync += was_locked.eq(synchroniser.locked)
+        was_locked = register(m, "was_locked", synchroniser.locked)
         m.d.comb += [
-            synchroniser.i.payload.eq(top.i.payload),
-            synchroniser.i.valid.eq(top.i.valid),
+            first.i.payload.eq(top.i.payload),
+            first.i.valid.eq(top.i.valid),
             top.i.ready.eq(1),
             backlog.admitted.eq(shell.guard.gate.admitted),
             backlog.remaining.eq(shell.guard.remaining),
@@ -45,7 +53,7 @@ class LinkEnds:
                 for name in ("locked", "snr", "frequency", "slots_inside")
             ],
         ]
-        shell.count_faults(top.i.valid & ~synchroniser.i.ready)
+        shell.count_faults(top.i.valid & ~first.i.ready)
         shell.report("lock", synchroniser.locked & ~was_locked)
         for counter, event, pulse in (
             (OVERRUNS, "overrun", backlog.overrun),
@@ -66,7 +74,7 @@ class LinkEnds:
         m.submodules.findings = findings = Queue(stream.Signature(_FINDINGS), MOST_FRAMES_INSIDE + 1)
         m.submodules.cuts = cuts = Queue(stream.Signature(1), MOST_FRAMES_INSIDE + 1)
         output, status = buffered_output(m, self._top.o), message.payload.user
-        user, is_known = output.payload.user, findings.o.valid & cuts.o.valid
+        user = output.payload.user  # both queues have their entries before the message's first beat comes
         has_verdict, is_heard = "good" in status.shape().members, ~findings.o.payload.is_silent
         m.d.sync += findings.i.valid.eq(moves(shell.frames) & shell.frames.payload.last)
         m.d.comb += [
@@ -74,8 +82,8 @@ class LinkEnds:
             cuts.i.valid.eq(decoder.done),
             cuts.i.payload.eq(decoder.was_cut),
             [queue.o.ready.eq(moves(output) & message.payload.last) for queue in (findings, cuts)],
-            output.valid.eq(message.valid & is_known),
-            message.ready.eq(output.ready & is_known),
+            output.valid.eq(message.valid),
+            message.ready.eq(output.ready),
             output.payload.data.eq(message.payload.data),
             output.payload.last.eq(message.payload.last),
             [user[name].eq(status[name]) for name in PROFILE_STATUS.described],

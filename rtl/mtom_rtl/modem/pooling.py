@@ -13,7 +13,13 @@ from mtom.fec.decoder import LLRS_PER_BEAT
 from mtom.modem.modem import Modem
 from mtom_rtl.framing.backlog import BANKS
 from mtom_rtl.modem.blocks import demapper_latency
-from mtom_rtl.modem.timing import decoder_overhead, handover_clocks, hurry_notice, shortest_frame
+from mtom_rtl.modem.timing import (
+    decoder_overhead,
+    handover_clocks,
+    hurry_notice,
+    shortest_frame,
+    transposing_delay,
+)
 
 
 class Arrival(NamedTuple):
@@ -38,6 +44,7 @@ def unhurried_pace(modem: Modem) -> int:
         decoder_overhead(each)
         + each.iterations * each.schedule.program.cycles_per_iteration
         + handover_clocks(each)
+        + transposing_delay(modem, each.code)
         for each in decoders
     )
     return math.ceil(clocks / min(each.frame.symbols for each in modem.profiles))
@@ -73,6 +80,7 @@ def pooled(modem: Modem, arrivals: Sequence[Arrival], iterations_of: Callable[[i
     """`iterations_of` gives those that the frame with a number would take undisturbed."""
     decoders = [modem.receiver.decoder_of(profile) for profile in range(len(modem.profiles))]
     notice, latency, shortest = hurry_notice(modem), demapper_latency(modem), shortest_frame(modem)
+    delays = [transposing_delay(modem, each.code) for each in decoders]
     coming = iter(range(len(arrivals)))
     admitted: list[int] = []
     loaded: list[float] = []
@@ -89,7 +97,8 @@ def pooled(modem: Modem, arrivals: Sequence[Arrival], iterations_of: Callable[[i
             arrival = arrivals[admitted[len(loaded)]]
             start = max([arrival.last + latency, *loaded[-1:]])
             end = start + decoders[arrival.profile].code.n // LLRS_PER_BEAT
-            loaded.append(max(end, freed[len(loaded) - BANKS] if len(loaded) >= BANKS else 0))
+            end = max(end, freed[len(loaded) - BANKS] if len(loaded) >= BANKS else 0)
+            loaded.append(end + delays[arrival.profile])
         return loaded[index]
 
     def when_fewer_remain(index: int, symbols: int) -> float:

@@ -25,11 +25,13 @@ from mtom_rtl.control.layouts import (
     PROFILE_SCALE,
     PROFILE_STATUS,
     PROFILE_VERDICT,
+    SAMPLE_PAIRS,
     SAMPLES,
     beats,
 )
 from mtom_rtl.control.settings import Settings, share_config
 from mtom_rtl.fec.scrambler import scrambled
+from mtom_rtl.framing.front_end import PAIRS_MEANING
 from mtom_rtl.framing.synchroniser import SAMPLES_MEANING
 from mtom_rtl.mapping.demapper import samples_meaning
 from mtom_rtl.mapping.shared_position import SharedPosition
@@ -60,6 +62,10 @@ class Receiver(Part):
         if modem.is_framed:
             samples, status = takes(SAMPLES, f"{SAMPLES_MEANING}. tready is always high."), PROFILE_LINK
             self.__doc__ = _FRAMED
+        if modem.is_oversampled:
+            samples = takes(
+                SAMPLE_PAIRS, f"{PAIRS_MEANING}. tready is always high; leave one clock in 1,000 idle."
+            )
         message = gives(beats(8 * modem.message_bytes, status), meaning)
         super().__init__(top_ports(modem, samples, message))
 

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
-from mtom.fec.codes import GROUP
+from mtom.fec.codes import GROUP, Code
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
+from mtom.mapping.frame import Frame, Layout
+from mtom.mapping.transposer import transposing_clocks
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.bch_decoder import solving_clocks
 from mtom_rtl.fec.bch_encoder import BchEncoder
 from mtom_rtl.framing.frame_builder import FrameBuilder
+from mtom_rtl.framing.front_end import front_end_delay
+from mtom_rtl.framing.pulse_shaper import shaper_latency
 from mtom_rtl.framing.synchroniser import synchroniser_delay
 from mtom_rtl.modem.blocks import demapper_latency
 
@@ -29,6 +33,12 @@ def handover_clocks(decoder: Decoder) -> int:
     return code.k // beat_bits + (code.n - code.k) // LLRS_PER_BEAT + _HANDOVER_STAGES
 
 
+def transposing_delay(modem: Modem, code: Code) -> int:
+    """The most that the de-interleaver's transposer adds to a frame of this code."""
+    standard = Frame(code=code, bits=modem.registers.bits, symbols=code.n, layout=Layout.COLUMNS)
+    return transposing_clocks(standard) * modem.registers.modcods
+
+
 def hurry_notice(modem: Modem) -> int:
     """The most clocks from a hurry until the de-interleaver has room for a frame."""
     decoders = modem.receiver.decoders
@@ -36,8 +46,15 @@ def hurry_notice(modem: Modem) -> int:
     unloading = max(each.code.k // (8 * each.message_bytes) for each in decoders)
     loading = max(each.code.n for each in decoders) // LLRS_PER_BEAT
     handover = max(map(handover_clocks, decoders))
+    ending += max(transposing_delay(modem, each.code) for each in decoders)
     # With one code the loading follows the unloading, column by column. With several it may come after it.
     return ending + (handover if len(decoders) == 1 else unloading + loading + _HANDOVER_STAGES)
+
+
+def finding_delay(modem: Modem) -> int:
+    """In symbols, from the port of a receiver with framing to its demapper."""
+    filtering = front_end_delay(modem.front_end) if modem.is_oversampled else 0
+    return filtering + synchroniser_delay(modem.synchroniser, modem.registers)
 
 
 def shortest_frame(modem: Modem) -> int:
@@ -76,17 +93,20 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     if modem.is_framed:
         clocks = max(clocks, length := modem.framing.sent_length(frame.symbols))
         building = FrameBuilder.LATENCY - 1
-        finding = length - frame.symbols + synchroniser_delay(modem.synchroniser, modem.registers)
+        finding = length - frame.symbols + finding_delay(modem)
+    if modem.is_oversampled:
+        building += shaper_latency(modem.pulse_shaper)
     return ProfileTiming(
         tx_latency=encoding
         + building
         + first_group
-        + modem.transmitter.encoder_of(profile).most_clocks_per_frame
+        + modem.transmitter.encoding_clocks(profile)
         + _TX_STAGES,
         rx_latency=finding
         + frame.symbols
         + demapper_latency(modem)
         + code.n // LLRS_PER_BEAT
+        + transposing_clocks(frame) * modem.registers.modcods
         + opening
         + checking
         + _RX_STAGES,

@@ -5,8 +5,9 @@ from amaranth.lib import wiring
 
 from mtom.control.register_map import RECEIVER_EVENTS
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, beats
+from mtom_rtl.control.layouts import IQ, IQ_PAIR, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, beats
 from mtom_rtl.fec.scrambler import scrambled
+from mtom_rtl.framing.pulse_shaper import pairs_meaning
 from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
 from mtom_rtl.parts.streams import buffered_output
@@ -21,6 +22,8 @@ class Transmitter(Part):
         self._modem = modem
         dummies = f"; a dummy frame's profile is {NO_PROFILE}" * modem.is_framed
         symbols = gives(beats(IQ), f"a symbol, as {modem.transmitter.mapper.point}{dummies}")
+        if modem.is_oversampled:
+            symbols = gives(beats(IQ_PAIR), pairs_meaning(modem.pulse_shaper) + dummies)
         meaning = PAYLOAD_BYTES if modem.transmitter.outer_codes else MESSAGE_BYTES
         super().__init__(top_ports(modem, takes(beats(8 * modem.message_bytes), meaning), symbols))
 
@@ -43,7 +46,11 @@ class Transmitter(Part):
         if modem.is_framed:
             builder = shell.place("frame_builder")
             connect_by_name(m, mapper.o, builder.i)
-            wiring.connect(m, builder.o, wiring.flipped(self.o))
+            frames = builder.o
+            if modem.is_oversampled:
+                wiring.connect(m, frames, (shaper := shell.place("pulse_shaper")).i)
+                frames = shaper.o
+            wiring.connect(m, frames, wiring.flipped(self.o))
             m.d.comb += builder.fills.eq(shell.registers.dummy_frames)
             for event in RECEIVER_EVENTS:
                 shell.report(event, Const(0))

@@ -13,11 +13,13 @@ from mtom_rtl.verilog.described import section
 _SPARE_ENTRIES = 4  # so that the room, which is known two clocks late, never runs out in free flow
 
 
-def queue_before(m: Module, o: stream.Interface, starts: Staged, stage: int) -> tuple[Value, Value]:
+def queue_before(
+    m: Module, o: stream.Interface, starts: Staged, stage: int, name: str = "queue", more: int = 0
+) -> tuple[Value, Value]:
     """Gives the payload to drive in `stage`, and whether a beat may start, as there will be room for it."""
-    depth = stage + Queue.LATENCY + _SPARE_ENTRIES
+    depth = stage + Queue.LATENCY + _SPARE_ENTRIES + more
     with section(m, "The stages never stall: a beat starts only if this queue will have room for it"):
-        m.submodules.queue = queue = Queue(stream.Signature(o.payload.shape()), depth)
+        m.submodules[name] = queue = Queue(stream.Signature(o.payload.shape()), depth)
         wiring.connect(m, queue.o, wiring.flipped(o))
         under_way, has_room = Signal(range(depth + 1), name="under_way"), Signal(name="has_room")
         has_left = Signal(name="has_left")

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mtom.channel.drifting import Drift, DriftingChannel
+from mtom.channel.pulses import shape_pulses
 from mtom.fec.bch import Checked
 from mtom.framing.header import HEADER_SYMBOLS
-from mtom.framing.synchroniser import Found, input_words
+from mtom.framing.synchroniser import INPUT, Found, input_words
 from mtom.modem.modem import Modem
 from mtom.modem.receiver import verdict_on
 from mtom.numerics.arrays import Integers
@@ -89,9 +90,13 @@ def clear_snr_db(modem: Modem, profile: int, margin_db: float = 5) -> float:
 
 
 class Air:
-    """A channel of a random level and carrier, and a synchroniser at its end that keeps its state."""
+    """A channel of a random level and carrier, and a synchroniser at its end that keeps its state.
 
-    def __init__(self, modem: Modem, rng: np.random.Generator) -> None:
+    The channel works on symbols. A top with a front end gets them as pulses, unless it `skips_front_end`.
+    """
+
+    def __init__(self, modem: Modem, rng: np.random.Generator, *, skips_front_end: bool = False) -> None:
+        self._has_pulses, self._sample = modem.is_oversampled and not skips_front_end, modem.start_sampling()
         level_db, offset = rng.uniform(-1, 1, 2) * (_MOST_LEVEL_DB, _MOST_OFFSET)
         self.channel = DriftingChannel(
             Drift(level_db=level_db, carrier_offset=offset, phase_walk=_PHASE_WALK), rng
@@ -113,16 +118,20 @@ class Air:
             np.zeros((self._modem.synchroniser.flush_samples, 2), np.int64),
         )
         before = tracker.unknown_frames, tracker.lock_losses
-        samples = [*pieces, silence]
-        frames = self.listening.push(np.concatenate(samples))
-        while self.listening.is_inside_frame:
-            samples.append(silence)
-            frames += self.listening.push(silence)
+        samples, frames, coming = list[Integers](), [], np.concatenate([*pieces, silence])
+        while not samples or self.listening.is_inside_frame:
+            samples.append(self._pulses(coming) if self._has_pulses else coming)
+            frames += self.listening.push(self._sample(samples[-1]) if self._has_pulses else coming)
+            coming = silence
         counts = {
             "UNKNOWN_FRAMES": tracker.unknown_frames - before[0],
             "LOCK_LOSSES": tracker.lock_losses - before[1],
         }
-        return sample_packet(np.concatenate(samples)), frames, counts
+        return sample_packet(np.concatenate(samples), 1 + self._has_pulses), frames, counts
+
+    def _pulses(self, words: Integers) -> Integers:
+        symbols = words @ np.array([1, 1j]) * INPUT.step
+        return input_words(shape_pulses(symbols[None], self._modem.front_end.roll_off)[0])
 
     def reception(self, *pieces: Integers) -> tuple[Exchange, list[Received]]:
         """What the RX top gives, if its backlog leaves every frame alone."""

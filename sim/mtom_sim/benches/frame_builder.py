@@ -5,6 +5,7 @@ import numpy as np
 from mtom.modem.modem import Modem
 from mtom_rtl.control.layouts import NO_PROFILE
 from mtom_sim.benches.common import Exchange, act, all_beats, exchange, profile_sequence, standard_scenarios
+from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.simulation.beats import iq_packet
 from mtom_sim.simulation.scenario import Count, Packet, Scenario
 
@@ -19,8 +20,13 @@ def _building(modem: Modem, slot: int, symbols: int, rng: np.random.Generator) -
     return exchange(iq_packet(words, slot), iq_packet(modem.framing.framed(words, slot), slot))
 
 
+def _short_frame(modem: Modem, slot: int, rng: np.random.Generator) -> Exchange:
+    return _building(modem, slot, 100, rng)
+
+
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    period, last_slot = modem.framing.pilots.period, modem.registers.slots - 1
+    period = modem.framing.pilots.period
+    last_slot = (len(modem.profiles) if modem.registers.modcods else modem.registers.slots) - 1
     # A frame that ends just where pilots would come gets none there.
     lengths = (period + 200, 2 * period, 2 * period + 1, period - 1, 1)
     profiles = profile_sequence(modem, rng)
@@ -36,4 +42,5 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     almost_all = Count("m_axis", all_beats("m_axis", played).beats - 100)
     filled = act(played, gapless=almost_all, cut_after=almost_all, levels={"fills": 1})
     stalled = act([dummy, dummy], jitter=True, cut_after=all_beats("m_axis", [dummy]), levels={"fills": 1})
-    return [*standard, Scenario("dummy_frames", [filled, stalled, act(frames[:1])])]
+    rewrites = rewriting(modem, _short_frame, rng) if modem.registers.modcods else []
+    return [*standard, Scenario("dummy_frames", [filled, stalled, act(frames[:1])]), *rewrites]

@@ -17,7 +17,7 @@ from mtom.modem.register_image import scalar_words
 from mtom.numerics.arrays import Integers
 from mtom.numerics.cordic import wrapped
 from mtom_rtl.framing.backlog import BANKS
-from mtom_rtl.framing.synchroniser import synchroniser_delay
+from mtom_rtl.modem.timing import finding_delay
 from mtom_sim.benches.captures import (
     Air,
     clear_snr_db,
@@ -168,7 +168,7 @@ def _judge_link(snr_db: float, offset: float, outcome: Outcome) -> str:
 def _registers(modem: Modem, rng: np.random.Generator) -> Scenario:
     registers, address, good = modem.registers, modem.registers.address, scalar_words(modem, 0)
     air, snr_db = Air(modem, rng), min(clear_snr_db(modem, 0), 25)
-    entry = synchroniser_delay(modem.synchroniser, registers) + 3 * HEADER_SYMBOLS
+    entry = finding_delay(modem) + 3 * HEADER_SYMBOLS
     # A lock is shown only once its header has come through, so dummy frames keep it until then.
     tail = np.tile(modem.framing.dummy_frame(), (2, 1))
     frame = air.reception(air.frame(0, snr_db), air.carry(tail, snr_db))[0]

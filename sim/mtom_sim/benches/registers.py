@@ -12,10 +12,12 @@ from mtom.control.register_map import (
     FRAME,
     ID,
     MAP_ID,
+    MOST_CODES,
     REFUSED_WRITES,
     STATUS,
     Register,
 )
+from mtom.mapping.frame import Layout
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom_sim.benches.common import Exchange, act
@@ -40,11 +42,19 @@ def refusals(modem: Modem) -> list[Access]:
     registers, largest = modem.registers, modem.transmitter.mapper.point.largest
     address, good = registers.address, scalar_words(modem, 0)
     words: list[tuple[Register, int]] = [(ID, 0), (BUILD, 0), (STATUS, 0)]
+    header = modem.header_codes[0] >> 1 if modem.is_framed else 0
+
+    def frame(symbols: int, code: int, layout: int = 0, header: int = header) -> tuple[Register, int]:
+        return FRAME, registers.frame.word(symbols=symbols, code=code, layout=layout, header=header)
+
     for index, code in enumerate(registers.codes):
         too_few, too_many = math.ceil(code.n / registers.bits) - 1, code.n + 1
-        words += [(FRAME, FRAME.word(symbols=symbols, code=index)) for symbols in (too_few, too_many)]
+        words += [frame(symbols, index) for symbols in (too_few, too_many)]
+        words += [frame(code.n, index, Layout.PADDED)] * registers.modcods
+        words += [frame(code.n, index, header=1)] * len(registers.tracking)
     words += [
-        (FRAME, FRAME.word(symbols=modem.profiles[0].frame.symbols, code=len(registers.codes))),
+        *[frame(modem.profiles[0].frame.symbols, len(registers.codes))] * (len(registers.codes) < MOST_CODES),
+        *((each, each.word(radius=0, phase_bits=1)) for each in registers.tracking),
         (DECODING, DECODING.word(scale=0, iterations=1)),
         (DECODING, DECODING.word(scale=1, iterations=0)),
         (registers.places, registers.places.count),
@@ -54,7 +64,7 @@ def refusals(modem: Modem) -> list[Access]:
     ]
     if not registers.rewritable:
         words += [*good.items(), (FRAME, 0)]
-    last_setting = (STATUS, *registers.table_settings)[-1]
+    last_setting = (STATUS, *registers.table_settings, *registers.tracking)[-1]
     nowhere = [
         registers.globals[-1].offset + WORD_BYTES,
         address(last_setting) + WORD_BYTES,

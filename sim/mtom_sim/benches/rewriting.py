@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mtom.constellation.modcods import modcods
 from mtom.constellation.points import Constellation, axis_labels
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BYTES
 from mtom.control.register_map import FRAME, FRAMES
@@ -14,7 +15,7 @@ from mtom.mapping.frame import Frame
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.register_image import Write, register_image, scalar_words
-from mtom.modem.retune import with_tables
+from mtom.modem.retune import with_profile, with_tables
 from mtom.numerics.arrays import Integers
 from mtom_sim.benches.common import Exchange, act
 from mtom_sim.simulation.scenario import Access, Act, Packets, Scenario
@@ -30,12 +31,30 @@ def no_traffic(
     return Act(inputs, {port: [] for port in like.outputs}, accesses=list(accesses), reset=reset, **options)
 
 
+def _other_modcods(modem: Modem) -> list[str]:
+    """Those that the core could take, and does not have."""
+    registers, held = modem.registers, [each.modcod for each in modem.profiles]
+    return [
+        name
+        for name, each in modcods().items()
+        if registers.modcods
+        and each.code in [code.name for code in registers.codes]
+        and each.bits <= registers.bits
+        and each not in held
+        and not (modem.is_framed and each.header in modem.header_codes)
+    ]
+
+
 def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator, full: int = 0) -> Modem:
     """Another code, length, order, noise scale and iteration limit, and points that have all moved.
 
-    If `full` is given, just so many label positions always carry data.
+    If `full` is given, just so many label positions always carry data. Where it can, any slot but the first
+    gets a MODCOD instead.
     """
     registers, mapper, mirror = modem.registers, modem.transmitter.mapper, modem.receiver.demapper.mirror
+    if slot and mirror is None and (others := _other_modcods(modem)):
+        keys = {"modcod": others[rng.integers(len(others))], "iterations": int(rng.integers(2, 5))}
+        return with_profile(modem, slot, modem.design.new_profile(keys))
     code, bits = registers.codes[rng.integers(len(registers.codes))], registers.bits
     shortest = math.ceil(code.n / bits)
     lengths = (code.n // (full + 1) + 1, code.n // full + 1) if full else (shortest, shortest * 3 // 2)

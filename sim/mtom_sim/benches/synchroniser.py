@@ -2,6 +2,8 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,11 @@ from mtom.channel.drifting import Drift
 from mtom.control.register_bus import SETTLE_CLOCKS
 from mtom.control.register_map import FRAME, FRAMES
 from mtom.framing.frames import turned
-from mtom.framing.header import HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES, header_turns
+from mtom.framing.header import HAS_PILOTS, HEADER_SYMBOLS, SLOT_CODES, header_turns, standard_symbols
 from mtom.framing.synchroniser import INPUT
 from mtom.framing.tracker import SHORTEST_FRAME
 from mtom.modem.modem import Modem
-from mtom.modem.register_image import scalar_words
+from mtom.modem.register_image import register_image, scalar_words
 from mtom.numerics.arrays import Integers
 from mtom_sim.benches.captures import Air, clear_snr_db, sent_frame
 from mtom_sim.benches.common import profile_sequence
@@ -22,8 +24,9 @@ from mtom_sim.benches.rewriting import with_random_profile
 from mtom_sim.simulation.beats import found_packet
 from mtom_sim.simulation.scenario import Access, Act, Count, Scenario
 
-_PATIENCE, _MOST_TRIES = 2000, 500
+_PATIENCE, _MOST_TRIES, _SKIPPED_KINDS = 2000, 500, 12
 _WEAK_SNRS_DB = (0.0, -2.0, -2.0, 3.0, -1.0, -4.0, -6.0, -1.0, 0.0, 4.0)
+_air = partial(Air, skips_front_end=True)
 
 
 def hearing(air: Air, *pieces: Integers, **options: Any) -> Act:
@@ -33,11 +36,14 @@ def hearing(air: Air, *pieces: Integers, **options: Any) -> Act:
 
 
 def foreign_frame(modem: Modem, rng: np.random.Generator) -> Integers:
-    """A short one, whose header names no slot of the core."""
-    code = (
-        int(rng.choice(SLOT_CODES[len(modem.profiles) :] or SLOT_CODES)) | int(rng.integers(2)) * HAS_PILOTS
-    )
-    turns = np.concatenate([header_turns(code), rng.integers(4, size=SHORTEST_FRAME + 50 - HEADER_SYMBOLS)])
+    """A short one, whose header names no slot of the core, and no length that it knows."""
+    known = [*modem.header_codes, *(standard_symbols() if modem.registers.modcods else ())]
+    code = rng.choice([each for each in SLOT_CODES if each not in known] or SLOT_CODES)
+    return _random_frame(modem, int(code) | int(rng.integers(2)) * HAS_PILOTS, SHORTEST_FRAME + 50, rng)
+
+
+def _random_frame(modem: Modem, code: int, length: int, rng: np.random.Generator) -> Integers:
+    turns = np.concatenate([header_turns(code), rng.integers(4, size=length - HEADER_SYMBOLS)])
     return turned(np.full((len(turns), 2), modem.framing.pilot_word), turns)
 
 
@@ -47,7 +53,7 @@ def shortest_profile(modem: Modem) -> int:
 
 def _faults(modem: Modem, rng: np.random.Generator) -> Act:
     """Slips either way, a gap, steps of the gain and the carrier, and inputs that no channel would give."""
-    air, profile = Air(modem, rng), shortest_profile(modem)
+    air, profile = _air(modem, rng), shortest_profile(modem)
     middle, snr_db = modem.profiles[profile].frame.symbols // 2, clear_snr_db(modem, profile)
     pieces = [
         air.frame(profile),
@@ -70,8 +76,24 @@ def _faults(modem: Modem, rng: np.random.Generator) -> Act:
     return hearing(air, *pieces, air.frame(profile, snr_db + 15), air.frame(profile, 60) >> 6)
 
 
+def _other_senders(modem: Modem, rng: np.random.Generator) -> Act:
+    """Each profile with and without pilots, at another level than its header, and MODCODs to skip."""
+    air, pieces = _air(modem, rng), list[Integers]()
+    others = [each for each in standard_symbols().items() if each[0] not in modem.header_codes]
+    others = sorted(others, key=lambda each: each[1])[:_SKIPPED_KINDS]
+    for profile, has_pilots in product(range(len(modem.profiles)), (False, True)):
+        framing = replace(modem.framing, sends_pilots=has_pilots)
+        data = modem.transmitter.transmit(modem.random_message(profile, rng), profile)
+        frames = [framing.framed(np.rint(data * rng.uniform(0.6, 1)).astype(np.int64), profile)]
+        if others and profile < 2:
+            code, symbols = others[rng.integers(len(others))]
+            frames.append(_random_frame(modem, code | has_pilots, framing.length(has_pilots, symbols), rng))
+        pieces.append(air.carry(np.concatenate(frames), clear_snr_db(modem, profile, 0) - 6 * bool(pieces)))
+    return hearing(air, *pieces)
+
+
 def _weak_signal(modem: Modem, rng: np.random.Generator) -> Act:
-    air, profile = Air(modem, rng), shortest_profile(modem)
+    air, profile = _air(modem, rng), shortest_profile(modem)
     pieces = [air.carry(np.zeros((2 * SHORTEST_FRAME, 2), np.int64), 0)]
     for snr_db in _WEAK_SNRS_DB:
         words = sent_frame(modem, profile, rng) if rng.random() < 0.8 else foreign_frame(modem, rng)
@@ -81,7 +103,7 @@ def _weak_signal(modem: Modem, rng: np.random.Generator) -> Act:
 
 def _noise_step(modem: Modem, rng: np.random.Generator, before_db: float, after_db: float) -> Act:
     """A header whose noise is just not far enough from the average to start it anew."""
-    air, silence = Air(modem, rng), np.zeros((modem.synchroniser.flush_samples, 2), np.int64)
+    air, silence = _air(modem, rng), np.zeros((modem.synchroniser.flush_samples, 2), np.int64)
     air.channel.drift = Drift()  # so that each try follows the lead-in without a jump
     lead = air.carry(np.tile(modem.framing.dummy_frame(), (2, 1)), before_db)
     (settled := modem.synchroniser.start()).push(lead)
@@ -102,8 +124,10 @@ def _rewriting(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         with_random_profile(modem, slot, rng),
         Access(True, FRAMES.offset, pause_clocks=SETTLE_CLOCKS),
     )
-    opens = [Access(True, registers.address(FRAME, slot), scalar_words(changed, slot)[FRAME]), settles]
-    before, after, closed = Air(modem, rng), Air(changed, rng), Air(changed, rng)
+    addresses = [registers.address(each, slot) for each in registers.tracking]
+    opens = [Access(True, *each) for each in register_image(changed, slot) if each.address in addresses]
+    opens += [Access(True, registers.address(FRAME, slot), scalar_words(changed, slot)[FRAME]), settles]
+    before, after, closed = _air(modem, rng), _air(changed, rng), _air(changed, rng)
     closed.listening = replace(changed.synchroniser, symbols=(0, *changed.synchroniser.symbols[1:])).start()
     traffic = before.frame(0) if slot else np.zeros((1, 2), np.int64)
     acts = [
@@ -117,7 +141,7 @@ def _rewriting(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    air, profiles = Air(modem, rng), profile_sequence(modem, rng, 3)
+    air, profiles = _air(modem, rng), profile_sequence(modem, rng, 3)
     pieces = [
         air.frame(each, clear_snr_db(modem, each, 5 * (number % 2))) for number, each in enumerate(profiles)
     ]
@@ -125,7 +149,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     pieces[2:2] = [air.carry(each, clear_snr_db(modem, profiles[0])) for each in others]
     traffic = hearing(air, *pieces)
     samples = len(traffic.inputs["s_axis"][0].tdata)
-    airs = [Air(modem, rng) for _ in range(2)]
+    airs = [_air(modem, rng) for _ in range(2)]
     brief, again = (hearing(each, each.frame(profiles[0]), each.frame(profiles[1])) for each in airs)
     beats = len(brief.outputs["m_axis"][0].tdata)
     resets = [
@@ -141,4 +165,6 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         "weak_signal": [_weak_signal(modem, rng)],
         "noise_steps": [_noise_step(modem, rng, -1.0, 2.0), _noise_step(modem, rng, 2.0, -1.0)],
     }
+    if modem.registers.modcods:
+        plays["other_senders"] = [_other_senders(modem, rng)]
     return [Scenario(name, acts, _PATIENCE) for name, acts in plays.items()] + _rewriting(modem, rng)

@@ -1,5 +1,6 @@
 """The TX top's bench."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from mtom.control.register_map import CONTROL
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
+from mtom_rtl.modem.timing import transposing_delay
 from mtom_sim.benches.common import Exchange, act, all_beats, bit_frames, exchange, standard_scenarios
 from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
+from mtom_sim.benches.pulse_shaper import shaped, shaped_packets
 from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.simulation.beats import iq_packet, message_of, message_packet
@@ -27,14 +30,21 @@ def random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchan
 
 
 def patience(modem: Modem) -> int:
-    return max(encoder.most_clocks_per_frame for encoder in modem.transmitter.encoders) + 1000
+    encoders = modem.transmitter.encoders
+    return (
+        max(each.most_clocks_per_frame + 2 * transposing_delay(modem, each.code) for each in encoders) + 1000
+    )
 
 
 def _judge_dummies(modem: Modem, expected: list[Packet], outcome: Outcome) -> str:
     dummy, given = dummy_packet(modem), outcome.recorded["m_axis"]
-    if [each for each in given if each != dummy] != expected:
+    are_dummies, coming = [each.tuser == dummy.tuser for each in given], iter(expected)
+    symbols = [dummy if is_dummy else next(coming, dummy) for is_dummy in are_dummies]
+    if given != shaped_packets(modem, modem.start_shaping(), symbols) or next(coming, None):
         return "the frames between the dummy frames are not the model's"
-    return "" if given[0] == given[-1] == dummy else "no dummy frame came before the data, or none after it"
+    return (
+        "" if are_dummies[0] and are_dummies[-1] else "no dummy frame came before the data, or none after it"
+    )
 
 
 def _dummy_frames(modem: Modem, frames: list[Exchange]) -> Scenario:
@@ -71,10 +81,11 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         pulses=NO_FAULTS,
         audit=partial(audit, modem),
     )
-    return [
+    plays = [
         *standard,
         bad_frames(frames, respond, modem, rng, patience(modem)),
         *([_dummy_frames(modem, frames[:2])] if modem.is_framed else []),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=False),
         *rewriting(modem, random_frame, rng, patience(modem), pulses=NO_FAULTS),
     ]
+    return [replace(each, acts=shaped(modem, each.acts)) for each in plays]

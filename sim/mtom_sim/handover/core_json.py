@@ -12,10 +12,9 @@ from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
-from mtom_rtl.framing.synchroniser import synchroniser_delay
 from mtom_rtl.modem.blocks import block_latencies
 from mtom_rtl.modem.pooling import unhurried_pace
-from mtom_rtl.modem.timing import profile_timing
+from mtom_rtl.modem.timing import finding_delay, profile_timing
 from mtom_rtl.verilog.library import MemoryUse
 from mtom_rtl.verilog.ports import Port
 
@@ -49,6 +48,7 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
             "slots": registers.slots,
             "rewritable": registers.rewritable,
             "time_sharing": registers.time_sharing,
+            "modcods": registers.modcods,
             "address_bits": registers.address_bits,
             "first_slot": registers.first_slot,
             "slot_bytes": registers.slot_bytes,
@@ -86,7 +86,10 @@ def link_facts(modem: Modem) -> dict[str, Any]:
         "smoothing": synchroniser.smoothing,
         "input": str(INPUT),
         "snr": str(SNR),
-        "delay_samples": synchroniser_delay(synchroniser, modem.registers),
+        "samples_per_symbol": modem.design.samples_per_symbol,
+        "roll_off": modem.front_end.roll_off if modem.is_oversampled else None,
+        "output": str(modem.output_format),
+        "delay_samples": modem.design.samples_per_symbol * finding_delay(modem),
         "unhurried_clocks_per_symbol": unhurried_pace(modem),
     }
 
@@ -101,6 +104,7 @@ def _demapper(demapper: Demapper | GridDemapper) -> dict[str, Any]:
 def _slot(modem: Modem, slot: int) -> dict[str, Any]:
     profile, timing = modem.profiles[slot], profile_timing(modem, slot)
     return {
+        "modcod": profile.modcod.name if profile.modcod else None,
         "code": profile.frame.code.name,
         "symbols": profile.frame.symbols,
         "header_code": modem.framing.code_of(slot) if modem.is_framed else None,

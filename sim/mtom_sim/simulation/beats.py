@@ -87,9 +87,10 @@ def decoded_packet(decoded: Decoded | Checked, message_bytes: int, profile: int)
     return message_packet(decoded.message, message_bytes, status_word(decoded, profile))
 
 
-def sample_packet(words: Integers) -> Packet:
+def sample_packet(words: Integers, samples_per_beat: int = 1) -> Packet:
     """For a port with no tuser."""
-    return Packet((words[:, 0] & 0xFFFF | (words[:, 1] & 0xFFFF) << PORT_BITS).tolist(), [0] * len(words))
+    beats = np.ascontiguousarray(words, "<i2").ravel().view(f"<u{4 * samples_per_beat}")
+    return Packet(beats.tolist(), [0] * len(beats))
 
 
 def _findings(snrs: ArrayLike, sequence: int) -> Integers:

@@ -9,7 +9,7 @@ from pathlib import Path
 from mtom.modem.modem import Modem
 from mtom_rtl.control.framer import FRAME_ERRORS
 from mtom_rtl.export import TOPS
-from mtom_rtl.modem.blocks import VORONOI_BLOCKS
+from mtom_rtl.modem.blocks import FILTER_BLOCKS, VORONOI_BLOCKS
 from mtom_sim.simulation.beats import status_of, verdict_of
 from mtom_sim.simulation.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Plan
 
@@ -27,17 +27,24 @@ def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -
         ("code", len(registers.codes)) if block in _CODE_SHIFTS else ("profile", len(modem.profiles))
     )
     wanted = [*FRAME_EDGE_EVENTS, "reset in mid-frame", "outputs blocked until the inputs stall"]
+    count *= block != "front_end"  # it knows no frames
     wanted += [f"{kind} {index}" for index in range(count)] + [f"change of {kind}"] * (count > 1)
     wanted += _STATUSES * (block in ("decoder", "rx"))
     wanted += (
         _VERDICTS if block == "bch_decoder" else _VERDICTS[:2] * (block == "rx" and registers.has_outer_code)
     )
     finds_frames = block == "synchroniser" or (block == "rx" and modem.is_framed)
-    if finds_frames:  # its input has no edges
+    if finds_frames or block == "front_end":  # its input has no edges
         wanted = [each for each in wanted if not each.startswith("input idle")]
     if block in TOPS:
         wanted += [*([] if finds_frames else FRAME_ERRORS), *_ACCESSES]
-    if registers.rewritable and block not in (*_CODE_SHIFTS, *VORONOI_BLOCKS, "frame_builder"):
+    without_tables = (
+        *_CODE_SHIFTS,
+        *VORONOI_BLOCKS,
+        *FILTER_BLOCKS,
+        *["frame_builder"] * (not registers.modcods),
+    )
+    if registers.rewritable and block not in without_tables:
         wanted += ["write beside traffic"] * (registers.slots > 1) + ["write"]
     hits: Counter[str] = Counter()
     for scenario, outcome in zip(plan.scenarios, outcomes, strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 from mtom.channel.link import Link
 from mtom.channel.waveform import WaveformLink
 from mtom.constellation.rates import information_rates, shannon_snr_db
-from mtom.design import DESIGNED, SPREAD
+from mtom.design_sections import DESIGNED, SPREAD
 from mtom.errors import MtomError
 from mtom.modem.fast_chains import Stage
 from mtom.schemes.dyadic.exit import decoder_exit, demapper_exit

@@ -8,7 +8,7 @@ import numpy as np
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link
 from mtom.constellation.rates import information_rates
-from mtom.fec.codes import CODE_NAMES, load_code
+from mtom.fec.codes import DVBS2_CODES, load_code
 from mtom.shaping.recipes import shape
 from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies.findings import Findings
@@ -156,7 +156,7 @@ def _testbed(findings: Findings) -> None:
 
     findings.progress("the testbed: fixed and variable-rate BICM")
     fixed = [Scheme((gray_qam(bits),), bits, code) for bits in _MEASURED_REACH_KM]
-    codes = [load_code(name) for name in CODE_NAMES if "normal" in name]
+    codes = [load_code(name) for name in DVBS2_CODES if "normal" in name]
     rates = {
         "BICM, R = 3/4": best_rates(fixed),
         "BICM, any DVB-S2 rate": best_rates(

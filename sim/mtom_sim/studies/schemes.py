@@ -11,7 +11,8 @@ from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import time_shared_threshold_db
-from mtom.design import SPREAD, Design
+from mtom.design import Design
+from mtom.design_sections import SPREAD
 from mtom.fec.codes import Code, load_code
 from mtom.mapping.demapper import MAX_STAR
 from mtom.modem.build import build_modem

@@ -1,10 +1,11 @@
 """What `demodulate` says of a capture: all that it left out, and why frames may have failed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mtom.framing.header import has_pilots
+from mtom.constellation.modcods import modcods
+from mtom.framing.header import HAS_PILOTS, has_pilots
 from mtom.framing.header_reader import FREQUENCY
 from mtom.framing.synchroniser import MOST_CARRIER_OFFSET
 from mtom.modem.modem import Modem
@@ -36,7 +37,14 @@ def constant_offset(words: Integers) -> Iterator[str]:
         yield f"{constant / power:.1%} of its power is a constant offset, which the receiver does not remove"
 
 
-def losses(hearing: Hearing, reports: Sequence[FrameReport], dropped: Sequence[int]) -> Iterator[str]:
+def losses(
+    hearing: Hearing, reports: Sequence[FrameReport], dropped: Sequence[int], sample_of: Callable[[int], int]
+) -> Iterator[str]:
+    """`sample_of` turns the synchroniser's count into the capture's."""
+
+    def at(starts: Sequence[int]) -> str:
+        return at_samples(list(map(sample_of, starts)))
+
     causes = {
         "bad, and left out": [each.start for each in reports if not each.good],
         "cut short by the decoder's backlog": [each.start for each in reports if each.cut_short],
@@ -48,11 +56,15 @@ def losses(hearing: Hearing, reports: Sequence[FrameReport], dropped: Sequence[i
     for cause, starts in causes.items():
         if starts:
             frames = "frames are" if len(starts) > 1 else "frame is"
-            yield f"{len(starts)} {frames} {cause}, {at_samples(starts)}"
+            yield f"{len(starts)} {frames} {cause}, {at(starts)}"
+    unknown = set(hearing.unknown)
+    codes = {each.code & ~HAS_PILOTS for each in hearing.headers if each.start in unknown}
+    if names := [name for name, each in modcods().items() if each.header in codes]:
+        yield f"the unknown headers are those of the MODCOD{'s' * (len(names) > 1)} {', '.join(names)}"
     if hearing.breaks:
-        yield f"the signal stopped, faded or slipped {at_samples(hearing.breaks)}, so frames may be missing"
+        yield f"the signal stopped, faded or slipped {at(hearing.breaks)}, so frames may be missing"
     if hearing.unread:
-        yield f"something as strong as a frame has no header, and is left out, {at_samples(hearing.unread)}"
+        yield f"something as strong as a frame has no header, and is left out, {at(hearing.unread)}"
 
 
 def causes(modem: Modem, hearing: Hearing, reports: Sequence[FrameReport]) -> Iterator[str]:
@@ -71,10 +83,11 @@ def causes(modem: Modem, hearing: Hearing, reports: Sequence[FrameReport]) -> It
         )
 
 
-def why_none(hearing: Hearing) -> str:
+def why_none(modem: Modem, hearing: Hearing) -> str:
     if (hearing.dummies or hearing.cut_off) and not (hearing.unknown or hearing.before_lock):
         return "it holds no whole frame with data" if hearing.cut_off else "it holds only dummy frames"
+    rate = "two samples" if modem.is_oversampled else "one sample"
     return (
-        "no frame of this core was found; a capture needs one sample a symbol, I before Q, "
+        f"no frame of this core was found; a capture needs {rate} a symbol, I before Q, "
         f"and a carrier within {MOST_CARRIER_OFFSET} cycles a symbol"
     )

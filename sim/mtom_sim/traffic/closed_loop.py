@@ -11,6 +11,7 @@ import numpy as np
 from mtom.channel.drifting import Drift, DriftingChannel
 from mtom.channel.fading import Fade
 from mtom.errors import InputError, require_range
+from mtom.framing.header import HEADER_SYMBOLS
 from mtom.framing.synchroniser import Found, input_words
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Integers
@@ -86,7 +87,7 @@ def steered_by(driver: Driver, modem: Modem, adaptation: Adaptation) -> Steering
 
 @dataclass(frozen=True)
 class Course:
-    """`edges` has the sample at which each message's frame starts, and then the end of the last."""
+    """`edges` has the symbol at which each message's frame starts, and then the end of the last."""
 
     messages: list[Message]
     edges: list[int]
@@ -100,16 +101,17 @@ def run_course(
 ) -> Course:
     """Dummy frames go first, and the fade starts with the data. `snr_db` holds outside the fade."""
     framing, fade, listening = modem.framing, conditions.fade_for(modem), modem.synchroniser.start()
-    channel = DriftingChannel(conditions.drift, np.random.default_rng(seed))
+    count, shape, sample = modem.design.samples_per_symbol, modem.start_shaping(), modem.start_sampling()
+    channel = DriftingChannel(conditions.drift, np.random.default_rng(seed), samples_per_symbol=count)
     lead = np.tile(framing.dummy_frame(), (DUMMY_FRAMES, 1))
     arrived: list[Integers] = []
     found: list[Found] = []
 
     def carry(words: Integers, start: int, power: float) -> None:
-        gains = 10 ** (-fade.loss_db(start - len(lead) + np.arange(len(words))) / 20)
-        symbols = framing.symbols(words) * gains
-        arrived.append(input_words(channel.carry(symbols, snr_db, power)))
-        found.extend(listening.push(arrived[-1]))
+        gains = 10 ** (-fade.loss_db(start - len(lead) + np.arange(count * len(words)) / count) / 20)
+        samples = shape(words) @ np.array([1, 1j]) * modem.output_format.step * gains
+        arrived.append(input_words(channel.carry(samples, snr_db, power)))
+        found.extend(listening.push(sample(arrived[-1])))
 
     carry(lead, 0, 1.0)
     messages: list[Message] = []
@@ -124,6 +126,8 @@ def run_course(
         carry(words, edges[-1], powers[slot])
         edges.append(edges[-1] + len(words))
         bits = bits[carried_bits(modem, slot) :]
-    found += listening.push(np.zeros((modem.synchroniser.flush_samples, 2), np.int64))
-    whole = [each for each in found if each.end <= edges[-1]]
+    if modem.is_oversampled:
+        carry(framing.start_word(), edges[-1], 1.0)
+    found += listening.push(sample(np.zeros((count * modem.synchroniser.flush_samples, 2), np.int64)))
+    whole = [each for each in found if each.end <= edges[-1] + HEADER_SYMBOLS * modem.is_oversampled]
     return Course(messages, edges, np.concatenate(arrived), whole, fade)

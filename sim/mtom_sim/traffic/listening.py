@@ -16,14 +16,14 @@ _PIECE = 1 << 16  # samples
 _WIDEST_SPREAD_DB = 18.0  # of the frames under one gain; the synchroniser takes 24
 
 
-def _pieces(count: int) -> Iterator[slice]:
+def pieces(count: int) -> Iterator[slice]:
     return (slice(start, start + _PIECE) for start in range(0, count, _PIECE))
 
 
 def _headers_in(synchroniser: Synchroniser, samples: Complexes) -> list[Header]:
     """The tracker takes phases alone, so it needs no gain."""
     tracker, headers = Tracker(synchroniser.framing, synchroniser.symbols), list[Header]()
-    for piece in _pieces(len(samples)):
+    for piece in pieces(len(samples)):
         turns = np.angle(samples[piece]) / (2 * np.pi)
         headers += tracker.push(np.rint(turns * (1 << PHASE_BITS)).astype(np.int64) % (1 << PHASE_BITS))
     return [*headers, *tracker.push(np.zeros(synchroniser.flush_samples, np.int64))]
@@ -57,7 +57,7 @@ def capture_words(samples: Complexes, levels: dict[int, float]) -> Integers:
     """They are kept as narrow as a converter gives them, since a capture may be long."""
     words: Integers = np.empty((len(samples), 2), f"i{INPUT.bits // 8}")
     starts, divisors = np.array(list(levels)), np.array(list(levels.values()))
-    for piece in _pieces(len(samples)):
+    for piece in pieces(len(samples)):
         places = piece.start + np.arange(len(samples[piece]))
         level = divisors[np.searchsorted(starts, places, "right") - 1]
         # A complex division would overflow at the faintest levels.
@@ -78,10 +78,14 @@ class _LoggingTracker(Tracker):
 
 @dataclass
 class Hearing:
-    """The starts of the frames that give no payload, by cause. They are whole once `frames` has ended."""
+    """The starts of the frames that give no payload, by cause. They are whole once `frames` has ended.
+
+    `tail` follows the `words`, and brings their last frame out.
+    """
 
     synchroniser: Synchroniser
     words: Integers
+    tail: Integers
     headers: list[Header] = field(default_factory=list)
     dummies: list[int] = field(default_factory=list)
     unknown: list[int] = field(default_factory=list)
@@ -95,24 +99,26 @@ class Hearing:
         """Those of `Synchroniser.synchronise`, one at a time."""
         running = self.synchroniser.start()
         running.tracker = tracker = _LoggingTracker(self.synchroniser)
-        for piece in _pieces(len(self.words)):
+        for piece in pieces(len(self.words)):
             yield from running.push(self.words[piece])
         self.lock_losses = tracker.lock_losses  # the silence that is added ends every lock
-        silence = np.zeros((self.synchroniser.flush_samples, 2), np.int64)
-        yield from (each for each in running.push(silence) if each.end <= len(self.words))
+        yield from (each for each in running.push(self.tail) if each.end <= len(self.words))
         self.headers = tracker.headers
         for header in self.headers:
             if header.code & ~HAS_PILOTS in DUMMY_CODES:
                 self.dummies.append(header.start)
             elif header.start + header.length > len(self.words):
                 self.cut_off.append(header.start)
-            elif header.length == HEADER_SYMBOLS:
+            elif header.length == HEADER_SYMBOLS or not self._has_slot(header):
                 self.unknown.append(header.start)
             elif header.slot is None:
                 self.before_lock.append(header.start)
         for before, after in pairwise([None, *self.headers, None] if self.headers else []):
             if before is None or before.length > HEADER_SYMBOLS:  # an unknown frame may be of any length
                 self._look_between(before, after)
+
+    def _has_slot(self, header: Header) -> bool:
+        return self.synchroniser.framing.slot_of(header.code) is not None
 
     def _look_between(self, before: Header | None, after: Header | None) -> None:
         start = before.start + before.length if before else 0

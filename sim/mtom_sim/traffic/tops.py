@@ -11,18 +11,22 @@ from mtom.errors import MismatchError
 from mtom.framing.synchroniser import Found
 from mtom.numerics.arrays import Integers
 from mtom.progress import Progress
-from mtom_rtl.framing.synchroniser import synchroniser_delay
 from mtom_rtl.modem.pooling import unhurried_pace
+from mtom_rtl.modem.timing import finding_delay
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.captures import Received, followed, quickest_pace
 from mtom_sim.benches.common import act
 from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS
+from mtom_sim.benches.pulse_shaper import shaped
 from mtom_sim.folders.core import Core
 from mtom_sim.simulation.beats import findings_of, iq_of, sample_packet
 from mtom_sim.simulation.scenario import Access, Act, Outcome, Packet, Plan, Scenario
 from mtom_sim.simulation.simulator import record, simulate
 from mtom_sim.traffic.payloads import Message
+
+_SPARE_SYMBOLS = 2  # since the front end may skip a pair
+_CLOCKS_A_PAIR = 1 + 1 / 256  # the fewest idle clocks that the harness can leave
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Tops:
     progress: Progress
 
     def transmit(self, messages: Sequence[Message], dummy_frames: int = 0) -> list[Integers]:
-        """Each frame's I and Q words, with any dummy frames first."""
+        """Each frame's I and Q words at the port, with any dummy frames first."""
         modem = self.core.modem
         frames = [transmitter.transmission(modem, each.bits, each.profile) for each in messages]
         acts = [act(frames, pulses=NO_FAULTS, reset=not dummy_frames)]
@@ -45,8 +49,10 @@ class Tops:
             clocks = (2 * dummy_frames - 1) * len(dummies[0].tdata) // 2
             switches = [Access(True, CONTROL.offset, 1), Access(True, CONTROL.offset, 0, pause_clocks=clocks)]
             acts.insert(0, Act({"s_axis": []}, {"m_axis": dummies}, accesses=switches, pulses=NO_FAULTS))
+        acts = shaped(modem, acts)
         given = self._record("tx", len(frames), acts, transmitter.patience(modem))
-        return list(map(iq_of, dummies + given))
+        dummies = acts[0].outputs["m_axis"][: len(dummies)]
+        return [iq_of(each, modem.design.samples_per_symbol) for each in dummies + given]
 
     def receive(self, frames: Sequence[Integers], profile: int, scale: int) -> list[Packet]:
         """Without framing."""
@@ -72,15 +78,18 @@ class Tops:
     def hear(self, words: Integers, frames: Sequence[Found], clocks_per_symbol: float) -> list[Packet]:
         """With framing. The backlog may cut or drop some of `frames`, which the model finds in `words`."""
         modem = self.core.modem
-        silence = np.zeros((synchroniser_delay(modem.synchroniser, modem.registers), 2), np.int64)
-        samples = sample_packet(np.concatenate([words, silence]))
+        count = modem.design.samples_per_symbol
+        silence = np.zeros(
+            (count * (finding_delay(modem) + _SPARE_SYMBOLS * modem.is_oversampled), 2), np.int64
+        )
+        samples = sample_packet(np.concatenate([words, silence]), count)
         (overruns,) = (each for each in modem.registers.counters if each.name == "OVERRUNS")
         acts = [
             Act(
                 {"s_axis": [samples]},
                 {"m_axis": []},
                 pulses=NO_FAULTS,
-                clocks_per_beat=clocks_per_symbol,
+                clocks_per_beat=max(clocks_per_symbol, _CLOCKS_A_PAIR * modem.is_oversampled),
                 is_open_ended=True,
             ),
             Act(

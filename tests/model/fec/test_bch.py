@@ -22,7 +22,7 @@ def checked(code, word, converged=True):
 
 
 def test_each_code_gives_the_known_codeword():
-    assert sorted(row["code"] for row in KNOWN) == sorted(CODE_NAMES)
+    assert sorted(row["code"] for row in KNOWN) == sorted(each for each in CODE_NAMES if "dvb" in each)
     for known in KNOWN:
         code = Bch.of(load_code(known["code"]))
         assert (code.payload_bits, code.errors) == (int(known["k_bch"]), int(known["t"]))

@@ -8,20 +8,20 @@ import numpy as np
 import pytest
 
 from mtom.errors import InputError
-from mtom.fec.codes import CODE_NAMES, load_code
+from mtom.fec.codes import CODE_NAMES, DVBS2_CODES, load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.lanes import LANE_COUNTS, arrival_lanes, column_bits, split_layers
 from support import TOY_CODE, checks_by_definition
 
-# From GNU Radio's DVB-S2 encoder. The message is SHAKE-128 of the code's name.
+# From the encoders of GNU Radio and gr-atsc3. The message is SHAKE-128 of the code's name.
 KNOWN = list(
-    csv.DictReader((Path(__file__).parents[2] / "data/dvbs2_known_answers.csv").read_text().splitlines())
+    csv.DictReader((Path(__file__).parents[2] / "data/ldpc_known_answers.csv").read_text().splitlines())
 )
 
 
-def test_there_is_a_known_answer_for_each_of_the_21_codes():
+def test_there_is_a_known_answer_for_each_code():
     assert sorted(row["code"] for row in KNOWN) == sorted(CODE_NAMES)
-    assert len(CODE_NAMES) == 21
+    assert len(CODE_NAMES) == 21 + 30 + 15
 
 
 @pytest.mark.parametrize("known", KNOWN, ids=lambda row: row["code"])
@@ -74,7 +74,7 @@ def test_bad_arguments_are_named():
 
 
 def test_a_rate_in_a_name_counts_as_a_number():
-    for name in CODE_NAMES:
+    for name in DVBS2_CODES:
         code = load_code(name)
         assert load_code(f"{name.rsplit('-', 1)[0]}-{Fraction(code.k, code.n)}") is code
     for name, meant in (
@@ -85,3 +85,12 @@ def test_a_rate_in_a_name_counts_as_a_number():
     ):
         with pytest.raises(InputError, match=f"did you mean 'dvbs2-{meant}'"):
             load_code(name)
+
+
+def test_the_other_standards_names_are_never_reduced():
+    with pytest.raises(InputError, match="did you mean 'dvbs2x-normal-135/180', of rate 3/4"):
+        load_code("dvbs2x-normal-3/4")
+    with pytest.raises(InputError, match="type A, and mtom takes type B, such as 'atsc3-short-6/15'"):
+        load_code("atsc3-short-3/15")
+    with pytest.raises(InputError, match="type A"):
+        load_code("atsc3-normal-7/15")

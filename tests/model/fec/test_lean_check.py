@@ -4,7 +4,7 @@ import pytest
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import threshold_snr_db
 from mtom.errors import InputError
-from mtom.fec.codes import CODE_NAMES, load_code
+from mtom.fec.codes import DVBS2_CODES, load_code
 from mtom.fec.decoder import Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
@@ -69,7 +69,7 @@ def test_quantize_leaves_out_the_rules_that_the_designs_formats_do_not_suit():
     assert list(Variants(modem.design, modem).other_rules()) == ['rule = "max-log"', 'rule = "interpolated"']
 
 
-@pytest.mark.parametrize("name", [each if "short" in each else long(each) for each in CODE_NAMES])
+@pytest.mark.parametrize("name", [each if "short" in each else long(each) for each in DVBS2_CODES])
 def test_every_code_decodes_and_stays_decoded(name, rng):
     code, formats = load_code(name), DecoderFormats.lean()
     decoder = FastDecoder(Decoder(schedule=plan_schedule(code, 360), formats=formats, check_rule="lean"))

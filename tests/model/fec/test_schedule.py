@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mtom.errors import InputError
-from mtom.fec.codes import CODE_NAMES, Circulant, load_code
+from mtom.fec.codes import Circulant, load_code
 from mtom.fec.lanes import LANE_COUNTS
 from mtom.fec.program import VERDICT_DELAY, WRITE_TO_READ, Program
 from mtom.fec.schedule import plan_schedule
 from mtom.fec.schedule_file import load_schedule, schedule_json
-from support import TOY_CODE, long
+from support import EVERY_CODE, TOY_CODE, long
 
 
 def assert_runs_like_one_layer_at_a_time(layers, program):
@@ -51,7 +51,7 @@ def test_any_layers_get_a_program_that_loses_no_update(columns):
 
 @pytest.mark.regress
 @pytest.mark.parametrize("lanes", LANE_COUNTS)
-@pytest.mark.parametrize("name", CODE_NAMES)
+@pytest.mark.parametrize("name", EVERY_CODE)
 def test_every_planned_program_loses_no_update(name, lanes):
     schedule = plan_schedule(load_code(name), lanes)
     assert_runs_like_one_layer_at_a_time(schedule.layers, schedule.program)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mtom.constellation.points import label_bits
-from mtom.design import FormatsSection
+from mtom.design_sections import FormatsSection
 from mtom.errors import InputError
 from mtom.mapping.grid_demapper import MOST_CELL_BITS
 from mtom.modem.build_formats import default_grid, demapper_formats

@@ -16,7 +16,7 @@ from mtom.constellation.exact_demapper import exact_llrs
 from mtom.constellation.exact_demapper_kernel import FastExactDemapper
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
-from mtom.fec.codes import CODE_NAMES, load_code
+from mtom.fec.codes import load_code
 from mtom.fec.encoder import Encoder
 from mtom.fec.encoder_kernel import FastEncoder
 from mtom.mapping.demapper import METRIC_RULES, Demapper, DemapperFormats, narrowest_metric
@@ -25,7 +25,7 @@ from mtom.mapping.mapper import Mapper
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage
 from mtom.numerics.fixed import Format
 from mtom.numerics.noise_kernel import standard_normal
-from support import TOY_CODE, modem_of
+from support import EVERY_CODE, TOY_CODE, modem_of
 
 
 @st.composite
@@ -42,7 +42,7 @@ def constellations(draw):
     )
 
 
-@pytest.mark.parametrize("name", CODE_NAMES)
+@pytest.mark.parametrize("name", EVERY_CODE)
 def test_encoder(name, rng):
     encoder = Encoder(code=load_code(name))
     message = rng.integers(0, 2, encoder.code.k, np.uint8)

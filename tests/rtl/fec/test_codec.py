@@ -2,7 +2,8 @@
 
 import pytest
 
-from mtom.fec.codes import CODE_NAMES
+from mtom.fec.address_table import table_text
+from mtom.fec.codes import CODE_NAMES, DVBS2_CODES
 from mtom_sim.benches.decoder import cycles_per_iteration
 from support import (
     NEWER_RULES,
@@ -94,9 +95,34 @@ def test_the_min_sum_decoder_in_every_scenario(verilator):
 
 
 @pytest.mark.regress
-@pytest.mark.parametrize(("index", "code"), list(enumerate(CODE_NAMES)))
+@pytest.mark.parametrize(("index", "code"), list(enumerate(DVBS2_CODES)))
 def test_every_code_through_encoder_and_decoder(index, code, verilator):
     modem = modem_of({"constellation": "qam4"}, code=code, lanes=(45, 90, 180, 360)[index % 4], iterations=8)
     assert_block_equals_model(modem, "encoder", verilator)
     outcomes = assert_block_equals_model(modem, "decoder", verilator)
     assert cycles_per_iteration(outcomes) == modem.receiver.decoders[0].schedule.program.cycles_per_iteration
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(("first", "lanes"), [(0, 90), (1, 180), (2, 360)])
+def test_the_other_standards_codes_through_encoder_and_decoder(first, lanes, verilator):
+    codes = CODE_NAMES[len(DVBS2_CODES) :][first::3]
+    profiles = ({"constellation": "qam4", "code": each, "group_order": "spread"} for each in codes)
+    modem = modem_of(*profiles, code=codes[0], lanes=lanes, iterations=8, format_version=1 + first % 2)
+    assert_block_equals_model(modem, "encoder", verilator)
+    assert_block_equals_model(modem, "decoder", verilator)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(
+    ("layers", "degrees"), [(4, (2, 2, 2, 2)), (4, (38, 38, 38, 38)), (41, (40, 2, 3, 40))]
+)
+def test_a_users_table_at_the_limits(layers, degrees, verilator, rng, tmp_path):
+    turns = iter(range(sum(degrees)))
+    rows = [
+        [next(turns) % layers + layers * shift for shift in rng.permutation(360)[:each]] for each in degrees
+    ]
+    (path := tmp_path / "own.txt").write_text(table_text(360 * (layers + len(rows)), rows))
+    modem = modem_of({"constellation": "qam4", "group_order": "spread"}, code=str(path), iterations=3)
+    for block in ("encoder", "decoder"):
+        assert_scenario_passes(modem, block, verilator, "back_to_back")
