@@ -109,7 +109,7 @@ def demodulate(
     if result.level is not None:
         lines.append(f"Level {result.level:.4g}, carrier {result.carrier_offset:+.5f} cycles a symbol off")
     if result.clock_offset_ppm is not None:
-        lines[-1] += f", clock {result.clock_offset_ppm:+.0f} ppm off"
+        lines[-1] += f", clock {round(result.clock_offset_ppm):+d} ppm off"
     report(as_json, asdict(result), [*lines, line])
     if not result.byte_count:
         raise typer.Exit(1)

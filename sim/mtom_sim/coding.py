@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtom.errors import InputError, naming, require_choice, require_range
-from mtom.fec.codes import Code, load_code
+from mtom.fec.codes import Code, load_code, table_remarks
 from mtom.fec.decoder import MOST_ITERATIONS, Decoded, Decoder, DecoderFormats
 from mtom.fec.decoder_kernel import FastDecoder
 from mtom.fec.encoder import Encoder
@@ -50,8 +50,7 @@ def encode_file(
 ) -> int:
     """Turn messages into packed codewords in standard order, and return the number of frames."""
     require_choice("engine", engine, ("model", "rtl"))
-    encoder = Encoder(code=load_code(code))
-    check_writable(target, inputs=[source])
+    encoder = Encoder(code=_code_for(code, source, target, progress))
     messages = read_frames(source, encoder.code.k, bit_format, progress)
     codewords = (
         encode_in_rtl(encoder, messages, simulator, progress)
@@ -87,8 +86,8 @@ def decode_file(
     require_range(
         "iterations", iterations, 1, MOST_FLOAT_ITERATIONS if engine == "float" else MOST_ITERATIONS
     )
-    ldpc, notebook = load_code(code), Notebook(progress)
-    check_writable(target, inputs=[source])
+    notebook = Notebook(progress)
+    ldpc = _code_for(code, source, target, notebook)
     stored, noting = load_soft_bits(source, ldpc.n, raw_format, notebook), about(source, notebook)
 
     decoder = None
@@ -170,3 +169,11 @@ def _checked(frames: Iterable[Reals], decoder: Decoder | None, progress: Progres
             f"{len(positive)} of {count} frames, from frame {positive[0]} on, have few negative values, "
             "so they are LLRs only if their messages are nearly all zeros; offset binary needs --offset",
         )
+
+
+def _code_for(name: str, source: Path, target: Path, progress: Progress) -> Code:
+    code = load_code(name)
+    check_writable(target, inputs=[source, Path(name)])
+    for remark in table_remarks(code):
+        note(progress, remark)
+    return code

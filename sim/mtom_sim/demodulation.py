@@ -95,7 +95,7 @@ def demodulate_file(
     remarks = [
         *capture_notes.losses(hearing, reports, dropped, capture.sample_of),
         *capture_notes.causes(modem, hearing, reports),
-        *(f"{count} {fault}" for fault, count in (reader.faults if reader else {}).items() if count),
+        *(f"{fault}: {count}" for fault, count in (reader.faults if reader else {}).items() if count),
     ]
     if not reports and not dropped:
         remarks.append(capture_notes.why_none(modem, hearing))
@@ -116,7 +116,7 @@ def demodulate_file(
         else None,
         carrier_offset=capture_notes.carrier_offset(hearing),
         remarks=notebook.remarks,
-        clock_offset_ppm=capture.clock_offset_ppm if hearing.headers else None,
+        clock_offset_ppm=capture.clock_offset_ppm(hearing.headers),
     )
 
 

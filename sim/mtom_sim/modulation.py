@@ -12,7 +12,7 @@ from mtom.files.captures import MOST_SYMBOLS
 from mtom.files.raw import raw_format_of
 from mtom.files.sample_output import check_sample_output, save_samples
 from mtom.files.sigmf_file import is_sigmf
-from mtom.framing.transport import baseband_frames
+from mtom.framing.transport import ROLL_OFFS, baseband_frames
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
 from mtom.progress import Notebook, Progress, note, silent
@@ -70,6 +70,11 @@ def modulate_file(
     tail = framing.start_word()[: 2 * modem.pulse_shaper.reach if modem.is_oversampled else 0]
     count = modem.design.samples_per_symbol * (count + len(tail))
     check_length(source, count, engine)
+    if transport_stream and modem.is_oversampled and modem.front_end.roll_off not in ROLL_OFFS:
+        note(
+            notebook,
+            f"a baseband header cannot state a roll-off of {modem.front_end.roll_off}, so it has the nearest",
+        )
     if padding:
         note(
             notebook,

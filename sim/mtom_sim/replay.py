@@ -138,6 +138,8 @@ def _variant(
     if frame != chosen.frame:
         if chosen.priors is not None:
             check_shapeable(frame, chosen.constellations[0])
+        if chosen.modcod:
+            raise InputError(f"{chosen.modcod.name} sets its own code and rate, so neither can change")
         chosen = replace(chosen, frame=frame)
         kind = section.group_order if isinstance(section.group_order, str) else DESIGNED
         order = group_order_of(section.model_copy(update={"group_order": kind}), chosen)

@@ -10,7 +10,9 @@ import pytest
 from mtom.channel.awgn import add_noise
 from mtom.channel.pulses import resampled
 from mtom.design import Design, load_design
+from mtom.fec.address_table import table_text
 from mtom_sim.generate import generate
+from support import TOY_CODE
 
 TESTS = Path(__file__).parents[1]
 EXAMPLE = TESTS.parent / "examples/dvb.toml"
@@ -50,12 +52,30 @@ def test_a_capture_may_have_its_own_clock_carrier_level_and_offset(core, mtom, r
     mtom(f"modulate {core} in air.cf32 --profile 1 --dummy-frames 3")
     samples = resampled(np.fromfile("air.cf32", np.complex64)[None].astype(complex), 1 - 90e-6)[0, 777:]
     samples = add_noise(samples * np.exp(0.008j * np.pi * np.arange(len(samples))), 17, rng, 2)
+    samples = np.append(samples, add_noise(np.zeros(9000, complex), -5, rng))
     (1e-3 * (samples + 5 - 3j)).astype(np.complex64).tofile("air.cf32")
     heard = mtom(f"demodulate {core} air.cf32 out --json").json
     assert Path("out").read_bytes() == payloads
     assert heard["clock_offset_ppm"] == pytest.approx(90, abs=8)
     assert (heard["level"], heard["carrier_offset"]) == pytest.approx((1e-3, 0.008), rel=0.05)
     assert heard["frames"][-1]["start"] == pytest.approx(2 * (9990 + 7 * 3402 + 7) * (1 - 90e-6) - 777, abs=4)
+
+
+def test_a_file_on_repeat_loses_only_a_dummy_frame(core, mtom, rng):
+    Path("in").write_bytes(payloads := rng.bytes(2 * 1464))
+    mtom(f"modulate {core} in air.cf32 --profile 1 --dummy-frames 1")
+    Path("air.cf32").write_bytes(2 * Path("air.cf32").read_bytes())
+    mtom(f"demodulate {core} air.cf32 out")
+    assert Path("out").read_bytes() == 2 * payloads
+
+
+def test_a_users_table_is_reported_and_never_overwritten(mtom):
+    Path("own.txt").write_text(text := table_text(TOY_CODE.n, TOY_CODE.addresses))
+    Path("in").write_bytes(bytes(range(135)) * 2)
+    assert "6 rows, so k = 2160" in mtom("encode in out --code own.txt").err
+    for command in ("encode", "decode"):
+        assert "own.txt" in mtom(f"{command} in own.txt --code own.txt", status=2).err
+    assert Path("own.txt").read_text() == text
 
 
 def test_a_modcod_that_the_core_lacks_is_named(core, mtom):

@@ -19,6 +19,7 @@ WHAT_IS_TAKEN = (
 _USUAL_LENGTHS = 16_200, 32_400, 64_800
 _SIZE = re.compile(r"\b(n|k|q|z|q1|m1)\s*[=:]\s*[\"']?(\d{1,3}(?:,\d{3})(?!\d)|\d{1,9})", re.IGNORECASE)
 _COMMENT, _SEPARATORS = re.compile(r"#|%|//"), re.compile(r"[\s,;\"'{}\[\]]+")
+_ASSIGNMENT, _NUMBER = re.compile(r"^[^=]*=\s*(?=[\[{])"), re.compile(r"[-+.\de]*\d[-+.\de]*")
 _EMPTY_BLOCKS = ("-1", "-", "nan")
 
 
@@ -48,14 +49,15 @@ def parse_table(text: str) -> tuple[int, Rows]:
 
 
 def _number_lines(text: str) -> Iterator[tuple[int, tuple[int, ...]]]:
-    """Titles may stand before the first."""
+    """Titles may stand before the first. A line that is half numbers is no title, but a damaged row."""
     has_begun = False
     for number, line in enumerate(text.split("\n"), 1):
-        words = [each for each in _SEPARATORS.split(_COMMENT.split(line)[0]) if each]
+        rest = _ASSIGNMENT.sub("", _SIZE.sub("", _COMMENT.split(line)[0]))
+        words = [each for each in _SEPARATORS.split(rest) if each]
         others = [each for each in words if not (each.isascii() and each.isdigit() and len(each) < 10)]
         if len(words) > 1 and others and all(each.lower() in _EMPTY_BLOCKS for each in others):
             raise InputError(f"line {number} has empty blocks, so it is a matrix of shifts; {WHAT_IS_TAKEN}")
-        if others and (has_begun or (2 * len(others) < len(words) and words[0].isdigit())):
+        if others and (has_begun or 2 * sum(bool(_NUMBER.fullmatch(each)) for each in words) >= len(words)):
             raise InputError(f"line {number} has {others[0][:20]!r} in place of an address; {WHAT_IS_TAKEN}")
         if words and not others:
             has_begun = True

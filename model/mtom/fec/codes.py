@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
@@ -154,6 +155,12 @@ def is_table_file(name: str) -> bool:
     return bool(re.search(r"\.[a-z]\w*$", name, re.IGNORECASE) or first_bytes(Path(name), 1))
 
 
+def table_remarks(code: Code) -> Iterator[str]:
+    """A table that has lost a row may still be a code."""
+    if code.name not in CODE_NAMES:
+        yield f"the address table has {len(code.addresses)} rows, so k = {code.k}, and n = {code.n}"
+
+
 @cache
 def _built_in(name: str) -> Code:
     family, size, rate = name.split("-")
@@ -172,6 +179,10 @@ def _code_meant(name: str) -> Code:
     """A name holds a rate, so the nearest code is the nearest by that number, and not by its spelling."""
     if (text := name.lower()) in CODE_NAMES:
         return _built_in(text)
+    if text.startswith("table-"):
+        raise InputError(f"{name} is a user's table, so name its file; a core keeps it in its folder tables/")
+    if re.search(r"[/\\][a-z]", text):
+        raise InputError(f"{name}: is neither a file that can be read nor a built-in code")
     if not (found := re.search(r"(\d{1,5})[/_](0*[1-9]\d{0,4})(?!\d|[/_]\d)|0?\.\d{1,9}", text)):
         raise InputError(f"unknown code {name!r}; {suggest(name, CODE_NAMES)}")
     rate = Fraction(found[0].replace("_", "/"))
@@ -184,6 +195,8 @@ def _code_meant(name: str) -> Code:
     # DVB-S2X has different codes of one rate, such as 7/9 and 140/180, so its names are never reduced.
     if family == "dvbs2" and text == f"{prefix}{Fraction(code.k, code.n)}":
         return code
+    if (other := text.replace("dvbs2-", "dvbs2x-")) in CODE_NAMES:
+        code = _built_in(other)
     if text in _TYPE_A:
         raise InputError(f"{name} is of ATSC 3.0's type A, and mtom takes type B, such as '{code.name}'")
     raise InputError(

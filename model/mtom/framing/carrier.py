@@ -43,7 +43,7 @@ class Window:
 
     pilots: Pilots
     smoothing: int
-    takes_decisions: bool = False  # one in each tick of a frame without pilots
+    takes_decisions: bool = False  # in a frame without pilots
 
     @property
     def ticks(self) -> int:
@@ -55,11 +55,17 @@ class Window:
         return 2 if self.pilots.length > 1 else 4
 
     @property
+    def decision_spacing(self) -> int:
+        """A power of two, at which they weigh as much as pilots or more."""
+        return min(TICK, 1 << (sum(self.pilots) // self.pilots.length).bit_length() - 1)
+
+    @property
     def most_known(self) -> int:
         """In `smoothing` samples."""
         frames = (self.smoothing + HEADER_SYMBOLS) // READING_SAMPLES + 1
         pilots = (self.smoothing // sum(self.pilots) + 1) * self.pilots.length
-        return frames * -(-HEADER_SYMBOLS // self.header_stride) + pilots + self.ticks * self.takes_decisions
+        decisions = self.smoothing // self.decision_spacing * self.takes_decisions
+        return frames * -(-HEADER_SYMBOLS // self.header_stride) + pilots + decisions
 
     @property
     def dropped_bits(self) -> int:
@@ -103,7 +109,9 @@ class Carrier:
             (phases, counts, kinds), self._pending = np.hsplit(self._pending, [STEERING_SAMPLES])
             guides = steadied = phases - self._oscillate(kinds) & (1 << PHASE_BITS) - 1
             if self._window.takes_decisions:
-                is_decided = (kinds >= QPSK) & (np.arange(STEERING_SAMPLES) % TICK == TICK // 2)
+                is_decided = (kinds >= QPSK) & (
+                    np.arange(STEERING_SAMPLES) % self._window.decision_spacing == 0
+                )
                 guides = np.where(is_decided, self._loop.follow(steadied, kinds), steadied)
                 counts = counts | is_decided
             angles = self._angles(guides, counts)[self._early_ticks :]

@@ -31,7 +31,8 @@ OFFSET_BITS = INPUT.bits + 2  # whole ones, with room to overshoot
 PLACES, PLACE_BITS = 3, 5
 FIRST_PLACE = 1
 ERROR_BITS, TIMING_FRACTION = 6, 6  # of an error's size, and of the samples that it stands for
-TIMING_GEARS = Gears(first=0, narrowest=4, most_lean=60, slope_bits=TIMING_FRACTION + 14 - 4)
+# The slope ends at 122 ppm. In noise it wanders, and from further off a weak signal would hardly be found.
+TIMING_GEARS = Gears(first=0, narrowest=4, most_lean=60, slope_bits=TIMING_FRACTION + 9)
 TAP, MIDDLE_TAP = Format(11, 10), Format(8, 7)
 COARSE_SHIFT = 4  # the detector leaves out so many low bits
 LEAN_SHIFT = 3  # an error then stands for about the samples by which the place is off

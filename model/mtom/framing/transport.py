@@ -12,8 +12,8 @@ HEADER_BYTES = 10
 _HEADER = struct.Struct(">BBHHBH")  # MATYPE-1 and -2, UPL, DFL, SYNC and SYNCD; its CRC follows
 _TRANSPORT, _SINGLE, _CONSTANT, _ADDED_OR_DELETED = 0xC0, 0x20, 0x10, 0x0C
 _NO_PACKET, _ERROR_INDICATOR = 0xFFFF, 0x80
-_ROLL_OFFS, _LOW_ROLL_OFF = (0.35, 0.25, 0.2, 0.15, 0.1, 0.05), 3
-_BROKEN = "pieces of packets lie beside a gap or at an end, and are left out"
+ROLL_OFFS, _LOW_ROLL_OFF = (0.35, 0.25, 0.2, 0.15, 0.1, 0.05), 3
+_BROKEN = "pieces of packets beside a gap or at an end, which are left out"
 _CRCS = [reduce(lambda crc, _: crc << 1 ^ 0x1D5 * (crc >> 7), range(8), byte) for byte in range(256)]
 
 
@@ -45,7 +45,7 @@ def baseband_frames(
         0,
         *(crc8(stream[end + 1 - PACKET_BYTES : end]) for end in range(PACKET_BYTES, len(data), PACKET_BYTES)),
     ]
-    is_low, kind = divmod(min(range(len(_ROLL_OFFS)), key=lambda each: abs(_ROLL_OFFS[each] - roll_off)), 3)
+    is_low, kind = divmod(min(range(len(ROLL_OFFS)), key=lambda each: abs(ROLL_OFFS[each] - roll_off)), 3)
     start = 0
     for number, size in enumerate(sizes):
         field, first = data[start : start + size - HEADER_BYTES], -start % PACKET_BYTES
@@ -71,15 +71,16 @@ class StreamReader:
         self.faults: Counter[str] = Counter()
         self._held = b""  # from the start of a packet whose CRC has not yet come
         self._stream: int | None = None
+        self._is_standard = False  # once a CRC has been found where the standard has it
 
     def push(self, frame: bytes) -> bytes:
         """The packets that this good frame completes."""
         kinds, stream, packet_bits, bits, _, first_bit = _HEADER.unpack_from(frame)
         if cause := self._refusal(frame, kinds, stream, packet_bits, bits):
-            self.faults[f"frames {cause}, and are left out"] += 1
+            self.faults[f"frames that {cause}, which are left out"] += 1
             return b""
         field, first = frame[HEADER_BYTES:][: bits // 8], min(first_bit, bits) // 8
-        if not first and _has_own_crcs(field):
+        if not first and not self._is_standard and _has_own_crcs(field):
             packets = (
                 field[start:][: PACKET_BYTES - 1]
                 for start in range(0, len(field) - PACKET_BYTES + 1, PACKET_BYTES)
@@ -93,8 +94,10 @@ class StreamReader:
         for end in ends:
             packet = bytearray([SYNC, *data[end + 1 - PACKET_BYTES : end]])
             if crc8(bytes(packet[1:])) != data[end]:
-                self.faults["packets have a wrong CRC, and get the transport error indicator"] += 1
+                self.faults["packets with a wrong CRC, which get the transport error indicator"] += 1
                 packet[1] |= _ERROR_INDICATOR
+            else:
+                self._is_standard |= bool(data[end])
             done.append(bytes(packet))
         self._held = data[PACKET_BYTES * len(ends) :]
         return b"".join(done)
@@ -122,4 +125,4 @@ def _has_own_crcs(field: bytes) -> bool:
     """MATLAB ends each packet with its own CRC, and fills the frame up with zeros."""
     whole = len(field) // PACKET_BYTES * PACKET_BYTES
     crcs = (crc8(field[start:][:PACKET_BYTES]) for start in range(0, whole, PACKET_BYTES))
-    return whole > PACKET_BYTES and any(field) and not any(field[whole:]) and not any(crcs)
+    return 0 < whole < len(field) and any(field) and not any(field[whole:]) and not any(crcs)

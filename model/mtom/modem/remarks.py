@@ -7,6 +7,7 @@ import numpy as np
 from mtom.constellation.points import Constellation
 from mtom.constellation.rates import information_rates, time_shared_air
 from mtom.fec.check_node import LEAN
+from mtom.fec.codes import table_remarks
 from mtom.fec.decoder import HIGHEST_LOW_RATE, SUMMARIES
 from mtom.framing.frames import STANDARD_PILOTS
 from mtom.framing.front_end import LEAST_TRIED_ROLL_OFF
@@ -21,6 +22,8 @@ _LEAST_GAP_DB = 0.7  # no real code here comes closer to an ideal one
 
 
 def remarks(modem: Modem) -> Iterator[str]:
+    for code in modem.registers.codes:
+        yield from table_remarks(code)
     if not modem.transmitter.is_gapless:
         yield (
             f"the encoder needs up to {modem.transmitter.most_encoding_clocks} clocks a frame with "

@@ -168,8 +168,8 @@ class Carrier(Stepped):
         loop, stage = DecisionLoop(), steadied.stage - 1
         kind = Mux(role.value.is_known, HEADER, Mux(role.value.is_data, frame.phase_bits, IDLE))
         kind = pipeline.register("kind", Mux(_is_decided(frame), kind, IDLE), 0, has_reset=True)
-        is_middle = count[: (TICK - 1).bit_length()] == TICK // 2 + kind.stage
-        guides = pipeline.register("guides", is_middle & (kind.value >= QPSK), kind.stage, has_reset=True)
+        is_due = count[: (self._window.decision_spacing - 1).bit_length()] == kind.stage
+        guides = pipeline.register("guides", is_due & (kind.value >= QPSK), kind.stage, has_reset=True)
         loop.follow(m, pipeline, steadied, kind)
         return (
             pipeline.register("guide", Mux(guides.at(stage), loop.phase, coming), stage),

@@ -6,7 +6,14 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data
 
 from mtom.control.register_map import FRAME, TRACKING, RegisterMap
-from mtom.framing.header import DUMMY_CODES, DUMMY_SYMBOLS, HEADER_SYMBOLS, SLOT_CODES, standard_symbols
+from mtom.framing.header import (
+    DUMMY_CODES,
+    DUMMY_SYMBOLS,
+    HEADER_SYMBOLS,
+    KINDS,
+    SLOT_CODES,
+    standard_symbols,
+)
 from mtom.framing.synchroniser import Synchroniser
 from mtom.framing.tracker import LONGEST_WAIT
 from mtom_rtl.control.settings import Settings
@@ -16,7 +23,6 @@ from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.verilog.described import Fields, heading
 
 LENGTH_BITS = LONGEST_WAIT.bit_length()
-_KINDS = 128  # of frames; a kind is a header's byte without its lowest bit
 
 
 def header_layout(registers: RegisterMap) -> Fields:
@@ -46,13 +52,14 @@ class FrameLookup:
         m, pipeline, registers = self._m, self._pipeline, self._registers
         has_slot, slot = (self._written_slot if registers.tracking else self._fixed_slot)(code[1:])
         is_dummy = pipeline.register("is_dummy", code[1:].matches(*(each >> 1 for each in DUMMY_CODES)), 0)
-        entry = self._entry_of(slot.value)
+        entries = self._entry_of(slot.value)
+        entry, passing = entries.at(3), 5 + 2 * len(registers.tracking)  # as late as the length
         is_named = has_slot.at(3) & entry.symbols.any()
         if registers.tracking:
             is_named &= entry.kind == code[1:]
         is_open = has_length = pipeline.register("is_open", is_named, 3)
         if registers.tracking:
-            entry, has_length = self._or_standard(entry, is_open.value, code[1:])
+            entry, has_length = self._or_standard(entries.at(4), is_open.value, code[1:])
         count = pipeline.register("pilots", Mux(code[0], times(entry.runs, self._pilots.length), 0), 3)
         plain = pipeline.register("plain_length", entry.symbols + HEADER_SYMBOLS, 3)
         other = Mux(is_dummy.at(4), HEADER_SYMBOLS + DUMMY_SYMBOLS, HEADER_SYMBOLS)
@@ -67,12 +74,12 @@ class FrameLookup:
             frame.code.eq(code),
             frame.length.eq(length.value),
             frame.has_pilots.eq(code[0] | is_dummy.value),
-            frame.passes.eq(is_open.at(5)),
+            frame.passes.eq(is_open.at(passing)),
             frame.slot.eq(slot.value),
             frame.is_known.eq(has_length.at(5) | is_dummy.value),
         ]
         for register in registers.tracking:
-            m.d.comb += frame.is_foreign.eq(~is_open.at(5) & ~is_dummy.value)
+            m.d.comb += frame.is_foreign.eq(~is_open.at(passing) & ~is_dummy.value)
             for name in (each.name for each in register.fields):
                 words = (getattr(each, name) for each in self._model.aids)
                 table = self._settings.field_table(register, name, words)
@@ -82,7 +89,7 @@ class FrameLookup:
 
     def _fixed_slot(self, kind: Value) -> tuple[Staged, Staged]:
         count, slots = self._registers.slots, {each: slot for slot, each in enumerate(SLOT_CODES)}
-        kinds = [slots.get(2 * each, count) for each in range(_KINDS)]
+        kinds = [slots.get(2 * each, count) for each in range(KINDS)]
         return (
             self._pipeline.register("has_slot", truth_table(kind, [each < count for each in kinds]), 0),
             self._pipeline.register("slot", truth_table(kind, [each * (each < count) for each in kinds]), 0),
@@ -91,11 +98,11 @@ class FrameLookup:
     def _written_slot(self, kind: Value) -> tuple[Staged, Staged]:
         """The one that was last given this kind. It may have got another since."""
         settings, registers = self._settings, self._registers
-        words = [self._model.framing.slot_of(2 * each) or 0 for each in range(_KINDS)]
-        meaning = "The slot that was last opened with each field header"
+        words = [self._model.framing.slot_of(2 * each) or 0 for each in range(KINDS)]
+        meaning = "The slot that was last written with each field header"
         table = Table(self._m, "slots", meaning, registers.slot_bits, words, parts=int(registers.rewritable))
-        table.write(settings.field(registers.frame, "header"), settings.slot, settings.slot_opens)
-        slot = self._pipeline.register("slot", table.read(kind, self._step & ~settings.slot_opens), 0)
+        table.write(settings.field(registers.frame, "header"), settings.slot, settings.frame_is_divided)
+        slot = self._pipeline.register("slot", table.read(kind, self._step & ~settings.frame_is_divided), 0)
         return self._pipeline.register("has_slot", slot.value < registers.slots, 1), slot
 
     def _sizes(self, symbols: int) -> dict[str, int]:
@@ -107,7 +114,7 @@ class FrameLookup:
             "runs": (range((longest - 1) // self._pilots.period + 2), "of pilots"),
         }
 
-    def _entry_of(self, slot: Value) -> data.View:
+    def _entry_of(self, slot: Value) -> Staged:
         settings, registers = self._settings, self._registers
         symbols = settings.field(FRAME, "symbols")
         runs = settings.divide("runs", (symbols - 1)[: len(symbols)], Value.cast(self._pilots.period))[0]
@@ -120,15 +127,13 @@ class FrameLookup:
         words += [{}] * (registers.slots - len(words))
         table = settings.table("lengths", "The frame of each slot", Fields(**fields), words)
         table.write(settings.slot, Cat(written), settings.frame_is_divided)
-        return self._pipeline.carry("entry", table.read(slot, self._step & ~settings.frame_is_divided), 2).at(
-            3
-        )
+        return self._pipeline.carry("entry", table.read(slot, self._step & ~settings.frame_is_divided), 2)
 
     def _or_standard(self, entry: data.View, is_open: Value, kind: Value) -> tuple[data.View, Staged]:
         """A MODCOD that the core does not hold has a known length too, so the lock outlasts it."""
         lengths = standard_symbols()
         layout = Fields(**self._size_fields(max(self._registers.longest_code, *lengths.values())))
-        words = [self._sizes(lengths.get(2 * each, 0)) for each in range(_KINDS)]
+        words = [self._sizes(lengths.get(2 * each, 0)) for each in range(KINDS)]
         table = Table(self._m, "modcods", "The frame of each of the standard's kinds", layout, words)
         standard = self._pipeline.register("standard", table.read(kind, self._step), 2).value
         chosen = Signal(layout, name="chosen_entry", reset_less=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 
 from mtom.control.register_map import RegisterMap
@@ -148,9 +148,12 @@ class Transposer(Part):
         with Pipeline(m, name="Reading") as pipeline:
             walk = (lane_walk if self._to_lanes else standard_walk)(m, pipeline, place, self._layers)
             reads, stage = pipeline.flag("reads", step), _ACCESS + 2
+            meant = [Const(1)] * WIDTH
+            if not self._to_lanes:  # the other banks' addresses may lie anywhere
+                meant = self._turned(m, "mask", list(walk.mask.at(_ACCESS - 2)), walk.turn.at(_ACCESS - 3))
             stored = [
                 pipeline.register(
-                    f"stored{at}", bank.read(address.at(_ACCESS), reads.at(_ACCESS)), stage - 1
+                    f"stored{at}", bank.read(address.at(_ACCESS), reads.at(_ACCESS) & meant[at]), stage - 1
                 ).value
                 for at, (bank, address) in enumerate(zip(memory, walk.addresses, strict=True))
             ]

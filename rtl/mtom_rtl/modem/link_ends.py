@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux
+from amaranth.hdl import Cat, Const, Module, Mux
 from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import CUT_FRAMES, LOCK_LOSSES, OVERRUNS, UNKNOWN_FRAMES
@@ -25,7 +25,7 @@ class LinkEnds:
     """Between `top.i` and the shell's guard, and between the chain and `top.o`."""
 
     def __init__(self, m: Module, top: Any, shell: Shell, modem: Modem) -> None:
-        self._m, self._top, self._shell = m, top, shell
+        self._m, self._top, self._shell, self._has_padding = m, top, shell, modem.registers.modcods
         synchroniser, registers = shell.place("synchroniser"), shell.registers
         first = synchroniser
         if modem.is_oversampled:
@@ -74,7 +74,8 @@ class LinkEnds:
         m.submodules.findings = findings = Queue(stream.Signature(_FINDINGS), MOST_FRAMES_INSIDE + 1)
         m.submodules.cuts = cuts = Queue(stream.Signature(1), MOST_FRAMES_INSIDE + 1)
         output, status = buffered_output(m, self._top.o), message.payload.user
-        user = output.payload.user  # both queues have their entries before the message's first beat comes
+        # Both have their entries before a message's first beat, unless 128APSK's padding is still on its way.
+        user, is_known = output.payload.user, findings.o.valid if self._has_padding else Const(1)
         has_verdict, is_heard = "good" in status.shape().members, ~findings.o.payload.is_silent
         m.d.sync += findings.i.valid.eq(moves(shell.frames) & shell.frames.payload.last)
         m.d.comb += [
@@ -82,8 +83,8 @@ class LinkEnds:
             cuts.i.valid.eq(decoder.done),
             cuts.i.payload.eq(decoder.was_cut),
             [queue.o.ready.eq(moves(output) & message.payload.last) for queue in (findings, cuts)],
-            output.valid.eq(message.valid),
-            message.ready.eq(output.ready),
+            output.valid.eq(message.valid & is_known),
+            message.ready.eq(output.ready & is_known),
             output.payload.data.eq(message.payload.data),
             output.payload.last.eq(message.payload.last),
             [user[name].eq(status[name]) for name in PROFILE_STATUS.described],

@@ -18,6 +18,7 @@ from mtom.control.register_map import (
     Register,
     RegisterMap,
 )
+from mtom.framing.header import KINDS
 from mtom.framing.header_reader import FREQUENCY
 from mtom.framing.levels import SNR
 from mtom.modem.modem import Modem
@@ -115,7 +116,10 @@ def whole_image(modem: Modem) -> list[Write]:
     """Every slot as the design has it, for a chip whose memories have no contents at power-up."""
     registers, used = modem.registers, len(modem.profiles)
     spare = [Write(registers.address(FRAME, slot), 0) for slot in range(used, registers.slots)]
-    return [write for slot in range(used) for write in register_image(modem, slot)] + spare
+    # The receiver has a row for each header, which a write to FRAME sets even if it closes the slot.
+    closed = (registers.frame.word(symbols=0, code=0, layout=0, header=each) for each in range(KINDS))
+    headers = [Write(registers.address(FRAME), word) for word in closed] if registers.tracking else []
+    return headers + [write for slot in range(used) for write in register_image(modem, slot)] + spare
 
 
 def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:

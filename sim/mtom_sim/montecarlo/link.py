@@ -178,9 +178,7 @@ def last_stage(
     for remark in drift_remarks(drift or NO_DRIFT):
         note(progress, remark)
     if design.samples_per_symbol > 1 and not ideal_sync:
-        note(
-            progress, "the frames go at one sample a symbol, so the filters' loss of some 0.04 dB is left out"
-        )
+        note(progress, "the frames go at one sample a symbol, so the filters' own loss is left out")
     return Stage.DECODER if design.framing is None or ideal_sync else Stage.SYNCHRONISER
 
 

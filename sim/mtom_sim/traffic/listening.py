@@ -16,14 +16,14 @@ _PIECE = 1 << 16  # samples
 _WIDEST_SPREAD_DB = 18.0  # of the frames under one gain; the synchroniser takes 24
 
 
-def pieces(count: int) -> Iterator[slice]:
+def _pieces(count: int) -> Iterator[slice]:
     return (slice(start, start + _PIECE) for start in range(0, count, _PIECE))
 
 
 def _headers_in(synchroniser: Synchroniser, samples: Complexes) -> list[Header]:
     """The tracker takes phases alone, so it needs no gain."""
     tracker, headers = Tracker(synchroniser.framing, synchroniser.symbols), list[Header]()
-    for piece in pieces(len(samples)):
+    for piece in _pieces(len(samples)):
         turns = np.angle(samples[piece]) / (2 * np.pi)
         headers += tracker.push(np.rint(turns * (1 << PHASE_BITS)).astype(np.int64) % (1 << PHASE_BITS))
     return [*headers, *tracker.push(np.zeros(synchroniser.flush_samples, np.int64))]
@@ -57,7 +57,7 @@ def capture_words(samples: Complexes, levels: dict[int, float]) -> Integers:
     """They are kept as narrow as a converter gives them, since a capture may be long."""
     words: Integers = np.empty((len(samples), 2), f"i{INPUT.bits // 8}")
     starts, divisors = np.array(list(levels)), np.array(list(levels.values()))
-    for piece in pieces(len(samples)):
+    for piece in _pieces(len(samples)):
         places = piece.start + np.arange(len(samples[piece]))
         level = divisors[np.searchsorted(starts, places, "right") - 1]
         # A complex division would overflow at the faintest levels.
@@ -99,7 +99,7 @@ class Hearing:
         """Those of `Synchroniser.synchronise`, one at a time."""
         running = self.synchroniser.start()
         running.tracker = tracker = _LoggingTracker(self.synchroniser)
-        for piece in pieces(len(self.words)):
+        for piece in _pieces(len(self.words)):
             yield from running.push(self.words[piece])
         self.lock_losses = tracker.lock_losses  # the silence that is added ends every lock
         yield from (each for each in running.push(self.tail) if each.end <= len(self.words))

@@ -16,6 +16,7 @@ TEXT = table_text(TOY_CODE.n, TOY_CODE.addresses)
     "content",
     [
         TEXT.encode(),
+        ("n = 3600\ntable = [" + ",\n".join(str(list(row)) for row in TOY_CODE.addresses) + "]").encode(),
         TEXT.replace("\n", "\r\n\r\n").replace(" ", "\t").encode("utf-16"),
         ("My code, 2nd try\n" + TEXT.upper().replace(" ", ";")).encode("utf-8-sig"),
         "".join(
@@ -56,6 +57,8 @@ def test_a_table_as_the_standard_prints_it_needs_no_length(name):
         (TEXT.replace("1439", "1440"), "line 2 has the address 1440, and the last parity bit is 1439"),
         (TEXT.replace("310", "5"), "line 3 has the address 5 twice"),
         (TEXT.replace("310", "31O"), "line 3 has '31O' in place of an address"),
+        (TEXT.replace("0 96", "O 96"), "line 2 has 'O' in place of an address"),
+        ("n=3600\n0.0 9.6e1 5.0\n" + TEXT.split("\n", 2)[2], "line 2 has '0.0' in place of an address"),
         (TEXT.replace("544", "-544"), "line 2 has '-544' in place of an address"),
         (TEXT.replace("5 310 771", "5 9"), "line 3 needs two addresses or more that differ modulo q = 4"),
         ("n=2880\n" + "0 1 2\n" * 4, "0 addresses are 3 modulo q = 4"),

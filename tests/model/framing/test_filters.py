@@ -76,6 +76,15 @@ def test_a_signal_that_comes_after_long_noise_is_found_as_soon(roll_off, rng):
     )
 
 
+def test_a_weak_signal_is_found_after_long_noise(rng):
+    symbols, samples = arriving(0.35, -100, -2, rng, 60_000)
+    noise = add_noise(np.zeros(400_000, complex), -2, rng, 2)
+    assert (
+        snr_db_of(FrontEnd(0.35).start().push(input_words(np.append(noise, samples))), symbols, 40_000)
+        > -2.15
+    )
+
+
 def test_an_offset_of_ten_times_the_signal_may_drift(rng):
     symbols, samples = arriving(0.25, 0, 16, rng)
     words = FrontEnd(0.25).start().push(input_words(samples + 10j * np.cos(np.arange(len(samples)) / 40_000)))
@@ -83,7 +92,7 @@ def test_an_offset_of_ten_times_the_signal_may_drift(rng):
 
 
 def test_the_pieces_do_not_matter(rng):
-    words = input_words(arriving(0.2, 240, 10, rng, 20_000)[1] + 1)
+    words = input_words(arriving(0.2, 120, 10, rng, 20_000)[1] + 1)
     sampling, cuts = FrontEnd(0.2).start(), 2 * np.sort(rng.integers(0, len(words) // 2, 600))
     pieces = [sampling.push(each) for each in np.split(words, cuts)]
     assert np.array_equal(np.concatenate(pieces), FrontEnd(0.2).start().push(words))

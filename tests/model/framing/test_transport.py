@@ -60,7 +60,7 @@ def test_a_damaged_packet_is_marked():
     frame[10 + 188 + 5] ^= 1
     stream, faults = read([bytes(frame)])
     assert [each >> 7 for each in stream[1::188]] == [0, 1, 0]
-    assert faults == {"packets have a wrong CRC, and get the transport error indicator": 1}
+    assert faults == {"packets with a wrong CRC, which get the transport error indicator": 1}
 
 
 @pytest.mark.parametrize(("kinds", "cause"), [(0x70, "a generic stream"), (0xF4, "deleted null packets")])
@@ -72,8 +72,14 @@ def test_other_kinds_of_frames_are_counted(kinds, cause):
     assert [cause in each or "no baseband header" in each for each in faults] == [True, True]
 
 
-def test_packets_that_end_with_their_own_crc():
-    packets = packets_of(3)
+def test_packets_whose_crcs_are_all_0_are_not_mistaken_for_another_layout():
+    packets = [b"\x47" + (each := b"\x1f" * 186) + bytes([crc8(each)])] * 5
+    assert read(frames_of(packets, 2000)) == (b"".join(packets), {})
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_packets_that_end_with_their_own_crc(count):
+    packets = packets_of(count)
     field = b"".join(each[1:] + bytes([crc8(each[1:])]) for each in packets).ljust(600, b"\0")
     header = frames_of(packets_of(9), 610)[0][:10]
     assert read([header + field] * 2) == (b"".join(packets) * 2, {})

@@ -16,6 +16,7 @@ from mtom.errors import InputError
 from mtom.fec.lanes import split_layers
 from mtom.fec.schedule import Schedule
 from mtom.framing.header import SLOT_CODES, header_codes
+from mtom.framing.header_reader import FREQUENCY
 from mtom.framing.synchroniser import input_words
 from mtom.modem.build import build_modem
 from mtom.modem.kernel_receiver import on_kernels
@@ -120,6 +121,15 @@ def test_psk_needs_no_pilots(name, snr_db, rng):
     messages, frames = zip(*(frame_of(modem, 0, rng) for _ in range(6)), strict=True)
     found = heard(modem, frames, snr_db, rng, carrier_offset=-0.008, phase_walk=1e-6)
     assert all(arrived(modem, found, messages)[2:])
+
+
+def test_decisions_steer_in_a_core_with_dense_pilots_too(rng):
+    modem = standard_modem("s2-short-8psk-2/3", framing={"pilots": 8})
+    sender = standard_modem("s2-short-8psk-2/3", framing={"pilots": False})
+    running = modem.synchroniser.start()
+    frames = np.concatenate([frame_of(sender, 0, rng)[1] for _ in range(8)])
+    running.push(input_words(DriftingChannel(Drift(carrier_offset=8e-4), rng).carry(frames, 14)))
+    assert running.carrier.frequency * FREQUENCY.step == pytest.approx(8e-4, abs=1e-5)
 
 
 def test_our_own_profiles_leave_the_modcods_their_headers():
