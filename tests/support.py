@@ -164,6 +164,11 @@ def modcod_modem(**framing):
     return modem_of(*profiles, code="dvbs2-short-8/9", iterations=6, **keys)
 
 
+def standard_modem():
+    """MODCODs and the filters together."""
+    return modcod_modem(samples_per_symbol=2)
+
+
 @cache
 def clean_third_modem():
     """Two codes."""

@@ -60,7 +60,7 @@ def test_shape_writes_what_gmi_reads(mtom):
         ("gmi qam16 --snr-db inf", "the SNR in dB must be between"),
         ("gmi qam16", "give either --snr-db or --ebn0-db"),
         ("gmi qam16 --ebn0-db 3", "--ebn0-db and --code-rate go together"),
-        ("gmi 32apsk-2/3 --snr-db 9", "for the rates 3/4, 4/5"),
+        ("gmi 32apsk-1/2 --snr-db 9", "for the rates 3/4, 4/5"),
         ("gmi points.csv --snr-db 9", "points.csv: holds no rows of numbers"),
     ],
 )

@@ -123,7 +123,7 @@ def test_gnu_radios_packets_come_out_of_the_verilog(modcod, sender, gnu_radio, m
             strict=True,
         )
     )
-    stream = write_stream(300, rng)
+    stream = write_stream(400, rng)
     subprocess.run(
         [gnu_radio, TESTS / "gnu_radio_sender.py", "in.ts", "air.cf32", json.dumps(keys)], check=True
     )

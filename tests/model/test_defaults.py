@@ -30,6 +30,8 @@ CHANGES = {
     "decoder.give_up_rule": "on-noise",
     "framing.pilots": 32,
     "framing.gold_code": 7,
+    "framing.samples_per_symbol": 2,
+    "framing.roll_off": 0.2,
     "voronoi.scale": 16,
 }
 

@@ -13,7 +13,7 @@ from mtom.numerics.cordic import PHASE_BITS
 
 # A sample's kind. Those of data are the bits of its label.
 IDLE, HEADER, QPSK, PSK8 = range(4)
-SHIFTS = {HEADER: 4, QPSK: 6, PSK8: 6}  # of the distance, which then moves the phase
+SHIFTS = {HEADER: 4, QPSK: 6, PSK8: 5}  # of the distance, which then moves the phase
 FRACTION_BITS = max(SHIFTS.values())
 LOOP_DELAY = 3  # samples, until a distance has moved the phase
 # The bits of a distance, and the phase of the first point.

@@ -133,6 +133,11 @@ class Sampling:
         """By which the sender's symbols come faster than one in two samples."""
         return -1e6 * self.loop.slope / (SAMPLES_PER_SYMBOL * BLOCK << self._fraction)
 
+    @property
+    def place(self) -> int:
+        """The row of taps for the next symbol."""
+        return self._places[0][0]
+
     def sample_of(self, symbol: int) -> int:
         """About the one at this symbol's centre."""
         jumps = sum(jump for first, jump in self._jumps if first <= symbol)

@@ -9,7 +9,7 @@ from mtom.framing import front_end as model
 from mtom.framing.front_end import BLOCK, FIRST_PLACE, PLACE_BITS, PLACES, TIMING_GEARS
 from mtom.framing.synchroniser import INPUT
 from mtom.numerics.arrays import Integers
-from mtom_rtl.control.layouts import IQ, SAMPLE_PAIRS
+from mtom_rtl.control.layouts import IQ, SAMPLE_PAIRS, beats
 from mtom_rtl.framing.geared_loop import GearedLoop
 from mtom_rtl.framing.offset_removal import OffsetRemoval
 from mtom_rtl.framing.synchroniser import SAMPLES_MEANING
@@ -24,7 +24,9 @@ from mtom_rtl.parts.sums import Term, rounded, tree_stages, tree_sum
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
 PAIRS_MEANING = f"two samples, the earlier lowest. Each is {SAMPLES_MEANING}"
-_SYMBOLS = stream.Signature(Fields(data=(IQ, ""), last=(1, f"ends {BLOCK} symbols that share one timing")))
+_PLACE = Fields(
+    place=(range(PLACES << PLACE_BITS), f"the symbol's in the window, in 2^-{PLACE_BITS} samples")
+)
 _SPARE_PAIRS = 16  # that may wait for an idle clock
 _WINDOW = 2  # the stage in which the samples meet their taps
 _LOOP_CLOCKS = 8
@@ -45,7 +47,12 @@ class FrontEnd(Part):
     def __init__(self, front_end: model.FrontEnd) -> None:
         self._model = front_end
         super().__init__(
-            {"i": takes(SAMPLE_PAIRS, PAIRS_MEANING), "o": gives(_SYMBOLS, "a symbol, at the samples' level")}
+            {
+                "i": takes(SAMPLE_PAIRS, PAIRS_MEANING),
+                "o": gives(
+                    beats(IQ, _PLACE), f"a symbol, at the samples' level; a frame is {BLOCK} with one place"
+                ),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -76,6 +83,7 @@ class FrontEnd(Part):
             m.d.comb += [
                 has_room.eq(is_free),
                 payload.data.eq(Cat(each.value for each in symbols)),
+                payload.user.eq(pipeline.carry("row", row).at(stage)),
                 payload.last.eq(detector.ends_block),
                 detector.takes.eq(valid.at(stage)),
                 detector.ends_block.eq(pipeline.carry("ends_block", count.all()).at(stage)),

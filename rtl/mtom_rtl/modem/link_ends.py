@@ -70,11 +70,14 @@ class LinkEnds:
         m.d.sync += [backlog.passed.eq(moves(llrs) & llrs.payload.last), backlog.decoded.eq(decoder.done)]
         m.d.comb += decoder.hurry.eq(backlog.hurry)
 
-        heading(m, "What is known of a frame waits in two queues, which have room for all frames in the core")
+        heading(
+            m,
+            "What is known of a frame is in two queues before its message comes. Both have room for all.",
+        )
         m.submodules.findings = findings = Queue(stream.Signature(_FINDINGS), MOST_FRAMES_INSIDE + 1)
         m.submodules.cuts = cuts = Queue(stream.Signature(1), MOST_FRAMES_INSIDE + 1)
         output, status = buffered_output(m, self._top.o), message.payload.user
-        # Both have their entries before a message's first beat, unless 128APSK's padding is still on its way.
+        # A frame of 128APSK can be decoded while its padding, and so its last finding, is still to come.
         user, is_known = output.payload.user, findings.o.valid if self._has_padding else Const(1)
         has_verdict, is_heard = "good" in status.shape().members, ~findings.o.payload.is_silent
         m.d.sync += findings.i.valid.eq(moves(shell.frames) & shell.frames.payload.last)

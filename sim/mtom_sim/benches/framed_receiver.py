@@ -197,10 +197,11 @@ def _registers(modem: Modem, rng: np.random.Generator) -> Scenario:
         closed = Air(modem, rng)
         closed.listening = replace(modem.synchroniser, symbols=(0,)).start()
         unknown = closed.reception(closed.frame(0))[0]
+        losses = ["lock_loss"] * unknown.counts["LOCK_LOSSES"]  # a MODCOD has a known end all the same
         acts += [
             act([unknown], accesses=[Access(True, address(FRAME), 0)], pulses=NO_FAULTS),
             audit(modem, [unknown]),
-            no_traffic(frame, [Access(False, EVENTS.offset, events("lock", "unknown_frame"))]),
+            no_traffic(frame, [Access(False, EVENTS.offset, events("lock", "unknown_frame", *losses))]),
             no_traffic(frame, [Access(True, address(FRAME), good[FRAME])]),
         ]
     return Scenario(

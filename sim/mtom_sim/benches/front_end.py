@@ -1,5 +1,6 @@
 """The front end's bench."""
 
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from mtom.framing.front_end import BLOCK
 from mtom.framing.synchroniser import INPUT, input_words
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Complexes, Integers
-from mtom_sim.simulation.beats import sample_packet
+from mtom_sim.simulation.beats import iq_packet, sample_packet
 from mtom_sim.simulation.scenario import Act, Count, Scenario
 
 
@@ -25,12 +26,15 @@ def _signal(modem: Modem, blocks: int, ppm: float, snr_db: float, rng: np.random
 
 def _sampling(modem: Modem, *pieces: Integers, **options: Any) -> Act:
     """Silence fills the last block."""
-    sampling, samples = modem.front_end.start(), [np.concatenate(pieces)]
-    symbols = [sampling.push(samples[0])]
-    while sum(map(len, symbols)) % BLOCK:
-        samples.append(np.zeros((SAMPLES_PER_SYMBOL, 2), np.int64))
+    sampling, given = modem.front_end.start(), np.concatenate(pieces)
+    coming, samples, symbols, places = deque(np.split(given, range(BLOCK, len(given), BLOCK))), [], [], {}
+    count = 0
+    while coming or count % BLOCK:
+        places[count // BLOCK] = sampling.place
+        samples.append(coming.popleft() if coming else np.zeros((SAMPLES_PER_SYMBOL, 2), np.int64))
         symbols.append(sampling.push(samples[-1]))
-    blocks = list(map(sample_packet, np.concatenate(symbols).reshape(-1, BLOCK, 2)))
+        count += len(symbols[-1])
+    blocks = list(map(iq_packet, np.concatenate(symbols).reshape(-1, BLOCK, 2), places.values()))
     pairs = sample_packet(np.concatenate(samples), SAMPLES_PER_SYMBOL)
     return Act({"s_axis": [pairs]}, {"m_axis": blocks}, **options)
 

@@ -44,10 +44,8 @@ def _wrapper(top: str, pins: Mapping[str, Pin]) -> str:
     """Only cocotb's own signals are public, since Verilator evaluates again whatever those could change."""
     prefixes = [name.removesuffix("_tvalid") for name in pins if name.endswith("_tvalid")]
     connections = ", ".join(f".{name}({name})" for name in pins)
-    inputs = [each for each in prefixes if pins[f"{each}_tvalid"].is_input]
-    zeros = [f"{each}_tuser" for each in prefixes if each not in inputs and f"{each}_tuser" not in pins]
-    absent = [*zeros, *(f"{each}_{signal}" for each in inputs for signal in _OPTIONAL_SIGNALS)]
-    pins = dict.fromkeys(absent, Pin(True, 1)) | dict(pins)
+    inputs = (each for each in prefixes if pins[f"{each}_tvalid"].is_input)
+    pins = {f"{each}_{signal}": Pin(True, 1) for each in inputs for signal in _OPTIONAL_SIGNALS} | dict(pins)
     streams = [each for each in prefixes if all(f"{each}_{signal}" in pins for signal in _STREAM_SIGNALS)]
     played = [f"{stream}_{signal}" for stream in streams for signal in _STREAM_SIGNALS]
     others = {"clk": Pin(True, 1), "rst": Pin(True, 1), "bench_start": Pin(True, 1)}
@@ -68,7 +66,6 @@ def _wrapper(top: str, pins: Mapping[str, Pin]) -> str:
         f"  wire bench_is_finished {_READ} = &bench_finished;",
         f"  wire bench_is_faulty {_READ} = |bench_faulty;",
         *(f"  wire {_bits(pins[name])}{name};" for name in played),
-        *(f"  assign {name} = 0;" for name in zeros),
         f"  {top} bench_core({connections});",
         *(line for number, each in enumerate(streams, 1) for line in _player(each, number, pins)),
         *(f"  bench_counter {name}_counter(clk, rst, bench_start, bench_clock, {name});" for name in flags),

@@ -5,11 +5,20 @@ from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, Fragment, Signal
 
 from mtom_rtl.export import component_of, export_library
-from mtom_rtl.modem.blocks import BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, VORONOI_BLOCKS
+from mtom_rtl.modem.blocks import BLOCKS, FILTER_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, VORONOI_BLOCKS
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import ports_of
 from proving import equals_netlist
-from support import TOY_CODE, framed_modem, lean_modem, modem_of, newer_rules_modem, outer_modem, toy_modem
+from support import (
+    TOY_CODE,
+    framed_modem,
+    lean_modem,
+    modem_of,
+    newer_rules_modem,
+    outer_modem,
+    standard_modem,
+    toy_modem,
+)
 
 pytestmark = pytest.mark.regress
 
@@ -54,6 +63,7 @@ def tiled_table_modem():
         (toy_modem, BLOCKS + VORONOI_BLOCKS),
         (outer_modem, OUTER_BLOCKS),
         (framed_modem, FRAMING_BLOCKS),
+        (standard_modem, ["interleaver", "dummy_mux", "deinterleaver", *FRAMING_BLOCKS, *FILTER_BLOCKS]),
         (newer_rules_modem, ["rx"]),
         (lean_modem, ["decoder"]),
         (tiled_table_modem, BLOCKS),

@@ -18,9 +18,11 @@ from support import (
     lean_modem,
     link_library,
     link_modem,
+    long,
     newer_rules_modem,
     outer_modem,
     slang_complaints,
+    standard_modem,
 )
 
 PARTS = ("decoder_lane", "demapper_lane", "demapper_point", "demapper_match", "ram", "shallow_ram")
@@ -46,9 +48,10 @@ def test_names_are_plain_and_start_with_the_designs(verilog):
     assert not re.search(r"\\|\.py\b|/home", text)
 
 
-@pytest.fixture(scope="module", params=["default", "newer", "lean", "outer", "framed"])
+@pytest.fixture(scope="module", params=["default", "newer", "lean", "outer", "framed", long("standard")])
 def files(request, verilog):
     modems = {"newer": newer_rules_modem, "lean": lean_modem, "outer": outer_modem, "framed": framed_modem}
+    modems["standard"] = standard_modem
     return export_verilog(modems[request.param](), ["tx", "rx"]) if request.param in modems else verilog
 
 
@@ -90,7 +93,8 @@ def test_statements_stand_under_comments_and_no_wire_has_a_number_for_a_name(fil
 def test_only_known_handshakes_are_ignored(files):
     """Each has its reason in the comment above its instance."""
     unused = " ".join(re.findall(r"wire unused = [^;]*", "".join(files.values())))
-    known = {"queue_i_ready", "findings_i_ready", "cuts_i_ready"}
+    known = {"queue_i_ready", "findings_i_ready", "cuts_i_ready", "pairs_i_ready"}
+    known |= {"findings_o_valid", "cuts_o_valid"}
     assert set(re.findall(r"\w+(?:valid|ready)\b", unused)) <= known
 
 

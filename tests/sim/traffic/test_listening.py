@@ -20,6 +20,8 @@ def test_frames_of_any_levels_come_back_whatever_silence_lies_between(bursts, se
         pieces += [np.zeros(silence), words @ [1, 1j] * 10 ** (level_db / 20) * np.exp(1j * seed)]
     samples = np.concatenate(pieces)
     words = capture_words(samples, capture_levels(modem.synchroniser, samples))
-    frames = list(Hearing(modem.synchroniser, words).frames())
+    frames = list(
+        Hearing(modem.synchroniser, words, np.zeros((modem.synchroniser.flush_samples, 2), int)).frames()
+    )
     assert [(each.start, received(modem, each).decoded.message.tolist()) for each in frames] == sent
     np.testing.assert_equal(frames, modem.synchroniser.synchronise(words))
