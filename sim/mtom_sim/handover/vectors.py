@@ -7,6 +7,7 @@ import numpy as np
 from mtom.modem.modem import Modem
 from mtom_sim.benches.captures import Air, clear_snr_db, quickest_pace
 from mtom_sim.benches.common import act
+from mtom_sim.benches.pulse_shaper import shaped
 from mtom_sim.benches.receiver import reception
 from mtom_sim.benches.transmitter import transmission
 from mtom_sim.simulation.beats import iq_of
@@ -44,7 +45,8 @@ def _framed_acts(modem: Modem, rng: np.random.Generator) -> dict[str, Act]:
             for each, frame in enumerate(sent)
         )
     )
-    return {"tx": act(sent), "rx": act([capture], clocks_per_beat=quickest_pace(modem, frames))}
+    (sending,) = shaped(modem, [act(sent)])
+    return {"tx": sending, "rx": act([capture], clocks_per_beat=quickest_pace(modem, frames))}
 
 
 def user_bits(port_bits: int) -> int:

@@ -45,8 +45,16 @@ def test_no_unknown_reaches_an_output(block, icarus):
 
 @pytest.mark.parametrize("block", ["dummy_mux", "dummy_removal", *map(long, (*OWN_BLOCKS[:2], "tx", "rx"))])
 def test_128apsk_is_padded(block, verilator):
-    profiles = {"modcod": "s2x-normal-128apsk-7/9"}, {"constellation": "qam128", "dummy_bits": 0.2}
-    keys = {"format_version": 2, "code": "dvbs2x-normal-140/180", "lanes": 180, "iterations": 4}
+    profiles = (
+        {"modcod": "s2x-normal-128apsk-7/9"},
+        {"constellation": "qam128", "dummy_bits": 0.2, "group_order": "spread"},
+    )
+    keys = {
+        "format_version": 2,
+        "code": "dvbs2x-normal-140/180",
+        "lanes": 360 if "dummy" in block else 90,
+        "iterations": 4,
+    }
     assert_block_equals_model(modem_of(*profiles, **keys), block, verilator)
 
 

@@ -249,6 +249,23 @@ def test_a_framed_top_passes_its_plain_bench(top, framed, shell):
     assert "PASS: 2 frames" in shell(f"vvp {top}.vvp", framed)
 
 
+@pytest.mark.regress
+@pytest.mark.parametrize("top", ["tx", "rx"])
+def test_a_top_with_modcods_and_filters_passes_lint_and_its_plain_bench(top, shell, tmp_path):
+    keys = {
+        "framing": {"samples_per_symbol": 2},
+        "code": "dvbs2-short-8/9",
+        "demapper": {"rule": "table", "grid": "fxp-u4/3"},
+    }
+    folder, bench = (
+        written(tmp_path, modem_of({"modcod": "s2-short-32apsk-8/9"}, **keys), [top]),
+        f"modem_{top}_bench",
+    )
+    shell(f"verilator --lint-only -Wall lint/modem.vlt rtl/*.v --top-module modem_{top}", folder)
+    shell(f"iverilog -g2005 -s {bench} -o {top}.vvp bench/{bench}.v rtl/*.v", folder)
+    assert "PASS: 1 frames" in shell(f"vvp {top}.vvp", folder)
+
+
 def test_core_json_gives_a_framed_cores_lengths(framed):
     facts = json.loads((framed / "core.json").read_text())
     lines = (framed / "vectors/tx_out.hex").read_text().splitlines()[1:]
