@@ -66,6 +66,13 @@ def test_fixed_profiles_and_single_pilots(block, verilator):
     assert_block_equals_model(modem_of(*profiles, **keys), block, verilator)
 
 
+@pytest.mark.regress
+@pytest.mark.parametrize("block", OWN_BLOCKS[:2])
+def test_the_longest_parity(block, verilator):
+    modem = modem_of({"modcod": "s2-normal-qpsk-1/4"}, code="dvbs2-normal-1/4", lanes=360)
+    assert_scenario_passes(modem, block, verilator, "stalls")
+
+
 def outcome_of(modem, block, acts, simulator, verilog=None):
     plan = Plan(block, 0, [Scenario("own", acts, 3 * receiver.patience(modem))])
     (outcome,) = simulate(verilog or verilog_of(modem, block), f"modem_{block}", plan, simulator)
