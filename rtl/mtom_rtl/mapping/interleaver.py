@@ -119,6 +119,7 @@ class Interleaver(Part):
         m.d.comb += [
             given.valid.eq(skid.o.valid),
             given.payload.data.eq(skid.o.payload.data.word_select(third, WIDTH)),
+            given.payload.last.eq(0),
             given.payload.user.eq(skid.o.payload.user),
             skid.o.ready.eq(given.ready & (third == SLICE // WIDTH - 1)),
         ]

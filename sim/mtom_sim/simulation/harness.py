@@ -182,7 +182,7 @@ class Bench:
                     f"{name} was high for {pulses[name]} clocks in the RTL and {count} in the model"
                 )
         for name, level in act.outputs_at.items():
-            if str(getattr(self.dut, name).value) != str(int(level)):
+            if (str(getattr(self.dut, name).value).lstrip("0") or "0") != str(int(level)):
                 raise BenchError(
                     f"{name} is {getattr(self.dut, name).value} in the RTL and {level:d} in the model"
                 )
