@@ -28,13 +28,13 @@ _PLACE = Fields(
     place=(range(PLACES << PLACE_BITS), f"the symbol's in the window, in 2^-{PLACE_BITS} samples")
 )
 _SPARE_PAIRS = 16  # that may wait for an idle clock
-_WINDOW = 2  # the stage in which the samples meet their taps
+_WINDOW, _PRODUCTS, _SUMS = 2, 3, 5  # stages
 _LOOP_CLOCKS = 8
 
 
 def front_end_delay(front_end: model.FrontEnd) -> int:
     """From the pair at a symbol's centre until it leaves, with a pair in every clock."""
-    stages = OffsetRemoval.LATENCY + _WINDOW + 1 + tree_stages(front_end.window) + 2
+    stages = OffsetRemoval.LATENCY + _SUMS + tree_stages(front_end.window) + 2
     return front_end.reach + stages + 2 * Queue.LATENCY
 
 
@@ -74,7 +74,7 @@ class FrontEnd(Part):
             m.d.sync += [row.eq(next_row), skips.eq(next_skips), repeats.eq(next_repeats)]
 
         with Pipeline(
-            m, name="Filtering", titles={1: "the window, and its taps", _WINDOW: "products"}
+            m, name="Filtering", titles={1: "the window, and its taps", _PRODUCTS: "products"}
         ) as pipeline:
             symbols, middles = self._filter(m, pipeline, pairs, row)
             stage, valid = symbols[0].stage, pipeline.flag("gives", step)
@@ -127,10 +127,11 @@ class FrontEnd(Part):
             with m.If(shifts):
                 kept = window.as_value()[SAMPLES_PER_SYMBOL * INPUT.bits :]
                 m.d.sync += window.eq(Cat(kept, *(each[axis] for each in pair)))
-            total = _weighted(pipeline, axis, window, taps)
+            samples = [pipeline.carry(f"{axis}{place}", each, _WINDOW) for place, each in enumerate(window)]
+            total = _weighted(pipeline, axis, samples, taps)
             near = pipeline.register(f"rounded_{axis}", rounded(total.value, model.TAP.fraction), total.stage)
             symbols.append(pipeline.register(f"symbol_{axis}", saturate(near.value, INPUT), near.stage))
-            total = _weighted(pipeline, f"middle_{axis}", window, middle_taps)
+            total = _weighted(pipeline, f"middle_{axis}", samples, middle_taps)
             coarse = total.value.shift_right(model.MIDDLE_TAP.fraction + 1 + model.COARSE_SHIFT)
             middles.append(pipeline.carry(f"middle_{axis}", coarse, total.stage))
         return symbols, middles
@@ -170,16 +171,17 @@ def _taps(m: Module, pipeline: Pipeline, name: str, rows: Integers, row: Value) 
     )
     words = [{f"at{place}": each[place] for place in bounds} for each in rows.tolist()]
     meaning = f"The taps from the oldest sample on, for each 2^-{PLACE_BITS} sample of the symbol's place"
-    taps = pipeline.register(name, Table(m, name, meaning, layout, words).read(row), _WINDOW - 1).value
+    taps = pipeline.register(name, Table(m, name, meaning, layout, words).read(row), _WINDOW - 1).at(
+        _PRODUCTS
+    )
     return {place: Term(taps[f"at{place}"], bound) for place, bound in bounds.items()}
 
 
-def _weighted(pipeline: Pipeline, name: str, window: data.View, taps: dict[int, Term]) -> Staged:
-    products = [
-        Term(
-            pipeline.register(f"{name}_product{place}", window[place] * tap.value, _WINDOW).value,
-            tap.bound * INPUT.largest,
-        )
-        for place, tap in taps.items()
-    ]
-    return tree_sum(pipeline, f"{name}_sum", products, _WINDOW + 1)
+def _weighted(pipeline: Pipeline, name: str, window: list[Staged], taps: dict[int, Term]) -> Staged:
+    """Multipliers lie far apart, so there is a stage for the way there, and one for the way back."""
+    products = []
+    for place, tap in taps.items():
+        product = window[place].at(_PRODUCTS) * tap.value
+        product = pipeline.register(f"{name}_product{place}", product, _PRODUCTS).at(_SUMS)
+        products.append(Term(product, tap.bound * INPUT.largest))
+    return tree_sum(pipeline, f"{name}_sum", products, _SUMS)

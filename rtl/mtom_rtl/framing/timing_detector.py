@@ -27,7 +27,7 @@ class TimingDetector(Part):
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._lags = front_end.edge_lags
-        self.latency = len(self._lags) + ERROR_BITS + 10
+        self.latency = len(self._lags) + ERROR_BITS + 11
         super().__init__(
             {
                 "takes": takes(1, "a symbol comes"),
@@ -46,12 +46,13 @@ class TimingDetector(Part):
         heading(m, "The band's edge, and there each step between two symbols")
         with Pipeline(m) as pipeline:
             valid, products, squares = pipeline.flag("takes", self.takes), [], []
+            stage = len(self._lags) + 2  # with one for the way to the multipliers
             for axis, symbol, middle in zip("iq", self.symbol, self.middle, strict=True):
-                step = self._filtered(m, valid, f"symbol_{axis}", symbol, (*self._lags, 1))
-                between = self._filtered(m, valid, f"middle_{axis}", middle, self._lags).at(step.stage)
-                products.append(pipeline.register(f"product_{axis}", step.value * between, step.stage).value)
-                squares.append(pipeline.register(f"square_{axis}", step.value * step.value, step.stage).value)
-            stage = step.stage + 2
+                step = self._filtered(m, valid, f"symbol_{axis}", symbol, (*self._lags, 1)).at(stage)
+                between = self._filtered(m, valid, f"middle_{axis}", middle, self._lags).at(stage)
+                products.append(pipeline.register(f"product_{axis}", step * between, stage).value)
+                squares.append(pipeline.register(f"square_{axis}", step * step, stage).value)
+            stage += 2
             is_whole = pipeline.flag("is_whole", self.takes & self.ends_block)
             sums = []
             for name, (i, q) in (("lean", products), ("power", squares)):

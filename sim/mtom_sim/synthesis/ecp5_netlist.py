@@ -1,6 +1,7 @@
 """Steps on Yosys's JSON netlist of an ECP5 design, on its way to nextpnr."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -61,17 +62,25 @@ def use_output_registers(module: Module) -> int:
     return moved
 
 
+def _registered_outputs(module: Module) -> Iterator[int | str]:
+    for ram in (cell for cell in module["cells"].values() if cell["type"] == _BLOCK_RAM):
+        for pin, nets in ram["connections"].items():
+            if pin[:2] == "DO" and ram["parameters"].get(f"REGMODE_{pin[2]}") == "OUTREG":
+                yield from nets
+
+
 def use_operand_registers(module: Module) -> int:
     """Move the flip-flops before a multiplier into it, and count those that nothing else needs.
 
     The placer draws flip-flops with an enable toward the others on it, so those are moved. The rest are moved
-    only if they follow flip-flops, since the way to the multiplier would lengthen a path through logic.
+    only if they follow registers, since the way to the multiplier would lengthen a path through logic.
     nextpnr can time a multiplier only if both operands are registered, or neither.
     """
     cells, spare = module["cells"], set[str]()
     sources = {
         cell["connections"]["Q"][0]: name for name, cell in cells.items() if cell["type"] == _FLIP_FLOP
     }
+    registered = {*sources, *_registered_outputs(module)}
     for multiplier in [cell for cell in cells.values() if cell["type"] == _MULTIPLIER]:
         pins = multiplier["connections"]
         feeds = {
@@ -90,7 +99,7 @@ def use_operand_registers(module: Module) -> int:
         if len(nets) < len(feeds):
             continue
         inputs = (cells[name]["connections"]["DI"][0] for each in feeds.values() for name in each.values())
-        if "1" in nets and not all(net in sources for net in inputs):
+        if "1" in nets and not registered.issuperset(inputs):
             continue
         added: dict[str, list[int | str]] = {"RST0": ["0"]}
         for number, (side, flip_flops) in enumerate(feeds.items()):

@@ -100,6 +100,13 @@ def test_flip_flops_without_an_enable_move_if_they_follow_flip_flops():
     assert [pins[pin] for pin in ("A0", "B0", "CE0", "CE1")] == [[40], [41], ["1"], ["1"]]
 
 
+def test_so_do_those_that_follow_a_block_rams_own_register():
+    module = multiplying(a=flip_flop(10, 20, "1 "), b=flip_flop(11, 21, "1 "))
+    assert use_operand_registers(module) == 0
+    module["cells"]["ram"]["parameters"]["REGMODE_B"] = "OUTREG"
+    assert use_operand_registers(module) == 1
+
+
 @pytest.mark.parametrize(
     "other",
     [
