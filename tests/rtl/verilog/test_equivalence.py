@@ -5,7 +5,7 @@ from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, Fragment, Signal
 
 from mtom_rtl.export import component_of, export_library
-from mtom_rtl.modem.blocks import BLOCKS, FILTER_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, VORONOI_BLOCKS
+from mtom_rtl.modem.blocks import BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, VORONOI_BLOCKS
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import ports_of
 from proving import equals_netlist
@@ -63,7 +63,7 @@ def tiled_table_modem():
         (toy_modem, BLOCKS + VORONOI_BLOCKS),
         (outer_modem, OUTER_BLOCKS),
         (framed_modem, FRAMING_BLOCKS),
-        (standard_modem, ["interleaver", "dummy_mux", "deinterleaver", *FRAMING_BLOCKS, *FILTER_BLOCKS]),
+        (standard_modem, ["interleaver", "dummy_mux", "deinterleaver", *FRAMING_BLOCKS, "pulse_shaper"]),
         (newer_rules_modem, ["rx"]),
         (lean_modem, ["decoder"]),
         (tiled_table_modem, BLOCKS),
