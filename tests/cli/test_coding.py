@@ -127,7 +127,7 @@ def test_raw_llrs_and_unpacked_messages(mtom, frames):
     assert Path("words").read_bytes() == Path("same").read_bytes()
 
 
-@pytest.mark.slow
+@pytest.mark.regress
 def test_the_rtl_engines_give_the_models_files(mtom, messages, verilator):
     for command in (f"{ENCODE} messages", f"{DECODE} --lanes 45 --iterations 7 llrs.npy"):
         model, rtl = (mtom(f"{command} {engine} --engine {engine} --json") for engine in ("model", "rtl"))

@@ -244,7 +244,7 @@ def test_verify_runs_the_verilog_that_is_in_the_folder(mtom, core, simulator):
     assert f"mtom verify core --sim {simulator} --seed 5 --block mapper" in run.err
 
 
-@pytest.mark.slow
+@pytest.mark.regress
 def test_verify_counts_the_lines_that_its_benches_reach(mtom, core, verilator):
     path = core / "rtl/small_mapper.v"
     dead = (

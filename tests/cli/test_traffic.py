@@ -274,7 +274,7 @@ def test_the_model_estimates_a_backlog_and_says_so(mtom, sent, rng):
     assert "the model estimates" in hurried["remarks"][0]
 
 
-@pytest.mark.slow
+@pytest.mark.regress
 def test_both_engines_give_the_same_samples_bytes_and_json(mtom, sent, rng, verilator):
     for dummies in (0, 2):
         line = f"--profile 0,1 --dummy-frames {dummies} --json"

@@ -120,7 +120,7 @@ def test_the_newest_rules_with_fixed_profiles(verilator):
     assert_scenario_passes(modem, "decoder", verilator, "hurry")
 
 
-@pytest.mark.slow
+@pytest.mark.regress
 def test_a_new_length_is_refused_or_else_holds_for_the_header_that_is_being_read(verilator, rng):
     """At each distance from that header. A frame of the old length would meet a guard that has the new."""
     modem = framed_modem()
