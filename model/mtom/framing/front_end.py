@@ -21,7 +21,7 @@ from mtom.numerics.fixed import Format, shift_rounded
 
 BLOCK_BITS = 6
 BLOCK = 1 << BLOCK_BITS  # symbols. What one block shows acts on the second after it.
-MOST_CLOCK_OFFSET_PPM, LEAST_TRIED_ROLL_OFF = 100, 0.1
+LEAST_TRIED_ROLL_OFF = 0.1
 
 OFFSET_FRACTION = 3  # of a block's mean
 OFFSET_GEARS = Gears(first=5, narrowest=5, most_lean=200, slope_bits=INPUT.bits + OFFSET_FRACTION + 14)
