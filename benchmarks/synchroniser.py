@@ -24,7 +24,6 @@ from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Complexes, Integers
 from mtom.numerics.noise import snr_db_of
 from mtom_rtl.modem.pooling import Arrival, pooled
-from mtom_rtl.modem.timing import decoder_overhead
 from mtom_sim.montecarlo.engine import Engine, open_engine
 from mtom_sim.montecarlo.link import Link
 from mtom_sim.montecarlo.tally import share_interval
@@ -287,7 +286,7 @@ def pooling(design: Path, pilots: bool | int, effort: float) -> Iterator[Figure]
         f"(under {POOLED_FER}); {cut} cut, and {dropped} dropped (none)",
         high < POOLED_FER and not dropped,
     )
-    limit = (clocks - decoder_overhead(decoder)) // decoder.schedule.program.cycles_per_iteration
+    limit = (clocks - decoder.overhead_clocks) // decoder.schedule.program.cycles_per_iteration
     fixed = replace(link, modem=replace(modem, receiver=replace(modem.receiver, limits=(limit,))))
     with open_engine(workers=1) as engine:
         for snr_db in np.arange(POOLED_DB, FIXED_DB + 0.01, 0.05).round(2).tolist():

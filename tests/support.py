@@ -170,6 +170,18 @@ def standard_modem():
 
 
 @cache
+def wide_modem(symbols=4, cores=3, lanes=90, outer_code="none"):
+    """Two codes, time sharing, and frames that fill no whole beats."""
+    profiles = (
+        {"constellation": "qam32", "dummy_bits": 1.45},
+        {"constellation": "qam32", "code": OTHER_TOY_CODE, "iterations": 4},
+        {"constellation": ["qam32", "qam16"], "dummy_bits": 0.7, "time_sharing": True},
+    )
+    keys = {"format_version": 2, "symbols_per_clock": symbols, "outer_code": outer_code}
+    return modem_of(*profiles, code=TOY_CODE, iterations=8, lanes=lanes, decoder={"cores": cores}, **keys)
+
+
+@cache
 def clean_third_modem():
     """Two codes."""
     profiles = ({"constellation": "qam16"}, {"constellation": "qam16", "code": OTHER_TOY_CODE})

@@ -10,6 +10,7 @@ _VERSION_1 = {
     "scramble": True,
     "clock_mhz": 100.0,
     "symbols_per_clock": 1,
+    "wide_tops": False,
     "profile.time_sharing": False,
     "profile.group_order": "designed",
     "registers.rewritable": True,
@@ -29,6 +30,7 @@ _VERSION_1 = {
 }
 # A new key gets its old behaviour in version 1, and its better default here. None leaves it to the build.
 _VERSION_2 = _VERSION_1 | {
+    "wide_tops": True,
     "profile.time_sharing": None,
     "demapper.rule": "interpolated",
     "decoder.stop_rule": "clean-layers",

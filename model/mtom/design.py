@@ -38,7 +38,7 @@ from mtom.files.toml_file import read_toml
 from mtom.framing.header import SLOT_CODES
 from mtom.mapping.demapper import AXES, INTERPOLATED
 from mtom.mapping.frame import MOST_AXES_BITS, MOST_BITS, MOST_PROFILES
-from mtom.mapping.mapper import SYMBOLS_PER_CLOCK
+from mtom.mapping.width import SYMBOLS_PER_CLOCK
 
 DEFAULT_BITS = 8  # unless every profile names its constellation
 ROUNDING_SLACK = 0.01  # whole symbols leave a little less than 7 bits of data when n_d = 1 is asked for
@@ -68,6 +68,7 @@ class Design(DesignSection):
     message_bytes: int | None = None
     clock_mhz: float = Field(ge=1, le=5000)
     symbols_per_clock: int
+    wide_tops: bool
     profile: list[ProfileSection]
     registers: RegistersSection
     demapper: DemapperSection
@@ -113,6 +114,11 @@ class Design(DesignSection):
     def samples_per_symbol(self) -> int:
         """At the tops' ports."""
         return self.framing.samples_per_symbol if self.framing else 1
+
+    @property
+    def top_symbols(self) -> int:
+        """In a beat at the tops' ports."""
+        return self.symbols_per_clock if self.wide_tops else 1
 
     @property
     def has_modcods(self) -> bool:
@@ -193,7 +199,7 @@ class Design(DesignSection):
     @classmethod
     def _known_parallelism(cls, symbols: int) -> int:
         if symbols not in SYMBOLS_PER_CLOCK:
-            raise InputError(f"must be 1, 2 or 4, not {symbols}")
+            raise InputError(f"must be 1, 2, 4, 8 or 16, not {symbols}")
         return symbols
 
     @model_validator(mode="after")
@@ -232,6 +238,25 @@ class Design(DesignSection):
             raise InputError("a profile has a modcod, and [registers] has modcods = false")
         if self.has_modcods and (self.outer_code != BCH or not self.scramble):
             raise InputError(f'MODCODs need outer_code = "{BCH}" and scramble = true')
+        return self
+
+    @model_validator(mode="after")
+    def _suits_the_tops(self) -> Self:
+        wide = f"tops of {self.top_symbols} symbols a clock"
+        remedy = (
+            "set symbols_per_clock = 1, or wide_tops = false to widen only the mapper and demapper blocks"
+        )
+        if self.top_symbols > 1 and self.framing is not None:
+            raise InputError(
+                f"{wide} mark their frames with tlast, and take no [framing]; remove it, or {remedy}"
+            )
+        if self.top_symbols > 1 and self.has_modcods:
+            raise InputError(f"{wide} lack the standard's interleaver, and take no MODCODs; {remedy}")
+        if self.top_symbols == 1 and (self.decoder.cores or 1) > 1:
+            raise InputError(
+                f"cores = {self.decoder.cores} needs wide tops: symbols_per_clock of 2 or more, "
+                "and wide_tops = true"
+            )
         return self
 
     @model_validator(mode="after")

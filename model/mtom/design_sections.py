@@ -32,6 +32,7 @@ from mtom.numerics.fixed import Format
 from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
 
 DESIGNED, SPREAD = ORDER_NAMES = ("designed", "spread")
+MOST_CORES = 64
 _SET_BY_A_MODCOD = ("dummy_bits", "net_rate", "entropy", "constellation", "labels", "lut", "time_sharing")
 _SMALLEST_MACRO = 64, 8  # words and bits; a smaller one gives a core many thousands of tiles
 
@@ -159,6 +160,7 @@ class ProfileSection(DesignSection):
 class DecoderSection(DesignSection):
     home = "under [decoder]"
     lanes: int
+    cores: int | None = Field(default=None, ge=1, le=MOST_CORES)
     iterations: int = Field(ge=1, le=MOST_ITERATIONS)
     check_rule: Annotated[str, one_of("check rule", CHECK_RULES)]
     stop_rule: Annotated[str, one_of("stop rule", STOP_RULES)]

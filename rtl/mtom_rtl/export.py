@@ -18,11 +18,14 @@ from mtom_rtl.modem.blocks import (
 )
 from mtom_rtl.modem.receiver import Receiver
 from mtom_rtl.modem.transmitter import Transmitter
+from mtom_rtl.modem.wide_receiver import WideReceiver
+from mtom_rtl.modem.wide_transmitter import WideTransmitter
 from mtom_rtl.verilog.described import Part
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.memory_modules import Macro
 
 TOPS = {"tx": Transmitter, "rx": Receiver}
+_WIDE_TOPS = {"tx": WideTransmitter, "rx": WideReceiver}
 _NEEDS = dict.fromkeys(OUTER_BLOCKS, f'outer_code = "{BCH}"') | dict.fromkeys(FRAMING_BLOCKS, "[framing]")
 _NEEDS |= dict.fromkeys(FILTER_BLOCKS, "samples_per_symbol = 2 under [framing]")
 
@@ -35,7 +38,7 @@ def check_blocks(blocks: Iterable[str], design: Design | None = None) -> None:
 
 
 def component_of(modem: Modem, block: str) -> Part:
-    return (TOPS.get(block) or BUILDERS[block])(modem)
+    return ((_WIDE_TOPS if modem.is_wide else TOPS).get(block) or BUILDERS[block])(modem)
 
 
 def export_verilog(modem: Modem, blocks: Iterable[str] = BLOCKS) -> dict[str, str]:

@@ -11,6 +11,7 @@ from mtom.progress import Progress, note, silent
 from mtom_rtl.export import check_blocks, export_library
 from mtom_rtl.modem.blocks import ALL_BLOCKS, blocks_of
 from mtom_rtl.modem.pooling import backlog_remarks
+from mtom_rtl.modem.wide_timing import pool_remarks
 from mtom_sim.folders.output import DESIGN, check_replaceable, write_folder
 from mtom_sim.handover.files import handover_files
 
@@ -27,7 +28,7 @@ def generate(
     check_blocks(blocks, design)
     check_replaceable(folder, [DESIGN, *(f"rtl/{design.name}_{block}.v" for block in blocks)])
     modem = build_modem(design, progress)
-    for remark in backlog_remarks(modem):
+    for remark in (*backlog_remarks(modem), *pool_remarks(modem)):
         note(progress, remark)
     progress("writing Verilog")
     library = export_library(modem, blocks)

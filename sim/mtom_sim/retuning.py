@@ -12,12 +12,14 @@ from mtom.channel.link import load_link
 from mtom.design import check_identifier, load_design
 from mtom.errors import InputError, naming, require_seed
 from mtom.files.writing import check_writable, write_text
+from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Profile
 from mtom.modem.register_image import Write, build_digest, register_image
 from mtom.modem.remarks import profile_remarks
 from mtom.modem.retune import with_profile
 from mtom.progress import Progress, note, silent
 from mtom_rtl.modem.pooling import backlog_remarks
+from mtom_rtl.modem.wide_timing import pool_remarks
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.captures import lone_reception
 from mtom_sim.benches.common import act
@@ -79,9 +81,9 @@ def retune(
         modem = with_profile(core.modem, slot, section, fibre, progress)
     for remark in profile_remarks(modem, slot):
         note(progress, f"the new profile {remark}")
-    for remark in backlog_remarks(modem):
+    for remark in (*backlog_remarks(modem), *pool_remarks(modem)):
         note(progress, remark)
-    if core.modem.transmitter.is_gapless and not modem.transmitter.is_gapless:
+    if is_gapless(core.modem) and not is_gapless(modem):
         note(progress, "the transmitter may pause between frames this short")
 
     writes, frame, beats = register_image(modem, slot), modem.profiles[slot].frame, 0

@@ -182,6 +182,7 @@ class RegisterMap:
     has_outer_code: bool = False
     is_framed: bool = False
     modcods: bool = False
+    is_wide: bool = False
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -198,6 +199,7 @@ class RegisterMap:
             *[BAD_FRAMES] * (self.has_outer_code or self.is_framed),
             *[CORRECTED_BITS] * self.has_outer_code,
             *_LINK_COUNTERS * self.is_framed,
+            *[CUT_FRAMES] * self.is_wide,
         )
 
     @property

@@ -25,6 +25,7 @@ SUMMARIES, WHOLE = MESSAGE_MEMORIES = ("summaries", "whole")
 MOST_ITERATIONS = 255
 HIGHEST_LOW_RATE = 2 / 3
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
+_STAGES_BETWEEN_FRAMES = 35
 
 
 class Decoded(NamedTuple):
@@ -152,6 +153,17 @@ class Decoder:
     @property
     def lanes(self) -> int:
         return self.schedule.lanes
+
+    @property
+    def overhead_clocks(self) -> int:
+        """What a frame costs the hardware beyond its iterations, while its neighbours move beside it."""
+        columns = (self.code.n + self.code.k) // self.lanes
+        return columns + len(self.schedule.program.opening.steps) + _STAGES_BETWEEN_FRAMES
+
+    def iterating_clocks(self, iterations: int, converged: bool) -> float:
+        """An estimate. A frame that may stop at any layer saves half an iteration on average."""
+        saved = 0.5 * (converged and self.stops_at_any_layer and iterations > 1)
+        return (iterations - saved) * self.schedule.program.cycles_per_iteration
 
     @cached_property
     def column_bits(self) -> Integers:

@@ -13,7 +13,6 @@ from mtom.numerics.arrays import Flags, Integers
 from mtom.numerics.fixed import Format
 
 PORT_BITS = 16  # I and Q each travel in a word this long
-SYMBOLS_PER_CLOCK = (1, 2, 4)
 
 
 def check_iq_format(name: str, form: Format) -> None:

@@ -9,7 +9,7 @@ from mtom.errors import InputError
 from mtom.fec.check_node import LEAN
 from mtom.fec.codes import GROUP
 from mtom.fec.decoder import SUMMARIES, WHOLE, Decoder, DecoderFormats
-from mtom.fec.encoder import Encoder
+from mtom.fec.encoder import MESSAGE_BYTES, Encoder
 from mtom.fec.schedule import Schedule
 from mtom.fec.scrambler import Scrambler
 from mtom.framing.tracker import check_frame_length
@@ -36,6 +36,8 @@ from mtom.modem.receiver import Receiver
 from mtom.modem.transmitter import Transmitter
 from mtom.numerics.arrays import Integers
 from mtom.numerics.fixed import Format
+
+_HEADROOM = 1.25  # of a wide top's message port, for the clocks between frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +74,7 @@ class Parts:
     def assemble(self, design: Design) -> Modem:
         """The design gives the settings that are no parts, such as the name and the iteration limit."""
         frames, formats = tuple(profile.frame for profile in self.profiles), self.demapper_formats
-        message_bytes = design.message_bytes or (1 if frames[0].bits <= 8 else 3)
+        message_bytes = design.message_bytes or self._message_bytes(design.top_symbols)
         mapper = Mapper(point=formats.point, luts=self.luts, per_axis=self.demapper_rule == AXES)
         interleaver = Interleaver(frames=frames, group_orders=self.group_orders)
         codes, demapper = tuple(schedule.code for schedule in self.schedules), self._demapper(design, mapper)
@@ -98,6 +100,7 @@ class Parts:
                 has_outer_code=bool(outer_codes),
                 is_framed=design.framing is not None,
                 modcods=design.has_modcods,
+                is_wide=design.top_symbols > 1,
             ),
             transmitter=Transmitter(
                 outer_codes=outer_codes,
@@ -130,6 +133,14 @@ class Parts:
                 ),
             ),
         )
+
+    def _message_bytes(self, symbols: int) -> int:
+        """The fewest that keep up with so many symbols a clock."""
+        bits = self.profiles[0].frame.bits
+        if symbols == 1:
+            return 1 if bits <= 8 else 3
+        fastest = symbols * bits * max(each.code.rate for each in self.schedules)
+        return next((each for each in MESSAGE_BYTES if 8 * each >= _HEADROOM * fastest), MESSAGE_BYTES[-1])
 
     def _message_memory(self, design: Design) -> str:
         suited = WHOLE if design.decoder.lanes == GROUP else SUMMARIES  # fewer lanes would save few LUTs

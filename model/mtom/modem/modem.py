@@ -25,6 +25,7 @@ from mtom.framing.synchroniser import Aids, Synchroniser
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import Frame
 from mtom.mapping.pas import AmplitudeShaper, data_length, matcher_of
+from mtom.mapping.width import Width
 from mtom.modem.receiver import Receiver
 from mtom.modem.transmitter import Transmitter
 from mtom.numerics.arrays import Bits, Complexes, Integers, Reals, checked_bits
@@ -102,6 +103,23 @@ class Modem:
     def symbols_per_clock(self) -> int:
         """Of the mapper and the demapper as blocks of their own."""
         return self.design.symbols_per_clock
+
+    @property
+    def is_wide(self) -> bool:
+        return self.design.top_symbols > 1
+
+    @cached_property
+    def width(self) -> Width:
+        """Of a core with wide tops."""
+        return Width.narrowest(self.design.top_symbols, self.registers.bits, self.shortest_frame())
+
+    def shortest_frame(self, code: Code | None = None) -> int:
+        """In data symbols, of any profile that the core can hold, or of any with this code."""
+        codes = [code] if code else self.registers.codes
+        lengths = [each.frame.symbols for each in self.profiles if each.frame.code in codes]
+        if self.registers.rewritable or not lengths:
+            return min(each.n for each in codes) // self.registers.bits
+        return min(lengths)
 
     @property
     def formats(self) -> dict[str, Format]:

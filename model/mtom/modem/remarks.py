@@ -13,6 +13,7 @@ from mtom.framing.frames import STANDARD_PILOTS
 from mtom.framing.front_end import LEAST_TRIED_ROLL_OFF
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interpolated_demapper import InterpolatedDemapper, highest_rate
+from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.fixed import Format
 from mtom.numerics.noise import LOWEST_SNR_DB, noise_power
@@ -24,7 +25,13 @@ _LEAST_GAP_DB = 0.7  # no real code here comes closer to an ideal one
 def remarks(modem: Modem) -> Iterator[str]:
     for code in modem.registers.codes:
         yield from table_remarks(code)
-    if not modem.transmitter.is_gapless:
+    if modem.is_wide and not is_gapless(modem):
+        yield (
+            f"at {modem.design.top_symbols} symbols a clock the transmitter may pause, since its shortest "
+            f"frames leave too little time to move the longest message with message_bytes = "
+            f"{modem.message_bytes}, and to encode it"
+        )
+    elif not is_gapless(modem):
         yield (
             f"the encoder needs up to {modem.transmitter.most_encoding_clocks} clocks a frame with "
             f"message_bytes = {modem.message_bytes}, so the transmitter may pause between its shortest frames"
@@ -56,10 +63,10 @@ def remarks(modem: Modem) -> Iterator[str]:
         )
     if modem.is_oversampled and modem.front_end.roll_off < LEAST_TRIED_ROLL_OFF:
         yield f"below a roll-off of {LEAST_TRIED_ROLL_OFF} the timing loop locks slowly, and needs more SNR"
-    if modem.symbols_per_clock > 1:
+    if modem.symbols_per_clock > 1 and not modem.is_wide:
         yield (
             f"the mapper and demapper blocks take {modem.symbols_per_clock} symbols a clock, and the tops "
-            "still one, which is about what their encoder and decoder can serve"
+            "still one; wide_tops = true widens those too"
         )
     for index in range(len(modem.profiles)):
         yield from (f"profile {index} {remark}" for remark in profile_remarks(modem, index))

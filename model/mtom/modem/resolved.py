@@ -13,6 +13,7 @@ from mtom.fec.address_table import table_text
 from mtom.fec.codes import CODE_NAMES
 from mtom.fec.schedule_file import schedule_json
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.modem.cores import decoder_cores
 from mtom.modem.modem import Modem
 
 
@@ -69,11 +70,13 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "message_bytes": decoder.message_bytes,
         "clock_mhz": design.clock_mhz,
         "symbols_per_clock": modem.symbols_per_clock,
+        "wide_tops": design.wide_tops,
         "registers": {key: getattr(modem.registers, key) for key in RegistersSection.model_fields},
         "demapper": {"rule": demapper.rule, "fold": design.demapper.fold}
         | ({"grid": str(demapper.grid)} if isinstance(demapper, GridDemapper) else {}),
         "decoder": {
             "lanes": decoder.lanes,
+            **({"cores": decoder_cores(modem)} if modem.is_wide else {}),
             "iterations": decoder.iterations,
             "check_rule": decoder.check_rule,
             "stop_rule": decoder.stop_rule,

@@ -51,17 +51,20 @@ class Transmitter:
         slower_parity = (GROUP_WORDS - SLICES) * frame.code.parity_groups
         return clocks + (slower_parity + transposing_clocks(frame)) * self.transposes
 
-    def labels(self, message: Bits, profile: int = 0) -> Integers:
-        """The labels of one frame's message."""
+    def encoded_message(self, message: Bits, profile: int = 0) -> Bits:
+        """The k bits that the LDPC encoder takes: scrambled, and with any outer code's parity."""
         require_range("the profile", profile, 0, len(self.frames) - 1)
         encoder = self.encoder_of(profile)
         if self.outer_codes:
             outer = self.outer_codes[self.encoders.index(encoder)]
             message = checked_bits(message, outer.payload_bits, f"{encoder.code.name} with its outer code")
-            message = outer.encode(self.scrambler.scramble(message))
-        else:
-            message = self.scrambler.scramble(encoder.checked(message))
-        runs = self.interleaver.interleave(encoder.encode(message), profile)
+            return outer.encode(self.scrambler.scramble(message))
+        return self.scrambler.scramble(encoder.checked(message))
+
+    def labels(self, message: Bits, profile: int = 0) -> Integers:
+        """The labels of one frame's message."""
+        message = self.encoded_message(message, profile)
+        runs = self.interleaver.interleave(self.encoder_of(profile).encode(message), profile)
         return self.dummy_mux.labels(runs, profile)
 
     def transmit(self, message: Bits, profile: int = 0) -> Integers:

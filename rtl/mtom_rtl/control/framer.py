@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 
 from mtom.control.register_map import FRAME, RegisterMap
@@ -52,9 +52,10 @@ class Framer(Part):
         frames: Sequence[Frame],
         registers: RegisterMap,
         lengths: Sequence[int] = (),
+        symbols: int = 1,
     ) -> None:
-        """A frame has `lengths[code]` beats if they are given, and else one for each symbol."""
-        self._frames, self._registers, self._lengths = frames, registers, lengths
+        """A frame has `lengths[code]` beats if they are given, and else one for so many `symbols`."""
+        self._frames, self._registers, self._lengths, self._symbols = frames, registers, lengths, symbols
         self._count = range(max(lengths or [registers.longest_code]) + 1)
         self._follows_synchroniser = registers.is_framed and not lengths
         remaining = {"remaining": gives(self._count, "about the beats that the frame still lacks")}
@@ -114,7 +115,9 @@ class Framer(Part):
         with m.If(valid & (dropping | unknown)):
             m.d.sync += [dropping.eq(~beat.last), self.unknown_profile.eq(unknown)]
         with m.If(moves(output)):
-            length = lookup(frame.code, self._lengths) if self._lengths else frame.symbols
+            length = (
+                lookup(frame.code, self._lengths) if self._lengths else self._beats(frame.symbols, beat.user)
+            )
             m.d.sync += [
                 remaining.eq(Mux(opening, length, remaining - 1)),  # counting the beat that leaves now
                 opening.eq(ending),
@@ -125,6 +128,12 @@ class Framer(Part):
                 self.missing_tlast.eq(~padding & ~beat.last & ending),
             ]
         return m
+
+    def _beats(self, symbols: Value, user: data.View) -> Value:
+        """A wide frame's first symbols may have come in the beat before."""
+        if not (places := self._symbols.bit_length() - 1):
+            return symbols
+        return (symbols + ~user.carried[:places])[places:]
 
     def _read_frame(self, m: Module, profile: Signal, enable: Signal) -> data.View:
         registers, settings = self._registers, Settings(m, self, self._registers)

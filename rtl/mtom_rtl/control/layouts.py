@@ -12,6 +12,7 @@ from mtom.framing.levels import SNR
 from mtom.framing.synchroniser import SEQUENCE_BITS
 from mtom.mapping.frame import MOST_PROFILES
 from mtom.mapping.mapper import PORT_BITS
+from mtom.mapping.width import SYMBOLS_PER_CLOCK
 from mtom.numerics.fixed import Format
 from mtom_rtl.verilog.described import Fields
 
@@ -39,10 +40,24 @@ FOUND = Fields(
     sequence=(SEQUENCE_BITS, "counts the frames that were found, so a gap shows one that was dropped"),
 )
 PROFILE_FOUND = Fields(**PROFILE_SCALE.described, **FOUND.described)
-PROFILE_LINK = Fields(
+CUT_SHORT = {"cut_short": (1, "the backlog stopped it before its limit")}
+PROFILE_POOLED = Fields(
     **PROFILE_VERDICT.described | {"good": (1, "the outer code accepted it, or without one it converged")},
-    cut_short=(1, "the backlog stopped it before its limit"),
-    **FOUND.described,
+    **CUT_SHORT,
+)
+PROFILE_LINK = Fields(**PROFILE_POOLED.described, **FOUND.described)
+_MOST_SYMBOLS = max(SYMBOLS_PER_CLOCK)
+_CARRIED = {
+    "carried": (range(_MOST_SYMBOLS), "the frame's first symbols that ended the beat before its first")
+}
+PROFILE_JOINS = Fields(**_PROFILE, joins=(1, "the next frame is to fill this one's last beat up"))
+WIDE_SYMBOLS = Fields(
+    **_PROFILE, **_CARRIED, symbols=(range(_MOST_SYMBOLS + 1), "those of the beat that are the frame's")
+)
+WIDE_SAMPLES = Fields(
+    **PROFILE_SCALE.described,
+    **_CARRIED,
+    cannot_wait=(1, "a backlog is to cut frames short, and not stall this port"),
 )
 NO_PROFILE = MOST_PROFILES - 1  # a core with framing has fewer slots
 

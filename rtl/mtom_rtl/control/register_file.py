@@ -29,10 +29,17 @@ MOST_FRAMES_INSIDE = 15
 class RegisterFile(Part):
     """Answers AXI4-Lite, keeps the counters, and passes the writes that are safe to the blocks."""
 
-    def __init__(self, modem: Modem, steps: Mapping[Register, int], *, is_receiver: bool) -> None:
+    def __init__(
+        self,
+        modem: Modem,
+        steps: Mapping[Register, int],
+        *,
+        is_receiver: bool,
+        most_frames: int = MOST_FRAMES_INSIDE,
+    ) -> None:
         """`steps` gives the width of each counter's input, which has its name in lower case."""
         self._modem, self._registers, self._counters = modem, modem.registers, list(steps)
-        self._is_receiver, registers = is_receiver, modem.registers
+        self._is_receiver, self._most_frames, registers = is_receiver, most_frames, modem.registers
         super().__init__(
             {
                 "s_axil": register_port(registers.address_bits),
@@ -163,7 +170,7 @@ class RegisterFile(Part):
     def _is_busy(self, m: Module, slot: Value) -> Value:
         gate, inside = self.gate, []
         for index in range(self._registers.slots):
-            inside.append(count := Signal(range(MOST_FRAMES_INSIDE + 1), name=f"frames_inside{index}"))
+            inside.append(count := Signal(range(self._most_frames + 1), name=f"frames_inside{index}"))
             enters, leaves = (
                 gate.admitted & (gate.admitted_slot == index),
                 self.delivered & (self.delivered_slot == index),

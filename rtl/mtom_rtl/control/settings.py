@@ -112,6 +112,26 @@ class Settings:
         table = self.frame_table("layouts", "The field layout of FRAME", len(self.layout), words, self.layout)
         return table.read(profile, enable)
 
+    def read_final_lanes(
+        self, frames: Sequence[Frame], lanes: int, profile: Value, enable: ValueLike
+    ) -> Value:
+        """The symbols in the last beat of a frame of `profile` in beats of `lanes`, one clock later."""
+        symbols = self.field(FRAME, "symbols")
+        rest = (
+            self.divide("final_lanes", symbols, Const(lanes))[1]
+            if lanes.bit_count() > 1
+            else symbols[: lanes.bit_length() - 1]
+        )
+        words = [(frame.symbols - 1) % lanes + 1 for frame in frames]
+        table = self.frame_table(
+            "final_lanes",
+            "The symbols in the last beat",
+            range(lanes + 1),
+            words,
+            Mux(rest == 0, lanes, rest),
+        )
+        return table.read(profile, enable)
+
     def by_code(self, values: Iterable[int]) -> Value:
         """The entry for the code that was written to FRAME."""
         return lookup(self.field(FRAME, "code"), values)

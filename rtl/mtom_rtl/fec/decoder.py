@@ -27,14 +27,20 @@ class Decoder(Part):
     of their last use, so one rotator serves. The frame is counted, so the input's tlast is not read.
     """
 
-    def __init__(self, decoders: Sequence[model.Decoder], *, can_hurry: bool = False) -> None:
+    def __init__(
+        self,
+        decoders: Sequence[model.Decoder],
+        *,
+        can_hurry: bool = False,
+        llrs_per_beat: int = model.LLRS_PER_BEAT,
+    ) -> None:
         """They differ only in their codes, and tuser picks one for each frame."""
         decoder = decoders[0]
-        self._decoders, self._can_hurry = decoders, can_hurry
+        self._decoders, self._can_hurry, self._llrs_per_beat = decoders, can_hurry, llrs_per_beat
         super().__init__(
             {
                 "i": takes(
-                    beats(llr_words(decoder.formats.llr, model.LLRS_PER_BEAT), PROFILE_LIMIT),
+                    beats(llr_words(decoder.formats.llr, llrs_per_beat), PROFILE_LIMIT),
                     f"a codeword's LLRs in lane order, each {decoder.formats.llr}, and positive for a 0",
                 ),
                 "o": gives(beats(8 * decoder.message_bytes, PROFILE_STATUS), MESSAGE_BYTES),
@@ -68,7 +74,7 @@ class Decoder(Part):
     def _control(self, m: Module) -> tuple[DecoderLoader, DecoderSequencer, DecoderUnloader]:
         """Loading and unloading steal the program's steps."""
         heading(m, "Control: the three parts hand frames on by counting them")
-        m.submodules.loader = loader = DecoderLoader(self._decoders)
+        m.submodules.loader = loader = DecoderLoader(self._decoders, self._llrs_per_beat)
         m.submodules.sequencer = sequencer = DecoderSequencer(self._decoders, can_hurry=self._can_hurry)
         m.submodules.unloader = unloader = DecoderUnloader(self._decoders)
         wiring.connect(m, wiring.flipped(self.i), loader.i)

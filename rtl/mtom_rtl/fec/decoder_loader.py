@@ -21,14 +21,16 @@ class DecoderLoader(Part):
     Even a shorter frame ends only when all of that has left.
     """
 
-    def __init__(self, decoders: Sequence[Decoder]) -> None:
+    def __init__(self, decoders: Sequence[Decoder], llrs_per_beat: int = LLRS_PER_BEAT) -> None:
+        """With more LLRs a beat than usual it never waits, so a frame may start only when a bank is free."""
+        self._llrs_per_beat = llrs_per_beat
         self._decoder = decoder = decoders[0]
         self._final_columns = [each.schedule.columns - 1 for each in decoders]
         column = range(max(self._final_columns) + 1)
         super().__init__(
             {
                 "i": takes(
-                    beats(llr_words(decoder.formats.llr, LLRS_PER_BEAT), PROFILE_LIMIT), "the decoder's LLRs"
+                    beats(llr_words(decoder.formats.llr, llrs_per_beat), PROFILE_LIMIT), "the decoder's LLRs"
                 ),
                 "frames_unloaded": takes(2, "a count, modulo 4"),
                 "columns_unloaded": takes(column, "of the frame that is leaving"),
@@ -47,10 +49,10 @@ class DecoderLoader(Part):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         lanes = self._decoder.lanes
-        beats_per_column = lanes // LLRS_PER_BEAT
+        beats_per_column = lanes // self._llrs_per_beat
         heading(m, "Count beats, columns and frames, and hold back a column that has no room yet")
         column = Signal.like(self.column)
-        beat = Signal(range(beats_per_column))
+        beat = Signal(range(max(beats_per_column, 2)))
         # Only a column's last beat needs these, so they may be a clock late.
         frames = Signal(2)
         is_final = Signal()
@@ -59,11 +61,14 @@ class DecoderLoader(Part):
         has_room = wire(m, "has_room", ~bank_is_in_use | (column < self.columns_unloaded) & ~is_final)
         is_last_beat = wire(m, "is_last_beat", beat == beats_per_column - 1)
         m.d.sync += is_stalled.eq(~has_room & Mux(moves(self.i), beat == beats_per_column - 2, is_last_beat))
-        m.d.comb += self.i.ready.eq(~is_stalled)
+        m.d.comb += self.i.ready.eq(~is_stalled if self._llrs_per_beat == LLRS_PER_BEAT else 1)
         ends_column = wire(m, "ends_column", moves(self.i) & is_last_beat)
-        with m.If(moves(self.i)):
-            final_column = lookup(self.i.payload.user.code, self._final_columns)
-            m.d.sync += [beat.eq(count_to(beat, beats_per_column)), is_final.eq(column == final_column)]
+        final_column = lookup(self.i.payload.user.code, self._final_columns)
+        if beats_per_column == 1:
+            m.d.comb += is_final.eq(column == final_column)
+        else:
+            with m.If(moves(self.i)):
+                m.d.sync += [beat.eq(count_to(beat, beats_per_column)), is_final.eq(column == final_column)]
         with m.If(ends_column):
             m.d.sync += column.eq(Mux(is_final, 0, column + 1))
         ended, last_user = Signal(name="ended"), register(m, "last_user", self.i.payload.user)

@@ -1,45 +1,56 @@
 """The de-interleaver."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import RegisterMap
 from mtom.fec.decoder import LLRS_PER_BEAT
 from mtom.mapping import deinterleaver as model
+from mtom.mapping.width import Width
 from mtom_rtl.control.layouts import beats, llr_words
 from mtom_rtl.control.settings import Settings, config_port, share_config
 from mtom_rtl.mapping.group_walker import GroupWalker
-from mtom_rtl.mapping.run_walker import QUEUE_DEPTH, RunWalker, Strides
+from mtom_rtl.mapping.packers import Packer, WidePacker
+from mtom_rtl.mapping.run_walker import RunWalker, Strides
 from mtom_rtl.mapping.transposer import Transposer
+from mtom_rtl.mapping.wide_dummy_removal import llr_runs
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.banks import Banks
 from mtom_rtl.parts.free_running import queue_beats
-from mtom_rtl.parts.logic import count_to, lookup, select, wire
+from mtom_rtl.parts.logic import select, truth_table
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline
-from mtom_rtl.parts.queue import Queue
-from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
 class Deinterleaver(Part):
-    """One stream of LLRs in for each label position, and the codeword's LLRs out in lane order, 15 a beat.
+    """One stream of LLRs in for each label position, and the codeword's LLRs out in lane order.
 
-    It holds two frames, so that all inputs can take an LLR every clock while the frame before leaves.
+    It holds two frames or more, so that all inputs can take a beat every clock while the frame before leaves.
     Each run must have its profile's length, and end with tlast.
     """
 
-    def __init__(self, deinterleaver: model.Deinterleaver, registers: RegisterMap) -> None:
+    def __init__(
+        self,
+        deinterleaver: model.Deinterleaver,
+        registers: RegisterMap,
+        width: Width | None = None,
+        frames: int = 2,
+    ) -> None:
+        self._width, self._lanes, self._frames = width, width.word if width else LLRS_PER_BEAT, frames
         self._interleaver, self._llr, self._registers = (
             deinterleaver.interleaver,
             deinterleaver.llr,
             registers,
         )
-        self._word = llr_words(self._llr, LLRS_PER_BEAT)
+        self._word = llr_words(self._llr, self._lanes)
+        llrs = "LLRs" if width else "an LLR"
+        runs = llr_runs(self._llr, width.inner) if width else beats(llr_words(self._llr, 1))
         super().__init__(
             {
                 "i": takes(
-                    beats(llr_words(self._llr, 1)),
-                    f"an LLR of one label position, as {self._llr}; stream 0 is the first's",
+                    runs,
+                    f"{llrs} of one label position, as {self._llr}; stream 0 is the first's",
                     self._interleaver.bits,
                 ),
                 "o": gives(beats(self._word), f"the codeword's LLRs in lane order, each {self._llr}"),
@@ -49,10 +60,10 @@ class Deinterleaver(Part):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        heading(m, "The two frames")
-        m.submodules.banks = banks = Banks(self._registers.slot_bits)
+        heading(m, "The frames")
+        m.submodules.banks = banks = Banks(self._registers.slot_bits, self._frames)
         codewords = BankedMemory(
-            m, "codewords", self._word, 2 * self._registers.longest_code // LLRS_PER_BEAT
+            m, "codewords", self._word, self._frames * self._registers.longest_code // self._lanes
         )
         self._write_runs(m, banks, codewords)
         self._read_groups(m, banks, codewords)
@@ -65,21 +76,25 @@ class Deinterleaver(Part):
             Settings(m, self, self._registers),
         )
         heading(m, "Each run is packed into words, and the runs take turns to write them")
-        m.submodules.writer = writer = RunWalker(self._registers, LLRS_PER_BEAT, later_first=True)
-        strides, runs = Strides(settings, frames, LLRS_PER_BEAT), []
+        m.submodules.writer = writer = RunWalker(self._registers, self._lanes, later_first=True)
+        strides, runs = Strides(settings, frames, self._lanes), []
+        kind = WidePacker if self._width else Packer
         for position, port in enumerate(self.i):
-            m.submodules[f"run{position}"] = packer = _Packer(self._word, self._registers.slot_bits)
+            m.submodules[f"run{position}"] = packer = kind(
+                self._word, port.signature.flip(), self._registers.slot_bits
+            )
             wiring.connect(m, wiring.flipped(port), packer.i)
-            m.d.comb += packer.first_lane.eq(0)
+            m.d.comb += packer.start.eq(0)
             if position:
-                first_lanes = settings.frame_table(
+                starts = [packer.start_word(position * rest % self._lanes) for rest in range(self._lanes)]
+                table = settings.frame_table(
                     f"first_lanes{position}",
                     f"The lane in which run {position} starts",
-                    range(LLRS_PER_BEAT),
-                    [position * frame.run_length % LLRS_PER_BEAT for frame in frames],
-                    lookup(strides.lanes, (position * rest % LLRS_PER_BEAT for rest in range(LLRS_PER_BEAT))),
+                    len(Value.cast(packer.start)),
+                    [starts[frame.run_length % self._lanes] for frame in frames],
+                    truth_table(strides.lanes, starts),
                 )
-                m.d.comb += packer.first_lane.eq(first_lanes.read(port.payload.user.profile, port.ready))
+                m.d.comb += packer.start.eq(table.read(port.payload.user.profile, port.ready))
             m.d.comb += packer.o.ready.eq(writer.served[position])
             runs.append(packer.o)
         # A word on the border of two runs gets the later run's lanes first, at the start of the frame.
@@ -115,7 +130,7 @@ class Deinterleaver(Part):
 
     def _read_groups(self, m: Module, banks: Banks, codewords: BankedMemory) -> None:
         heading(m, "The frame before is read in lane order")
-        m.submodules.reader = reader = GroupWalker(self._interleaver, self._registers, LLRS_PER_BEAT)
+        m.submodules.reader = reader = GroupWalker(self._interleaver, self._registers, self._lanes)
         share_config(m, self, reader)
         read, sink = reader.latency + 1, self._transposed(m) if self._registers.modcods else self.o
         draining = Signal()  # the bank is free only when its last word has really been read
@@ -151,45 +166,3 @@ class Deinterleaver(Part):
             transposer.o.ready.eq(self.o.ready),
         ]
         return words
-
-
-class _Packer(Part):
-    """Puts one run's LLRs into the lanes that they have in memory, and queues the words."""
-
-    def __init__(self, word: data.ArrayLayout, profile_bits: int) -> None:
-        self._packed = Fields(llrs=(word, "its lanes"), profile=(profile_bits, "the frame's slot"))
-        super().__init__(
-            {
-                "i": takes(beats(data.ArrayLayout(word.elem_shape, 1)), "an LLR"),
-                "first_lane": takes(range(LLRS_PER_BEAT), "where the run of the beat before starts"),
-                "o": gives(stream.Signature(self._packed), "a word"),
-            }
-        )
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        heading(m, "Fill a word, and queue it")
-        m.submodules.queue = queue = Queue(stream.Signature(self._packed), QUEUE_DEPTH)
-        wiring.connect(m, queue.o, wiring.flipped(self.o))
-        word = Signal(self._packed, reset_less=True)
-        started = Signal()
-        next_lane = Signal(range(LLRS_PER_BEAT))
-        lane = wire(m, "lane", Mux(started, next_lane, self.first_lane))
-        m.d.comb += [self.i.ready.eq(queue.i.ready), queue.i.payload.eq(word)]
-        with Pipeline(m, self.i.ready, titles={0: "the beat waits for its first lane"}) as pipeline:
-            valid, beat = (
-                pipeline.flag("valid", self.i.valid).at(1),
-                pipeline.carry("beat", self.i.payload).at(1),
-            )
-        with m.If(self.i.ready):
-            m.d.sync += queue.i.valid.eq(valid & (beat.last | (lane == LLRS_PER_BEAT - 1)))
-        with m.If(self.i.ready & valid):
-            m.d.sync += [
-                word.profile.eq(beat.user.profile),
-                started.eq(~beat.last),
-                next_lane.eq(count_to(lane, LLRS_PER_BEAT)),
-            ]
-            for index, llr in enumerate(word.llrs):
-                with m.If(lane == index):
-                    m.d.sync += llr.eq(beat.data[0])
-        return m

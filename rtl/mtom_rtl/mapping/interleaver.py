@@ -7,14 +7,15 @@ from mtom.control.register_map import RegisterMap
 from mtom.fec.codes import SLICE
 from mtom.mapping import interleaver as model
 from mtom.mapping.transposer import WIDTH
-from mtom_rtl.control.layouts import beats
+from mtom.mapping.width import Width
+from mtom_rtl.control.layouts import PROFILE, beats
 from mtom_rtl.control.settings import Settings, config_port, share_config
 from mtom_rtl.mapping.group_walker import GroupWalker
 from mtom_rtl.mapping.run_walker import QUEUE_DEPTH, RunWalker, Strides
 from mtom_rtl.mapping.transposer import Transposer
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.banks import Banks
-from mtom_rtl.parts.logic import count_to, wire
+from mtom_rtl.parts.logic import count_to, truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import SkidBuffer, buffered_output, moves
@@ -23,20 +24,34 @@ from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 _WAITING_SLICES = 513  # one block RAM
 
 
-class Interleaver(Part):
-    """The encoder's slices in, and one stream of single bits out for each label position.
+def run_beats(bits: int) -> stream.Signature:
+    """Of one label position. Several bits lie as they do in the memory, so a run may start in any lane."""
+    first = (range(bits), "the lane in which the run starts, on its first beat")
+    return beats(bits, Fields(**PROFILE.described, first=first) if bits > 1 else PROFILE)
 
-    It holds two frames, so that all outputs can give a bit every clock, across frames too. A position that
+
+class Interleaver(Part):
+    """The encoder's slices in, and one stream of bits out for each label position.
+
+    It holds two frames, so that all outputs can give a beat every clock, across frames too. A position that
     carries no data in a frame gives no beats for it. The frame is counted, so the input's tlast is not read.
     """
 
-    def __init__(self, interleaver: model.Interleaver, registers: RegisterMap) -> None:
+    def __init__(
+        self, interleaver: model.Interleaver, registers: RegisterMap, width: Width | None = None
+    ) -> None:
         self._interleaver, self._registers = interleaver, registers
+        self._word, self._size = (width.word, width.inner) if width else (SLICE, 1)
+        slices, bits = ("slices", "bits") if width else ("a slice", "a bit")
         super().__init__(
             {
-                "i": takes(beats(SLICE), "a slice of the codeword in lane order, with its first bit lowest"),
+                "i": takes(
+                    beats(self._word), f"{slices} of the codeword in lane order, with its first bit lowest"
+                ),
                 "o": gives(
-                    beats(1), "a bit for one label position; stream 0 is the first's", interleaver.bits
+                    run_beats(self._size),
+                    f"{bits} for one label position; stream 0 is the first's",
+                    interleaver.bits,
                 ),
                 **config_port(registers),
             }
@@ -45,7 +60,7 @@ class Interleaver(Part):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         registers, profile_bits = self._registers, self._registers.slot_bits
-        source, width = (self._transposed(m), WIDTH) if registers.modcods else (self.i, SLICE)
+        source, width = (self._transposed(m), WIDTH) if registers.modcods else (self.i, self._word)
         heading(m, "The two frames, and who writes and reads them")
         m.submodules.banks = banks = Banks(profile_bits)
         m.submodules.writer = writer = GroupWalker(self._interleaver, registers, width)
@@ -74,27 +89,36 @@ class Interleaver(Part):
             )
 
         heading(m, "Each run's words, and their bits")
-        word = reader.word.shape().described
+        size = self._size
         fetched = Signal(
             Fields(
                 bits=(width, "its lanes"),
-                **{name: word[name] for name in ("first_lane", "last_lane", "last")},
+                first_beat=(range(width // size), "the first of its beats that is the run's"),
+                last_beat=(range(width // size), "the last such beat"),
+                **({"first": (range(size), "the run's first lane in it")} if size > 1 else {}),
+                last=(1, "it ends the run"),
                 profile=(profile_bits, "the frame's slot"),
             )
         )
         with Pipeline(m, name="Reading") as reading:
             stage, address = codewords.LATENCY, reading.carry("row", Cat(banks.emptying, reader.word.address))
-            word = reading.carry("word", reader.word).at(stage)
+            word = reading.carry("word", reader.word)
+            places = {"first_beat": word.at(1).first_lane, "last_beat": word.at(1).last_lane}
+            if size > 1:
+                first = truth_table(places["first_beat"], [lane % size for lane in range(width)])
+                beat_of = [lane // size for lane in range(width)]
+                places = {name: truth_table(lane, beat_of) for name, lane in places.items()} | {
+                    "first": first
+                }
             served = reading.flag("served", reader.served).at(stage)
             m.d.comb += [
                 fetched.bits.eq(codewords.read(0, address, reading.carry("reads", reader.served.any()))),
-                fetched.first_lane.eq(word.first_lane),
-                fetched.last_lane.eq(word.last_lane),
-                fetched.last.eq(word.last),
+                [fetched[name].eq(reading.carry(name, each, 1).at(stage)) for name, each in places.items()],
+                fetched.last.eq(word.at(stage).last),
                 fetched.profile.eq(reading.carry("profile", reader.profile).at(stage)),
             ]
         for position, output in enumerate(self.o):
-            m.submodules[f"run{position}"] = run = _Serialiser(fetched.shape())
+            m.submodules[f"run{position}"] = run = _Serialiser(fetched.shape(), size)
             wiring.connect(m, run.o, wiring.flipped(output))
             m.d.comb += [
                 run.i.payload.eq(fetched),
@@ -113,7 +137,7 @@ class Interleaver(Part):
         share_config(m, self, transposer)
         wiring.connect(m, wiring.flipped(self.i), queue.i)
         wiring.connect(m, queue.o, skid.i)
-        third, given = Signal(range(SLICE // WIDTH)), transposer.i
+        third, given = Signal(range(SLICE // WIDTH), name="third"), transposer.i
         with m.If(moves(given)):
             m.d.sync += third.eq(count_to(third, SLICE // WIDTH))
         m.d.comb += [
@@ -129,19 +153,22 @@ class Interleaver(Part):
 class _Serialiser(Part):
     """Queues one run's words, and gives those of their bits that are the run's."""
 
-    def __init__(self, word: Fields) -> None:
-        super().__init__({"i": takes(stream.Signature(word), "a word"), "o": gives(beats(1), "a bit")})
+    def __init__(self, word: Fields, size: int) -> None:
+        self._size = size
+        super().__init__(
+            {"i": takes(stream.Signature(word), "a word"), "o": gives(run_beats(size), "its bits")}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        heading(m, "The queue, and the lane of its first word that is next")
+        heading(m, "The queue, and the beat of its first word that is next")
         m.submodules.queue = queue = Queue(stream.Signature(self.i.payload.shape()), QUEUE_DEPTH)
         wiring.connect(m, wiring.flipped(self.i), queue.i)
         word, output = queue.o.payload, buffered_output(m, self.o)
         started = Signal()
-        next_lane = Signal(range(len(word.bits)))
-        lane = wire(m, "lane", Mux(started, next_lane, word.first_lane))
-        ends_word = wire(m, "ends_word", lane == word.last_lane)
+        next_beat = Signal.like(word.first_beat)
+        beat = wire(m, "beat", Mux(started, next_beat, word.first_beat))
+        ends_word = wire(m, "ends_word", beat == word.last_beat)
         # A run's first word may hold a single bit, so it waits for the second.
         under_way = Signal()
         has_bit = wire(m, "has_bit", queue.o.valid & (under_way | word.last | queue.has_next))
@@ -150,13 +177,15 @@ class _Serialiser(Part):
             m.d.sync += [
                 under_way.eq(~(word.last & ends_word)),
                 started.eq(~ends_word),
-                next_lane.eq(lane + 1),
+                next_beat.eq(beat + 1),
             ]
-        with Pipeline(m, output.ready, titles={0: "choose the bit"}) as pipeline:
+        with Pipeline(m, output.ready, titles={0: "choose the beat"}) as pipeline:
             m.d.comb += [
                 output.valid.eq(pipeline.flag("valid", has_bit).at(1)),
-                output.payload.data.eq(pipeline.carry("bit", word.bits.bit_select(lane, 1)).at(1)),
+                output.payload.data.eq(pipeline.carry("bits", word.bits.word_select(beat, self._size)).at(1)),
                 output.payload.last.eq(pipeline.carry("last", word.last & ends_word).at(1)),
                 output.payload.user.profile.eq(pipeline.carry("profile", word.profile).at(1)),
             ]
+            if self._size > 1:
+                m.d.comb += output.payload.user.first.eq(pipeline.carry("first", word.first).at(1))
         return m

@@ -7,6 +7,7 @@ from amaranth.lib import data
 
 from mtom.control.register_map import RegisterMap
 from mtom.mapping.frame import Frame
+from mtom.mapping.width import FEWEST_TURNS
 from mtom_rtl.control.settings import Settings
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.pipeline import Pipeline
@@ -14,7 +15,6 @@ from mtom_rtl.verilog.described import Fields, Part, gives, heading, section, ta
 
 # A run may end one frame and open the next on words of a single bit, and the stream must not pause there.
 QUEUE_DEPTH = 5
-_FEWEST_TURNS = 4  # a queue's flags show the effect of one turn before its next
 
 
 class Strides:
@@ -87,7 +87,7 @@ class RunWalker(Part):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bits, turns = self._bits, max(self._bits, _FEWEST_TURNS)
+        bits, turns = self._bits, max(self._bits, FEWEST_TURNS)
         heading(m, "A frame lasts until all its runs have finished")
         starting = wire(m, "starting", self.start & ~self.busy)
         turn = Signal(turns)

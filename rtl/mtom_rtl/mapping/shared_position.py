@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream
 
 from mtom.control.register_map import RegisterMap
@@ -41,7 +41,9 @@ class SharedPosition(Part):
         heading(m, "Each profile's share of data bits")
         advance = Signal()
         m.d.comb += [advance.eq(~self.o.valid | self.o.ready), self.i.ready.eq(advance)]
-        share = self._read_share(m, advance)
+        share = read_share(
+            m, Settings(m, self, self._registers), self._frames, self.i.payload.user.profile, advance
+        )
 
         heading(m, "With D data bits in S symbols, the credit before symbol t is ((t − 1)·D mod S) + D − S")
         credit = Signal.like(share.after_data)
@@ -87,37 +89,41 @@ class SharedPosition(Part):
             ]
         return m
 
-    def _read_share(self, m: Module, enable: Signal) -> data.View:
-        registers, settings = self._registers, Settings(m, self, self._registers)
-        longest = max(code.n for code in registers.codes).bit_length()
-        layout = Fields(
-            shared_bits=(longest - 1, "D, the data bits of the shared position"),
-            after_data=(signed(longest + 1), "D less the frame's symbols"),
-            is_shared=(1, "D is not 0"),
-            full_positions=(range(registers.bits + 1), "the positions that always carry data"),
-            **({"is_padded": (1, "the frame is one of 128APSK")} if registers.modcods else {}),
-        )
-        words = [
-            {
-                "shared_bits": frame.shared_bits,
-                "after_data": frame.shared_bits - frame.run_length,
-                "is_shared": frame.shared_bits > 0,
-                "full_positions": frame.full_positions,
-            }
-            | ({"is_padded": frame.layout == Layout.PADDED} if registers.modcods else {})
-            for frame in self._frames
-        ]
-        symbols = settings.run_length[:longest]
-        written = Signal(layout)
-        full, shared = settings.divide("share", settings.by_code(code.n for code in registers.codes), symbols)
-        m.d.comb += [
-            written.shared_bits.eq(shared),
-            written.after_data.eq(shared - symbols),
-            written.is_shared.eq(shared.any()),
-            written.full_positions.eq(full),
-        ]
-        if registers.modcods:
-            m.d.comb += written.is_padded.eq(settings.layout == Layout.PADDED)
-        return settings.frame_table(
-            "shares", "How the codeword fills the labels", layout, words, written
-        ).read(self.i.payload.user.profile, enable)
+
+def read_share(
+    m: Module, settings: Settings, frames: Sequence[Frame], profile: Value, enable: Value
+) -> data.View:
+    """How the codeword of `profile` fills its labels, one clock later."""
+    registers = settings.registers
+    longest = max(code.n for code in registers.codes).bit_length()
+    layout = Fields(
+        shared_bits=(longest - 1, "D, the data bits of the shared position"),
+        after_data=(signed(longest + 1), "D less the frame's symbols"),
+        is_shared=(1, "D is not 0"),
+        full_positions=(range(registers.bits + 1), "the positions that always carry data"),
+        **({"is_padded": (1, "the frame is one of 128APSK")} if registers.modcods else {}),
+    )
+    words = [
+        {
+            "shared_bits": frame.shared_bits,
+            "after_data": frame.shared_bits - frame.run_length,
+            "is_shared": frame.shared_bits > 0,
+            "full_positions": frame.full_positions,
+        }
+        | ({"is_padded": frame.layout == Layout.PADDED} if registers.modcods else {})
+        for frame in frames
+    ]
+    symbols = settings.run_length[:longest]
+    written = Signal(layout)
+    full, shared = settings.divide("share", settings.by_code(code.n for code in registers.codes), symbols)
+    m.d.comb += [
+        written.shared_bits.eq(shared),
+        written.after_data.eq(shared - symbols),
+        written.is_shared.eq(shared.any()),
+        written.full_positions.eq(full),
+    ]
+    if registers.modcods:
+        m.d.comb += written.is_padded.eq(settings.layout == Layout.PADDED)
+    return settings.frame_table("shares", "How the codeword fills the labels", layout, words, written).read(
+        profile, enable
+    )

@@ -8,11 +8,14 @@ from mtom.design import Design
 from mtom.fec.bch import BCH
 from mtom.mapping import interpolated_demapper
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.modem.cores import BUFFERED_FRAMES, decoder_cores, encoder_cores
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.bch_decoder import BchDecoder, searched_bits
 from mtom_rtl.fec.bch_encoder import BchEncoder
 from mtom_rtl.fec.decoder import Decoder
+from mtom_rtl.fec.decoder_pool import DecoderPool
 from mtom_rtl.fec.encoder import Encoder
+from mtom_rtl.fec.encoder_pool import EncoderPool
 from mtom_rtl.framing.frame_builder import FrameBuilder
 from mtom_rtl.framing.front_end import FrontEnd
 from mtom_rtl.framing.pulse_shaper import PulseShaper, shaper_latency
@@ -27,6 +30,9 @@ from mtom_rtl.mapping.interleaver import Interleaver
 from mtom_rtl.mapping.interpolated_demapper import InterpolatedDemapper, interpolated_stages
 from mtom_rtl.mapping.mapper import Mapper
 from mtom_rtl.mapping.table_demapper import TableDemapper
+from mtom_rtl.mapping.wide_dummy_mux import WideDummyMux
+from mtom_rtl.mapping.wide_dummy_removal import WideDummyRemoval
+from mtom_rtl.modem.wide_sizes import frames_in_receiver, tolerated_backlog
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.verilog.described import Part
 
@@ -56,6 +62,14 @@ def demapper_latency(modem: Modem) -> int:
 def bch_decoder_of(modem: Modem) -> BchDecoder:
     receiver, places = modem.receiver, searched_bits(modem.message_bytes, modem.registers.bits)
     return BchDecoder(receiver.outer_codes, modem.message_bytes, places, receiver.scrambler)
+
+
+def decoder_pool_of(modem: Modem) -> DecoderPool:
+    cores, limits = (
+        decoder_cores(modem),
+        {"backlog": tolerated_backlog(modem), "most_frames": frames_in_receiver(modem)},
+    )
+    return DecoderPool(modem.receiver.decoders, modem.width.word, cores, **limits)
 
 
 class Block(NamedTuple):
@@ -114,6 +128,29 @@ BUILDERS: dict[str, Callable[[Modem], Part]] = {
     **{name: block.build for name, block in _BLOCKS.items()},
     "serial_mapper": partial(mapper_of, symbols=1),
     "serial_demapper": partial(demapper_of, symbols=1),
+    "encoder_pool": lambda modem: EncoderPool(
+        modem.transmitter.encoders, modem.width.word, encoder_cores(modem)
+    ),
+    "wide_interleaver": lambda modem: Interleaver(
+        modem.transmitter.interleaver, modem.registers, modem.width
+    ),
+    "wide_dummy_mux": lambda modem: WideDummyMux(
+        modem.transmitter.dummy_mux, modem.registers, modem.width.inner
+    ),
+    "wide_mapper": lambda modem: mapper_of(modem, modem.width.inner),
+    "wide_demapper": lambda modem: demapper_of(modem, modem.width.inner),
+    "wide_dummy_removal": lambda modem: WideDummyRemoval(
+        modem.receiver.dummy_removal, modem.registers, modem.width.inner
+    ),
+    "wide_deinterleaver": lambda modem: Deinterleaver(
+        modem.receiver.deinterleaver, modem.registers, modem.width, BUFFERED_FRAMES
+    ),
+    "decoder_pool": decoder_pool_of,
+}
+_WIDE_COPIES = {
+    name.removeprefix("wide_").removesuffix("_pool"): name
+    for name in BUILDERS
+    if "wide_" in name or "_pool" in name
 }
 
 
@@ -131,6 +168,7 @@ def block_latencies(modem: Modem) -> dict[str, int]:
     return {name: block.latency(modem) for name, block in _BLOCKS.items() if block.latency}
 
 
-def serial(modem: Modem, block: str) -> str:
-    """The name of the mapper or demapper of one symbol a clock, which the tops hold."""
-    return block if modem.symbols_per_clock == 1 else f"serial_{block}"
+def held_copy(modem: Modem, block: str) -> str:
+    """The module that the tops hold in a block's place, if they have another width than it."""
+    copy = _WIDE_COPIES.get(block, block) if modem.is_wide else f"serial_{block}"
+    return copy if modem.symbols_per_clock > 1 and copy in BUILDERS else block

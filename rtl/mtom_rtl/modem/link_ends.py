@@ -10,7 +10,7 @@ from mtom.modem.modem import Modem
 from mtom_rtl.control.layouts import FOUND, PROFILE_STATUS
 from mtom_rtl.control.register_file import MOST_FRAMES_INSIDE
 from mtom_rtl.framing.backlog import Backlog
-from mtom_rtl.modem.timing import hurry_notice, shortest_frame
+from mtom_rtl.modem.timing import hurry_notice
 from mtom_rtl.modem.top import Shell
 from mtom_rtl.parts.logic import register
 from mtom_rtl.parts.queue import Queue
@@ -36,7 +36,7 @@ class LinkEnds:
                 first.o.ready.eq(synchroniser.i.ready),
             ]
         m.submodules.backlog = self._backlog = backlog = Backlog(
-            notice=hurry_notice(modem), shortest=shortest_frame(modem), longest=modem.registers.longest_code
+            notice=hurry_notice(modem), shortest=modem.shortest_frame(), longest=modem.registers.longest_code
         )
         wiring.connect(m, synchroniser.o, backlog.i)
         wiring.connect(m, backlog.o, shell.guard.i)

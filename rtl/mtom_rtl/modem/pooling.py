@@ -14,10 +14,8 @@ from mtom.modem.modem import Modem
 from mtom_rtl.framing.backlog import BANKS
 from mtom_rtl.modem.blocks import demapper_latency
 from mtom_rtl.modem.timing import (
-    decoder_overhead,
     handover_clocks,
     hurry_notice,
-    shortest_frame,
     transposing_delay,
 )
 
@@ -41,7 +39,7 @@ def unhurried_pace(modem: Modem) -> int:
     """The clocks a symbol at which every frame may run to its limit, in any order of profiles."""
     decoders = map(modem.receiver.decoder_of, range(len(modem.profiles)))
     clocks = max(
-        decoder_overhead(each)
+        each.overhead_clocks
         + each.iterations * each.schedule.program.cycles_per_iteration
         + handover_clocks(each)
         + transposing_delay(modem, each.code)
@@ -79,7 +77,7 @@ def backlog_remarks(modem: Modem) -> Iterator[str]:
 def pooled(modem: Modem, arrivals: Sequence[Arrival], iterations_of: Callable[[int], int]) -> Iterator[Fate]:
     """`iterations_of` gives those that the frame with a number would take undisturbed."""
     decoders = [modem.receiver.decoder_of(profile) for profile in range(len(modem.profiles))]
-    notice, latency, shortest = hurry_notice(modem), demapper_latency(modem), shortest_frame(modem)
+    notice, latency, shortest = hurry_notice(modem), demapper_latency(modem), modem.shortest_frame()
     delays = [transposing_delay(modem, each.code) for each in decoders]
     coming = iter(range(len(arrivals)))
     admitted: list[int] = []
@@ -117,7 +115,7 @@ def pooled(modem: Modem, arrivals: Sequence[Arrival], iterations_of: Callable[[i
             when_fewer_remain(index + 2 * BANKS - 1, notice),
             when_fewer_remain(index + 2 * BANKS - 2, notice - shortest),
         )
-        start = max(load(index), decoded) + decoder_overhead(decoder)
+        start = max(load(index), decoded) + decoder.overhead_clocks
         iteration = decoder.schedule.program.cycles_per_iteration
         spent = max(1, math.ceil(min(wanted, (hurry - start) / iteration)))
         decoded = start + spent * iteration

@@ -6,6 +6,8 @@ from mtom.fec.codes import GROUP, Code
 from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.mapping.frame import Frame, Layout
 from mtom.mapping.transposer import transposing_clocks
+from mtom.mapping.width import FEWEST_TURNS
+from mtom.modem.cores import decoder_cores
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.bch_decoder import solving_clocks
 from mtom_rtl.fec.bch_encoder import BchEncoder
@@ -13,18 +15,15 @@ from mtom_rtl.framing.frame_builder import FrameBuilder
 from mtom_rtl.framing.front_end import front_end_delay
 from mtom_rtl.framing.pulse_shaper import shaper_latency
 from mtom_rtl.framing.synchroniser import synchroniser_delay
+from mtom_rtl.mapping.wide_share import share_latency
 from mtom_rtl.modem.blocks import demapper_latency
+from mtom_rtl.modem.wide_sizes import loading_clocks, unloading_clocks
 
-# The short pipelines and hand-overs along each chain, and between two frames in the decoder.
-_TX_STAGES, _RX_STAGES, _DECODER_STAGES = 25, 70, 35
+# The short pipelines and hand-overs along each chain.
+_TX_STAGES, _RX_STAGES = 25, 70
+_WIDE_TX_STAGES, _WIDE_RX_STAGES = 30, 20  # those that wide tops add
 _HANDOVER_STAGES = 100
 LATENCY_TOLERANCE = 40  # clocks, by which a top's may differ
-
-
-def decoder_overhead(decoder: Decoder) -> int:
-    """What a frame costs beyond its iterations, while the frames before and after it move beside it."""
-    columns = (decoder.code.n + decoder.code.k) // decoder.lanes
-    return columns + len(decoder.schedule.program.opening.steps) + _DECODER_STAGES
 
 
 def handover_clocks(decoder: Decoder) -> int:
@@ -42,7 +41,7 @@ def transposing_delay(modem: Modem, code: Code) -> int:
 def hurry_notice(modem: Modem) -> int:
     """The most clocks from a hurry until the de-interleaver has room for a frame."""
     decoders = modem.receiver.decoders
-    ending = max(each.schedule.program.cycles_per_iteration + decoder_overhead(each) for each in decoders)
+    ending = max(each.schedule.program.cycles_per_iteration + each.overhead_clocks for each in decoders)
     unloading = max(each.code.k // (8 * each.message_bytes) for each in decoders)
     loading = max(each.code.n for each in decoders) // LLRS_PER_BEAT
     handover = max(map(handover_clocks, decoders))
@@ -57,12 +56,16 @@ def finding_delay(modem: Modem) -> int:
     return filtering + synchroniser_delay(modem.synchroniser, modem.registers)
 
 
-def shortest_frame(modem: Modem) -> int:
-    """In data symbols, of any profile that the core can hold."""
-    registers = modem.registers
-    if registers.rewritable:
-        return min(code.n for code in registers.codes) // registers.bits
-    return min(each.frame.symbols for each in modem.profiles)
+def gathering_clocks(modem: Modem) -> int:
+    """In a wide receiver, from a frame's last beat at the port until the frame buffer has all of it."""
+    shares = (1 + modem.registers.time_sharing) * share_latency(modem.width.inner)
+    return shares + demapper_latency(modem) + 2 * max(modem.registers.bits, FEWEST_TURNS) + _WIDE_RX_STAGES
+
+
+def checking_clocks(modem: Modem, code: Code) -> int:
+    """What an outer code adds to a frame that has no errors left, from its last beat in to its last out."""
+    codes = modem.receiver.outer_codes
+    return code.k // (8 * modem.message_bytes) + solving_clocks(codes, code.bch_errors) if codes else 0
 
 
 @dataclass(frozen=True)
@@ -81,14 +84,10 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     frame, decoder = modem.profiles[profile].frame, modem.receiver.decoder_of(profile)
     code, program = frame.code, decoder.schedule.program
     iteration, opening = program.cycles_per_iteration, len(program.opening.steps)
-    overhead, data_bits = decoder_overhead(decoder), modem.profiles[profile].data_length
+    overhead, data_bits = decoder.overhead_clocks, modem.profiles[profile].data_length
     first_group = GROUP // (8 * modem.message_bytes)
-    clocks = max(frame.symbols, code.k // (8 * modem.message_bytes))
-    outer_codes = modem.receiver.outer_codes
-    encoding, checking = 0, 0
-    if outer_codes:  # for a frame that has no errors left
-        encoding = BchEncoder.LATENCY
-        checking = code.k // (8 * modem.message_bytes) + solving_clocks(outer_codes, code.bch_errors)
+    clocks = max(frame.symbols / modem.design.top_symbols, code.k // (8 * modem.message_bytes))
+    encoding, checking = BchEncoder.LATENCY * modem.registers.has_outer_code, checking_clocks(modem, code)
     building, finding = 0, 0
     if modem.is_framed:
         clocks = max(clocks, length := modem.framing.sent_length(frame.symbols))
@@ -96,6 +95,15 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
         finding = length - frame.symbols + finding_delay(modem)
     if modem.is_oversampled:
         building += shaper_latency(modem.pulse_shaper)
+    entering = frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT
+    if modem.is_wide:
+        building = share_latency(modem.width.inner) + _WIDE_TX_STAGES
+        entering = (
+            frame.symbols // modem.width.symbols + gathering_clocks(modem) + loading_clocks(modem, decoder)
+        )
+        if checking:
+            checking += unloading_clocks(decoder) - code.k // (8 * modem.message_bytes)
+    decoding = (overhead + decoder.iterations * iteration) / (cores := decoder_cores(modem))
     return ProfileTiming(
         tx_latency=encoding
         + building
@@ -103,15 +111,13 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
         + modem.transmitter.encoding_clocks(profile)
         + _TX_STAGES,
         rx_latency=finding
-        + frame.symbols
-        + demapper_latency(modem)
-        + code.n // LLRS_PER_BEAT
+        + entering
         + transposing_clocks(frame) * modem.registers.modcods
         + opening
         + checking
         + _RX_STAGES,
         iteration=iteration,
         fastest_rate=data_bits / clocks,
-        sustained_iterations=max(0, clocks - overhead) / iteration,
-        slowest_rate=data_bits / max(clocks, overhead + decoder.iterations * iteration),
+        sustained_iterations=max(0, cores * clocks - overhead) / iteration,
+        slowest_rate=data_bits / max(clocks, decoding),
     )

@@ -12,9 +12,9 @@ from mtom_rtl.control.axi_lite import register_port
 from mtom_rtl.control.framer import FRAME_ERRORS, Framer
 from mtom_rtl.control.layouts import NO_PROFILE
 from mtom_rtl.control.link_registers import IRQ
-from mtom_rtl.control.register_file import RegisterFile
+from mtom_rtl.control.register_file import MOST_FRAMES_INSIDE, RegisterFile
 from mtom_rtl.control.settings import share_config
-from mtom_rtl.modem.blocks import BUILDERS
+from mtom_rtl.modem.blocks import BUILDERS, held_copy
 from mtom_rtl.parts.streams import moves
 from mtom_rtl.verilog.described import Part, Pin, heading, section
 from mtom_rtl.verilog.library import Library, place_block
@@ -41,15 +41,19 @@ class Shell:
         lengths: Sequence[int] = (),
         steps: Mapping[Register, int] | None = None,
         guarded: stream.Signature | None = None,
+        most_frames: int = MOST_FRAMES_INSIDE,
     ) -> None:
         self._m, self._library, self._modem = m, library, modem
         frames = [profile.frame for profile in modem.profiles]
         heading(m, "The guard on the input, and the registers")
         m.submodules.framer = self.guard = framer = Framer(
-            guarded or top.i.signature.flip(), frames, modem.registers, lengths
+            guarded or top.i.signature.flip(), frames, modem.registers, lengths, modem.design.top_symbols
         )
         m.submodules.registers = self.registers = registers = RegisterFile(
-            modem, {FRAMES: 1, FAULTS: 1, **(steps or {})}, is_receiver=steps is not None
+            modem,
+            {FRAMES: 1, FAULTS: 1, **(steps or {})},
+            is_receiver=steps is not None,
+            most_frames=most_frames,
         )
         if guarded is None:
             wiring.connect(m, wiring.flipped(top.i), framer.i)
@@ -88,6 +92,7 @@ class Shell:
 
     def place(self, kind: str) -> Any:
         heading(self._m, "The chain of blocks")
+        kind = held_copy(self._modem, kind)
         block = place_block(self._m, self._library, kind, lambda: BUILDERS[kind](self._modem))
         share_config(self._m, self.registers, block)
         return block

@@ -1,17 +1,16 @@
 """The TX top."""
 
 from amaranth.hdl import Const, Module
-from amaranth.lib import wiring
+from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import RECEIVER_EVENTS
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, IQ_PAIR, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, beats
+from mtom_rtl.control.layouts import IQ, IQ_PAIR, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, PROFILE, beats
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.framing.pulse_shaper import pairs_meaning
-from mtom_rtl.modem.blocks import serial
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
 from mtom_rtl.parts.streams import buffered_output
-from mtom_rtl.verilog.described import Part, gives, takes
+from mtom_rtl.verilog.described import Fields, Part, Pin, gives, takes
 from mtom_rtl.verilog.library import Library
 
 
@@ -24,28 +23,16 @@ class Transmitter(Part):
         symbols = gives(beats(IQ), f"a symbol, as {modem.transmitter.mapper.point}{dummies}")
         if modem.is_oversampled:
             symbols = gives(beats(IQ_PAIR), pairs_meaning(modem.pulse_shaper) + dummies)
-        meaning = PAYLOAD_BYTES if modem.transmitter.outer_codes else MESSAGE_BYTES
-        super().__init__(top_ports(modem, takes(beats(8 * modem.message_bytes), meaning), symbols))
+        super().__init__(top_ports(modem, message_port(modem, PROFILE), symbols))
 
     def elaborate(self, platform: Library | None) -> Module:
         m, modem = Module(), self._modem
         lengths = list(map(modem.payload_beats, modem.registers.codes))
         shell = Shell(m, platform, self, modem, lengths=lengths)
-        encoder, interleaver, dummy_mux, mapper = map(
-            shell.place, ("encoder", "interleaver", "dummy_mux", serial(modem, "mapper"))
-        )
-        message = scrambled(m, modem.transmitter.scrambler, shell.frames)
-        if modem.transmitter.outer_codes:
-            wiring.connect(m, message, (outer := shell.place("bch_encoder")).i)
-            message = outer.o
-        wiring.connect(m, message, encoder.i)
-        wiring.connect(m, encoder.o, interleaver.i)
-        for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
-            wiring.connect(m, run, position)
-        connect_by_name(m, dummy_mux.o, mapper.i)
+        symbols = chain(m, shell, modem, shell.frames)
         if modem.is_framed:
             builder = shell.place("frame_builder")
-            connect_by_name(m, mapper.o, builder.i)
+            connect_by_name(m, symbols, builder.i)
             frames = builder.o
             if modem.is_oversampled:
                 wiring.connect(m, frames, (shaper := shell.place("pulse_shaper")).i)
@@ -55,5 +42,27 @@ class Transmitter(Part):
             for event in RECEIVER_EVENTS:
                 shell.report(event, Const(0))
         else:
-            connect_by_name(m, mapper.o, buffered_output(m, self.o))
+            connect_by_name(m, symbols, buffered_output(m, self.o))
         return m
+
+
+def message_port(modem: Modem, user: Fields) -> Pin:
+    meaning = PAYLOAD_BYTES if modem.transmitter.outer_codes else MESSAGE_BYTES
+    return takes(beats(8 * modem.message_bytes, user), meaning)
+
+
+def chain(m: Module, shell: Shell, modem: Modem, frames: stream.Interface) -> stream.Interface:
+    """From guarded messages to their symbols, at any width."""
+    encoder, interleaver, dummy_mux, mapper = map(
+        shell.place, ("encoder", "interleaver", "dummy_mux", "mapper")
+    )
+    message = scrambled(m, modem.transmitter.scrambler, frames)
+    if modem.transmitter.outer_codes:
+        wiring.connect(m, message, (outer := shell.place("bch_encoder")).i)
+        message = outer.o
+    wiring.connect(m, message, encoder.i)
+    wiring.connect(m, encoder.o, interleaver.i)
+    for run, position in zip(interleaver.o, dummy_mux.i, strict=True):
+        wiring.connect(m, run, position)
+    connect_by_name(m, dummy_mux.o, mapper.i)
+    return mapper.o

@@ -1,12 +1,13 @@
 """A queue that holds whole frames."""
 
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream
 
 from mtom_rtl.parts.banked_memory import BankedMemory
 from mtom_rtl.parts.free_running import queue_before
 from mtom_rtl.parts.logic import count_to, wire
 from mtom_rtl.parts.pipeline import Pipeline
+from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import moves
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
@@ -55,4 +56,34 @@ class LongQueue(Part):
             answer = words.read(_ACCESS, pipeline.carry("read_row", oldest), starts)
             queued, has_room = queue_before(m, self.o, starts, _ANSWER)
             m.d.comb += [queued.eq(answer), reads.eq(has_words & has_room)]
+        return m
+
+
+class FrameQueue(Part):
+    """A long queue of beats. It keeps the user bits apart, from each frame's first beat."""
+
+    def __init__(self, signature: stream.Signature, depth: int, frames: int) -> None:
+        self._depth, self._frames = depth, frames
+        super().__init__({"i": takes(signature, "frames"), "o": gives(signature, "the same frames")})
+
+    def elaborate(self, platform: object) -> Module:
+        m, given, taken = Module(), self.i.payload, self.o.payload
+        heading(m, "The beats, and each frame's user bits")
+        m.submodules.beats = beats = LongQueue(len(Cat(given.data, given.last)), self._depth)
+        m.submodules.users = users = Queue(stream.Signature(given.user.shape()), self._frames + 1)
+        opening = Signal(init=1)
+        with m.If(moves(self.i)):
+            m.d.sync += opening.eq(given.last)
+        m.d.comb += [
+            self.i.ready.eq(beats.i.ready & users.i.ready),
+            beats.i.valid.eq(moves(self.i)),
+            beats.i.payload.eq(Cat(given.data, given.last)),
+            users.i.valid.eq(moves(self.i) & opening),
+            users.i.payload.eq(given.user),
+            self.o.valid.eq(beats.o.valid),
+            Cat(taken.data, taken.last).eq(beats.o.payload),
+            taken.user.eq(users.o.payload),
+            beats.o.ready.eq(self.o.ready),
+            users.o.ready.eq(moves(self.o) & taken.last),
+        ]
         return m

@@ -1,8 +1,9 @@
 """The handshake of a stream, and a register slice."""
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 
+from mtom_rtl.parts.logic import count_to, shift_in
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 
@@ -49,3 +50,41 @@ def buffered_output(m: Module, port: stream.Interface) -> stream.Interface:
     m.submodules.output_slice = skid = SkidBuffer(port.signature)
     wiring.connect(m, skid.o, wiring.flipped(port))
     return skid.i
+
+
+def split(m: Module, name: str, source: stream.Interface, sink: stream.Interface) -> None:
+    """Each beat of `source` becomes several of `sink`, from its lowest bits on. It drives tuser too."""
+    whole, size = Value.cast(source.payload.data), len(Value.cast(sink.payload.data))
+    part, parts = Const(0), len(whole) // size
+    if parts > 1:
+        part = Signal(range(parts), name=name)
+        with m.If(moves(sink)):
+            m.d.sync += part.eq(count_to(part, parts))
+    m.d.comb += [
+        sink.valid.eq(source.valid),
+        sink.payload.data.eq(whole.word_select(part, size)),
+        sink.payload.last.eq(source.payload.last & (part == parts - 1)),
+        sink.payload.user.eq(source.payload.user),
+        source.ready.eq(sink.ready & (part == parts - 1)),
+    ]
+
+
+def gather(m: Module, name: str, source: stream.Interface, sink: stream.Interface) -> None:
+    """The inverse of `split`, for frames that fill whole beats of `sink`."""
+    part, size = Value.cast(source.payload.data), len(Value.cast(sink.payload.data))
+    held, is_whole = Cat(), Const(1)
+    if (parts := size // len(part)) > 1:
+        count, held = (
+            Signal(range(parts), name=name),
+            Signal(size - len(part), name=f"{name}_held", reset_less=True),
+        )
+        is_whole = count == parts - 1
+        with m.If(moves(source)):
+            m.d.sync += [count.eq(count_to(count, parts)), held.eq(shift_in(held, part))]
+    m.d.comb += [
+        sink.valid.eq(source.valid & is_whole),
+        sink.payload.data.eq(Cat(held, part)),
+        sink.payload.last.eq(source.payload.last),
+        sink.payload.user.eq(source.payload.user),
+        source.ready.eq(sink.ready),
+    ]

@@ -144,19 +144,20 @@ def place(
     m.submodules[name] = Instance(f"{library.prefix}_{kind}", ("i", "clk", ClockSignal()), *pins)
 
 
-def place_block(m: Module, library: Library | None, kind: str, build: Build) -> Any:
-    """Add a block that is a Verilog module of its own, and return its streams."""
+def place_block(m: Module, library: Library | None, kind: str, build: Build, name: str = "") -> Any:
+    """Add a block that is a Verilog module of its own, and return its streams. `name` tells copies apart."""
+    name = name or kind
     if library is None:
-        m.submodules[kind] = component = build()
+        m.submodules[name] = component = build()
         return component
     signature = library.add(kind, build)
-    interface = signature.create(path=(kind,))
+    interface = signature.create(path=(name,))
     pins = [("i", "clk", ClockSignal()), ("i", "rst", ResetSignal())]
     for port in ports_of(signature, interface):
         spare = port.width - len(port.value)
-        padding = Const(0, spare) if port.is_input else Signal(spare, name=f"{kind}_{port.name}_padding")
+        padding = Const(0, spare) if port.is_input else Signal(spare, name=f"{name}_{port.name}_padding")
         pins.append(
             ("i" if port.is_input else "o", port.name, Cat(port.value, padding) if spare else port.value)
         )
-    m.submodules[kind] = Instance(f"{library.prefix}_{kind}", *pins)
+    m.submodules[name] = Instance(f"{library.prefix}_{kind}", *pins)
     return interface

@@ -10,6 +10,7 @@ from mtom.fec.codes import Code
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
+from mtom_sim.simulation.beats import iq_of
 from mtom_sim.simulation.scenario import Act, Count, Packet, Packets, Scenario
 
 FEWEST_FRAMES = 5
@@ -39,6 +40,13 @@ def act(frames: Sequence[Exchange], **options: Any) -> Act:
 
 def beats_on(port: str, frames: Sequence[Exchange]) -> int:
     return sum(len(packet.tdata) for frame in frames for packet in (frame.inputs | frame.outputs)[port])
+
+
+def symbols_in(modem: Modem, beats: Packet) -> Integers:
+    """The words of a frame at a top's port, which in a wide top must begin in its first beat."""
+    if not modem.is_wide:
+        return iq_of(beats, modem.design.samples_per_symbol)
+    return iq_of(beats, modem.width.symbols)[: modem.profiles[beats.tuser[0] & 0xFF].frame.symbols]
 
 
 def profile_sequence(modem: Modem, rng: np.random.Generator, fewest: int = FEWEST_FRAMES) -> list[int]:

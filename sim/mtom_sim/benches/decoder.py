@@ -16,7 +16,6 @@ from mtom.fec.program import VERDICT_DELAY
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Integers
 from mtom.numerics.noise import noise_power
-from mtom_rtl.modem.timing import decoder_overhead
 from mtom_sim.benches.common import (
     Exchange,
     act,
@@ -186,7 +185,7 @@ def _overlap(decoder: Decoder, noise: Integers) -> Scenario:
     fetch = GROUP // decoder.lanes + _FETCH_STAGES
     load, unload = code.n // LLRS_PER_BEAT, code.k // GROUP * max(GROUP // (8 * decoder.message_bytes), fetch)
     limit = (load + unload) // iteration + 1
-    each = limit * iteration + decoder_overhead(decoder)
+    each = limit * iteration + decoder.overhead_clocks
     frames = [decoding(decoder, noise, limit=limit)] * _OVERLAPPED_FRAMES
     return Scenario("overlap", [act(frames, most_clocks=load + len(frames) * each + unload)], 2 * each)
 

@@ -23,12 +23,20 @@ from mtom_sim.benches import (
     receiver,
     synchroniser,
     transmitter,
+    wide_receiver,
 )
 from mtom_sim.simulation.scenario import Plan, Scenario
 
+
+def _receiver_scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
+    bench = framed_receiver if modem.is_framed else wide_receiver if modem.is_wide else receiver
+    scenarios: list[Scenario] = bench.scenarios(modem, rng)
+    return scenarios
+
+
 # The slowest come first, so that the workers finish together.
 BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
-    "rx": lambda modem, rng: (framed_receiver if modem.is_framed else receiver).scenarios(modem, rng),
+    "rx": _receiver_scenarios,
     "decoder": decoder.scenarios,
     "synchroniser": synchroniser.scenarios,
     "deinterleaver": deinterleaver.scenarios,

@@ -18,14 +18,16 @@ from mtom_sim.benches.common import (
     long_then_short,
     profile_sequence,
     standard_scenarios,
+    symbols_in,
 )
 from mtom_sim.benches.decoder import clocks_to_decode
 from mtom_sim.benches.demapper import extreme_samples
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
-from mtom_sim.simulation.beats import decoded_packet, iq_of, iq_packet
+from mtom_sim.simulation.beats import decoded_packet, iq_of, iq_packet, pooled_packet
 from mtom_sim.simulation.scenario import Packet, Scenario
+from mtom_sim.simulation.wide_beats import sample_packets
 
 _MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 25.0)  # above each profile's own SNR; the last suits a low limit
 _FRAMES_HELD = 3  # taken without a pause, however slow the decoder
@@ -46,14 +48,25 @@ def counts_of(modem: Modem, samples: Integers, llrs: Integers, decoded: Decoded 
     return counts
 
 
-def reception(modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0) -> Exchange:
+def reception(
+    modem: Modem, samples: Integers, profile: int, scale: ArrayLike = 0, cut_after: int | None = None
+) -> Exchange:
+    """A wide top reads only a frame's first scale, and may cut the frame short."""
+    scale = np.ravel(scale)[0] if modem.is_wide else scale
     llrs = modem.receiver.llrs(samples, profile, np.asarray(scale))
-    decoded = modem.receiver.decode(llrs, profile)
-    return exchange(
-        iq_packet(samples, profile, scale),
-        decoded_packet(decoded, modem.message_bytes, profile),
-        **counts_of(modem, samples, llrs, decoded),
+    decoded = modem.receiver.decode(llrs, profile, cut_after)
+    counts = counts_of(modem, samples, llrs, decoded)
+    if not modem.is_wide:
+        return exchange(
+            iq_packet(samples, profile, scale),
+            decoded_packet(decoded, modem.message_bytes, profile),
+            **counts,
+        )
+    (beats,) = sample_packets(
+        [samples], [profile | int(np.asarray(scale)) << 8], [False], modem.width.symbols
     )
+    message = pooled_packet(decoded, modem.message_bytes, profile, cut_short=cut_after is not None)
+    return exchange(beats, message, CUT_FRAMES=cut_after is not None, **counts)
 
 
 def noisy_frame(modem: Modem, profile: int, snr_db: float, rng: np.random.Generator) -> Integers:
@@ -85,7 +98,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     frames.append(reception(modem, overdriven, 0, 0xFFFF))  # cannot decode
 
     def respond(beats: Packet) -> Exchange:
-        return reception(modem, iq_of(beats), beats.tuser[0] & 0xFF, np.array(beats.tuser) >> 8)
+        return reception(modem, symbols_in(modem, beats), beats.tuser[0] & 0xFF, np.array(beats.tuser) >> 8)
 
     standard = standard_scenarios(
         frames,
@@ -109,7 +122,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
             random_frame,
             rng,
             patience(modem),
-            lambda frame: iq_of(frame.inputs["s_axis"][0]),
+            lambda frame: iq_of(frame.inputs["s_axis"][0], modem.design.top_symbols),
             NO_FAULTS,
         ),
     ]

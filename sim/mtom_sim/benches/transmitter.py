@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 
 from mtom.control.register_map import CONTROL
+from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
 from mtom_rtl.modem.timing import transposing_delay
+from mtom_sim.benches import wide_transmitter
 from mtom_sim.benches.common import Exchange, act, all_beats, bit_frames, exchange, standard_scenarios
 from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
@@ -17,11 +19,14 @@ from mtom_sim.benches.registers import audit, register_checks
 from mtom_sim.benches.rewriting import rewriting
 from mtom_sim.simulation.beats import iq_packet, message_of, message_packet
 from mtom_sim.simulation.scenario import Access, Count, Outcome, Packet, Scenario
+from mtom_sim.simulation.wide_beats import symbol_packets
 
 
 def transmission(modem: Modem, message: Bits, profile: int) -> Exchange:
     words = modem.transmitter.transmit(message, profile)
     symbols = iq_packet(modem.framing.framed(words, profile) if modem.is_framed else words, profile)
+    if modem.is_wide:
+        (symbols,) = symbol_packets([words], [profile], [False], modem.width.symbols)
     return exchange(message_packet(message, modem.message_bytes, profile), symbols, FRAMES=1)
 
 
@@ -69,13 +74,13 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     ]
 
     def respond(beats: Packet) -> Exchange:
-        message, profile = message_of(beats, modem.message_bytes), beats.tuser[0]
+        message, profile = message_of(beats, modem.message_bytes), beats.tuser[0] & 0xFF
         return transmission(modem, message[: modem.profiles[profile].payload_bits], profile)
 
     standard = standard_scenarios(
         frames,
         rng,
-        gapless=all_beats("m_axis", frames) if modem.transmitter.is_gapless else None,
+        gapless=all_beats("m_axis", frames) if is_gapless(modem) else None,
         clog_clocks=4 * modem.transmitter.most_encoding_clocks,
         patience=patience(modem),
         pulses=NO_FAULTS,
@@ -85,6 +90,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         *standard,
         bad_frames(frames, respond, modem, rng, patience(modem)),
         *([_dummy_frames(modem, frames[:2])] if modem.is_framed else []),
+        *(wide_transmitter.scenarios(modem, frames, rng, patience(modem)) if modem.is_wide else []),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=False),
         *rewriting(modem, random_frame, rng, patience(modem), pulses=NO_FAULTS),
     ]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from mtom import __version__
@@ -10,19 +11,27 @@ from mtom.framing.levels import SNR
 from mtom.framing.synchroniser import INPUT
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.modem.cores import BUFFERED_FRAMES, decoder_cores, encoder_cores
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
 from mtom_rtl.modem.blocks import block_latencies
 from mtom_rtl.modem.pooling import unhurried_pace
 from mtom_rtl.modem.timing import finding_delay, profile_timing
+from mtom_rtl.modem.wide_sizes import tolerated_backlog
+from mtom_rtl.modem.wide_timing import throughputs
 from mtom_rtl.verilog.library import MemoryUse
 from mtom_rtl.verilog.ports import Port
 
 FORMAT_VERSION = 1
 
 
-def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Sequence[MemoryUse]) -> str:
-    """`ports` has those of each block in the folder."""
+def core_json(
+    modem: Modem,
+    ports: Mapping[str, Sequence[Port]],
+    memories: Sequence[MemoryUse],
+    wide: Mapping[str, Any] | None,
+) -> str:
+    """`ports` has those of each block in the folder, and `wide` any `wide_facts`."""
     registers, decoder, latencies = modem.registers, modem.receiver.decoders[0], block_latencies(modem)
     facts = {
         "format_version": FORMAT_VERSION,
@@ -36,6 +45,7 @@ def core_json(modem: Modem, ports: Mapping[str, Sequence[Port]], memories: Seque
         "clock_mhz": modem.design.clock_mhz,
         "outer_code": modem.design.outer_code,
         "framing": link_facts(modem) if modem.is_framed else None,
+        "wide_tops": wide,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": _demapper(modem.receiver.demapper),
         "decoder": {
@@ -91,6 +101,18 @@ def link_facts(modem: Modem) -> dict[str, Any]:
         "output": str(modem.output_format),
         "delay_samples": modem.design.samples_per_symbol * finding_delay(modem),
         "unhurried_clocks_per_symbol": unhurried_pace(modem),
+    }
+
+
+def wide_facts(modem: Modem) -> dict[str, Any]:
+    """Of a core with wide tops. `throughput` has a list for each profile."""
+    return {
+        "symbols": modem.width.symbols,
+        "encoders": encoder_cores(modem),
+        "decoders": decoder_cores(modem),
+        "buffered_frames": BUFFERED_FRAMES,
+        "tolerated_backlog": tolerated_backlog(modem),
+        "throughput": [list(map(asdict, throughputs(modem, each))) for each in range(len(modem.profiles))],
     }
 
 

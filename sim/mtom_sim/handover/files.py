@@ -4,16 +4,18 @@ from collections.abc import Mapping, Sequence
 
 from mtom.control.register_map import BUILD, FRAMES, ID, MAP_ID
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
 from mtom_rtl.export import TOPS
 from mtom_rtl.modem.blocks import ALL_BLOCKS, block_latencies
 from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
+from mtom_rtl.modem.wide_timing import THROUGHPUT_TOLERANCE
 from mtom_rtl.verilog.constraints import constraint_files
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import Port
 from mtom_sim.benches import receiver, transmitter
-from mtom_sim.handover.core_json import core_json, link_facts
+from mtom_sim.handover.core_json import core_json, link_facts, wide_facts
 from mtom_sim.handover.register_files import (
     c_driver,
     c_header,
@@ -51,11 +53,12 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             files |= bench_files(modem, top, ports[top], act, len(image))
     demapper = modem.receiver.demapper
     nesting = [module for module, text in sorted(library.sources.items()) if f"\nmodule {module}__" in text]
+    wide = wide_facts(modem) if modem.is_wide else None
     shared = {"name": name, "blocks": blocks, "tops": tops, "is_framed": modem.is_framed}
     return files | {
         f"lint/{name}.vlt": render("waivers.vlt", name=name, nesting=nesting),
         f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),
-        "core.json": core_json(modem, ports, sorted(library.memories)),
+        "core.json": core_json(modem, ports, sorted(library.memories), wide),
         "datasheet.md": render(
             "datasheet.md",
             modem=modem,
@@ -67,6 +70,9 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             table=demapper if isinstance(demapper, GridDemapper) else None,
             timings=[profile_timing(modem, profile) for profile in range(len(modem.profiles))],
             link=link_facts(modem) if modem.is_framed else None,
+            wide=wide,
+            throughput_tolerance=THROUGHPUT_TOLERANCE,
+            is_gapless=is_gapless(modem),
             tolerance=LATENCY_TOLERANCE,
             latencies={block: clocks for block, clocks in block_latencies(modem).items() if block in blocks},
             build=build_digest(modem),
@@ -90,6 +96,7 @@ def bench_files(
         ports=ports,
         widths=widths,
         user_bits=(output_user_bits := user_bits(widths["m_axis_tuser"])),
+        input_user_bits=(input_user_bits := user_bits(widths.get("s_axis_tuser", 0))),
         clocks_per_beat=int(act.clocks_per_beat),
         inputs=sum(len(packet.tdata) for packet in given),
         outputs=sum(len(packet.tdata) for packet in expected),
@@ -101,6 +108,6 @@ def bench_files(
     )
     return {
         f"bench/{modem.name}_{top}_bench.v": bench,
-        f"vectors/{top}_in.hex": hex_lines(given, widths["s_axis_tdata"] // 4),
+        f"vectors/{top}_in.hex": hex_lines(given, widths["s_axis_tdata"] // 4, input_user_bits // 4),
         f"vectors/{top}_out.hex": hex_lines(expected, widths["m_axis_tdata"] // 4, output_user_bits // 4),
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtom.modem.modem import Modem
 from mtom_sim.benches.captures import Air, clear_snr_db, quickest_pace
-from mtom_sim.benches.common import act
+from mtom_sim.benches.common import act, symbols_in
 from mtom_sim.benches.pulse_shaper import shaped
 from mtom_sim.benches.receiver import reception
 from mtom_sim.benches.transmitter import transmission
@@ -26,7 +26,7 @@ def vector_acts(modem: Modem) -> dict[str, Act]:
         return _framed_acts(modem, rng)
     for index, profile in enumerate(modem.profiles[:_MOST_FRAMES]):
         sent.append(transmission(modem, modem.random_message(index, rng), index))
-        words = iq_of(sent[-1].outputs["m_axis"][0])
+        words = symbols_in(modem, sent[-1].outputs["m_axis"][0])
         received.append(
             reception(
                 modem, modem.awgn_samples(words, index, min(profile.snr_db + _MARGIN_DB, 100), rng), index

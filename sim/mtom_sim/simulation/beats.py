@@ -87,6 +87,14 @@ def decoded_packet(decoded: Decoded | Checked, message_bytes: int, profile: int)
     return message_packet(decoded.message, message_bytes, status_word(decoded, profile))
 
 
+def pooled_packet(
+    decoded: Decoded | Checked, message_bytes: int, profile: int, *, cut_short: bool = False
+) -> Packet:
+    """A frame as it leaves a wide receiver. Without an outer code it is good if it converged."""
+    checked = decoded if isinstance(decoded, Checked) else Checked(*decoded, decoded.converged, 0)
+    return message_packet(decoded.message, message_bytes, status_word(checked, profile) | cut_short << 22)
+
+
 def sample_packet(words: Integers, samples_per_beat: int = 1) -> Packet:
     """For a port with no tuser."""
     beats = np.ascontiguousarray(words, "<i2").ravel().view(f"<u{4 * samples_per_beat}")

@@ -48,7 +48,11 @@ def _shared_code_settings(sources: Mapping[str, str]) -> str:
     """So that all lanes run one function. Verilator writes one for each if it sees through their inputs."""
     instances = Counter(re.findall(r"(?m)^\s*(\w+) \w+ ?\($", "\n".join(sources.values())))
     lines = ["`verilator_config"]
-    for module in (name for name in sources if instances[name] >= _MANY_COPIES or name == PLAYER):
+    for module in (
+        name
+        for name in sources
+        if instances[name] >= _MANY_COPIES or name == PLAYER or name.endswith("_core")
+    ):
         inputs = (name for name, pin in pins_of({module: sources[module]}, module).items() if pin.is_input)
         lines += [f'no_inline -module "{module}"']
         lines += [f'public_flat_rd -module "{module}" -var "{name}"' for name in inputs if name != "clk"]

@@ -14,8 +14,8 @@ from mtom.errors import ToolError
 from mtom_sim.simulation.builds import needed_sources
 from mtom_sim.tools import require_tool
 
-# These hold most of the logic, in hundreds of equal copies between registers. Each is synthesised once.
-_REPEATED = ("*_decoder_lane", "*_demapper_match")
+# These hold most of the logic, in many equal copies between registers. Each is synthesised once.
+_REPEATED = ("*_decoder_lane", "*_demapper_match", "*_encoder_core", "*_decoder_core")
 # Mapped alone, it gets the one level of LUTs that it was written for.
 TURNS = "*_decoder__turn*"
 _MEMORY = re.compile(r'parameter \\MEMID "\\*(\S+)"\n(.*?)\n +end', re.DOTALL)

@@ -15,12 +15,12 @@ from mtom_rtl.modem.pooling import unhurried_pace
 from mtom_rtl.modem.timing import finding_delay
 from mtom_sim.benches import receiver, transmitter
 from mtom_sim.benches.captures import Received, followed, quickest_pace
-from mtom_sim.benches.common import act
+from mtom_sim.benches.common import act, symbols_in
 from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS
 from mtom_sim.benches.pulse_shaper import shaped
 from mtom_sim.folders.core import Core
-from mtom_sim.simulation.beats import findings_of, iq_of, sample_packet
+from mtom_sim.simulation.beats import findings_of, sample_packet
 from mtom_sim.simulation.scenario import Access, Act, Outcome, Packet, Plan, Scenario
 from mtom_sim.simulation.simulator import record, simulate
 from mtom_sim.traffic.payloads import Message
@@ -52,7 +52,7 @@ class Tops:
         acts = shaped(modem, acts)
         given = self._record("tx", len(frames), acts, transmitter.patience(modem))
         dummies = acts[0].outputs["m_axis"][: len(dummies)]
-        return [iq_of(each, modem.design.samples_per_symbol) for each in dummies + given]
+        return [symbols_in(modem, each) for each in dummies + given]
 
     def receive(self, frames: Sequence[Integers], profile: int, scale: int) -> list[Packet]:
         """Without framing."""

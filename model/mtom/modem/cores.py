@@ -1,0 +1,80 @@
+"""How many encoders and decoders stand side by side in wide tops."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mtom.design_sections import MOST_CORES
+from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage
+from mtom.modem.modem import Modem
+
+BUFFERED_FRAMES = 4  # that the decoders share
+_TRIED_FRAMES = 32
+_MOST_LOAD = 0.95  # of the decoders' time, so that a backlog soon shrinks again
+_HANDOVER_CLOCKS = 24  # between two frames of one encoder, and at the interleaver
+
+
+class Effort(NamedTuple):
+    """What the decoder spent on a frame."""
+
+    profile: int
+    iterations: int
+    converged: bool
+
+
+def efforts(modem: Modem, profile: int, snr_db: float, frames: int, seed: int = 0) -> list[Effort]:
+    """Of random frames on AWGN, bit-true."""
+    sender, receiver = (kind(modem, profile, Stage.DECODER) for kind in (FastTransmitter, FastReceiver))
+    rng, found = np.random.default_rng([seed, profile]), []
+    for _ in range(frames):
+        labels = sender.labels(modem.transmitter.encoded_message(modem.random_message(profile, rng), profile))
+        received = sender.received(labels, rng.standard_normal((len(labels), 2)), snr_db)
+        decoded = receiver.decode(receiver.deinterleave(receiver.demap(received, snr_db)))
+        found.append(Effort(profile, decoded.iterations, decoded.converged))
+    return found
+
+
+@lru_cache(maxsize=8)
+def needed_decoders(modem: Modem) -> tuple[int, ...]:
+    """For each profile to keep up with the port at its own SNR."""
+
+    def needed(index: int) -> int:
+        profile, decoder = modem.profiles[index], modem.receiver.decoder_of(index)
+        tried = efforts(modem, index, profile.snr_db, _TRIED_FRAMES)
+        clocks = float(np.mean([decoder.iterating_clocks(each.iterations, each.converged) for each in tried]))
+        load = (clocks + decoder.overhead_clocks) * modem.design.top_symbols / profile.frame.symbols
+        return math.ceil(load / _MOST_LOAD)
+
+    return tuple(map(needed, range(len(modem.profiles))))
+
+
+def decoder_cores(modem: Modem) -> int:
+    if not modem.is_wide:
+        return 1
+    return modem.design.decoder.cores or min(max(needed_decoders(modem)), MOST_CORES)
+
+
+def encoder_cores(modem: Modem) -> int:
+    """Enough for the shortest frames of each code, so that no new profile can slow the transmitter."""
+    symbols = modem.design.top_symbols
+    loads = (
+        (each.most_clocks_per_frame + _HANDOVER_CLOCKS) * symbols / modem.shortest_frame(each.code)
+        for each in modem.transmitter.encoders
+    )
+    return math.ceil(max(loads)) if modem.is_wide else 1
+
+
+def is_gapless(modem: Modem) -> bool:
+    """Whether the transmitter gives a beat every clock, in any order of profiles."""
+    if not modem.is_wide:
+        return modem.transmitter.is_gapless
+    frames, width = modem.transmitter.frames, modem.width
+    clocks = min(each.symbols for each in frames) / width.symbols
+    moving = max(max(each.code.n / width.word, each.code.k / (8 * modem.message_bytes)) for each in frames)
+    return (
+        modem.transmitter.most_encoding_clocks + _HANDOVER_CLOCKS <= encoder_cores(modem) * clocks
+        and moving + _HANDOVER_CLOCKS <= clocks
+        and all(width.keeps_up(each.symbols) for each in frames)
+    )

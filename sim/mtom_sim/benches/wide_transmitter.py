@@ -1,0 +1,61 @@
+"""What the bench of a wide TX top adds: frames that share beats, and more frames than it can hold."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mtom.modem.cores import encoder_cores, is_gapless
+from mtom.modem.modem import Modem
+from mtom_rtl.modem.wide_sizes import frames_in_transmitter
+from mtom_sim.benches.common import Exchange, act, all_beats, exchange, symbols_in
+from mtom_sim.benches.framer import NO_FAULTS
+from mtom_sim.benches.registers import audit
+from mtom_sim.simulation.scenario import Scenario
+from mtom_sim.simulation.wide_beats import JOINS, symbol_packets
+
+
+def joined(modem: Modem, frames: Sequence[Exchange], joins: Sequence[bool]) -> list[Exchange]:
+    """The same frames, of which these join the next. Only a frame's first beat says so."""
+    given, expected = (
+        [each[0] for frame in frames for each in getattr(frame, side).values()]
+        for side in ("inputs", "outputs")
+    )
+    words, profiles = [symbols_in(modem, each) for each in expected], [each.tuser[0] for each in given]
+    symbols = symbol_packets(words, profiles, joins, modem.width.symbols)
+    return [
+        exchange(
+            replace(
+                message,
+                tuser=[
+                    message.tuser[0] | JOINS * does,
+                    *(each | JOINS * (not does) for each in message.tuser[1:]),
+                ],
+            ),
+            beats,
+            **frame.counts,
+        )
+        for frame, message, beats, does in zip(frames, given, symbols, joins, strict=True)
+    ]
+
+
+def scenarios(
+    modem: Modem, frames: Sequence[Exchange], rng: np.random.Generator, patience: int
+) -> list[Scenario]:
+    def drawn(count: int, share: float) -> list[Exchange]:
+        joins = [*(rng.random(count - 1) < share).tolist(), False]
+        return joined(modem, [frames[each] for each in rng.integers(len(frames), size=count)], joins)
+
+    line, mixed = (
+        drawn(3 * encoder_cores(modem) + modem.width.symbols, 1),
+        drawn(frames_in_transmitter(modem), 0.7),
+    )
+    filling = 6 * modem.transmitter.most_encoding_clocks
+    plays = {
+        "joined": (line, {"gapless": all_beats("m_axis", line) if is_gapless(modem) else None}),
+        "full": (mixed, {"jitter": True, "clog_clocks": filling}),
+    }
+    return [
+        Scenario(name, [act(played, pulses=NO_FAULTS, **options), audit(modem, played)], patience)
+        for name, (played, options) in plays.items()
+    ]
