@@ -65,7 +65,8 @@ def received(modem, verilog, snr_db, frames):
     latency = latencies[SETTLING_FRAMES:].mean()
     text = (
         f"{snr_db} dB: {rate:.4f} symbols a clock (datasheet {stated.symbols_per_clock:.4f}), "
-        f"mean latency {latency:.0f} ({stated.mean_latency:.0f}), longest {latencies.max()} ({stated.longest_latency:.0f})"
+        f"mean latency {latency:.0f} ({stated.mean_latency:.0f}), "
+        f"longest {latencies.max()} ({stated.longest_latency:.0f})"
     )
     errors = rate / stated.symbols_per_clock - 1, latency / stated.mean_latency - 1
     return text, max(map(abs, errors)) <= THROUGHPUT_TOLERANCE
@@ -76,8 +77,9 @@ def hurried(modem, verilog, snr_db, frames):
     given = outcome.recorded["m_axis"]
     iterations, converged = np.array(list(map(status_of, given))).T
     return (
-        f"{snr_db} dB, from a source that cannot wait: no stall, {sum(findings_of(each)[0] for each in given)} "
-        f"of {len(given)} frames cut, {len(given) - converged.sum()} not converged, {iterations.mean():.1f} iterations"
+        f"{snr_db} dB, from a source that cannot wait: no stall, "
+        f"{sum(findings_of(each)[0] for each in given)} of {len(given)} frames cut, "
+        f"{len(given) - converged.sum()} not converged, {iterations.mean():.1f} iterations"
     )
 
 

@@ -182,6 +182,17 @@ def wide_modem(symbols=4, cores=3, lanes=90, outer_code="none"):
 
 
 @cache
+def selftest_modem(**keys):
+    """Two codes, a spare slot, and beats that neither payload fills."""
+    profiles = (
+        {"constellation": "qam16", "dummy_bits": 0.3},
+        {"constellation": "qam16", "code": OTHER_TOY_CODE},
+    )
+    keys = {"outer_code": "bch", "message_bytes": 5, "registers": {"slots": 3}, "selftest": {}, **keys}
+    return modem_of(*profiles, code=TOY_CODE, iterations=6, format_version=2, **keys)
+
+
+@cache
 def clean_third_modem():
     """Two codes."""
     profiles = ({"constellation": "qam16"}, {"constellation": "qam16", "code": OTHER_TOY_CODE})

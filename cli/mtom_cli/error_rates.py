@@ -12,6 +12,7 @@ from mtom_cli.output import BitSnrs, Json, Seed, Snrs, parse_snrs, progress, rep
 if TYPE_CHECKING:
     from mtom.channel.drifting import Drift
     from mtom_sim.montecarlo.tally import ErrorRate
+    from mtom_sim.selftest import TestedPoint
 
 DesignFile = Annotated[Path, typer.Argument(help="The design file.")]
 Engine = Annotated[str, typer.Option(help="float or model.")]
@@ -27,17 +28,18 @@ IdealSync = Annotated[bool, typer.Option("--ideal-sync", help="Leave out the syn
 _RATE_HEADER = ("frames", "wrong", "beyond BCH", "bit errors", "FER (95%)", "BER (95%)", "iterations")
 
 
+def share_cells(rate: "ErrorRate | TestedPoint") -> list[str]:
+    shares = (rate.fer, rate.fer_interval), (rate.ber, rate.ber_interval)
+    return [f"{share:.3g} ({low:.2g} to {high:.2g})" for share, (low, high) in shares]
+
+
 def _rate_cells(rate: "ErrorRate") -> tuple[object, ...]:
-    shares = (
-        f"{share:.3g} ({low:.2g} to {high:.2g})"
-        for share, (low, high) in ((rate.fer, rate.fer_interval), (rate.ber, rate.ber_interval))
-    )
     return (
         rate.frames,
         rate.frame_errors,
         rate.beyond_bch,
         rate.bit_errors,
-        *shares,
+        *share_cells(rate),
         f"{rate.mean_iterations:.1f}",
     )
 

@@ -19,6 +19,7 @@ from mtom_cli import (
     hardware,
     links,
     studies,
+    tester,
     traffic,
     voronoi,
     waveforms,
@@ -30,7 +31,13 @@ _TASKS: dict[str, list[Any]] = {
     "Make a core": [cores.init, cores.generate, hardware.retune],
     "Check a core": [cores.verify, traffic.loopback, hardware.synth, cores.doctor],
     "Send and receive frames": [traffic.modulate, traffic.demodulate],
-    "Count errors": [error_rates.ber, error_rates.ladder, error_rates.quantize, error_rates.replay],
+    "Count errors": [
+        error_rates.ber,
+        error_rates.ladder,
+        error_rates.quantize,
+        error_rates.replay,
+        tester.selftest,
+    ],
     "Run the code alone": [coding.encode, coding.decode],
     "Design constellations": [
         constellations.shape,

@@ -30,6 +30,7 @@ Entropy = Annotated[
 ]
 Snrs = Annotated[str | None, typer.Option(metavar="A[,B...]", help="Es/N0, or a range such as 9:0.5:11.")]
 BitSnrs = Annotated[str | None, typer.Option(metavar="A[,B...]", help="Eb/N0, in place of Es/N0.")]
+Profiles = Annotated[str, typer.Option(metavar="P[,Q...]", help="The frames take these in turn.")]
 PowerDbm = Annotated[float | None, typer.Option(help="A channel's launch power, if not the best.")]
 
 
@@ -108,3 +109,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
         "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
         for row in cells
     ]
+
+
+def parse_profiles(text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"--profile takes indices between commas, such as 0,2; not {text!r}") from None

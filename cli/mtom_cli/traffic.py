@@ -10,7 +10,19 @@ import typer
 from mtom.errors import InputError
 from mtom_cli.cores import Folder
 from mtom_cli.error_rates import Level, Offset, Walk
-from mtom_cli.output import Json, LinkFile, PowerDbm, Seed, Simulator, fibre_from, progress, report, table
+from mtom_cli.output import (
+    Json,
+    LinkFile,
+    PowerDbm,
+    Profiles,
+    Seed,
+    Simulator,
+    fibre_from,
+    parse_profiles,
+    progress,
+    report,
+    table,
+)
 
 if TYPE_CHECKING:
     from mtom_sim.loopback import Loopback
@@ -27,7 +39,7 @@ def modulate(
     folder: Folder,
     source: AnyFile,
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Samples: .cf32, .sigmf-meta or .sigmf.")],
-    profile: Annotated[str, typer.Option(metavar="P[,Q...]", help="The frames take these in turn.")] = "0",
+    profile: Profiles = "0",
     dummy_frames: Annotated[int, typer.Option(metavar="N", help="Send these first, for a lock.")] = 0,
     transport_stream: Transport = False,
     engine: Engine = "model",
@@ -37,10 +49,7 @@ def modulate(
     """Turn a file into the samples of a core with [framing]."""
     from mtom_sim.modulation import modulate_file
 
-    try:
-        profiles = [int(word) for word in profile.split(",")]
-    except ValueError:
-        raise InputError(f"--profile takes indices between commas, such as 0,2; not {profile!r}") from None
+    profiles = parse_profiles(profile)
     result = modulate_file(
         folder,
         source,

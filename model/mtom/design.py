@@ -27,6 +27,7 @@ from mtom.design_sections import (
     MemoriesSection,
     ProfileSection,
     RegistersSection,
+    SelftestSection,
     VoronoiSection,
     one_of,
 )
@@ -77,6 +78,7 @@ class Design(DesignSection):
     formats: FormatsSection = FormatsSection()
     framing: FramingSection | None = None
     link: LinkSection | None = None
+    selftest: SelftestSection | None = None
     voronoi: VoronoiSection | None = None
 
     _path: Path = PrivateAttr(Path("design"))
@@ -256,6 +258,14 @@ class Design(DesignSection):
             raise InputError(
                 f"cores = {self.decoder.cores} needs wide tops: symbols_per_clock of 2 or more, "
                 "and wide_tops = true"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_the_tester(self) -> Self:
+        if self.selftest is not None and all(section.entropy is not None for section in self.profile):
+            raise InputError(
+                "[selftest] needs a profile without entropy, since the matcher is not in the core"
             )
         return self
 

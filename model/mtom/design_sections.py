@@ -237,6 +237,10 @@ class LinkSection(DesignSection):
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
 
 
+class SelftestSection(DesignSection):
+    home = "under [selftest]"
+
+
 class VoronoiSection(DesignSection):
     home = "under [voronoi]"
     scale: Annotated[int, AfterValidator(lambda scale: E8Codec(scale).scale)]

@@ -13,10 +13,9 @@ from mtom.numerics.noise import bits_db, noise_power
 from mtom.progress import Progress, silent
 from mtom_sim.montecarlo.engine import open_engine
 from mtom_sim.montecarlo.link import NO_DRIFT, Link, last_stage
-from mtom_sim.montecarlo.tally import ErrorRate
+from mtom_sim.montecarlo.tally import ErrorRate, most_frames
 
 MOST_FRAMES = 10**12
-_FRAMES, _FRAMES_FOR_ERRORS = 100, 100_000
 
 
 def error_rates(
@@ -56,8 +55,7 @@ def error_rates(
                 "a level, a carrier offset or a phase walk needs the synchroniser, "
                 "and the float engine has none"
             )
-    if frames is None:
-        frames = _FRAMES if errors is None else _FRAMES_FOR_ERRORS
+    frames = most_frames(frames, errors)
     require_range("frames", frames, 1, MOST_FRAMES)
     if errors is not None:
         require_range("errors", errors, 1, MOST_FRAMES)

@@ -17,6 +17,7 @@ CHANGES = {
     "scramble": False,
     "clock_mhz": 125.0,
     "symbols_per_clock": 2,
+    "wide_tops": False,
     "profile.time_sharing": True,
     "profile.group_order": "spread",
     "registers.rewritable": False,

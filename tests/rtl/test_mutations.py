@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+from dataclasses import replace
+from functools import cache, partial
 from itertools import islice
 
 import pytest
@@ -17,9 +19,12 @@ from support import (
     newer_rules_modem,
     outer_modem,
     oversampled_modem,
+    selftest_modem,
     toy_modem,
     verilog_of,
+    wide_modem,
 )
+from tester_rigs import bridge_faults, gaussian_faults
 
 pytestmark = pytest.mark.regress
 EACH = 4
@@ -74,6 +79,52 @@ CASES = {
     "front end": (oversampled_modem, "front_end", "front_end", ""),
     "timing loop": (oversampled_modem, "front_end", "front_end", "gear|lean|stay|place|skips|repeats|onset"),
 }
+# Of wide tops and the tester, which need Verilator. Each names the modules that may change, and no lines.
+_WIDE_MODULES = {
+    "tx": (
+        "tx",
+        "tx__gearbox",
+        "encoder_pool",
+        "encoder_core",
+        "encoder_core__frame_queue",
+        "wide_interleaver",
+        "wide_interleaver__serialiser",
+        "wide_dummy_mux",
+        "wide_dummy_mux__window",
+        "wide_dummy_mux__wide_share",
+    ),
+    "rx": (
+        "rx",
+        "wide_dummy_removal",
+        "wide_deinterleaver__wide_packer",
+        "decoder_pool",
+        "decoder_pool__dispatcher",
+        "decoder_pool__reorderer",
+        "decoder_core",
+        "wide_decoder__loader",
+    ),
+}
+_TESTER_MODULES = (
+    "tester_registers",
+    "sequencer",
+    "messages",
+    "noisy_channel",
+    "threefry",
+    "gaussian",
+    "checker",
+)
+MODULES = {
+    **{
+        f"wide {name}": (partial(wide_modem, 4, 2, 45, "bch"), name, top)
+        for top, names in _WIDE_MODULES.items()
+        for name in names
+    },
+    **{
+        name: (selftest_modem, name, "selftest")
+        for name in ("selftest", *(f"selftest__{each}" for each in _TESTER_MODULES))
+    },
+    **{name: (selftest_modem, f"serial_selftest__{name}", "selftest") for name in ("serial_bridge", "uart")},
+}
 SWAPS = {" & ": " | ", " | ": " & ", " ^ ": " | ", " + ": " - ", " - ": " + ", " == ": " != ", "~": ""}
 SWAPS |= {" > ": " >= ", " < ": " > ", " ? ": " == 0 ? ", "<= 1'b0": "<= 1'b1", "<= 1'b1": "<= 1'b0"}
 _IDLE_TLAST = re.compile(
@@ -107,18 +158,52 @@ def test_a_mutant_is_caught_or_changes_nothing(case, number, icarus, prover, tmp
     text = sources[f"modem_{name}"]
     found = (each for each in mutants(text) if re.search(lines, each[1]))
     place, line, mutated = next(islice(found, number, None))
-    plan = plan_for(modem, block, 0)
-    for scenario in sorted(plan.scenarios, key=lambda each: each.name != case.replace(" ", "_")):
-        alone = type(plan)(block, plan.seed, [scenario])
-        (outcome,) = simulate(sources | {f"modem_{name}": mutated}, f"modem_{block}", alone, icarus)
+    others = sources | {f"modem_{name}": mutated}
+    if not is_caught(modem, block, others, icarus, case.replace(" ", "_"), line):
+        assert_changes_nothing(tmp_path, sources, others, f"modem_{name}", place, line)
+
+
+@pytest.mark.parametrize("number", range(EACH))
+@pytest.mark.parametrize("case", MODULES)
+def test_so_is_one_in_each_module_of_wide_tops_and_the_tester(
+    case, number, verilator, icarus, prover, tmp_path
+):
+    modem_for, name, block = MODULES[case]
+    sources, file = verilog_of(modem := modem_for(), block), f"modem_{name.partition('__')[0]}"
+    module = re.search(rf"(?ms)^module modem_{name} .*?^endmodule", sources[file])
+    place, line, mutated = next(islice(mutants(module[0]), number, None))
+    others = sources | {file: sources[file].replace(module[0], mutated)}
+    if name.startswith("serial"):
+        is_found = bool(bridge_faults(others, tmp_path))
+    elif name.endswith("gaussian"):
+        is_found = bool(gaussian_faults(others, tmp_path))
+    else:
+        is_found = is_caught(modem, block, others, verilator, "", line)
+    if not is_found:
+        assert_changes_nothing(tmp_path, sources, others, file, module.start() + place, line)
+
+
+def is_caught(modem, block, sources, simulator, likeliest, line):
+    plan = _plan(modem, block)
+    for scenario in sorted(plan.scenarios, key=lambda each: each.name != likeliest):
+        (outcome,) = simulate(sources, f"modem_{block}", replace(plan, scenarios=[scenario]), simulator)
         assert "does not compile" not in outcome.failure
         if outcome.failure:
             print(f"caught by {scenario.name}: {line}")
-            return
-    module = re.findall(r"^module (\w+)", text[:place], re.MULTILINE)[-1]
+            return True
+    return False
+
+
+@cache
+def _plan(modem, block):
+    return plan_for(modem, block, 0)
+
+
+def assert_changes_nothing(folder, sources, others, file, place, line):
+    module = re.findall(r"^module (\w+)", sources[file][:place], re.MULTILINE)[-1]
     # A block may leave an output of an inner module unread.
-    scopes, others = dict.fromkeys([module, f"modem_{name}"]), sources | {f"modem_{name}": mutated}
-    assert any(are_equivalent(tmp_path, sources, others, each) for each in scopes), f"{module}: {line}"
+    scopes = dict.fromkeys([module, file])
+    assert any(are_equivalent(folder, sources, others, each) for each in scopes), f"{module}: {line}"
     print(f"changes nothing: {line}")
 
 

@@ -10,9 +10,11 @@ from mtom.fec.codes import Code
 from mtom.mapping import dummy_mux
 from mtom.mapping.frame import Frame
 from mtom.numerics.fixed import Format
+from mtom_rtl.control.layouts import beats
 from mtom_rtl.export import export_library
 from mtom_rtl.mapping.dummy_mux import DummyMux
-from mtom_rtl.modem.blocks import ALL_BLOCKS, FILTER_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS
+from mtom_rtl.modem.blocks import ALL_BLOCKS, FILTER_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, SELFTEST
+from mtom_rtl.parts.dispatch import Dispatcher, Reorderer
 from mtom_rtl.verilog.library import Library
 from proving import declarations, instance, prove
 from support import NEWER_RULES, TOY_CODE, modem_of
@@ -21,7 +23,14 @@ pytestmark = [pytest.mark.regress, pytest.mark.xdist_group("formal")]
 RULES = {path.stem: path.read_text() for path in Path(__file__).parent.glob("rules/*.sv")}
 # By the name of a variant: its keys, and the blocks that it proves.
 VARIANTS = {
-    "": ({}, [each for each in ALL_BLOCKS if each not in OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS]),
+    "": (
+        {},
+        [
+            each
+            for each in ALL_BLOCKS
+            if each not in (*OUTER_BLOCKS, *FRAMING_BLOCKS, *FILTER_BLOCKS, SELFTEST)
+        ],
+    ),
     "newer": (NEWER_RULES, ["demapper", "decoder"]),
     "outer": ({"outer_code": "bch"}, [*OUTER_BLOCKS, "tx", "rx"]),
     "framed": ({"framing": {}}, [*FRAMING_BLOCKS, "tx", "rx"]),
@@ -30,6 +39,7 @@ VARIANTS = {
         ["interleaver", "dummy_mux", "dummy_removal", "deinterleaver", *FRAMING_BLOCKS],
     ),
     "filters": ({"framing": {"samples_per_symbol": 2}}, [*FILTER_BLOCKS, "tx"]),
+    "wide": ({"format_version": 2, "symbols_per_clock": 2, "decoder": {"cores": 2}}, ["tx", "rx"]),
     "third": ({"outer_code": "bch", "decoder": {"stop_rule": "clean-third"}}, ["decoder"]),
 }
 CHANNELS = {
@@ -167,3 +177,63 @@ def test_the_mux_neither_loses_nor_repeats_a_bit(fault, prover, tmp_path):
         sources = broken(sources, "tiny_dummy_mux", "& needed[2]", "")
     text = harness("tiny_dummy_mux", ports, stream_rules(ports) + mux_rules(frames))
     assert prove(tmp_path, sources, text, RULES) == ("FAIL" if fault else "PASS")
+
+
+def pool_harness(cores):
+    """Free inputs, the dispatcher, cores that may do anything in order, and the reorderer."""
+
+    def stream(port, name):
+        wires = {"tvalid": "valid", "tready": "ready", "tlast": "last", "tdata": "mark"}
+        return ", ".join(f".{port}_{pin}({wire}_{name})" for pin, wire in wires.items())
+
+    def ends(name):
+        return f"valid_{name}, ready_{name}, last_{name}, mark_{name}[1:0]"
+
+    def core(n):
+        sides = (
+            f"valid_{name}, last_{name}, mark_{name}[1:0], ready_{name}" for name in (f"to{n}", f"from{n}")
+        )
+        return (
+            f"any_core core{n}(clk, rst, dealt[{n}], {', '.join(sides)}, is_free[{n}], holds_earlier[{n}]);"
+        )
+
+    names = ["out", *(f"{side}{n}" for side in ("to", "from") for n in range(cores))]
+    offers = " || ".join(f"valid_from{n} && mark_from{n}[1:0] == 1" for n in range(cores))
+    return "\n".join(
+        [
+            "module proof(input clk, rst, valid_in, last_in, ready_out, input [7:0] mark_in,",
+            f"  input [{cores - 1}:0] is_idle);",
+            f"wire ready_in, may_deal; wire [{cores - 1}:0] dealt, is_free, holds_earlier;",
+            *(f"wire valid_{each}, last_{each}; wire [7:0] mark_{each};" for each in names),
+            *(f"wire ready_{each};" for each in names[1:]),
+            f"tiny_dispatcher dispatcher(.clk(clk), .rst(rst), {stream('s_axis', 'in')},",
+            *(f"  {stream(f'm_axis_{n}', f'to{n}')}," for n in range(cores)),
+            "  .s_axis_tuser(8'd0), .is_free(is_free), .is_idle(is_idle),",
+            "  .may_deal(may_deal), .dealt(dealt));",
+            f"tiny_reorderer reorderer(.clk(clk), .rst(rst), {stream('m_axis', 'out')},",
+            *(f"  {stream(f's_axis_{n}', f'from{n}')}, .s_axis_{n}_tuser(8'd0)," for n in range(cores)),
+            "  .may_deal(may_deal), .dealt(dealt));",
+            *map(core, range(cores)),
+            f"pool_ledger ledger(clk, rst, {ends('in')}, {ends('out')}, ({offers}) && !holds_earlier);",
+            "stream_rules #(3, 1) in_rules(clk, rst, valid_in, ready_in, {last_in, mark_in[1:0]});",
+            "stream_rules #(3, 0) out_rules(clk, rst, valid_out, ready_out, {last_out, mark_out[1:0]});",
+            "endmodule",
+        ]
+    )
+
+
+POOL_FAULTS = {
+    "lost": ("tiny_dispatcher", " & may_deal", ""),
+    "repeated": ("tiny_dispatcher", "s_axis_tvalid & chosen[1]", "s_axis_tvalid & |chosen"),
+    "overtaken": ("tiny_reorderer", "m_axis_tready & due[1]", "m_axis_tready"),
+}
+
+
+@pytest.mark.parametrize("fault", [None, *POOL_FAULTS])
+def test_the_pool_loses_repeats_and_overtakes_no_frame(fault, prover, tmp_path):
+    """Three cores could hold more frames than the reorderer can note."""
+    library = Library("tiny")
+    library.add("dispatcher", lambda: Dispatcher(beats(2), 3))
+    library.add("reorderer", lambda: Reorderer(beats(2), 3, 3))
+    sources = broken(library.sources, *POOL_FAULTS[fault]) if fault else library.sources
+    assert prove(tmp_path, sources, pool_harness(3), RULES) == ("FAIL" if fault else "PASS")

@@ -54,27 +54,27 @@ class Register:
         return sum((int(values[name]) & (1 << bits) - 1) << low for name, low, bits, _ in self.fields)
 
 
-def _whole(name: str, offset: int, access: str, meaning: str, *, rx_only: bool = False) -> Register:
+def whole_word(name: str, offset: int, access: str, meaning: str, *, rx_only: bool = False) -> Register:
     return Register(name, offset, access, meaning, (Field("value", 0, WORD_BITS, meaning),), rx_only=rx_only)
 
 
-ID = _whole("ID", 0x00, READ, f"{MAP_ID:#010x}: 'MT', and the version of this map")
-BUILD = _whole("BUILD", 0x04, READ, "a digest of all that a register image depends on")
-FRAMES = _whole("FRAMES", 0x08, BOTH, "frames delivered")
-FAULTS = _whole("FAULTS", 0x0C, BOTH, "early and missing tlasts, and frames of unknown profiles")
-FAILURES = _whole("FAILURES", 0x10, BOTH, "frames delivered that did not converge", rx_only=True)
-ITERATIONS = _whole("ITERATIONS", 0x14, BOTH, "iterations spent on the frames delivered", rx_only=True)
-CLIPPED_SAMPLES = _whole("CLIPPED_SAMPLES", 0x18, BOTH, "samples outside the sample format", rx_only=True)
-SATURATED_LLRS = _whole("SATURATED_LLRS", 0x1C, BOTH, "LLRs of data bits at a limit", rx_only=True)
-REFUSED_WRITES = _whole("REFUSED_WRITES", 0x20, BOTH, "writes that got SLVERR")
+ID = whole_word("ID", 0x00, READ, f"{MAP_ID:#010x}: 'MT', and the version of this map")
+BUILD = whole_word("BUILD", 0x04, READ, "a digest of all that a register image depends on")
+FRAMES = whole_word("FRAMES", 0x08, BOTH, "frames delivered")
+FAULTS = whole_word("FAULTS", 0x0C, BOTH, "early and missing tlasts, and frames of unknown profiles")
+FAILURES = whole_word("FAILURES", 0x10, BOTH, "frames delivered that did not converge", rx_only=True)
+ITERATIONS = whole_word("ITERATIONS", 0x14, BOTH, "iterations spent on the frames delivered", rx_only=True)
+CLIPPED_SAMPLES = whole_word("CLIPPED_SAMPLES", 0x18, BOTH, "samples outside the sample format", rx_only=True)
+SATURATED_LLRS = whole_word("SATURATED_LLRS", 0x1C, BOTH, "LLRs of data bits at a limit", rx_only=True)
+REFUSED_WRITES = whole_word("REFUSED_WRITES", 0x20, BOTH, "writes that got SLVERR")
 _COUNTERS = (FRAMES, FAULTS, FAILURES, ITERATIONS, CLIPPED_SAMPLES, SATURATED_LLRS, REFUSED_WRITES)
-BAD_FRAMES = _whole("BAD_FRAMES", 0x24, BOTH, "frames delivered that are not good", rx_only=True)
-CORRECTED_BITS = _whole("CORRECTED_BITS", 0x28, BOTH, "bits that the outer code corrected", rx_only=True)
+BAD_FRAMES = whole_word("BAD_FRAMES", 0x24, BOTH, "frames delivered that are not good", rx_only=True)
+CORRECTED_BITS = whole_word("CORRECTED_BITS", 0x28, BOTH, "bits that the outer code corrected", rx_only=True)
 
-OVERRUNS = _whole("OVERRUNS", 0x2C, BOTH, "frames dropped for want of room", rx_only=True)
-UNKNOWN_FRAMES = _whole("UNKNOWN_FRAMES", 0x30, BOTH, "headers that name no open slot", rx_only=True)
-LOCK_LOSSES = _whole("LOCK_LOSSES", 0x34, BOTH, "times that the lock was lost", rx_only=True)
-CUT_FRAMES = _whole("CUT_FRAMES", 0x38, BOTH, "frames delivered that the backlog cut short", rx_only=True)
+OVERRUNS = whole_word("OVERRUNS", 0x2C, BOTH, "frames dropped for want of room", rx_only=True)
+UNKNOWN_FRAMES = whole_word("UNKNOWN_FRAMES", 0x30, BOTH, "headers that name no open slot", rx_only=True)
+LOCK_LOSSES = whole_word("LOCK_LOSSES", 0x34, BOTH, "times that the lock was lost", rx_only=True)
+CUT_FRAMES = whole_word("CUT_FRAMES", 0x38, BOTH, "frames delivered that the backlog cut short", rx_only=True)
 _LINK_COUNTERS = (OVERRUNS, UNKNOWN_FRAMES, LOCK_LOSSES, CUT_FRAMES)
 LINK = Register(
     "LINK",
@@ -89,7 +89,7 @@ LINK = Register(
     ),
     rx_only=True,
 )
-CARRIER = _whole(
+CARRIER = whole_word(
     "CARRIER", 0x44, READ, f"the offset, signed, in 2^-{FREQUENCY.fraction} cycles a symbol", rx_only=True
 )
 RECEIVER_EVENTS = {

@@ -25,6 +25,7 @@ SUMMARIES, WHOLE = MESSAGE_MEMORIES = ("summaries", "whole")
 MOST_ITERATIONS = 255
 HIGHEST_LOW_RATE = 2 / 3
 LLRS_PER_BEAT = 15  # divides every lane count, and outruns the 12 LLRs a clock of the largest label
+BANKS = 2  # of posteriors: one frame is decoded while another leaves, and the next comes
 _STAGES_BETWEEN_FRAMES = 35
 
 

@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mtom.design_sections import MOST_CORES
+from mtom.fec.codes import GROUP
+from mtom.fec.decoder import BANKS, Decoder
 from mtom.modem.fast_chains import FastReceiver, FastTransmitter, Stage
 from mtom.modem.modem import Modem
 
 BUFFERED_FRAMES = 4  # that the decoders share
+EXCHANGE_CLOCKS = 50  # beyond unloading a bank and loading it again
+_FETCH_STAGES = 10
 _TRIED_FRAMES = 32
 _MOST_LOAD = 0.95  # of the decoders' time, so that a backlog soon shrinks again
 _HANDOVER_CLOCKS = 24  # between two frames of one encoder, and at the interleaver
@@ -26,7 +30,10 @@ class Effort(NamedTuple):
 
 def efforts(modem: Modem, profile: int, snr_db: float, frames: int, seed: int = 0) -> list[Effort]:
     """Of random frames on AWGN, bit-true."""
-    sender, receiver = (kind(modem, profile, Stage.DECODER) for kind in (FastTransmitter, FastReceiver))
+    sender, receiver = (
+        FastTransmitter(modem, profile, Stage.DECODER),
+        FastReceiver(modem, profile, Stage.DECODER),
+    )
     rng, found = np.random.default_rng([seed, profile]), []
     for _ in range(frames):
         labels = sender.labels(modem.transmitter.encoded_message(modem.random_message(profile, rng), profile))
@@ -34,6 +41,16 @@ def efforts(modem: Modem, profile: int, snr_db: float, frames: int, seed: int = 
         decoded = receiver.decode(receiver.deinterleave(receiver.demap(received, snr_db)))
         found.append(Effort(profile, decoded.iterations, decoded.converged))
     return found
+
+
+def loading_clocks(modem: Modem, decoder: Decoder) -> int:
+    return decoder.code.n // min(modem.width.word, decoder.lanes)
+
+
+def unloading_clocks(decoder: Decoder) -> int:
+    """Each group waits for its columns' way through the decoder's pipeline, or else for the port."""
+    fetching, sending = GROUP // decoder.lanes + _FETCH_STAGES, GROUP // (8 * decoder.message_bytes)
+    return decoder.code.k // GROUP * max(fetching, sending)
 
 
 @lru_cache(maxsize=8)
@@ -44,7 +61,10 @@ def needed_decoders(modem: Modem) -> tuple[int, ...]:
         profile, decoder = modem.profiles[index], modem.receiver.decoder_of(index)
         tried = efforts(modem, index, profile.snr_db, _TRIED_FRAMES)
         clocks = float(np.mean([decoder.iterating_clocks(each.iterations, each.converged) for each in tried]))
-        load = (clocks + decoder.overhead_clocks) * modem.design.top_symbols / profile.frame.symbols
+        clocks += decoder.overhead_clocks
+        # A quick frame is decoded before the other bank has been exchanged.
+        moving = unloading_clocks(decoder) + loading_clocks(modem, decoder) + EXCHANGE_CLOCKS
+        load = max(clocks, (clocks + moving) / BANKS) * modem.design.top_symbols / profile.frame.symbols
         return math.ceil(load / _MOST_LOAD)
 
     return tuple(map(needed, range(len(modem.profiles))))

@@ -88,6 +88,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "formats": {key: str(modem.formats[key]) for key in FormatsSection.model_fields},
         **({} if framing is None else {"framing": framing}),
         **({} if design.voronoi is None else {"voronoi": design.voronoi.model_dump()}),
+        **({} if design.selftest is None else {"selftest": {}}),
         "profile": profiles,
     }
     text = re.sub(r"\[\n((?: +\d+,\n)+)\]", _wrapped_numbers, tomli_w.dumps(table))

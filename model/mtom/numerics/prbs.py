@@ -1,7 +1,7 @@
 """Pseudo-random bit sequences."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Prbs:
         return _sequence(self, count).copy()
 
 
-@cache
+@lru_cache(maxsize=64)
 def _sequence(prbs: Prbs, count: int) -> Bits:
     order, tap = prbs.order, prbs.tap
     bits = (prbs.seed >> np.arange(order) & 1).astype(np.uint8)

@@ -1,6 +1,8 @@
-"""The AXI4-Lite slave."""
+"""The AXI4-Lite slave, and a master of one access at a time."""
 
-from amaranth.hdl import Module, Mux, Signal
+from typing import Any
+
+from amaranth.hdl import Module, Mux, Signal, Value
 
 from mtom.control.register_bus import WORD_BITS, WORD_BYTES
 from mtom_rtl.verilog.described import Part, Pin, Pins, gives, heading, takes
@@ -30,6 +32,11 @@ def register_port(address_bits: int) -> Pin:
         "rvalid": takes(1, "that answer is offered"),
     }
     return takes(Pins(pins), "AXI4-Lite")
+
+
+def master_port(address_bits: int) -> Pin:
+    """The other side of `register_port`."""
+    return gives(register_port(address_bits).member.signature.flip(), "AXI4-Lite, as a master")
 
 
 def _access(address_bits: int) -> Pin:
@@ -84,3 +91,16 @@ class AxiLite(Part):
         with m.If(bus.bvalid & bus.bready | bus.rvalid & bus.rready):
             m.d.sync += [is_busy.eq(0), bus.bvalid.eq(0), bus.rvalid.eq(0)]
         return m
+
+
+def ask(
+    m: Module, name: str, bus: Any, starts: Value, is_write: Value, address: Value, word: Value
+) -> tuple[Value, Value]:
+    """Gives a pulse for the answer, and whether it is a refusal. The operands must hold still until then."""
+    for channel, begins in (("aw", starts & is_write), ("w", starts & is_write), ("ar", starts & ~is_write)):
+        valid = Signal(name=f"{name}_offers_{channel}")
+        m.d.sync += valid.eq(begins | valid & ~getattr(bus, f"{channel}ready"))
+        m.d.comb += getattr(bus, f"{channel}valid").eq(valid)
+    m.d.comb += [bus.awaddr.eq(address), bus.araddr.eq(address), bus.wdata.eq(word), bus.wstrb.eq(-1)]
+    m.d.comb += [bus.bready.eq(1), bus.rready.eq(1)]
+    return bus.bvalid | bus.rvalid, Mux(bus.bvalid, bus.bresp, bus.rresp) != OKAY

@@ -8,6 +8,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 
 from mtom.fec import decoder as model
+from mtom.fec.decoder import BANKS
 from mtom_rtl.control.layouts import CUT_SHORT, MESSAGE_BYTES, PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.decoder_sequencer import HURRY
@@ -19,7 +20,6 @@ from mtom_rtl.parts.streams import buffered_output, moves, split
 from mtom_rtl.verilog.described import Fields, Part, Pin, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place_block
 
-BANKS = 2  # of a decoder
 WAITING_MESSAGES = 3  # behind each decoder, which goes on while an older frame takes long in another
 FRAMES_A_CORE = BANKS + WAITING_MESSAGES + 1
 _STATUS = Fields(**PROFILE_STATUS.described, **CUT_SHORT)

@@ -17,7 +17,7 @@ class Packer(Part):
 
     def __init__(self, word: data.ArrayLayout, run: stream.Signature, profile_bits: int) -> None:
         self._packed = Fields(llrs=(word, "its lanes"), profile=(profile_bits, "the frame's slot"))
-        self._size = run.members["payload"].shape["data"].shape.length
+        self._size: int = run.members["payload"].shape["data"].shape.length
         self._parts = word.length // self._size
         super().__init__(
             {

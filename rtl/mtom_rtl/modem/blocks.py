@@ -121,8 +121,9 @@ TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
 )
 OUTER_BLOCKS, FRAMING_BLOCKS = ("bch_encoder", "bch_decoder"), ("frame_builder", "synchroniser")
 FILTER_BLOCKS = "pulse_shaper", "front_end"
-_OPTIONAL_BLOCKS = OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS + VORONOI_BLOCKS
-ALL_BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx", *VORONOI_BLOCKS)
+SELFTEST = "selftest"
+_OPTIONAL_BLOCKS = OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS + VORONOI_BLOCKS + (SELFTEST,)
+ALL_BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx", *VORONOI_BLOCKS, SELFTEST)
 BLOCKS = tuple(each for each in ALL_BLOCKS if each not in _OPTIONAL_BLOCKS)  # of every core
 BUILDERS: dict[str, Callable[[Modem], Part]] = {
     **{name: block.build for name, block in _BLOCKS.items()},
@@ -160,6 +161,7 @@ def blocks_of(design: Design) -> tuple[str, ...]:
     optional += FRAMING_BLOCKS * (design.framing is not None) + FILTER_BLOCKS * (
         design.samples_per_symbol > 1
     )
+    optional += (SELFTEST,) * (design.selftest is not None)
     return tuple(each for each in ALL_BLOCKS if each in BLOCKS + optional)
 
 

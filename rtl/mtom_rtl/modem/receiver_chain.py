@@ -23,7 +23,7 @@ from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.mapping.shared_position import SharedPosition
 from mtom_rtl.mapping.wide_share import WideShare
 from mtom_rtl.modem.top import Shell, connect_by_name
-from mtom_rtl.parts.logic import fits
+from mtom_rtl.parts.logic import fits, ones
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import SkidBuffer
 
@@ -117,9 +117,7 @@ class ReceiverChain:
             saturated = Cat(counts & llr.matches(form.smallest, form.largest) for counts, llr in llrs)
             flags = pipeline.flag("saturated", saturated).at(1)
             sums = [
-                pipeline.register(
-                    f"saturated{low}", sum(flags[low : low + bits])[: bits.bit_length()], 1, has_reset=True
-                ).value
+                pipeline.register(f"saturated{low}", ones(flags[low : low + bits]), 1, has_reset=True).value
                 for low in range(0, len(flags), bits)
             ]
             self._shell.count(SATURATED_LLRS, sum(sums))

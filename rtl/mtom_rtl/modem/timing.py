@@ -7,7 +7,7 @@ from mtom.fec.decoder import LLRS_PER_BEAT, Decoder
 from mtom.mapping.frame import Frame, Layout
 from mtom.mapping.transposer import transposing_clocks
 from mtom.mapping.width import FEWEST_TURNS
-from mtom.modem.cores import decoder_cores
+from mtom.modem.cores import decoder_cores, loading_clocks, unloading_clocks
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.bch_decoder import solving_clocks
 from mtom_rtl.fec.bch_encoder import BchEncoder
@@ -17,7 +17,6 @@ from mtom_rtl.framing.pulse_shaper import shaper_latency
 from mtom_rtl.framing.synchroniser import synchroniser_delay
 from mtom_rtl.mapping.wide_share import share_latency
 from mtom_rtl.modem.blocks import demapper_latency
-from mtom_rtl.modem.wide_sizes import loading_clocks, unloading_clocks
 
 # The short pipelines and hand-overs along each chain.
 _TX_STAGES, _RX_STAGES = 25, 70

@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtom.modem.cores import BUFFERED_FRAMES, Effort, decoder_cores, efforts, needed_decoders
+from mtom.fec.decoder import BANKS
+from mtom.modem.cores import (
+    BUFFERED_FRAMES,
+    Effort,
+    decoder_cores,
+    efforts,
+    loading_clocks,
+    needed_decoders,
+    unloading_clocks,
+)
 from mtom.modem.modem import Modem
 from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
-from mtom_rtl.fec.decoder_pool import BANKS, WAITING_MESSAGES
+from mtom_rtl.fec.decoder_pool import WAITING_MESSAGES
 from mtom_rtl.modem.timing import checking_clocks, gathering_clocks
-from mtom_rtl.modem.wide_sizes import loading_clocks, unloading_clocks
 
 THROUGHPUT_TOLERANCE = 0.05  # of the Verilog's against this estimate, over a long run
 _DEALING_STAGES, _LEAVING_STAGES = 10, 25

@@ -135,3 +135,8 @@ def count_to(counter: Value, count: int) -> Value:
 def shift_in(register: Value, newest: Value) -> Value:
     """The next value of a shift register whose oldest entry is the lowest."""
     return Cat(register[len(newest) :], newest)
+
+
+def ones(bits: Value) -> Value:
+    """How many are set."""
+    return reduce(operator.add, bits)[: len(bits).bit_length()]

@@ -36,6 +36,7 @@ class Part(wiring.Component):
     """A component that becomes a Verilog module, which opens with the docstring of its class."""
 
     kind = ""  # names an inner module, if its class would say too little
+    needs_reset = False  # a file's top has one in any case if it has a stream or a bus
 
     def __init__(self, pins: Mapping[str, Pin]) -> None:
         super().__init__(Pins(pins))

@@ -1,5 +1,6 @@
 """Export to Verilog. Each block is one file, and tops instantiate the very modules that are tested alone."""
 
+import copy
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -60,6 +61,12 @@ class Library:
             self.sources[f"{self.prefix}_{kind}"] = self._convert(f"{self.prefix}_{kind}", component)
         return self._signatures[kind]
 
+    def within(self, name: str) -> "Library":
+        """The same files, for modules whose kinds are taken, under a longer prefix."""
+        inner = copy.copy(self)
+        inner.prefix, inner._signatures = f"{self.prefix}_{name}", {}
+        return inner
+
     def ports(self, kind: str) -> list[Port]:
         """Of a module that has been added, but for its clock and reset."""
         return list(ports_of(self._signatures[kind], self._signatures[kind].create()))
@@ -98,6 +105,7 @@ class _File:
         self._name, self._inner = name, dict[str, str]()
         self._has_streams = any(member.is_signature for member in part.signature.members.values())
         self._instances: dict[str, dict[str, Placed]] = {}  # by each module's text
+        self._has_reset = self._has_streams or part.needs_reset
         text, _ = self._write(part, fragment, is_inner=False)
         named = {text: name} | self._inner
         self.modules = [each.replace(_UNNAMED, own) for each, own in named.items()]
@@ -112,7 +120,7 @@ class _File:
     def _write(self, part: Part, fragment: Fragment, *, is_inner: bool) -> tuple[str, list[str]]:
         netlist = Netlist(fragment, list(ports_of(part.signature, part, is_inner=is_inner)), self._nest)
         tidy(netlist)
-        module = ModuleText(netlist, has_reset=self._has_streams, has_bus=self._has_streams and not is_inner)
+        module = ModuleText(netlist, has_reset=self._has_reset, has_bus=self._has_streams and not is_inner)
         summary = re.sub(r"(?<=\S)\n(?=\S)", " ", inspect.getdoc(part) or "")
         text = module.text(_UNNAMED, summary)
         self._instances[text] = module.instances

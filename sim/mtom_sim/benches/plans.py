@@ -21,6 +21,7 @@ from mtom_sim.benches import (
     mapper,
     pulse_shaper,
     receiver,
+    selftest,
     synchroniser,
     transmitter,
     wide_receiver,
@@ -36,6 +37,7 @@ def _receiver_scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario
 
 # The slowest come first, so that the workers finish together.
 BENCHES: dict[str, Callable[[Modem, np.random.Generator], list[Scenario]]] = {
+    "selftest": selftest.scenarios,
     "rx": _receiver_scenarios,
     "decoder": decoder.scenarios,
     "synchroniser": synchroniser.scenarios,

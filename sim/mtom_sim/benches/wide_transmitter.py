@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def scenarios(
         drawn(frames_in_transmitter(modem), 0.7),
     )
     filling = 6 * modem.transmitter.most_encoding_clocks
-    plays = {
+    plays: dict[str, tuple[list[Exchange], dict[str, Any]]] = {
         "joined": (line, {"gapless": all_beats("m_axis", line) if is_gapless(modem) else None}),
         "full": (mixed, {"jitter": True, "clog_clocks": filling}),
     }

@@ -1,8 +1,11 @@
 """Figures, and pictures of a constellation."""
 
 import io
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mtom.constellation.points import Constellation
@@ -54,3 +57,15 @@ def constellation_figure(profile: Profile, received: Reals, snr_db: float) -> Fi
     for handle in filter(None, legend.legend_handles):
         handle.set_alpha(1)
     return figure
+
+
+def draw_rates(axes: Axes, points: Sequence[Any], key: str, colour: str, label: str) -> None:
+    """A waterfall of the error rate `key`, which is fer or ber, in the band of its intervals."""
+    snrs_db, intervals = (
+        [each.snr_db for each in points],
+        [getattr(each, f"{key}_interval") for each in points],
+    )
+    axes.plot(snrs_db, [getattr(each, key) for each in points], ".-", color=colour, label=label)
+    axes.fill_between(snrs_db, *np.reshape(intervals, (-1, 2)).T, color=colour, alpha=0.18, linewidth=0)
+    axes.set(xlabel="SNR, dB", ylabel=f"{'frame' if key == 'fer' else 'bit'} error rate", yscale="log")
+    axes.grid(visible=True, alpha=0.3)

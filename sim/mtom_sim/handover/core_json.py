@@ -14,6 +14,8 @@ from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.cores import BUFFERED_FRAMES, decoder_cores, encoder_cores
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
+from mtom.selftest.registers import TESTER_ID, own_registers, window_start
+from mtom.selftest.tester import Tester
 from mtom_rtl.modem.blocks import block_latencies
 from mtom_rtl.modem.pooling import unhurried_pace
 from mtom_rtl.modem.timing import finding_delay, profile_timing
@@ -29,9 +31,9 @@ def core_json(
     modem: Modem,
     ports: Mapping[str, Sequence[Port]],
     memories: Sequence[MemoryUse],
-    wide: Mapping[str, Any] | None,
+    options: Mapping[str, Any],
 ) -> str:
-    """`ports` has those of each block in the folder, and `wide` any `wide_facts`."""
+    """`ports` has those of each block in the folder, and `options` the facts of what it may have."""
     registers, decoder, latencies = modem.registers, modem.receiver.decoders[0], block_latencies(modem)
     facts = {
         "format_version": FORMAT_VERSION,
@@ -45,7 +47,7 @@ def core_json(
         "clock_mhz": modem.design.clock_mhz,
         "outer_code": modem.design.outer_code,
         "framing": link_facts(modem) if modem.is_framed else None,
-        "wide_tops": wide,
+        **options,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": _demapper(modem.receiver.demapper),
         "decoder": {
@@ -113,6 +115,17 @@ def wide_facts(modem: Modem) -> dict[str, Any]:
         "buffered_frames": BUFFERED_FRAMES,
         "tolerated_backlog": tolerated_backlog(modem),
         "throughput": [list(map(asdict, throughputs(modem, each))) for each in range(len(modem.profiles))],
+    }
+
+
+def tester_facts(modem: Modem) -> dict[str, Any]:
+    """Of a core with the block `selftest`."""
+    inside = Tester.of(modem).modem
+    return {
+        "ID": TESTER_ID,
+        "BUILD": build_digest(inside),
+        "window": window_start(inside.registers),
+        "registers": _registers(own_registers(inside.registers.slots)),
     }
 
 

@@ -7,15 +7,16 @@ from mtom.mapping.grid_demapper import GridDemapper
 from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
+from mtom.selftest.registers import own_registers
 from mtom_rtl.export import TOPS
-from mtom_rtl.modem.blocks import ALL_BLOCKS, block_latencies
+from mtom_rtl.modem.blocks import ALL_BLOCKS, SELFTEST, block_latencies
 from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
 from mtom_rtl.modem.wide_timing import THROUGHPUT_TOLERANCE
 from mtom_rtl.verilog.constraints import constraint_files
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import Port
 from mtom_sim.benches import receiver, transmitter
-from mtom_sim.handover.core_json import core_json, link_facts, wide_facts
+from mtom_sim.handover.core_json import core_json, link_facts, tester_facts, wide_facts
 from mtom_sim.handover.register_files import (
     c_driver,
     c_header,
@@ -54,11 +55,14 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     demapper = modem.receiver.demapper
     nesting = [module for module, text in sorted(library.sources.items()) if f"\nmodule {module}__" in text]
     wide = wide_facts(modem) if modem.is_wide else None
+    tester = tester_facts(modem) if SELFTEST in blocks else None
     shared = {"name": name, "blocks": blocks, "tops": tops, "is_framed": modem.is_framed}
     return files | {
         f"lint/{name}.vlt": render("waivers.vlt", name=name, nesting=nesting),
         f"{name}.core": render("fusesoc.core", verilog=verilog, images=[image_name] * bool(image), **shared),
-        "core.json": core_json(modem, ports, sorted(library.memories), wide),
+        "core.json": core_json(
+            modem, ports, sorted(library.memories), {"wide_tops": wide, "selftest": tester}
+        ),
         "datasheet.md": render(
             "datasheet.md",
             modem=modem,
@@ -76,7 +80,9 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
             tolerance=LATENCY_TOLERANCE,
             latencies={block: clocks for block, clocks in block_latencies(modem).items() if block in blocks},
             build=build_digest(modem),
-            register_table=register_table(registers),
+            register_table=register_table(registers.globals, registers.slot_registers),
+            tester=tester,
+            tester_table=register_table(own_registers(registers.slots)),
             memories=sorted(library.memories),
             **shared,
         ),

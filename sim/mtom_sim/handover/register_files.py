@@ -16,7 +16,6 @@ from mtom.control.register_map import (
     READ,
     STATUS,
     Register,
-    RegisterMap,
 )
 from mtom.framing.header import KINDS
 from mtom.framing.header_reader import FREQUENCY
@@ -95,17 +94,17 @@ def c_driver(modem: Modem) -> dict[str, str]:
     return {f"{modem.name}_driver.{kind}": render(f"driver.{kind}", **values) for kind in "hc"}
 
 
-def register_table(registers: RegisterMap) -> str:
+def register_table(globals_: Sequence[Register], in_slots: Sequence[Register] = ()) -> str:
     """In Markdown."""
     lines = ["| offset | register | access | bits | meaning |", "| --- | --- | --- | --- | --- |"]
-    for register in (*registers.globals, *registers.slot_registers):
-        offset = f"{'' if register in registers.globals else 'slot + '}{register.offset:#x}"
+    for register in (*globals_, *in_slots):
+        offset = f"{'' if register in globals_ else 'slot + '}{register.offset:#x}"
         name = f"`{register.name}{f'[{register.count}]' if register.count > 1 else ''}`"
         lead = f"{offset} | {name}{', RX' if register.rx_only else ''} | {register.access}"
         for field in register.fields:
             bits = f"[{field.low + field.bits - 1}:{field.low}]" if field.bits > 1 else f"[{field.low}]"
             meaning = field.meaning if field.name == "value" else f"`{field.name}`: {field.meaning}"
-            is_explained = register.count > 1 or (register in registers.globals and field.name != "value")
+            is_explained = (register.count > 1 or register in globals_) and field.name != "value"
             meaning = f"{register.meaning}; {meaning}" if is_explained and not field.low else meaning
             lines.append(f"| {lead} | {bits} | {meaning} |")
             lead = "| |"

@@ -7,6 +7,7 @@ from scipy.special import betaincinv, gammaincinv
 from mtom_sim.montecarlo.link import Outcome
 
 _TAIL = 0.025
+_FRAMES, _FRAMES_FOR_ERRORS = 100, 100_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Tally:
         earlier_errors = self.frame_errors - (self.frames_to_last_error == self.frames)
         return self.frames > frames or (errors is not None and earlier_errors >= errors)
 
-    def rate(self, snr_db: float, message_bits: int) -> ErrorRate:
+    def rate(self, snr_db: float, message_bits: float) -> ErrorRate:
         bits = self.frames * message_bits
         low, high = self._bit_error_interval(message_bits)
         return ErrorRate(
@@ -87,7 +88,7 @@ class Tally:
             undetected=self.undetected,
         )
 
-    def _bit_error_interval(self, message_bits: int) -> tuple[float, float]:
+    def _bit_error_interval(self, message_bits: float) -> tuple[float, float]:
         """Bit errors come in bursts, a frame's worth at once. This is Fay and Feuer's interval for such sums.
 
         Its upper end allows for one more burst. That is the largest so far, and more if few were seen,
@@ -108,3 +109,8 @@ def share_interval(count: int, total: int) -> tuple[float, float]:
     low = betaincinv(count, total - count + 1, _TAIL) if count else 0.0
     high = betaincinv(count + 1, total - count, 1 - _TAIL) if count < total else 1.0
     return float(low), float(high)
+
+
+def most_frames(frames: int | None, errors: int | None) -> int:
+    """Of a point, if they are left out."""
+    return (_FRAMES if errors is None else _FRAMES_FOR_ERRORS) if frames is None else frames

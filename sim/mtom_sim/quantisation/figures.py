@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from mtom.modem.modem import Modem
 from mtom.numerics.fixed import Format
-from mtom_sim.folders.plots import constellation_figure, new_figure
+from mtom_sim.folders.plots import constellation_figure, draw_rates, new_figure
 from mtom_sim.quantisation.results import ProfileLosses
 from mtom_sim.quantisation.waterfall import DEEP_BER
 
@@ -26,24 +26,11 @@ def profile_figures(modem: Modem, losses: ProfileLosses) -> dict[str, Figure]:
 
 def _waterfalls(losses: ProfileLosses) -> Figure:
     figure = new_figure(10, 4)
-    panels = zip(figure.subplots(1, 2), ("fer", "ber"), ("frame", "bit"), (0.5, DEEP_BER), strict=True)
-    for axes, key, unit, level in panels:
+    for axes, key, level in zip(figure.subplots(1, 2), ("fer", "ber"), (0.5, DEEP_BER), strict=True):
         for name, waterfall in losses.waterfalls.items():
-            points = waterfall.points()
-            snrs_db, intervals = (
-                [each.snr_db for each in points],
-                [getattr(each, f"{key}_interval") for each in points],
-            )
-            axes.plot(
-                snrs_db, [getattr(each, key) for each in points], ".-", color=_COLOURS[name], label=name
-            )
-            axes.fill_between(
-                snrs_db, *np.reshape(intervals, (-1, 2)).T, color=_COLOURS[name], alpha=0.18, linewidth=0
-            )
+            draw_rates(axes, waterfall.points(), key, _COLOURS[name], name)
         axes.axhline(level, color="black", linestyle=":", linewidth=1)
-        axes.set(xlabel="SNR, dB", ylabel=f"{unit} error rate", yscale="log")
         axes.set_ylim(bottom=max(axes.get_ylim()[0], level * 1e-4))
-        axes.grid(alpha=0.3)
     axes.legend()
     return figure
 

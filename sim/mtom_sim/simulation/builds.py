@@ -6,8 +6,8 @@ import importlib.metadata
 import re
 import shutil
 import time
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -73,27 +73,41 @@ def build_model(
     sources = needed_sources(sources, top)
     cocotb = (importlib.metadata.version("cocotb"), cocotb_tools.__file__)  # a build links to this very copy
     toolchain = _digest(tool, find_tools()["g++"], cocotb, _recipe(), waves, coverage)
-    builds = cache_folder() / "builds"
-    folder = builds / f"mtom-{_digest(toolchain, top, sorted(sources.items()))}"
+
+    def build(folder: Path) -> bool:
+        wrapped = wrapper.wrapped(sources, top, tool.name)
+        if tool.name == "icarus":
+            return _build_icarus(folder, wrapped, waves, log)
+        runtime = folder.with_name(f"mtom-{_digest(verilator.runtime_key(tool), find_tools()['g++'])}")
+        return verilator.Verilator(tool, runtime, waves, coverage).build(folder, wrapped, log)
+
+    product = _cached(sources, (toolchain, top), "sim.vvp" if tool.name == "icarus" else wrapper.TOP, build)
+    return product.parent if product else None
+
+
+def build_program(tool: Tool, sources: Mapping[str, str], top: str, main: str, log: Path) -> Path | None:
+    """The module `top` under Verilator with a main program in C++, or None if that does not compile."""
+    sources = needed_sources(sources, top)
+    build = partial(verilator.build_alone, tool, sources=sources, top=top, main=main, log=log)
+    return _cached(sources, (tool, find_tools()["g++"], _recipe(), top, main), wrapper.TOP, build)
+
+
+def _cached(
+    sources: Mapping[str, str], key: object, product: str, build: Callable[[Path], bool]
+) -> Path | None:
+    folder = cache_folder() / "builds" / f"mtom-{_digest(key, sorted(sources.items()))}"
     with FileLock(folder.with_suffix(".lock")):
-        product = folder / ("sim.vvp" if tool.name == "icarus" else wrapper.TOP)
         # The key cannot see into files that the Verilog names itself.
         includes = any("`include" in text for text in sources.values())
-        if includes or not ((folder / "built").exists() and product.exists()):
-            _forget_old_builds(builds)
+        if includes or not ((folder / "built").exists() and (folder / product).exists()):
+            _forget_old_builds(folder.parent)
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()
-            wrapped = wrapper.wrapped(sources, top, tool.name)
-            if tool.name == "icarus":
-                compiled = _build_icarus(folder, wrapped, waves, log)
-            else:
-                runtime = builds / f"mtom-{_digest(verilator.runtime_key(tool), find_tools()['g++'])}"
-                compiled = verilator.Verilator(tool, runtime, waves, coverage).build(folder, wrapped, log)
-            if not compiled:
+            if not build(folder):
                 shutil.rmtree(folder)
                 return None
         (folder / "built").touch()
-    return folder
+    return folder / product
 
 
 def _forget_old_builds(builds: Path) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 from mtom.modem.modem import Modem
 from mtom_rtl.control.framer import FRAME_ERRORS
 from mtom_rtl.export import TOPS
-from mtom_rtl.modem.blocks import FILTER_BLOCKS, VORONOI_BLOCKS
+from mtom_rtl.modem.blocks import FILTER_BLOCKS, SELFTEST, VORONOI_BLOCKS
 from mtom_sim.simulation.beats import status_of, verdict_of
-from mtom_sim.simulation.scenario import FRAME_EDGE_EVENTS, Act, Outcome, Plan
+from mtom_sim.simulation.scenario import FRAME_EDGE_EVENTS, Access, Act, Outcome, Plan
 
 # These take a code, and only pass the profile on.
 _CODE_SHIFTS = {"bch_encoder": 8, "encoder": 8, "decoder": 16, "bch_decoder": 17}
@@ -23,6 +23,10 @@ _ACCESSES = ("read", "write", "refused read", "refused write")
 def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, int]:
     """How often each situation arose in the scenarios that passed. Every one is expected to."""
     block, registers = plan.block, modem.registers
+    if block == SELFTEST:  # it has no streams
+        passed = (each for each, outcome in zip(plan.scenarios, outcomes, strict=True) if not outcome.failure)
+        made = Counter(_kind(access) for each in passed for act in each.acts for access in act.accesses)
+        return {situation: made[situation] for situation in _ACCESSES}
     kind, count = (
         ("code", len(registers.codes)) if block in _CODE_SHIFTS else ("profile", len(modem.profiles))
     )
@@ -54,6 +58,10 @@ def functional_coverage(modem: Modem, plan: Plan, outcomes: Sequence[Outcome]) -
     return {situation: hits[situation] for situation in wanted}
 
 
+def _kind(access: Access) -> str:
+    return _ACCESSES[2 * access.refused + access.is_write]
+
+
 def _situations(block: str, kind: str, act: Act, finds_frames: bool) -> Iterator[str]:
     if act.cut_after:
         yield "reset in mid-frame"
@@ -72,7 +80,7 @@ def _situations(block: str, kind: str, act: Act, finds_frames: bool) -> Iterator
         verdicts = map(verdict_of, act.outputs["m_axis"])
         yield from (_VERDICTS[is_good + bool(corrected)] for is_good, corrected in verdicts)
     for access in act.accesses:
-        yield _ACCESSES[2 * access.refused + access.is_write]
+        yield _kind(access)
         if frames and access.is_write and not access.refused:
             yield "write beside traffic"
 

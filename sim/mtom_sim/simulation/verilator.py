@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 from collections import Counter
 from collections.abc import Mapping
@@ -44,6 +45,15 @@ def wheel_environment(tool: Tool, folder: Path) -> dict[str, str]:
     }
 
 
+def _environment(tool: Tool, folder: Path, make: Mapping[str, str]) -> dict[str, str]:
+    """For a build in `folder`, with these variables of make."""
+    env, make = wheel_environment(tool, folder), {**_OPTIMISATION, **make}
+    if env:  # the wheel was built without these settings
+        make |= {"PYTHON3": shlex.quote(sys.executable), "CXX": "g++", "LINK": "g++"}
+        make |= {"CFG_CXXFLAGS_PCH_I": "-include"}
+    return env | {"MAKEFLAGS": " ".join(f"{key}={value}".replace(" ", "\\ ") for key, value in make.items())}
+
+
 def _shared_code_settings(sources: Mapping[str, str]) -> str:
     """So that all lanes run one function. Verilator writes one for each if it sees through their inputs."""
     instances = Counter(re.findall(r"(?m)^\s*(\w+) \w+ ?\($", "\n".join(sources.values())))
@@ -57,6 +67,29 @@ def _shared_code_settings(sources: Mapping[str, str]) -> str:
         lines += [f'no_inline -module "{module}"']
         lines += [f'public_flat_rd -module "{module}" -var "{name}"' for name in inputs if name != "clk"]
     return "\n".join(lines) + "\n"
+
+
+def _keep_only_the_program(folder: Path) -> None:
+    for product in folder.glob("*"):
+        if product.name != TOP and (product.is_symlink() or product.is_file()):
+            product.unlink()
+
+
+def build_alone(tool: Tool, folder: Path, sources: Mapping[str, str], top: str, main: str, log: Path) -> bool:
+    """A program without cocotb. `main` is C++ that drives the module `top` as the class Vtop."""
+    files = {"shared.vlt": _shared_code_settings(sources), "main.cpp": main}
+    files |= {f"{name}.v": text for name, text in sources.items()}
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    command = [tool.path, "--cc", "--exe", "--build", "-j", "0", "--Mdir", ".", "--prefix", "Vtop", "-o", TOP]
+    command += [*_FLAGS, "--timescale", "1ns/1ps", "--top-module", top, *files]
+    env = os.environ | _environment(tool, folder, {"VM_PARALLEL_BUILDS": "1"})
+    with log.open("ab") as output:
+        run = subprocess.run(
+            command, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output, check=False
+        )
+    _keep_only_the_program(folder)
+    return run.returncode == 0
 
 
 def runtime_key(tool: Tool) -> tuple[object, ...]:
@@ -85,9 +118,7 @@ class Verilator:
                     f"Verilator accepted the Verilog, but its model did not build: {first_error(log)}"
                 )
             return False
-        for product in folder.glob("*"):
-            if product.name != TOP and (product.is_symlink() or product.is_file()):
-                product.unlink()
+        _keep_only_the_program(folder)
         return True
 
     def _build_runtime(self, log: Path) -> None:
@@ -104,15 +135,11 @@ class Verilator:
 
     def _compile(self, folder: Path, files: Mapping[str, str], log: Path, **make: str) -> bool:
         # Only the code that runs in every clock is optimised, so it must stay in files of its own.
-        make |= _OPTIMISATION | {"VM_PARALLEL_BUILDS": "1"}
-        env = wheel_environment(self.tool, folder)
-        if env:  # the wheel was built without these settings
-            make |= {"PYTHON3": shlex.quote(sys.executable), "CXX": "g++", "LINK": "g++"}
-            make |= {"CFG_CXXFLAGS_PCH_I": "-include"}
+        make["VM_PARALLEL_BUILDS"], env = "1", {}
         if not (self.waves or self.coverage):  # clang refuses headers that were compiled with other macros
             make["VK_PCH_H"] = headers = str(self.runtime / "headers.h")
             make |= {f"VK_PCH_I_{kind.upper()}": f"-include {headers}.{kind}" for kind in ("fast", "slow")}
             env["MAKEFILES"] = "" if folder == self.runtime else str(self.runtime / "main.mk")
-        env["MAKEFLAGS"] = " ".join(f"{key}={value}".replace(" ", "\\ ") for key, value in make.items())
+        env |= _environment(self.tool, folder, make)
         flags = _FLAGS + ["--coverage-line", "--coverage-toggle"] * self.coverage
         return compile_files("verilator", folder, files, env, log, build_args=flags, waves=self.waves)

@@ -9,7 +9,7 @@ from mtom.design import load_design
 from mtom.errors import InputError, require_choice, require_range
 from mtom.files.writing import check_folder, replacing
 from mtom.progress import Progress, silent
-from mtom_rtl.modem.blocks import RX_BLOCKS, TX_BLOCKS
+from mtom_rtl.modem.blocks import RX_BLOCKS, SELFTEST, TX_BLOCKS
 from mtom_sim.folders.core import read_verilog, require_blocks
 from mtom_sim.folders.output import DESIGN, read_manifest
 from mtom_sim.synthesis.asic import asic
@@ -83,8 +83,12 @@ def synthesise(
     tools = {name: require_tool(name).version for name in ("yosys", *needs[target])}
     generated, verilog = read_manifest(folder).blocks, read_verilog(folder)
     design, logs = load_design(folder / DESIGN), folder / "synth" / target
-    inside = [*TX_BLOCKS * ("tx" in generated), *RX_BLOCKS * ("rx" in generated)]
-    blocks = list(dict.fromkeys(blocks)) or [block for block in generated if block not in inside]
+    inside = [*TX_BLOCKS * ("tx" in generated), *RX_BLOCKS * ("rx" in generated), SELFTEST]
+    blocks = (
+        list(dict.fromkeys(blocks))
+        or [block for block in generated if block not in inside]
+        or list(generated)
+    )
     require_blocks(folder, design.name, verilog, blocks)
     check_folder(logs)
     figures = {}

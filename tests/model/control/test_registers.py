@@ -118,7 +118,7 @@ def test_each_profile_has_its_own_code_and_iteration_limit(rng):
         ({"registers": {"slots": 1}}, "slots must be at least the 2 profiles; not 1"),
         ({"registers": {"slots": 3, "rewritable": False}}, "just the 2 profiles"),
         ({"registers": {"time_sharing": False}}, "a profile has time_sharing = true"),
-        ({"symbols_per_clock": 3}, "must be 1, 2 or 4, not 3"),
+        ({"symbols_per_clock": 3}, "must be 1, 2, 4, 8 or 16, not 3"),
         ({"demapper": {"grid": "fxp-u6/5"}}, 'grid needs rule = "table"'),
         ({"slots": 4}, r"it belongs under \[registers\]"),
     ],

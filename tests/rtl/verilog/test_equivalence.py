@@ -4,7 +4,7 @@ import pytest
 from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, Fragment, Signal
 
-from mtom_rtl.export import component_of, export_library
+from mtom_rtl.export import SERIAL_SELFTEST, component_of, export_library
 from mtom_rtl.modem.blocks import BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, VORONOI_BLOCKS
 from mtom_rtl.verilog.library import Library
 from mtom_rtl.verilog.ports import ports_of
@@ -16,8 +16,10 @@ from support import (
     modem_of,
     newer_rules_modem,
     outer_modem,
+    selftest_modem,
     standard_modem,
     toy_modem,
+    wide_modem,
 )
 
 pytestmark = pytest.mark.regress
@@ -30,9 +32,9 @@ class AmaranthLibrary(Library):
         self._unfinished.append((name, []))
         fragment = Fragment.get(part, self)
         self._unfinished.pop()
-        has_streams = any(member.is_signature for member in part.signature.members.values())
-        fragment.add_domains(domain := ClockDomain("sync", reset_less=not has_streams))
-        pins = {"clk": domain.clk} | ({"rst": domain.rst} if has_streams else {})
+        has_reset = part.needs_reset or any(each.is_signature for each in part.signature.members.values())
+        fragment.add_domains(domain := ClockDomain("sync", reset_less=not has_reset))
+        pins = {"clk": domain.clk} | ({"rst": domain.rst} if has_reset else {})
         for port in ports_of(part.signature, part):
             pins[port.name] = pin = Signal(port.width, name="pin")
             fragment.add_statements(
@@ -42,7 +44,7 @@ class AmaranthLibrary(Library):
 
 
 def netlists(modem, blocks):
-    ours = export_library(modem, blocks)
+    ours = export_library(modem, [each for each in blocks if each != SERIAL_SELFTEST])
     library = AmaranthLibrary(modem.name, ours.macro)
     for block in blocks:
         library.add(block, lambda block=block: component_of(modem, block))
@@ -67,6 +69,8 @@ def tiled_table_modem():
         (newer_rules_modem, ["rx"]),
         (lean_modem, ["decoder"]),
         (tiled_table_modem, BLOCKS),
+        (wide_modem, ["tx", "rx"]),
+        (selftest_modem, ["selftest", SERIAL_SELFTEST]),
     ],
 )
 def test_every_file_has_the_logic_of_amaranths_own_netlist(modem_for, blocks, prover, tmp_path):

@@ -25,7 +25,16 @@ from mtom_sim.handover.register_files import image_c, register_table
 from mtom_sim.simulation.beats import status_of
 from mtom_sim.simulation.verilator import wheel_environment
 from mtom_sim.tools import require_simulator
-from support import TOY_CODE, framed_modem, link_library, link_modem, long, modem_of
+from support import (
+    TOY_CODE,
+    framed_modem,
+    link_library,
+    link_modem,
+    long,
+    modem_of,
+    selftest_modem,
+    wide_modem,
+)
 
 pytestmark = pytest.mark.xdist_group("link")
 HERE = Path(__file__).parent
@@ -118,7 +127,7 @@ def test_core_json_agrees_with_the_verilog_the_vectors_and_the_image(core):
 
 def test_core_json_says_what_a_shaped_slot_and_its_tables_need():
     profile = {"constellation": "qam16", "entropy": 3.6, "group_order": "spread"}
-    facts = json.loads(core_json(modem_of(profile, demapper={"rule": "interpolated"}), {}, []))
+    facts = json.loads(core_json(modem_of(profile, demapper={"rule": "interpolated"}), {}, [], {}))
     assert facts["demapper"] == {
         "rule": "interpolated",
         "sign_positions": [0, 1],
@@ -312,7 +321,10 @@ def test_the_manual_has_each_register_of_a_framed_core():
 def test_the_manuals_register_table_is_that_of_the_map():
     profile = {"constellation": "qam256", "group_order": "spread"}
     modem = modem_of(profile, code="dvbs2-normal-3/4", lanes=360, demapper={"rule": "table"})
-    assert register_table(modem.registers) in (ROOT / "docs/registers.md").read_text()
+    assert (
+        register_table(modem.registers.globals, modem.registers.slot_registers)
+        in (ROOT / "docs/registers.md").read_text()
+    )
 
 
 @pytest.mark.regress
@@ -353,3 +365,29 @@ def test_the_full_size_core_under_icarus(top, shell, tmp_path):
     written(tmp_path, modem, [top])
     line = f"iverilog -g2005 -s modem_{top}_bench -o sim bench/*.v rtl/*.v && vvp sim"
     assert "PASS: 1 frames" in shell(line, tmp_path)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("top", ["tx", "rx"])
+def test_a_wide_top_passes_lint_and_its_plain_bench(top, shell, tmp_path):
+    core, bench = written(tmp_path, wide_modem(16, 2, 45, "bch"), [top]), f"modem_{top}_bench"
+    shell(f"verilator --lint-only -Wall lint/modem.vlt rtl/*.v --top-module modem_{top}", core)
+    shell(f"iverilog -g2005 -s {bench} -o {top}.vvp bench/{bench}.v rtl/*.v", core)
+    assert "PASS: 3 frames" in shell(f"vvp {top}.vvp", core)
+
+
+@pytest.mark.regress
+def test_the_tester_passes_lint(shell, tmp_path):
+    core = written(tmp_path, selftest_modem(), ["selftest"])
+    shell("verilator --lint-only -Wall lint/modem.vlt rtl/*.v --top-module modem_serial_selftest", core)
+    assert "| 0x800 | `NOISE[3]` | w |" in (core / "datasheet.md").read_text()
+
+
+def test_a_wide_core_s_datasheet_and_json_give_the_throughput_against_the_snr(tmp_path):
+    core = written(tmp_path, wide_modem(), ["mapper"])
+    facts = json.loads((core / "core.json").read_text())["wide_tops"]
+    rates = [each["symbols_per_clock"] for each in facts["throughput"][0]]
+    assert (facts["symbols"], facts["decoders"], len(facts["throughput"])) == (4, 3, 3)
+    assert rates == sorted(rates)
+    assert rates[0] < rates[-1] <= 4
+    assert f"| {rates[0]:.2f} |" in (core / "datasheet.md").read_text()

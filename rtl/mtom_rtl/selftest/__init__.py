@@ -1,0 +1,1 @@
+"""The bit-error tester on the chip."""

@@ -1,0 +1,1 @@
+"""Driving the block `selftest`, in Verilator or on a board."""

@@ -1,0 +1,141 @@
+"""The parts of the tester that its bench does not reach: the noise's far tails, and the board around it."""
+
+import os
+import re
+import subprocess
+import termios
+import time
+import tty
+import zlib
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import serial
+
+from mtom.numerics.gaussian import RUN_BITS, RUN_START, normal_words
+from mtom.selftest import registers as own
+from mtom.selftest import serial_link as link
+from mtom_rtl.parts.gaussian import Gaussian
+from mtom_sim.simulation.builds import build_program
+from mtom_sim.tools import require_simulator
+
+BOARD = (Path(__file__).parents[1] / "examples/ulx3s/board.v").read_text()
+# The harness drives the input at the PLL's output rate.
+_PLL = """
+module EHXPLLL #(
+  parameter CLKI_DIV = 1, CLKFB_DIV = 1, FEEDBK_PATH = "", OUTDIVIDER_MUXA = "", CLKOP_ENABLE = "",
+  CLKOP_DIV = 1, CLKOP_CPHASE = 0
+) (
+  input CLKI, CLKFB, RST, STDBY, PLLWAKESYNC, ENCLKOP,
+  input PHASESEL0, PHASESEL1, PHASEDIR, PHASESTEP, PHASELOADREG,
+  output CLKOP, LOCK
+);
+  reg [5:0] settling = 0;
+  always @(posedge CLKI) settling <= settling + !LOCK;
+  assign CLKOP = CLKI, LOCK = &settling && !RST && !STDBY;
+endmodule
+"""
+
+
+def gaussian_faults(sources, folder):
+    """How many words of the tester's own module differ from the model's."""
+    rng = np.random.default_rng(0)
+    runs = np.arange(RUN_BITS + 1, dtype=np.uint64).repeat(100)
+    random = rng.integers(0, 1 << 64, len(runs), np.uint64)
+    random = (random | np.uint64(1)) << np.uint64(RUN_START) << runs | random >> np.uint64(64 - RUN_START)
+    (folder / "random.hex").write_text("".join(f"{each:x}\n" for each in random.tolist()))
+    (folder / "bench.v").write_text(
+        "\n".join(sources.values())
+        + f"""
+        module bench; reg clk = 0; reg [63:0] words [0:{len(random) - 1}]; integer n;
+          wire signed [17:0] normal;
+          modem_selftest__gaussian core(.clk(clk), .random(words[n]), .normal(normal));
+          initial begin
+            $readmemh("random.hex", words);
+            for (n = 0; n < {len(random) + Gaussian.LATENCY}; n = n + 1) begin
+              #1 if (n >= {Gaussian.LATENCY}) $display("= %0d", normal);
+              clk = 1; #1 clk = 0;
+            end
+          end
+        endmodule"""
+    )
+    line = "iverilog -g2005 -s bench -o bench bench.v && vvp bench"
+    printed = subprocess.run(line, shell=True, cwd=folder, capture_output=True, text=True, check=True).stdout
+    pairs = zip(re.findall(r"= (\S+)", printed), normal_words(random).tolist(), strict=True)
+    return sum(given != str(wanted) for given, wanted in pairs)
+
+
+def board_setting(name):
+    return int(re.search(rf"\b{name} = ([\d_]+)", BOARD)[1])
+
+
+def board_clock_hz():
+    return board_setting("INPUT_HZ") * board_setting("MULTIPLY") / board_setting("DIVIDE")
+
+
+@contextmanager
+def simulated_board(sources, folder, baud_error=0.0):
+    """The name of a pseudo-terminal, at whose other end the example's top runs under Verilator."""
+    main, log = Path(__file__).with_name("board.cpp").read_text(), folder / "board.log"
+    program = build_program(
+        require_simulator("verilator"), {**sources, "board": BOARD, "pll": _PLL}, "board", main, log
+    )
+    assert program, log.read_text()
+    clocks_per_bit = board_clock_hz() / board_setting("BAUD") / (1 + baud_error)
+    near, far = os.openpty()
+    tty.setraw(far)
+    with subprocess.Popen([program, str(clocks_per_bit)], stdin=near, stdout=near) as process:
+        try:
+            yield os.ttyname(far)
+            assert termios.tcgetattr(far)[4] == getattr(termios, f"B{board_setting('BAUD')}")
+        finally:
+            process.kill()
+            os.close(near)
+            os.close(far)
+
+
+def bridge_faults(sources, folder):
+    """The requests whose replies are not as documented, from a host whose clock is off either way."""
+    seed, words = own.SEED[0].offset, np.random.default_rng(0).integers(1 << 32, size=3).tolist()
+    read_id, garbled = link.request(link.READ, own.ID.offset), (link.GARBLED, 0)
+    exchanges = [
+        (read_id, (link.OKAY, own.TESTER_ID)),
+        *(
+            each
+            for word in (*words, 0, (1 << 32) - 1)
+            for each in (
+                (link.request(link.WRITE, seed, word), (link.OKAY, 0)),
+                (link.request(link.READ, seed, 1), (link.OKAY, word)),
+            )
+        ),
+        (link.request(link.WRITE, seed, 5)[:-1] + b"?", garbled),
+        (link.request(ord("X"), seed), garbled),
+        (link.request(link.WRITE, own.ID.offset), (link.REFUSED, 0)),
+        (link.request(link.READ, own.RUN.offset), (link.REFUSED, 0)),
+        (link.request(link.WRITE, 1 << 31 | seed), (link.REFUSED, 0)),
+        (link.request(link.READ, seed), (link.OKAY, (1 << 32) - 1)),
+        (read_id + read_id[:3], (link.OKAY, own.TESTER_ID)),  # what comes during a reply is not heard
+        (read_id, (link.OKAY, own.TESTER_ID)),
+        (read_id[:5] + b"\xff" * 8, garbled),
+    ]
+    for baud_error in (-0.025, 0.025):
+        with (
+            simulated_board(sources, folder, baud_error) as port,
+            serial.Serial(port, board_setting("BAUD"), timeout=10) as line,
+        ):
+            for request, (status, word) in exchanges:
+                line.write(request)
+                body = bytes([status]) + word.to_bytes(4, "little")
+                if line.read(link.REPLY_BYTES) != body + zlib.crc32(body).to_bytes(4, "little"):
+                    return [request]
+            # A request's start, and silence. One that follows too soon is garbled, but not for ever.
+            line.write(read_id[:5])
+            for pause in (0.5, 2, 8):
+                time.sleep(pause)
+                line.write(read_id)
+                if link.status_and_word(line.read(link.REPLY_BYTES)) == (link.OKAY, own.TESTER_ID):
+                    break
+            else:
+                return [read_id[:5]]
+    return []
