@@ -33,6 +33,8 @@ def untimed_steps() -> list[Step]:
 
     return [
         ("outer_code.py", "verdicts"),
+        ("wide.py",),
+        ("selftest.py",),
         *(("synthesis.py", case) for case in reversed(CASES)),
         *((f"{script}.py",) for script in ("area", "waveform_link", "fading_link", "decoder_cycles")),
         *(("synchroniser.py", part) for part in PARTS),

@@ -19,6 +19,7 @@ LINK = NARROW | FRAMED | {"outer_code": "bch"}
 OUTER = {"outer_code": "bch"}
 STANDARD = LINK | {"registers": {"modcods": True}}
 FILTERS = {roll_off: {"framing": {"samples_per_symbol": 2, "roll_off": roll_off}} for roll_off in (0.35, 0.1)}
+WIDE = {"symbols_per_clock": 8, "decoder": {"cores": 5}}
 SEEDS = (1, 2, 3)
 OUTER_MHZ = 140  # as blocks, so that a top still reaches 125 MHz
 
@@ -37,6 +38,9 @@ class Case:
 CASES = {
     "tx": Case("tx", "xcup", at_most={"luts": 2500, "bram36": 16}),
     "rx": Case("rx", "xcup", at_most={"luts": 58000}),
+    "wide-tx": Case("tx", "xcup", WIDE, at_most={"luts": 10_000}),
+    "wide-rx": Case("rx", "xcup", WIDE, at_most={"luts": 300_000}),
+    "ecp5-wide-tx": Case("tx", "ecp5", WIDE | {"clock_mhz": 125}),
     "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
     "synchroniser": Case("synchroniser", "xcup", FRAMED),
     "link-tx": Case("tx", "xcup", FRAMED | OUTER),

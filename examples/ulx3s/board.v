@@ -20,7 +20,7 @@ module board (
     .OUTDIVIDER_MUXA("DIVA"),
     .CLKOP_ENABLE("ENABLED"),
     .CLKOP_DIV(VCO_OVER_OUTPUT),
-    .CLKOP_CPHASE(VCO_OVER_OUTPUT / 2 - 1)
+    .CLKOP_CPHASE((VCO_OVER_OUTPUT - 1) / 2)
   ) pll (
     .CLKI(clk_25mhz), .CLKFB(clk), .CLKOP(clk), .LOCK(locked),
     .RST(1'b0), .STDBY(1'b0), .PLLWAKESYNC(1'b0), .ENCLKOP(1'b0),

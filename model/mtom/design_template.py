@@ -16,7 +16,7 @@ bits = 8                      # label length m, from 2 to 12
 # scramble = true             # off only if the messages are already random
 # message_bytes = 1           # bytes a beat on the message ports: 1, 3, 5, 9, 15 or 45
 # clock_mhz = 100             # for the constraint files and `mtom synth`
-# symbols_per_clock = 1       # of the mapper and demapper blocks: 1, 2 or 4
+# symbols_per_clock = 1       # 2, 4, 8 or 16 for wide tops, which take no [framing]
 
 # A profile is one operating point. Repeat the section for more: tuser picks one for each frame.
 [[profile]]
@@ -40,6 +40,7 @@ dummy_bits = 1.45             # n_d, or else: net_rate = 4.9
 [decoder]
 lanes = 360                   # 45, 90, 180 or 360
 iterations = 25
+# cores = 1                   # decoders in wide tops; enough for each profile's SNR if left out
 # check_rule = "min-star"     # "lean" is smaller; or "offset-min-sum", which needs more SNR
 # stop_rule = "clean-layers"  # or "clean-iteration", which stops later; "clean-third" needs the outer code
 # give_up_rule = "on-noise"   # or "never"
@@ -51,6 +52,9 @@ iterations = 25
 # gold_code = 0
 # samples_per_symbol = 1      # 2 adds the pulse shaper, the matched filter and timing recovery
 # roll_off = 0.35
+
+# For a bit-error tester on the chip, which `mtom selftest` drives:
+# [selftest]
 
 # To cut RAMs into tiles for an ASIC:
 # [memories]
