@@ -14,6 +14,7 @@ int main(int, char** arguments) {
     Vtop top;
     top.clk_25mhz = 0;
     top.serial_in = 1;
+    top.eval();
     unsigned sending = 0, received = 0, bits_read = 0;
     double next_sent = 200, next_read = 0;
     for (long clock = 0; getppid() != 1; ) {

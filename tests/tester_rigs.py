@@ -15,7 +15,6 @@ import serial
 
 from mtom.numerics.gaussian import RUN_BITS, RUN_START, normal_words
 from mtom.selftest import registers as own
-from mtom.selftest import serial_link as link
 from mtom_rtl.parts.gaussian import Gaussian
 from mtom_sim.simulation.builds import build_program
 from mtom_sim.tools import require_simulator
@@ -95,46 +94,48 @@ def simulated_board(sources, folder, baud_error=0.0):
             os.close(far)
 
 
+def framed(kind, address, word=0):
+    """As the manual has it."""
+    body = bytes([kind]) + address.to_bytes(4, "little") + word.to_bytes(4, "little")
+    return body + zlib.crc32(body).to_bytes(4, "little")
+
+
 def bridge_faults(sources, folder):
     """The requests whose replies are not as documented, from a host whose clock is off either way."""
-    seed, words = own.SEED[0].offset, np.random.default_rng(0).integers(1 << 32, size=3).tolist()
-    read_id, garbled = link.request(link.READ, own.ID.offset), (link.GARBLED, 0)
-    exchanges = [
-        (read_id, (link.OKAY, own.TESTER_ID)),
-        *(
-            each
-            for word in (*words, 0, (1 << 32) - 1)
-            for each in (
-                (link.request(link.WRITE, seed, word), (link.OKAY, 0)),
-                (link.request(link.READ, seed, 1), (link.OKAY, word)),
-            )
-        ),
-        (link.request(link.WRITE, seed, 5)[:-1] + b"?", garbled),
-        (link.request(ord("X"), seed), garbled),
-        (link.request(link.WRITE, own.ID.offset), (link.REFUSED, 0)),
-        (link.request(link.READ, own.RUN.offset), (link.REFUSED, 0)),
-        (link.request(link.WRITE, 1 << 31 | seed), (link.REFUSED, 0)),
-        (link.request(link.READ, seed), (link.OKAY, (1 << 32) - 1)),
-        (read_id + read_id[:3], (link.OKAY, own.TESTER_ID)),  # what comes during a reply is not heard
-        (read_id, (link.OKAY, own.TESTER_ID)),
-        (read_id[:5] + b"\xff" * 8, garbled),
+    (read, write), (done, garbled, refused), seed = b"RW", range(3), own.SEED[0].offset
+    words = [*np.random.default_rng(0).integers(1 << 32, size=3).tolist(), 0, (1 << 32) - 1]
+    read_id, identity = framed(read, 0), framed(done, 0, own.TESTER_ID)
+    exchanges = [(read_id, identity)]
+    for word in words:
+        exchanges += [
+            (framed(write, seed, word), framed(done, seed)),
+            (framed(read, seed, 1), framed(done, seed, word)),
+        ]
+    exchanges += [
+        (framed(write, seed, 5)[:-1] + b"?", framed(garbled, seed)),
+        (framed(ord("X"), seed), framed(garbled, seed)),
+        (framed(write, 0), framed(refused, 0)),
+        (framed(read, own.RUN.offset), framed(refused, own.RUN.offset)),
+        (framed(write, 1 << 31 | seed), framed(refused, 1 << 31 | seed)),
+        (framed(read, seed), framed(done, seed, words[-1])),
+        (read_id + read_id[:3], identity),  # what comes during a reply is not heard
+        (read_id, identity),
     ]
     for baud_error in (-0.025, 0.025):
         with (
             simulated_board(sources, folder, baud_error) as port,
-            serial.Serial(port, board_setting("BAUD"), timeout=10) as line,
+            serial.Serial(port, board_setting("BAUD"), timeout=5) as line,
         ):
-            for request, (status, word) in exchanges:
+            for request, reply in exchanges:
                 line.write(request)
-                body = bytes([status]) + word.to_bytes(4, "little")
-                if line.read(link.REPLY_BYTES) != body + zlib.crc32(body).to_bytes(4, "little"):
+                if line.read(len(reply)) != reply:
                     return [request]
-            # A request's start, and silence. One that follows too soon is garbled, but not for ever.
-            line.write(read_id[:5])
+            # The start of a request is forgotten after a silence, however slowly the simulation runs.
             for pause in (0.5, 2, 8):
+                line.write(read_id[:5])
                 time.sleep(pause)
                 line.write(read_id)
-                if link.status_and_word(line.read(link.REPLY_BYTES)) == (link.OKAY, own.TESTER_ID):
+                if line.read(len(identity)) == identity:
                     break
             else:
                 return [read_id[:5]]

@@ -16,6 +16,7 @@ from mtom_sim.folders.core import Core, check_not_own
 from mtom_sim.folders.plots import draw_rates, new_figure, png
 from mtom_sim.montecarlo.checkpoint import Checkpoint
 from mtom_sim.montecarlo.tally import most_frames
+from mtom_sim.simulation.builds import needed_sources
 from mtom_sim.testing.buses import serial_bus, simulated_bus
 from mtom_sim.testing.runs import Measured, Runner
 
@@ -84,6 +85,8 @@ def selftest(
         check_not_own(folder, path)
     if checkpoint and plot and checkpoint.resolve() == plot.resolve():
         raise InputError(f"{plot}: is the checkpoint, and the plot would replace it")
+    if plot and plot.suffix.lower() != ".png":
+        raise InputError(f"{plot}: the plot is a PNG, so its name must end in .png")
     stored, core = Checkpoint(checkpoint, "selftest"), Core.open(folder)
     if SELFTEST not in core.blocks:
         raise InputError(
@@ -109,12 +112,13 @@ def selftest(
             seed=seed,
             first=first_frame,
             follows_all=port is None,
+            hardware=needed_sources(core.verilog, top) if port is None else "a board",
             checkpoint=stored,
             progress=progress,
         )
         with naming(port or folder):
             runner.connect()
-        for snr_db in map(float, snrs_db):
+        for snr_db in dict.fromkeys(map(float, snrs_db)):
             measured = runner.point(snr_db, frames, errors)
             if measured.tally.frames:
                 points.append(point := _point(tester, profiles, first_frame, snr_db, measured))

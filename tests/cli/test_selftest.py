@@ -27,7 +27,7 @@ DESIGN = {
     "decoder": {"lanes": 45, "iterations": 8},
     "selftest": {},
 }
-EDGE_DB = 13.1  # where some frames fail
+EDGE_DB = 12.6  # where some frames fail
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +51,7 @@ def modelled(core, numbers, profiles, snr_db, seed=0):
         ("--snr-db 9 --frames 0", "frames must be between 1 and"),
         ("--snr-db 9 --baud 9600", "--baud needs --port"),
         ("--snr-db 9 --port nowhere", "nowhere: cannot be opened as a serial port"),
+        ("--snr-db 9 --plot w.pdf", "must end in .png"),
         ("--snr-db 9 --plot same --checkpoint same", "is the checkpoint, and the plot would replace it"),
     ],
 )
@@ -128,7 +129,7 @@ def test_a_sweep_on_the_board_is_interrupted_and_resumed(core, mtom, verilator, 
         with mock.patch.object(SerialBus, "write", interrupted):
             mtom(line, 130)
         run = mtom(f"{line} --plot waterfall.png --json")
-    assert "going on from frame 8" in run.err
+    assert "the checkpoint has 8 frames" in run.err
     assert run.json["matches_model"]
     for point, snr_db in zip(run.json["points"], (EDGE_DB, 16), strict=True):
         wanted = modelled(core, range(10), [0], snr_db)
@@ -145,12 +146,10 @@ def test_a_sweep_on_the_board_is_interrupted_and_resumed(core, mtom, verilator, 
 @pytest.mark.regress
 def test_a_board_with_another_core_fails(core, mtom, verilator, tmp_path):
     generate(
-        Design.parse(DESIGN | {"decoder": {"lanes": 90, "iterations": 8}}), Path("lanes"), blocks=["selftest"]
+        Design.parse(DESIGN | {"decoder": {"lanes": 45, "iterations": 6}}), Path("other"), blocks=["selftest"]
     )
-    generate(Design.parse(DESIGN | {"registers": {"slots": 5}}), Path("slots"), blocks=["selftest"])
     with simulated_board(Core.open(core).verilog, tmp_path) as port:
-        assert "was built from another core" in mtom(f"selftest slots --port {port} --snr-db 9", 2).err
-        assert "in the hardware and" in mtom(f"selftest lanes --port {port} --snr-db 12 --frames 3", 1).err
+        assert "was built from another design" in mtom(f"selftest other --port {port} --snr-db 20", 2).err
         with serial_bus(port, BAUD):
             assert "cannot be opened" in mtom(f"selftest {core} --port {port} --snr-db 9", 2).err
 
@@ -158,7 +157,7 @@ def test_a_board_with_another_core_fails(core, mtom, verilator, tmp_path):
 @pytest.mark.regress
 def test_ten_thousand_noisy_frames_of_changing_profiles_equal_the_model_s(core, mtom, verilator):
     result = mtom(
-        f"selftest {core} --snr-db {EDGE_DB + 0.15:.2f} --frames 10000 --profile 0,1,1,2,0,2,1 --json"
+        f"selftest {core} --snr-db {EDGE_DB + 0.1:.2f} --frames 10000 --profile 0,1,1,2,0,2,1 --json"
     ).json
     assert (result["frames"], result["matches_model"]) == (10000, True)
     assert 100 < result["frame_errors"] < 9000

@@ -84,8 +84,8 @@ _WIDE_MODULES = {
     "tx": (
         "tx",
         "tx__gearbox",
-        "encoder_pool",
-        "encoder_core",
+        "encoder_pool__dispatcher",
+        "encoder_pool__reorderer",
         "encoder_core__frame_queue",
         "wide_interleaver",
         "wide_interleaver__serialiser",

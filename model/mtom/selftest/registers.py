@@ -22,7 +22,7 @@ def _pair(name: str, offset: int, access: str, meaning: str, bits: int) -> tuple
 
 
 ID = whole_word("ID", 0x00, READ, f"{TESTER_ID:#010x}: 'MTT', and the version of this map")
-BUILD = whole_word("BUILD", 0x04, READ, "that of the tops inside")
+DESIGN = whole_word("DESIGN", 0x04, READ, "a digest of all that decides a result, until a slot is rewritten")
 RUN = whole_word("RUN", 0x08, WRITE, "clears the results and sends so many frames; 0 sends no more")
 STATE = Register(
     "STATE",
@@ -116,7 +116,7 @@ def own_registers(slots: int) -> tuple[Register, ...]:
     results = (each for words in RESULTS.values() for each in words)
     return (
         ID,
-        BUILD,
+        DESIGN,
         RUN,
         STATE,
         *SETTINGS,

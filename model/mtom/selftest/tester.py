@@ -1,9 +1,11 @@
 """The tester's data, noise and counts, bit for bit. A frame depends only on the seed and its own number."""
 
+import json
 import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,9 +13,11 @@ import numpy as np
 from mtom.errors import InputError, require_range
 from mtom.fec.bch import Checked
 from mtom.fec.decoder import Decoded
+from mtom.fec.schedule_file import schedule_json
 from mtom.mapping.mapper import PORT_BITS
 from mtom.modem.assembly import Parts
 from mtom.modem.modem import Modem
+from mtom.modem.register_image import build_digest, register_image
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 from mtom.numerics.gaussian import NORMAL, normal_words
@@ -83,6 +87,21 @@ class Tester:
             "decoder": decoder,
         }
         return cls(Parts.of(core).assemble(core.design.model_copy(update=plain)))
+
+    @cached_property
+    def digest(self) -> int:
+        """The register DESIGN."""
+        modem, receiver = self.modem, self.modem.receiver
+        facts = [
+            (build_digest(modem), modem.message_bytes, receiver.scrambler.enabled, receiver.demapper.rule),
+            [str(each) for each in modem.formats.values()],
+            [
+                (each.check_rule, each.stop_rule, each.give_up_rule, schedule_json(each.schedule))
+                for each in receiver.decoders
+            ],
+            [register_image(modem, slot) for slot in range(len(modem.profiles))],
+        ]
+        return zlib.crc32(json.dumps(facts).encode())
 
     @property
     def sum_fraction(self) -> int:

@@ -1,4 +1,4 @@
-"""The CRC-32 of zlib and Ethernet."""
+"""The CRC-32 of zlib and Ethernet. Amaranth's own takes a wide word and the state in one clock."""
 
 import zlib
 

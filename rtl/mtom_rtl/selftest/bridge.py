@@ -1,6 +1,6 @@
 """From a serial line to a register port."""
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from mtom.control.register_bus import WORD_BITS
 from mtom.selftest import serial_link as link
@@ -18,8 +18,8 @@ _REQUEST = Fields(command=(8, "R or W"), address=(WORD_BITS, "in bytes"), word=(
 class SerialBridge(Part):
     """Makes one access for each request on a serial line, and replies to it.
 
-    A request is R or W, an address, a word and a CRC-32. A reply is a status, a word and a CRC-32. Numbers
-    have four bytes, the lowest first. The status is 0 for done, 1 for a garbled request, and 2 for refused.
+    A request is R or W, an address, a word and a CRC-32, each number in four bytes with the lowest first.
+    A reply has a status in the place of the letter: 0 for done, 1 for a garbled request, and 2 for refused.
     """
 
     def __init__(self, address_bits: int) -> None:
@@ -42,7 +42,12 @@ class SerialBridge(Part):
             is_answered, Mux(is_refused, link.REFUSED, link.OKAY), Mux(is_known, link.REFUSED, link.GARBLED)
         )
         word = Mux(is_answered & ~is_write & ~is_refused, self.m_axil.rdata, 0)
-        has_replied = self._reply(m, uart, is_answered | is_complete & ~starts, status, word)
+        has_replied = self._reply(
+            m,
+            uart,
+            is_answered | is_complete & ~starts,
+            Cat(status, Const(0, 8 - len(status)), request.address, word),
+        )
         m.d.sync += is_busy.eq(is_complete | is_busy & ~has_replied)
         return m
 
@@ -50,13 +55,13 @@ class SerialBridge(Part):
         """The request, a pulse once it has all come, and whether its check holds then."""
         heading(m, "Gather a request. A silence makes it start anew.")
         request = Signal(_REQUEST, reset_less=True)
-        count = Signal(range(link.REQUEST_BYTES))
+        count = Signal(range(link.MESSAGE_BYTES))
         silence = Signal(range(link.SILENT_BITS + 1))
-        hears, ends = uart.received & ~is_busy, count == link.REQUEST_BYTES - 1
+        hears, ends = uart.received & ~is_busy, count == link.MESSAGE_BYTES - 1
         m.d.sync += silence.eq(Mux(hears, 0, silence + (uart.tick & (silence != link.SILENT_BITS))))
         with m.If(hears):
             m.d.sync += count.eq(Mux(ends, 0, count + 1))
-            with m.If(count < link.REQUEST_BYTES - link.CHECK_BYTES):
+            with m.If(count < link.MESSAGE_BYTES - link.CHECK_BYTES):
                 m.d.sync += request.eq(shift_in(request.as_value(), uart.octet))
         with m.Elif(silence == link.SILENT_BITS):
             m.d.sync += count.eq(0)
@@ -65,11 +70,11 @@ class SerialBridge(Part):
             is_whole = pipeline.register("is_whole", check == link.CHECKED, CRC_LATENCY).value
             return request, pipeline.flag("is_complete", hears & ends).at(CRC_LATENCY + 1), is_whole
 
-    def _reply(self, m: Module, uart: Uart, starts: Value, status: Value, word: Value) -> Value:
+    def _reply(self, m: Module, uart: Uart, starts: Value, body: Value) -> Value:
         """Gives a pulse for its last byte."""
         heading(m, "Send the reply, and then its check")
-        reply = Signal(8 + WORD_BITS, reset_less=True)
-        unsent = Signal(range(link.REPLY_BYTES + 1))
+        reply = Signal(_REQUEST.size, reset_less=True)
+        unsent = Signal(range(link.MESSAGE_BYTES + 1))
         is_body = unsent > link.CHECK_BYTES
         check = crc32(m, "reply_check", reply[:8], step=moves(uart.i) & is_body, restart=starts)
         m.d.comb += [
@@ -77,7 +82,7 @@ class SerialBridge(Part):
             uart.i.payload.eq(Mux(is_body, reply[:8], check.word_select((-unsent)[:2], 8))),
         ]
         with m.If(starts):
-            m.d.sync += [reply[:8].eq(status), reply[8:].eq(word), unsent.eq(link.REPLY_BYTES)]
+            m.d.sync += [reply.eq(body), unsent.eq(link.MESSAGE_BYTES)]
         with m.Elif(moves(uart.i)):
             m.d.sync += [reply.eq(reply[8:]), unsent.eq(unsent - 1)]
         return moves(uart.i) & (unsent == 1)

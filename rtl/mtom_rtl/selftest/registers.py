@@ -8,7 +8,6 @@ from amaranth.lib import data, wiring
 from mtom.control.register_bus import WORD_BITS
 from mtom.control.register_map import READ, WRITE, Register
 from mtom.mapping.mapper import PORT_BITS
-from mtom.modem.register_image import build_digest
 from mtom.selftest import registers as own
 from mtom.selftest.tester import Tester
 from mtom_rtl.control.axi_lite import AxiLite, ask, master_port, register_port
@@ -147,7 +146,7 @@ class TesterRegisters(Part):
         ]
         return {
             own.ID: Const(own.TESTER_ID),
-            own.BUILD: Const(build_digest(modem)),
+            own.DESIGN: Const(self._tester.digest),
             own.STATE: Cat(self.running, self.closed),
             own.KEPT_RESULT: self.kept.as_value()[own.NUMBER_BITS :],
             **settings,

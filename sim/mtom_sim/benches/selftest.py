@@ -8,7 +8,6 @@ from mtom.control.register_bus import WORD_BYTES
 from mtom.control.register_map import FRAME, FRAMES, READ, WRITE
 from mtom.fec.decoder import LLRS_PER_BEAT
 from mtom.modem.modem import Modem
-from mtom.modem.register_image import build_digest
 from mtom.selftest import registers as own
 from mtom.selftest.program import result_words, setting_writes
 from mtom.selftest.tester import Counts, Tester
@@ -76,7 +75,7 @@ def _refusals(modem: Modem, rng: np.random.Generator) -> Iterator[Access]:
     yield Access(False, window + modem.registers.address(modem.registers.places), refused=True)
     yield from (
         Access(False, own.ID.offset, own.TESTER_ID),
-        Access(False, own.BUILD.offset, build_digest(modem)),
+        Access(False, own.DESIGN.offset, Tester(modem).digest),
     )
     words = {each: int(rng.integers(1 << 32)) for each in own.SETTINGS}
     yield from (Access(True, each.offset, word) for each, word in words.items())

@@ -120,10 +120,11 @@ def wide_facts(modem: Modem) -> dict[str, Any]:
 
 def tester_facts(modem: Modem) -> dict[str, Any]:
     """Of a core with the block `selftest`."""
-    inside = Tester.of(modem).modem
+    tester = Tester.of(modem)
+    inside = tester.modem
     return {
         "ID": TESTER_ID,
-        "BUILD": build_digest(inside),
+        "DESIGN": tester.digest,
         "window": window_start(inside.registers),
         "registers": _registers(own_registers(inside.registers.slots)),
     }

@@ -13,6 +13,7 @@ import serial
 
 from mtom.errors import InputError, MismatchError, ToolError
 from mtom.selftest import serial_link as link
+from mtom.selftest.registers import RUN, STATE
 from mtom_sim.simulation.builds import build_program
 from mtom_sim.simulation.cocotb_job import first_error
 from mtom_sim.tools import require_simulator
@@ -24,7 +25,7 @@ if sys.platform != "win32":
 
     _LINE_ERRORS += (termios.error,)
 _MAIN = Path(__file__).with_name("register_port.cpp")
-_REPLY_SECONDS, _PAUSE_SECONDS, _READ_TRIES = 5.0, 0.1, 3
+_REPLY_SECONDS, _PAUSE_SECONDS, _TRIES = 5.0, 0.1, 3
 
 
 class Bus(Protocol):
@@ -75,32 +76,34 @@ def simulated_bus(sources: Mapping[str, str], top: str) -> Iterator[Bus]:
 
 
 class SerialBus:
-    """Each request and each reply has a check. A read is tried again, but a write may have started a run."""
+    """An access that fails its check is made again. A run that is repeated has the same results."""
 
     def __init__(self, line: serial.Serial) -> None:
         self._line = line
 
-    def _ask(self, command: int, address: int, word: int, tries: int) -> int:
-        for _ in range(tries):
+    def _ask(self, request: link.Message) -> int:
+        starts_a_run = request.kind == link.WRITE and request.address == RUN.offset and request.word > 0
+        for _ in range(_TRIES):
             self._line.reset_input_buffer()
-            self._line.write(link.request(command, address, word))
-            reply = self._line.read(link.REPLY_BYTES)
-            status, answer = link.status_and_word(reply)
-            if status == link.OKAY:
-                return answer
-            if status == link.REFUSED:
-                raise InputError(f"{self._line.port}: the board refused the access to {address:#x}")
+            self._line.write(bytes(request))
+            reply = link.parse(heard := self._line.read(link.MESSAGE_BYTES))
+            if reply and reply.kind != link.GARBLED and reply.address == request.address:
+                if reply.kind == link.OKAY:
+                    return reply.word
+                raise InputError(f"{self._line.port}: the board refused the access to {request.address:#x}")
             self.wait(0)  # the bridge forgets what it has heard
-        cause = "the line garbles what is sent" if reply else "nothing answers"
+            if starts_a_run and self.read(STATE.offset) & STATE.word(running=1, closed=0):
+                return 0
+        cause = "the line garbles what is sent" if heard else "nothing answers"
         raise ToolError(
             f"{self._line.port}: {cause}; check the bitstream, and that it runs at {self._line.baudrate} baud"
         )
 
     def read(self, address: int) -> int:
-        return self._ask(link.READ, address, 0, _READ_TRIES)
+        return self._ask(link.Message(link.READ, address))
 
     def write(self, address: int, word: int) -> None:
-        self._ask(link.WRITE, address, word, 1)
+        self._ask(link.Message(link.WRITE, address, word))
 
     def wait(self, clocks: int) -> None:
         time.sleep(_PAUSE_SECONDS)

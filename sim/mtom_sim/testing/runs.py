@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from mtom.errors import InputError, MismatchError
-from mtom.modem.register_image import build_digest
-from mtom.modem.resolved import resolved_files
+from mtom.modem.register_image import scalar_words
 from mtom.progress import Progress
 from mtom.selftest import registers as own
 from mtom.selftest.program import read_counts, setting_writes
@@ -42,6 +41,7 @@ class Runner:
     seed: int
     first: int
     follows_all: bool
+    hardware: object  # tells its counts in a checkpoint from those of any other
     checkpoint: Checkpoint
     progress: Progress
     _reported_at: float = field(default_factory=time.monotonic)
@@ -50,12 +50,24 @@ class Runner:
         """A run that an earlier caller left behind is ended."""
         if (found := self.bus.read(own.ID.offset)) != own.TESTER_ID:
             raise InputError(f"what answers is no tester of this mtom: its ID is {found:#010x}")
-        if (found := self.bus.read(own.BUILD.offset)) != (wanted := build_digest(self.tester.modem)):
+        if self.bus.read(own.DESIGN.offset) != self.tester.digest:
             raise InputError(
-                f"the tester was built from another core: its BUILD is {found:#010x}, and not {wanted:#010x}"
+                "the tester was built from another design than the core's; build and load it again"
             )
+        modem = self.tester.modem
+        for profile in set(self.profiles):
+            for register, word in scalar_words(modem, profile).items():
+                if (
+                    self.bus.read(
+                        own.window_start(modem.registers) + modem.registers.address(register, profile)
+                    )
+                    != word
+                ):
+                    raise InputError(
+                        f"slot {profile} of the tester has been rewritten; load its bitstream again"
+                    )
         self.bus.write(own.RUN.offset, 0)
-        self._await_end(lambda _: "ending an earlier run")
+        self._await_end(lambda *_: "ending an earlier run")
 
     def point(self, snr_db: float, frames: int, errors: int | None) -> Measured:
         """Up to so many frames, or to the end of the run that reaches so many wrong ones."""
@@ -64,12 +76,14 @@ class Runner:
             key += f", up to {frames} frames"
         tally = replace(records.tallies.get(key, Tally()))
         failures = [Failure(*map(int, each)) for each in records.series.get(key, [])]
-        if tally.frames and not tally.is_done(frames, errors):
-            self.progress(f"{snr_db:g} dB: going on from frame {tally.frames}")
+        if tally.frames:
+            self.progress(f"{snr_db:g} dB: the checkpoint has {tally.frames} frames")
         size, most = 0, _MOST_SIMULATED_FRAMES if self.follows_all else _MOST_BOARD_FRAMES
 
-        def state(done: int) -> str:
-            return f"{snr_db:g} dB: {tally.frames + done} of {frames} frames, {tally.frame_errors} wrong"
+        def state(done: int, wrong: int) -> str:
+            return (
+                f"{snr_db:g} dB: {tally.frames + done} of {frames} frames, {tally.frame_errors + wrong} wrong"
+            )
 
         while not tally.is_done(frames, errors):
             is_first, size = not size, min(max(2 * size, _FIRST_FRAMES), most)
@@ -88,16 +102,10 @@ class Runner:
         return Measured(tally, failures)
 
     def _key(self, snr_db: float) -> str:
-        modem = self.tester.modem
-        facts = (
-            sorted(resolved_files(modem.design, modem, "").items()),
-            list(self.profiles),
-            self.seed,
-            self.first,
-        )
+        facts = self.tester.digest, self.hardware, list(self.profiles), self.seed, self.first
         return f"{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]} at {snr_db!r} dB"
 
-    def _run(self, numbers: range, snr_db: float, state: Callable[[int], str]) -> Counts:
+    def _run(self, numbers: range, snr_db: float, state: Callable[[int, int], str]) -> Counts:
         for write in setting_writes(
             self.tester, numbers.start, self.profiles, dict.fromkeys(self.profiles, snr_db), self.seed
         ):
@@ -107,16 +115,16 @@ class Runner:
             raise InputError("a slot of the tester has been closed; load its bitstream again")
         return read_counts(self.bus.read)
 
-    def _await_end(self, state: Callable[[int], str]) -> int:
+    def _await_end(self, state: Callable[[int, int], str]) -> int:
         """Gives STATE."""
         done = idle_polls = 0
         while (word := self.bus.read(own.STATE.offset)) & own.STATE.word(running=1, closed=0):
             self.bus.wait(patience(self.tester.modem) // _POLLS_A_FRAME)
             done, before = self.bus.read(own.FRAMES.offset), done
             if (idle_polls := 0 if done != before else idle_polls + 1) > _MOST_IDLE_POLLS:
-                raise MismatchError(f"the tester hangs: {state(done)}")
+                raise MismatchError(f"the tester hangs after {done} frames of a run")
             if time.monotonic() > self._reported_at + _REPORT_SECONDS:
-                self.progress(state(done))
+                self.progress(state(done, self.bus.read(own.FRAME_ERRORS.offset)))
                 self._reported_at = time.monotonic()
         return word
 

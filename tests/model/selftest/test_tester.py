@@ -76,14 +76,29 @@ def test_a_matched_profile_is_refused():
         model.Tester.of(modem_of(matched, {"constellation": "qam64"}, **keys)).noise_words(0, 10)
 
 
-def test_a_request_has_its_documented_bytes_and_no_changed_reply_passes():
-    assert serial_link.request(serial_link.WRITE, 0x408, 0x01020304)[:9] == bytes.fromhex(
-        "57 08040000 04030201"
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"iterations": 7},
+        {"lanes": 90},
+        {"decoder": {"stop_rule": "clean-layers"}},
+        {"formats": {"posterior": "fxp-s11/2"}},
+        {"scramble": False},
+        {"demapper": {"rule": "max-log"}},
+    ],
+)
+def test_whatever_changes_a_result_changes_the_digest(keys):
+    plain, changed, renamed = (
+        model.Tester(modem_of({"constellation": "qam8"}, code=TOY_CODE, **each))
+        for each in ({}, keys, {"name": "other"})
     )
-    reply = bytes.fromhex("00 01544d4d")
-    reply += serial_link.zlib.crc32(reply).to_bytes(4, "little")
-    assert serial_link.status_and_word(reply) == (serial_link.OKAY, 0x4D4D5401)
-    for bit in range(8 * len(reply)):
-        changed = (int.from_bytes(reply) ^ 1 << bit).to_bytes(len(reply))
-        assert serial_link.status_and_word(changed)[0] == serial_link.GARBLED
-    assert serial_link.status_and_word(reply[:-1])[0] == serial_link.GARBLED
+    assert plain.digest == renamed.digest != changed.digest
+
+
+def test_a_message_has_its_documented_bytes_and_no_changed_one_passes():
+    sent = bytes(message := serial_link.Message(serial_link.WRITE, 0x408, 0x01020304))
+    assert sent[:9] == bytes.fromhex("57 08040000 04030201")
+    assert serial_link.parse(sent) == message
+    for bit in range(8 * len(sent)):
+        assert serial_link.parse((int.from_bytes(sent) ^ 1 << bit).to_bytes(len(sent))) is None
+    assert serial_link.parse(sent[:-1]) is None
