@@ -202,13 +202,14 @@ def _tally(modem: Modem, sent: Bits, passage: _Passage) -> tuple[Bits, Loopback]
         unmatched += beats is not None and data is None
         parts.append(np.zeros(carried_bits(modem, profile), np.uint8) if data is None else data)
     arrived, given = np.concatenate(parts)[: len(sent)], list(filter(None, passage.packets))
+    beat = modem.design.samples_per_symbol * modem.design.top_symbols
     return arrived, Loopback(
         profile=max(
             (modem.profiles[each.profile] for each in passage.messages), key=lambda each: each.net_rate
         ),
         byte_count=len(sent) // 8,
         bit_errors=int(np.count_nonzero(arrived != sent)),
-        tx_beats=sum(map(len, passage.words)) // modem.design.samples_per_symbol,
+        tx_beats=sum(-(-len(each) // beat) for each in passage.words),
         rx_beats=sum(len(each.tdata) for each in given),
         converged=sum(status_of(each)[1] for each in given),
         iterations=[status_of(each)[0] for each in given],

@@ -84,8 +84,7 @@ _WIDE_MODULES = {
     "tx": (
         "tx",
         "tx__gearbox",
-        "encoder_pool__dispatcher",
-        "encoder_pool__reorderer",
+        "encoder_pool",
         "encoder_core__frame_queue",
         "wide_interleaver",
         "wide_interleaver__serialiser",
@@ -114,8 +113,9 @@ _TESTER_MODULES = (
     "checker",
 )
 MODULES = {
+    "wide outer code": (partial(wide_modem, 2, 1, 45, "bch"), "bch_decoder_pool__reorderer", "rx"),
     **{
-        f"wide {name}": (partial(wide_modem, 4, 2, 45, "bch"), name, top)
+        f"wide {name}": (partial(wide_modem, 2, 2, 45), name, top)
         for top, names in _WIDE_MODULES.items()
         for name in names
     },

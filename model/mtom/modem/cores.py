@@ -1,7 +1,9 @@
 """How many encoders and decoders stand side by side in wide tops."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -53,27 +55,38 @@ def unloading_clocks(decoder: Decoder) -> int:
     return decoder.code.k // GROUP * max(fetching, sending)
 
 
+class Need(NamedTuple):
+    """Of a profile at its own SNR: the decoders that keep up, and the share of frames that converge."""
+
+    cores: int
+    converged: float
+
+
+def needed_cores(modem: Modem, tried: Sequence[Effort]) -> float:
+    """How many decoders such frames of one profile keep busy."""
+    frame, decoder = modem.profiles[tried[0].profile].frame, modem.receiver.decoder_of(tried[0].profile)
+    clocks = (
+        fmean(decoder.iterating_clocks(each.iterations, each.converged) for each in tried)
+        + decoder.overhead_clocks
+    )
+    # A quick frame is decoded before the other bank has been exchanged.
+    moving = unloading_clocks(decoder) + loading_clocks(modem, decoder) + EXCHANGE_CLOCKS
+    return max(clocks, (clocks + moving) / BANKS) * modem.design.top_symbols / frame.symbols
+
+
 @lru_cache(maxsize=8)
-def needed_decoders(modem: Modem) -> tuple[int, ...]:
-    """For each profile to keep up with the port at its own SNR."""
-
-    def needed(index: int) -> int:
-        profile, decoder = modem.profiles[index], modem.receiver.decoder_of(index)
-        tried = efforts(modem, index, profile.snr_db, _TRIED_FRAMES)
-        clocks = float(np.mean([decoder.iterating_clocks(each.iterations, each.converged) for each in tried]))
-        clocks += decoder.overhead_clocks
-        # A quick frame is decoded before the other bank has been exchanged.
-        moving = unloading_clocks(decoder) + loading_clocks(modem, decoder) + EXCHANGE_CLOCKS
-        load = max(clocks, (clocks + moving) / BANKS) * modem.design.top_symbols / profile.frame.symbols
-        return math.ceil(load / _MOST_LOAD)
-
-    return tuple(map(needed, range(len(modem.profiles))))
+def needs(modem: Modem) -> tuple[Need, ...]:
+    trials = (efforts(modem, index, each.snr_db, _TRIED_FRAMES) for index, each in enumerate(modem.profiles))
+    return tuple(
+        Need(math.ceil(needed_cores(modem, tried) / _MOST_LOAD), fmean(each.converged for each in tried))
+        for tried in trials
+    )
 
 
 def decoder_cores(modem: Modem) -> int:
     if not modem.is_wide:
         return 1
-    return modem.design.decoder.cores or min(max(needed_decoders(modem)), MOST_CORES)
+    return modem.design.decoder.cores or min(max(each.cores for each in needs(modem)), MOST_CORES)
 
 
 def encoder_cores(modem: Modem) -> int:

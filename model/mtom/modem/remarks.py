@@ -27,9 +27,9 @@ def remarks(modem: Modem) -> Iterator[str]:
         yield from table_remarks(code)
     if modem.is_wide and not is_gapless(modem):
         yield (
-            f"at {modem.design.top_symbols} symbols a clock the transmitter may pause, since its shortest "
-            f"frames leave too little time to move the longest message with message_bytes = "
-            f"{modem.message_bytes}, and to encode it"
+            f"at {modem.design.top_symbols} symbols a clock the transmitter may pause: its shortest "
+            "frames are too short for that width, for its longest code, or for "
+            f"message_bytes = {modem.message_bytes}"
         )
     elif not is_gapless(modem):
         yield (

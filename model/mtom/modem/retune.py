@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from mtom.channel.fibre import Fibre
+from mtom.design import Design
 from mtom.design_sections import ProfileSection
 from mtom.errors import InputError, require_range
 from mtom.fec.codes import load_code
@@ -22,6 +23,7 @@ from mtom.modem.build_profiles import (
     shaped_constellations,
     widened,
 )
+from mtom.modem.cores import decoder_cores
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Integers
 from mtom.progress import Progress, silent
@@ -72,6 +74,12 @@ def with_profile(
     return with_tables(modem, slot, profile, luts, group_order_of(section, profile))
 
 
+def _with_its_cores(modem: Modem) -> Design:
+    """Their number may have followed from the old profiles."""
+    decoder = modem.design.decoder.model_copy(update={"cores": decoder_cores(modem)})
+    return modem.design.model_copy(update={"decoder": decoder})
+
+
 def with_tables(
     modem: Modem, slot: int, profile: Profile, luts: tuple[Integers, ...], group_order: tuple[int, ...]
 ) -> Modem:
@@ -92,7 +100,7 @@ def with_tables(
         profiles=placed(parts.profiles, profile),
         luts=placed(parts.luts, luts),
         group_orders=placed(parts.group_orders, group_order),
-    ).assemble(modem.design)
+    ).assemble(_with_its_cores(modem))
     if modem.is_framed:
         for other, (old, new) in enumerate(zip(modem.header_codes, changed.header_codes, strict=False)):
             if old != new and other != slot:

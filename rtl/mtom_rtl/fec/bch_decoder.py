@@ -18,7 +18,7 @@ from mtom_rtl.parts.long_queue import LongQueue
 from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import buffered_output, moves
-from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
+from mtom_rtl.verilog.described import Fields, Part, Pin, gives, heading, takes
 from mtom_rtl.verilog.widths import index_bits
 
 _HANDOVER_CLOCKS = 20
@@ -36,6 +36,13 @@ def solving_clocks(codes: Sequence[Bch], rounds: int = 0) -> int:
     return 4 * errors + (rounds or errors) * (round_clocks(errors) + 1) + _HANDOVER_CLOCKS
 
 
+def bch_decoder_ports(message_bytes: int) -> dict[str, Pin]:
+    return {
+        "i": takes(with_code(beats(8 * message_bytes, PROFILE_STATUS)), "the LDPC code's message"),
+        "o": gives(beats(8 * message_bytes, PROFILE_VERDICT), PAYLOAD_BYTES),
+    }
+
+
 class BchDecoder(Part):
     """The LDPC decoder's bytes in, and their payload out, corrected or else marked as not good.
 
@@ -47,12 +54,7 @@ class BchDecoder(Part):
         """It searches `places` a clock. A last beat is filled up with what `scrambler` turns into zeros."""
         self._codes, self._width, self._places, self._scrambler = codes, 8 * message_bytes, places, scrambler
         self._errors = max(each.errors for each in codes)
-        super().__init__(
-            {
-                "i": takes(with_code(beats(self._width, PROFILE_STATUS)), "the LDPC code's message"),
-                "o": gives(beats(self._width, PROFILE_VERDICT), PAYLOAD_BYTES),
-            }
-        )
+        super().__init__(bch_decoder_ports(message_bytes))
 
     def elaborate(self, platform: object) -> Module:
         m, codes, width = Module(), self._codes, self._width

@@ -12,7 +12,7 @@ from mtom.fec.decoder import BANKS
 from mtom_rtl.control.layouts import CUT_SHORT, MESSAGE_BYTES, PROFILE_LIMIT, PROFILE_STATUS, beats, llr_words
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.decoder_sequencer import HURRY
-from mtom_rtl.parts.dispatch import Dispatcher, Reorderer
+from mtom_rtl.parts.dispatch import Dispatcher, Reorderer, attach_cores
 from mtom_rtl.parts.logic import register
 from mtom_rtl.parts.long_queue import FrameQueue
 from mtom_rtl.parts.queue import Queue
@@ -63,10 +63,7 @@ class DecoderPool(Part):
         m.submodules.reorderer = reorderer = Reorderer(self.o.signature, count, FRAMES_A_CORE * count)
         split(m, "part", wiring.flipped(self.i), dispatcher.i)
         wiring.connect(m, reorderer.o, buffered_output(m, self.o))
-        m.d.comb += [dispatcher.may_deal.eq(reorderer.may_deal), reorderer.dealt.eq(dispatcher.dealt)]
-        for number, core in enumerate(cores):
-            wiring.connect(m, dispatcher.o[number], core.i)
-            wiring.connect(m, core.o, reorderer.i[number])
+        attach_cores(m, dispatcher, cores, reorderer)
         self._keep_books(m, dispatcher, cores)
         return m
 

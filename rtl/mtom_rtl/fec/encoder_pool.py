@@ -3,19 +3,27 @@
 from collections.abc import Sequence
 from functools import partial
 
-from amaranth.hdl import Module
+from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 
 from mtom.fec import encoder as model
+from mtom.fec.codes import GROUP
 from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_CODE, beats
 from mtom_rtl.fec.encoder import Encoder
-from mtom_rtl.parts.dispatch import Dispatcher, Reorderer
+from mtom_rtl.parts.dispatch import take_turns
 from mtom_rtl.parts.long_queue import FrameQueue
-from mtom_rtl.parts.streams import buffered_input, gather
+from mtom_rtl.parts.streams import buffered_input, gather, is_first_beat, moves
 from mtom_rtl.verilog.described import Part, Pin, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place_block
 
 FRAMES_A_CORE = 5  # two in each queue, and one in the encoder
+_CORE_STAGES = 20
+
+
+def starting_clocks(encoders: Sequence[model.Encoder]) -> int:
+    """The most from a message's first beat in an empty core to its codeword's last."""
+    gathering = GROUP // (8 * encoders[0].message_bytes)
+    return gathering + max(each.most_clocks_per_frame for each in encoders) + _CORE_STAGES
 
 
 def _ports(encoders: Sequence[model.Encoder], word: int) -> dict[str, Pin]:
@@ -29,27 +37,35 @@ class EncoderPool(Part):
     """Messages in and codewords out, in the same order, and many times as fast as one encoder."""
 
     def __init__(self, encoders: Sequence[model.Encoder], word: int, cores: int) -> None:
-        self._build, self._cores = partial(EncoderCore, encoders, word), cores
+        self._encoders, self._build, self._cores = encoders, partial(EncoderCore, encoders, word), cores
         super().__init__(_ports(encoders, word))
 
     def elaborate(self, platform: Library | None) -> Module:
         m, cores = Module(), self._cores
         heading(m, "The cores take turns")
-        m.submodules.dispatcher = dispatcher = Dispatcher(self.i.signature.flip(), cores)
-        m.submodules.reorderer = reorderer = Reorderer(self.o.signature, cores, FRAMES_A_CORE * cores)
-        wiring.connect(m, buffered_input(m, self.i), dispatcher.i)
-        wiring.connect(m, reorderer.o, wiring.flipped(self.o))
-        m.d.comb += [
-            dispatcher.is_free.eq(-1),
-            dispatcher.is_idle.eq(-1),
-            dispatcher.may_deal.eq(reorderer.may_deal),
-            reorderer.dealt.eq(dispatcher.dealt),
+        placed = [
+            place_block(m, platform, "encoder_core", self._build, f"core{each}") for each in range(cores)
         ]
-        for number in range(cores):
-            core = place_block(m, platform, "encoder_core", self._build, f"core{number}")
-            wiring.connect(m, dispatcher.o[number], core.i)
-            wiring.connect(m, core.o, reorderer.i[number])
+        messages = buffered_input(m, self.i)
+        codewords = take_turns(m, messages, placed, FRAMES_A_CORE * cores)
+        waits = self._is_early(m, messages) & codewords.payload.last if len(self._encoders) > 1 else Const(0)
+        m.d.comb += [
+            self.o.payload.eq(codewords.payload),
+            self.o.valid.eq(codewords.valid & ~waits),
+            codewords.ready.eq(self.o.ready & ~waits),
+        ]
         return m
+
+    def _is_early(self, m: Module, messages: stream.Interface) -> Value:
+        heading(
+            m, "A stream's first frame takes as long as the slowest code's, so no gap opens when that follows"
+        )
+        enters, clocks = moves(messages) & is_first_beat(m, messages), starting_clocks(self._encoders)
+        inside = Signal(range(FRAMES_A_CORE * self._cores + 1), name="frames_inside")
+        clocks_left = Signal(range(clocks + 1))
+        m.d.sync += inside.eq(inside + enters - (moves(self.o) & self.o.payload.last))
+        m.d.sync += clocks_left.eq(Mux(enters & (inside == 0), clocks, clocks_left - clocks_left.any()))
+        return clocks_left.any()
 
 
 class EncoderCore(Part):

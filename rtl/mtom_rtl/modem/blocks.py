@@ -12,6 +12,7 @@ from mtom.modem.cores import BUFFERED_FRAMES, decoder_cores, encoder_cores
 from mtom.modem.modem import Modem
 from mtom_rtl.fec.bch_decoder import BchDecoder, searched_bits
 from mtom_rtl.fec.bch_encoder import BchEncoder
+from mtom_rtl.fec.bch_pool import BchPool
 from mtom_rtl.fec.decoder import Decoder
 from mtom_rtl.fec.decoder_pool import DecoderPool
 from mtom_rtl.fec.encoder import Encoder
@@ -32,7 +33,7 @@ from mtom_rtl.mapping.mapper import Mapper
 from mtom_rtl.mapping.table_demapper import TableDemapper
 from mtom_rtl.mapping.wide_dummy_mux import WideDummyMux
 from mtom_rtl.mapping.wide_dummy_removal import WideDummyRemoval
-from mtom_rtl.modem.wide_sizes import frames_in_receiver, tolerated_backlog
+from mtom_rtl.modem.wide_sizes import frames_in_receiver, outer_decoders, tolerated_backlog
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.verilog.described import Part
 
@@ -59,9 +60,14 @@ def demapper_latency(modem: Modem) -> int:
     return lane_latency(demapper) + Queue.LATENCY
 
 
-def bch_decoder_of(modem: Modem) -> BchDecoder:
-    receiver, places = modem.receiver, searched_bits(modem.message_bytes, modem.registers.bits)
+def bch_decoder_of(modem: Modem, places: int = 0) -> BchDecoder:
+    receiver, places = modem.receiver, places or searched_bits(modem.message_bytes, modem.registers.bits)
     return BchDecoder(receiver.outer_codes, modem.message_bytes, places, receiver.scrambler)
+
+
+def bch_pool_of(modem: Modem) -> BchPool:
+    cores, places = outer_decoders(modem)
+    return BchPool(partial(bch_decoder_of, modem, places), modem.message_bytes, cores)
 
 
 def decoder_pool_of(modem: Modem) -> DecoderPool:
@@ -147,6 +153,7 @@ BUILDERS: dict[str, Callable[[Modem], Part]] = {
         modem.receiver.deinterleaver, modem.registers, modem.width, BUFFERED_FRAMES
     ),
     "decoder_pool": decoder_pool_of,
+    "bch_decoder_pool": bch_pool_of,
 }
 _WIDE_COPIES = {
     name.removeprefix("wide_").removesuffix("_pool"): name

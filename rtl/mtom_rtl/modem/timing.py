@@ -95,6 +95,8 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     if modem.is_oversampled:
         building += shaper_latency(modem.pulse_shaper)
     entering = frame.symbols + demapper_latency(modem) + code.n // LLRS_PER_BEAT
+    slowest = max(each.most_clocks_per_frame for each in modem.transmitter.encoders)
+    encoding += slowest if modem.is_wide else modem.transmitter.encoding_clocks(profile)
     if modem.is_wide:
         building = share_latency(modem.width.inner) + _WIDE_TX_STAGES
         entering = (
@@ -104,11 +106,7 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
             checking += unloading_clocks(decoder) - code.k // (8 * modem.message_bytes)
     decoding = (overhead + decoder.iterations * iteration) / (cores := decoder_cores(modem))
     return ProfileTiming(
-        tx_latency=encoding
-        + building
-        + first_group
-        + modem.transmitter.encoding_clocks(profile)
-        + _TX_STAGES,
+        tx_latency=encoding + building + first_group + _TX_STAGES,
         rx_latency=finding
         + entering
         + transposing_clocks(frame) * modem.registers.modcods

@@ -18,12 +18,11 @@ from mtom_rtl.control.settings import Settings
 from mtom_rtl.mapping.demapper import samples_meaning
 from mtom_rtl.modem.receiver_chain import ReceiverChain, counter_steps
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
-from mtom_rtl.modem.wide_sizes import frames_in_receiver
-from mtom_rtl.modem.wide_transmitter import GEARBOX_ROWS
+from mtom_rtl.modem.wide_sizes import GEARBOX_ROWS, frames_in_receiver
 from mtom_rtl.parts.gearbox import Gearbox
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
-from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.parts.streams import buffered_output, is_first_beat, moves
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 from mtom_rtl.verilog.library import Library
 
@@ -91,7 +90,7 @@ class WideReceiver(Part):
             modem.receiver.frames, lanes, frames.payload.user.profile, advance
         )
         opening, cannot_wait, held = (
-            Signal(init=1, name="opening"),
+            is_first_beat(m, gearbox.i),
             Signal(name="cannot_wait"),
             Signal(places, name="held_carried", reset_less=True),
         )
@@ -108,10 +107,8 @@ class WideReceiver(Part):
                 given.user.profile.eq(beat.user.profile),
                 given.user.scale.eq(beat.user.scale),
             ]
-        with m.If(moves(gearbox.i)):
-            m.d.sync += opening.eq(beat.last)
-            with m.If(opening):
-                m.d.sync += [held.eq(carried), cannot_wait.eq(beat.user.cannot_wait)]
+        with m.If(moves(gearbox.i) & opening):
+            m.d.sync += [held.eq(carried), cannot_wait.eq(beat.user.cannot_wait)]
         return gearbox, cannot_wait
 
     def _deliver(self, m: Module, chain: ReceiverChain) -> None:

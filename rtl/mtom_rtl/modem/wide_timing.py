@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtom.design_sections import MOST_CORES
 from mtom.fec.decoder import BANKS
 from mtom.modem.cores import (
     BUFFERED_FRAMES,
@@ -13,17 +14,19 @@ from mtom.modem.cores import (
     decoder_cores,
     efforts,
     loading_clocks,
-    needed_decoders,
+    needs,
     unloading_clocks,
 )
 from mtom.modem.modem import Modem
 from mtom.numerics.noise import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from mtom_rtl.fec.decoder_pool import WAITING_MESSAGES
 from mtom_rtl.modem.timing import checking_clocks, gathering_clocks
+from mtom_rtl.modem.wide_sizes import safe_backlog, tolerated_backlog
 
 THROUGHPUT_TOLERANCE = 0.05  # of the Verilog's against this estimate, over a long run
 _DEALING_STAGES, _LEAVING_STAGES = 10, 25
 _MARGINS_DB = (-0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 2.0)  # over a profile's own SNR
+_FEWEST_CONVERGED = 0.5
 _TRIED_FRAMES, _RUN_FRAMES = 64, 2000
 
 
@@ -77,6 +80,7 @@ class Throughput:
     """At one SNR. Latencies are in clocks, from a frame's first beat in to its last out."""
 
     snr_db: float
+    converged: float  # the share of frames
     mean_iterations: float
     symbols_per_clock: float
     mean_latency: float
@@ -91,6 +95,7 @@ def throughput(modem: Modem, profile: int, snr_db: float) -> Throughput:
     latencies = [each.left - each.entering for each in run]
     return Throughput(
         snr_db=snr_db,
+        converged=float(np.mean([each.converged for each in tried])),
         mean_iterations=float(np.mean([each.iterations for each in frames])),
         symbols_per_clock=len(run) * modem.profiles[profile].frame.symbols / run[-1].entered,
         mean_latency=float(np.mean(latencies)),
@@ -104,17 +109,31 @@ def throughputs(modem: Modem, profile: int) -> list[Throughput]:
     return [throughput(modem, profile, each) for each in snrs_db if LOWEST_SNR_DB <= each <= HIGHEST_SNR_DB]
 
 
+def _bottleneck(modem: Modem, profile: int) -> str:
+    """What holds the receiver below its port's rate at any SNR, if anything does."""
+    symbols, decoder = modem.profiles[profile].frame.symbols, modem.receiver.decoder_of(profile)
+    clocks = symbols / modem.width.symbols
+    if loading_clocks(modem, decoder) + _DEALING_STAGES > clocks and decoder.lanes < modem.width.word:
+        return f"decoders of {decoder.lanes} lanes take only so many LLRs a clock"
+    if decoder.code.k // (8 * decoder.message_bytes) > clocks:
+        return f"message_bytes = {decoder.message_bytes} is too few for its rate"
+    return "" if modem.width.keeps_up(symbols) else "its frames are too short for this width"
+
+
 def pool_remarks(modem: Modem) -> Iterator[str]:
     """Of the profiles that a wide receiver cannot take at its port's rate."""
-    for index, needed in enumerate(needed_decoders(modem) if modem.is_wide else ()):
-        profile, decoder = modem.profiles[index], modem.receiver.decoder_of(index)
-        clocks, opening = (
-            profile.frame.symbols / modem.width.symbols,
+    for index, (cores, converged) in enumerate(needs(modem) if modem.is_wide else ()):
+        opening, snr = (
             f"profile {index} stalls the receiver's port",
+            f"its SNR of {modem.profiles[index].snr_db:.2f} dB",
         )
-        if loading_clocks(modem, decoder) + _DEALING_STAGES > clocks and decoder.lanes < modem.width.word:
-            yield f"{opening}, since decoders of {decoder.lanes} lanes take only so many LLRs a clock"
-        elif decoder.code.k // (8 * decoder.message_bytes) > clocks:
-            yield f"{opening}, since message_bytes = {decoder.message_bytes} is too few for its rate"
-        elif needed > decoder_cores(modem):
-            yield f"{opening} at its SNR of {profile.snr_db:.2f} dB, for which it needs cores = {needed}"
+        if converged < _FEWEST_CONVERGED:
+            yield f"profile {index} often fails at {snr}, which sets cores; give it the link's snr_db"
+        if cause := _bottleneck(modem, index):
+            yield f"{opening}, since {cause}"
+        elif cores > MOST_CORES:
+            yield f"{opening} at {snr} even with {MOST_CORES} cores; take more lanes"
+        elif cores > decoder_cores(modem):
+            yield f"{opening} at {snr}, for which it needs cores = {cores}"
+    if modem.is_wide and safe_backlog(modem) < tolerated_backlog(modem):
+        yield "the decoders are too few for cannot_wait to keep the receiver's port from stalling"

@@ -1,6 +1,6 @@
 """The TX top of several symbols a clock."""
 
-from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, signed
 from amaranth.lib import data, stream
 
 from mtom.modem.modem import Modem
@@ -8,15 +8,13 @@ from mtom_rtl.control.layouts import IQ, PROFILE_CODE, PROFILE_JOINS, WIDE_SYMBO
 from mtom_rtl.control.settings import Settings
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
 from mtom_rtl.modem.transmitter import chain, message_port
-from mtom_rtl.modem.wide_sizes import frames_in_transmitter
+from mtom_rtl.modem.wide_sizes import GEARBOX_ROWS, frames_in_transmitter
 from mtom_rtl.parts.gearbox import Gearbox
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
-from mtom_rtl.parts.streams import moves
+from mtom_rtl.parts.streams import is_first_beat, moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading
 from mtom_rtl.verilog.library import Library
-
-GEARBOX_ROWS = 32  # enough to bridge the clocks that the blocks behind a port lose between frames
 
 
 class WideTransmitter(Part):
@@ -37,17 +35,12 @@ class WideTransmitter(Part):
         shell = Shell(m, platform, self, modem, lengths=lengths, most_frames=most_frames)
         heading(m, "Whether each frame joins the next goes past the blocks. This queue has room for all.")
         m.submodules.joins = joins = Queue(stream.Signature(1), most_frames + 1)
-        message, opening = (
-            beats(8 * modem.message_bytes, PROFILE_CODE).create(path=("message",)),
-            Signal(init=1, name="opening"),
-        )
+        message = beats(8 * modem.message_bytes, PROFILE_CODE).create(path=("message",))
         connect_by_name(m, shell.frames, message)
         m.d.comb += [
-            joins.i.valid.eq(moves(message) & opening),
+            joins.i.valid.eq(moves(message) & is_first_beat(m, message)),
             joins.i.payload.eq(shell.frames.payload.user.joins),
         ]
-        with m.If(moves(message)):
-            m.d.sync += opening.eq(message.payload.last)
         self._regroup(m, shell, chain(m, shell, modem, message), joins.o)
         return m
 

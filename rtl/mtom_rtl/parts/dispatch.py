@@ -1,7 +1,10 @@
 """Dealing frames out to several cores, and taking their results back in the same order."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from amaranth.hdl import Cat, Module, Mux, Signal
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 
 from mtom_rtl.parts.logic import select, wire
 from mtom_rtl.parts.queue import Queue
@@ -84,3 +87,23 @@ class Reorderer(Part):
             [port.ready.eq(self.o.ready & due[core]) for core, port in enumerate(self.i)],
         ]
         return m
+
+
+def take_turns(
+    m: Module, source: stream.Interface, cores: Sequence[Any], most_frames: int
+) -> stream.Interface:
+    """Deal the frames of `source` to each core in turn, and give their results in order."""
+    given, taken = (stream.Signature(each.payload.shape()) for each in (source, cores[0].o))
+    m.submodules.dispatcher = dispatcher = Dispatcher(given, len(cores))
+    m.submodules.reorderer = reorderer = Reorderer(taken, len(cores), most_frames)
+    wiring.connect(m, source, dispatcher.i)
+    m.d.comb += [dispatcher.is_free.eq(-1), dispatcher.is_idle.eq(-1)]
+    attach_cores(m, dispatcher, cores, reorderer)
+    return reorderer.o
+
+
+def attach_cores(m: Module, dispatcher: Dispatcher, cores: Sequence[Any], reorderer: Reorderer) -> None:
+    m.d.comb += [dispatcher.may_deal.eq(reorderer.may_deal), reorderer.dealt.eq(dispatcher.dealt)]
+    for number, core in enumerate(cores):
+        wiring.connect(m, dispatcher.o[number], core.i)
+        wiring.connect(m, core.o, reorderer.i[number])

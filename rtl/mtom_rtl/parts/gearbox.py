@@ -8,7 +8,7 @@ from mtom_rtl.parts.memories import Ram
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.rotator import Rotator
-from mtom_rtl.parts.streams import buffered_output, moves
+from mtom_rtl.parts.streams import buffered_output, is_first_beat, moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 from mtom_rtl.verilog.widths import index_bits
 
@@ -66,7 +66,7 @@ class Gearbox(Part):
         m.submodules.users = users = Queue(stream.Signature(self._user), _FRAMES_INSIDE)
         m.submodules.ends = ends = Queue(stream.Signature(self._total_bits), _FRAMES_INSIDE)
         written, taken = (Signal(self._total_bits, name=name) for name in ("lanes_written", "lanes_taken"))
-        has_room, opening, beat = Signal(name="has_room"), Signal(name="opening", init=1), self.i.payload
+        has_room, opening, beat = Signal(name="has_room"), is_first_beat(m, self.i), self.i.payload
         used, after = (written - taken)[: self._total_bits], wire(m, "after", written + beat.count)
         m.d.sync += has_room.eq(used <= (self._rows - _SPARE_ROWS) * self._columns)
         m.d.comb += [
@@ -77,7 +77,7 @@ class Gearbox(Part):
             ends.i.payload.eq(after),
         ]
         with m.If(moves(self.i)):
-            m.d.sync += [written.eq(after), opening.eq(beat.last)]
+            m.d.sync += written.eq(after)
         stored = self._write(m, ring, written)
         self._read(m, ring, users.o, ends.o, stored, taken)
         return m

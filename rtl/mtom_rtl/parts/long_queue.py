@@ -8,7 +8,7 @@ from mtom_rtl.parts.free_running import queue_before
 from mtom_rtl.parts.logic import count_to, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
-from mtom_rtl.parts.streams import moves
+from mtom_rtl.parts.streams import is_first_beat, moves
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 _ACCESS = 1  # so that each bank's enables come from registers
@@ -71,9 +71,7 @@ class FrameQueue(Part):
         heading(m, "The beats, and each frame's user bits")
         m.submodules.beats = beats = LongQueue(len(Cat(given.data, given.last)), self._depth)
         m.submodules.users = users = Queue(stream.Signature(given.user.shape()), self._frames + 1)
-        opening = Signal(init=1)
-        with m.If(moves(self.i)):
-            m.d.sync += opening.eq(given.last)
+        opening = is_first_beat(m, self.i)
         m.d.comb += [
             self.i.ready.eq(beats.i.ready & users.i.ready),
             beats.i.valid.eq(moves(self.i)),

@@ -88,3 +88,11 @@ def gather(m: Module, name: str, source: stream.Interface, sink: stream.Interfac
         sink.payload.user.eq(source.payload.user),
         source.ready.eq(sink.ready),
     ]
+
+
+def is_first_beat(m: Module, port: stream.Interface) -> Value:
+    """High while the beat that the port has, or will have next, opens a frame."""
+    opening = Signal(init=1)
+    with m.If(moves(port)):
+        m.d.sync += opening.eq(port.payload.last)
+    return opening

@@ -8,10 +8,10 @@ import numpy as np
 
 from mtom.control.register_map import CUT_FRAMES
 from mtom.mapping.frame import MOST_PROFILES
-from mtom.modem.cores import Effort, decoder_cores
+from mtom.modem.cores import Effort, decoder_cores, loading_clocks, needed_cores, unloading_clocks
 from mtom.modem.kernel_receiver import on_kernels
 from mtom.modem.modem import Modem
-from mtom_rtl.modem.wide_sizes import frames_in_receiver, tolerated_backlog
+from mtom_rtl.modem.wide_sizes import frames_in_receiver, safe_backlog, tolerated_backlog
 from mtom_rtl.modem.wide_timing import passages
 from mtom_sim.benches import receiver
 from mtom_sim.benches.common import Exchange, act, all_beats, exchange, symbols_in
@@ -23,6 +23,7 @@ from mtom_sim.simulation.scenario import Access, Act, Outcome, Packet, Scenario
 from mtom_sim.simulation.wide_beats import CANNOT_WAIT, sample_packets
 
 _MARGINS_DB = {"throughput_low": 0.0, "throughput_high": 2.0}
+_EASY_LOAD = 0.8
 _MOST_LATENESS = 0.1  # of a short run's clocks, against the estimate
 
 
@@ -57,8 +58,31 @@ def _judge_pace(modem: Modem, messages: Sequence[Packet], outcome: Outcome) -> s
     return ""
 
 
+def _long_run(modem: Modem) -> int:
+    """More frames than the queues can hide a slow step for."""
+    return 3 * frames_in_receiver(modem) // 2
+
+
+def _unhurried(modem: Modem, rng: np.random.Generator) -> Scenario:
+    """A source that cannot wait, at a pace that the decoders keep up with. No frame may be cut."""
+    frames = [receiver.random_frame(modem, 0, rng, 2) for _ in range(3 * tolerated_backlog(modem))]
+    line = in_one_line(modem, frames, CANNOT_WAIT)
+    efforts, beats = (
+        efforts_of(act(line).outputs["m_axis"]),
+        modem.profiles[0].frame.symbols / modem.width.symbols,
+    )
+    load = max(needed_cores(modem, [each]) for each in efforts) / decoder_cores(modem)
+    moving = loading_clocks(modem, decoder := modem.receiver.decoder_of(0)) + unloading_clocks(decoder)
+    pace = max(1, load / _EASY_LOAD, moving / beats / 2, loading_clocks(modem, decoder) / beats / _EASY_LOAD)
+    return Scenario(
+        "unhurried",
+        [act(line, clocks_per_beat=pace, pulses=NO_FAULTS), audit(modem, line)],
+        receiver.patience(modem),
+    )
+
+
 def _throughput(modem: Modem, name: str, rng: np.random.Generator) -> Scenario:
-    count = 2 * tolerated_backlog(modem) + 2 * decoder_cores(modem)
+    count = _long_run(modem)
     frames = in_one_line(
         modem, [receiver.random_frame(modem, 0, rng, _MARGINS_DB[name]) for _ in range(count)]
     )
@@ -83,10 +107,12 @@ def _lost_frame(modem: Modem, frames: Sequence[Exchange]) -> list[Act]:
 def keeps_pace(modem: Modem, profile: int) -> bool:
     """Whether the port would never stall if every frame ended after two iterations."""
     *_, last = passages(modem, [Effort(profile, 2, False)] * (count := 4 * frames_in_receiver(modem)))
-    return last.entered < count * modem.profiles[profile].frame.symbols / modem.width.symbols + 1
+    symbols = modem.profiles[profile].frame.symbols
+    is_sized = safe_backlog(modem) == tolerated_backlog(modem) and modem.width.keeps_up(symbols)
+    return is_sized and last.entered < count * symbols / modem.width.symbols + 1
 
 
-def _judge_cuts(modem: Modem, frames: Sequence[Exchange], first_cut: int, outcome: Outcome) -> str:
+def _judge_cuts(modem: Modem, frames: Sequence[Exchange], outcome: Outcome) -> str:
     given = outcome.recorded["m_axis"]
     if len(given) != len(frames):
         return f"the RTL gave {len(given)} frames of {len(frames)}"
@@ -102,7 +128,12 @@ def _judge_cuts(modem: Modem, frames: Sequence[Exchange], first_cut: int, outcom
         )
         if followed.outputs["m_axis"] != [beats]:
             return f"m_axis frame {number} differs from the model's, with the cut that it reports"
-        if is_cut and (converged or iterations == modem.receiver.limits[profile] or number >= first_cut):
+        # It cannot have been hurried before so many more had come.
+        due = outcome.frame_ends["s_axis"][number + tolerated_backlog(modem) :]
+        leaving = outcome.frame_ends["m_axis"][number] - unloading_clocks(modem.receiver.decoder_of(profile))
+        if is_cut and (
+            converged or iterations == modem.receiver.limits[profile] or not due or leaving < due[0]
+        ):
             return f"m_axis frame {number} is marked as cut short, and no backlog can have cut it"
     cuts = sum(findings_of(each)[0] for each in given)
     return "" if outcome.reads == [cuts] else f"CUT_FRAMES reads {outcome.reads}, and {cuts} frames were cut"
@@ -116,7 +147,7 @@ def backlog(modem: Modem, frames: Sequence[Exchange], *, is_gapless: bool) -> Sc
         act(line, pulses=NO_FAULTS, gapless=gapless, is_open_ended=True),
         no_traffic(frames[0], [Access(False, CUT_FRAMES.offset, is_open=True)]),
     ]
-    judge = partial(_judge_cuts, modem, frames, len(frames) - tolerated_backlog(modem))
+    judge = partial(_judge_cuts, modem, frames)
     return Scenario("backlog", acts, receiver.patience(modem), judge)
 
 
@@ -130,7 +161,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     ]
     mixed = joined(modem, frames, [*(rng.random(count - 1) < 0.7).tolist(), False])
     filling = 2 * patience + sum(len(each.inputs["s_axis"][0].tdata) for each in mixed)
-    failing = [receiver.random_frame(modem, 0, rng, -1.5) for _ in range(3 * tolerated_backlog(modem) + 4)]
+    failing = [receiver.random_frame(modem, 0, rng, -1.5) for _ in range(_long_run(modem))]
     own = [
         Scenario(
             "full",
@@ -139,6 +170,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         ),
         *(Scenario("lost_frame", acts, patience) for acts in [_lost_frame(modem, frames[:4])] if acts),
         *(_throughput(modem, name, rng) for name in _MARGINS_DB),
+        _unhurried(modem, rng),
         backlog(modem, failing, is_gapless=keeps_pace(modem, 0)),
     ]
     return sorted(plain + own, key=lambda each: each.name == "rewrite")  # its new profiles stay

@@ -12,7 +12,7 @@ from mtom_rtl.modem.wide_sizes import frames_in_transmitter
 from mtom_sim.benches.common import Exchange, act, all_beats, exchange, symbols_in
 from mtom_sim.benches.framer import NO_FAULTS
 from mtom_sim.benches.registers import audit
-from mtom_sim.simulation.scenario import Scenario
+from mtom_sim.simulation.scenario import Act, Scenario
 from mtom_sim.simulation.wide_beats import JOINS, symbol_packets
 
 
@@ -47,16 +47,30 @@ def scenarios(
         joins = [*(rng.random(count - 1) < share).tolist(), False]
         return joined(modem, [frames[each] for each in rng.integers(len(frames), size=count)], joins)
 
+    def gapless(line: Sequence[Exchange], **options: Any) -> Act:
+        return act(
+            line,
+            gapless=all_beats("m_axis", line) if is_gapless(modem) else None,
+            pulses=NO_FAULTS,
+            **options,
+        )
+
+    def encoding(frame: Exchange) -> int:
+        return modem.transmitter.encoding_clocks(frame.inputs["s_axis"][0].tuser[0])
+
     line, mixed = (
         drawn(3 * encoder_cores(modem) + modem.width.symbols, 1),
         drawn(frames_in_transmitter(modem), 0.7),
     )
+    slowing = joined(
+        modem, [min(frames, key=encoding), *[max(frames, key=encoding)] * 2], [True, True, False]
+    )
     filling = 6 * modem.transmitter.most_encoding_clocks
-    plays: dict[str, tuple[list[Exchange], dict[str, Any]]] = {
-        "joined": (line, {"gapless": all_beats("m_axis", line) if is_gapless(modem) else None}),
-        "full": (mixed, {"jitter": True, "clog_clocks": filling}),
-    }
+    # The queues have run empty once before they are filled.
+    full = act(mixed, jitter=True, clog_clocks=filling, pulses=NO_FAULTS, reset=False)
     return [
-        Scenario(name, [act(played, pulses=NO_FAULTS, **options), audit(modem, played)], patience)
-        for name, (played, options) in plays.items()
+        Scenario(
+            "joined", [gapless(line), gapless(slowing, reset=False), audit(modem, line + slowing)], patience
+        ),
+        Scenario("full", [act(line), full, audit(modem, line + mixed)], patience),
     ]

@@ -19,7 +19,7 @@ from mtom.selftest.tester import Tester
 from mtom_rtl.modem.blocks import block_latencies
 from mtom_rtl.modem.pooling import unhurried_pace
 from mtom_rtl.modem.timing import finding_delay, profile_timing
-from mtom_rtl.modem.wide_sizes import tolerated_backlog
+from mtom_rtl.modem.wide_sizes import OuterDecoders, outer_decoders, tolerated_backlog
 from mtom_rtl.modem.wide_timing import throughputs
 from mtom_rtl.verilog.library import MemoryUse
 from mtom_rtl.verilog.ports import Port
@@ -108,10 +108,13 @@ def link_facts(modem: Modem) -> dict[str, Any]:
 
 def wide_facts(modem: Modem) -> dict[str, Any]:
     """Of a core with wide tops. `throughput` has a list for each profile."""
+    outer = outer_decoders(modem) if modem.receiver.outer_codes else OuterDecoders(0, 0)
     return {
         "symbols": modem.width.symbols,
         "encoders": encoder_cores(modem),
         "decoders": decoder_cores(modem),
+        "outer_decoders": outer.cores,
+        "searched_bits": outer.places,
         "buffered_frames": BUFFERED_FRAMES,
         "tolerated_backlog": tolerated_backlog(modem),
         "throughput": [list(map(asdict, throughputs(modem, each))) for each in range(len(modem.profiles))],

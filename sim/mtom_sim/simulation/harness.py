@@ -193,7 +193,8 @@ class Bench:
         if is_first and first_in and first_out:
             self.outcome.latency = first_out - first_in
         frames = {name: list(stream.recording()) for name, stream in self.streams.items()}
-        self.outcome.frame_ends = {name: [clock for clock, _ in each] for name, each in frames.items()}
+        if any(frames.values()) or not self.outcome.frame_ends:
+            self.outcome.frame_ends = {name: [clock for clock, _ in each] for name, each in frames.items()}
         if PLAN.record or act.is_open_ended:
             self.outcome.recorded = {name: [packet for _, packet in frames[name]] for name in act.outputs}
 

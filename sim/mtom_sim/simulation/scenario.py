@@ -85,7 +85,7 @@ class Plan:
 
 @dataclass
 class Outcome:
-    """`failure` is empty if the scenario passed. `frame_ends` and `recorded` are those of its last act."""
+    """`failure` is empty if the scenario passed. `frame_ends` and `recorded` are of its last traffic."""
 
     block: str
     scenario: str

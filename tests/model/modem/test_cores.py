@@ -10,6 +10,8 @@ from mtom.mapping.width import Width
 from mtom.modem.cores import decoder_cores, efforts, encoder_cores, is_gapless
 from mtom.modem.remarks import remarks
 from mtom.modem.resolved import resolved_files
+from mtom.modem.retune import with_profile
+from mtom_rtl.modem.wide_sizes import tolerated_backlog
 from mtom_rtl.modem.wide_timing import pool_remarks, throughput
 from support import modem_of
 
@@ -63,7 +65,7 @@ def test_the_chosen_cores_are_the_fewest_that_keep_up_but_for_one(snr_db):
     assert tomllib.loads(resolved_files(modem.design, modem, "d")["d"])["decoder"]["cores"] == cores
     starved = wide(QAM | {"snr_db": snr_db}, decoder={"cores": max(cores - 2, 1)})
     assert throughput(starved, 0, snr_db).symbols_per_clock < 7.8
-    assert list(pool_remarks(starved)) == [
+    assert list(pool_remarks(starved))[:1] == [
         f"profile 0 stalls the receiver's port at its SNR of {snr_db:.2f} dB, "
         f"for which it needs cores = {cores}"
     ]
@@ -96,3 +98,17 @@ def test_a_port_that_is_too_narrow_gets_a_note():
 def test_frames_that_are_shorter_than_a_word_are_refused():
     with pytest.raises(InputError, match="16 symbols a clock need frames of 90 symbols or more"):
         Width.narrowest(16, 12, 60)
+
+
+def test_a_second_code_leaves_the_backlog_and_a_new_profile_the_cores():
+    normal = {"constellation": "qam256", "group_order": "spread", "code": "dvbs2-normal-3/4"}
+    mixed = wide(normal, {"constellation": "qam256", "group_order": "spread"}, decoder={"cores": 5})
+    assert (
+        tolerated_backlog(mixed)
+        == tolerated_backlog(wide(normal, code=normal["code"], decoder={"cores": 5}))
+        == 9
+    )
+    quick = wide(QAM | {"snr_db": 16.0})
+    slow = with_profile(quick, 1, quick.design.new_profile(QAM | {"snr_db": 9.0}))
+    assert decoder_cores(slow) == decoder_cores(quick)
+    assert "profile 1 often fails at its SNR of 9.00 dB" in " ".join(pool_remarks(slow))

@@ -9,6 +9,7 @@ from mtom.mapping.frame import Frame
 from mtom.modem.cores import is_gapless
 from mtom.modem.kernel_receiver import on_kernels
 from mtom.modem.retune import with_tables
+from mtom_rtl.modem.wide_sizes import outer_decoders
 from mtom_sim.benches import receiver, transmitter, wide_receiver, wide_transmitter
 from mtom_sim.benches.common import act, all_beats
 from mtom_sim.benches.rewriting import image_accesses, no_traffic
@@ -16,6 +17,7 @@ from mtom_sim.simulation.beats import iq_of, message_of
 from mtom_sim.simulation.scenario import Plan, Scenario
 from mtom_sim.simulation.simulator import record, simulate
 from support import (
+    OTHER_TOY_CODE,
     TOY_CODE,
     assert_block_equals_model,
     assert_scenario_passes,
@@ -154,3 +156,35 @@ def test_a_wide_transmitter_s_line_is_a_narrow_one_s_and_either_receiver_decodes
         assert [message_of(each, modem.message_bytes).tolist() for each in given] == [
             each.tolist() for each in messages
         ]
+
+
+@pytest.mark.regress
+def test_no_gap_opens_when_a_code_that_is_slow_to_encode_follows_a_quick_one(verilator):
+    profiles = ({"constellation": "qam64", "code": f"dvbs2-short-{rate}"} for rate in ("1/2", "3/5"))
+    modem = modem_of(
+        *profiles, code="dvbs2-short-1/2", format_version=2, symbols_per_clock=8, decoder={"cores": 1}
+    )
+    assert is_gapless(modem)
+    assert_block_equals_model(modem, "tx", verilator)
+
+
+@pytest.mark.regress
+def test_a_shorter_code_in_the_core_cuts_no_frames_of_a_longer_one(verilator):
+    profiles = {"constellation": "qam16"}, {"constellation": "qam16", "code": OTHER_TOY_CODE}
+    modem = modem_of(
+        *profiles,
+        code="dvbs2-short-8/9",
+        lanes=90,
+        format_version=2,
+        symbols_per_clock=2,
+        decoder={"cores": 2},
+    )
+    assert_scenario_passes(modem, "rx", verilator, "unhurried")
+
+
+@pytest.mark.regress
+def test_the_outer_code_keeps_up_with_short_frames_that_all_fail(verilator):
+    modem = wide_modem(4, 3, 90, "bch")
+    assert outer_decoders(modem).cores > 1
+    assert wide_receiver.keeps_pace(modem, 0)
+    assert_block_equals_model(modem, "rx", verilator)
