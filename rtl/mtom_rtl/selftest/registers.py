@@ -90,7 +90,7 @@ class TesterRegisters(Part):
         m.d.comb += [
             access.done.eq(Mux(is_passed, answered, elapsed == _ANSWER)),
             access.refused.eq(Mux(is_passed, refused, ~accepted)),
-            access.answer.eq(Mux(is_passed, self.rx.rdata, answer)),
+            access.answer.eq(Mux(is_passed, self.rx.rdata, Mux(accepted, answer, 0))),
         ]
         return m
 

@@ -19,7 +19,7 @@ from mtom_sim.testing.buses import SerialBus
 from mtom_sim.testing.runs import Runner
 from support import selftest_modem
 
-SNR_DB = 7.5
+SNR_DB = 8.2
 
 
 @pytest.fixture(scope="module")
