@@ -32,10 +32,8 @@ class Effort(NamedTuple):
 
 def efforts(modem: Modem, profile: int, snr_db: float, frames: int, seed: int = 0) -> list[Effort]:
     """Of random frames on AWGN, bit-true."""
-    sender, receiver = (
-        FastTransmitter(modem, profile, Stage.DECODER),
-        FastReceiver(modem, profile, Stage.DECODER),
-    )
+    sender = FastTransmitter(modem, profile, Stage.DECODER)
+    receiver = FastReceiver(modem, profile, Stage.DECODER)
     rng, found = np.random.default_rng([seed, profile]), []
     for _ in range(frames):
         labels = sender.labels(modem.transmitter.encoded_message(modem.random_message(profile, rng), profile))

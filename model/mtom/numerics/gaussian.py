@@ -34,10 +34,8 @@ def segments() -> tuple[Integers, Integers]:
 def normal_words(random: NDArray[np.uint64]) -> Integers:
     """A word of NORMAL for each 64 random bits."""
     run = (random >> RUN_START).astype(np.int64) | 1 << RUN_BITS
-    octave, low = (
-        np.bitwise_count((run & -run) - 1).astype(np.int64),
-        (random & (2 << MANTISSA_BITS) - 1).astype(np.int64),
-    )
+    octave = np.bitwise_count((run & -run) - 1).astype(np.int64)
+    low = (random & (2 << MANTISSA_BITS) - 1).astype(np.int64)
     segment = octave << SEGMENT_BITS | low >> PLACE_BITS & (1 << SEGMENT_BITS) - 1
     starts, falls = segments()
     size = starts[segment] - (falls[segment] * (low & (1 << PLACE_BITS) - 1) >> PLACE_BITS)

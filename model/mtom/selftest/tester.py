@@ -138,10 +138,8 @@ class Tester:
         noise = (
             noise_of(seed, number, len(points)) * deviation >> NORMAL.fraction + DEVIATION.fraction - fraction
         )
-        total, dropped = (
-            (points << fraction - formats.point.fraction) + noise,
-            fraction - formats.sample.fraction,
-        )
+        total = (points << fraction - formats.point.fraction) + noise
+        dropped = fraction - formats.sample.fraction
         return PORT.saturate((total >> dropped) + (total >> dropped - 1 & 1))
 
     def replay(self, number: int, profile: int, snr_db: float, seed: int = 0) -> Replay:

@@ -169,9 +169,13 @@ class _Serialiser(Part):
         next_beat = Signal.like(word.first_beat)
         beat = wire(m, "beat", Mux(started, next_beat, word.first_beat))
         ends_word = wire(m, "ends_word", beat == word.last_beat)
-        # A run's first word may hold a single bit, so it waits for the second.
+        # A run's first word may hold a single bit, so it waits for the second. A wide top has time to spare.
         under_way = Signal()
-        has_bit = wire(m, "has_bit", queue.o.valid & (under_way | word.last | queue.has_next))
+        has_bit = wire(
+            m,
+            "has_bit",
+            queue.o.valid & (under_way | word.last | queue.has_next) if self._size == 1 else queue.o.valid,
+        )
         with m.If(output.ready & has_bit):
             m.d.comb += queue.o.ready.eq(ends_word)
             m.d.sync += [

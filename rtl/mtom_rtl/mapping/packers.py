@@ -37,10 +37,8 @@ class Packer(Part):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         with Pipeline(m, self.i.ready, titles={0: "the beat waits for its first lane"}) as pipeline:
-            valid, beat = (
-                pipeline.flag("valid", self.i.valid).at(1),
-                pipeline.carry("beat", self.i.payload).at(1),
-            )
+            valid = pipeline.flag("valid", self.i.valid).at(1)
+            beat = pipeline.carry("beat", self.i.payload).at(1)
         m.d.comb += self.i.ready.eq(self._fill(m, valid, beat, self.start))
         return m
 

@@ -55,14 +55,10 @@ class WideDummyMux(Part):
                 pipeline.carry(f"run{position}", each) for position, each in enumerate([lead.data, *windows])
             ]
             valid, last = pipeline.flag("valid", takes_beat), pipeline.carry("last", lead.last)
-            is_shared, flags = (
-                pipeline.carry("is_shared", share.is_shared),
-                pipeline.carry("flags", share.shared_is_data),
-            )
-            is_full, ranks = (
-                pipeline.carry("is_full", share.is_full).at(2),
-                pipeline.carry("ranks", share.ranks).at(2),
-            )
+            is_shared = pipeline.carry("is_shared", share.is_shared)
+            flags = pipeline.carry("flags", share.shared_is_data)
+            is_full = pipeline.carry("is_full", share.is_full).at(2)
+            ranks = pipeline.carry("ranks", share.ranks).at(2)
             due = pipeline.register(
                 "due", select(is_shared.at(1)[1:], [each.at(1) for each in runs[1:]]), 1
             ).value
@@ -100,11 +96,9 @@ class WideDummyMux(Part):
     def _windows(self, m: Module, share: WideShare, advance: Value) -> tuple[list[Value], Value]:
         """The next bits of each run but the first, and whether a beat is taken."""
         heading(m, "A beat is taken when every run that it needs has its bits")
-        needed, takes_beat, windows = (
-            wire(m, "needed", share.is_full | share.is_shared),
-            Signal(name="takes_beat"),
-            [],
-        )
+        needed = wire(m, "needed", share.is_full | share.is_shared)
+        takes_beat = Signal()
+        windows = []
         for position, run in enumerate(self.i[1:], start=1):
             m.submodules[f"window{position}"] = window = _Window(self._symbols)
             wiring.connect(m, wiring.flipped(run), window.i)
@@ -138,11 +132,9 @@ class _Window(Part):
     def elaborate(self, platform: object) -> Module:
         m, size, beat = Module(), self._size, self.i.payload
         heading(m, "Move on by the bits that are used")
-        held, is_last, is_held = (
-            Signal(size, reset_less=True, name="held"),
-            Signal(reset_less=True, name="is_last"),
-            Signal(name="is_held"),
-        )
+        held = Signal(size, reset_less=True)
+        is_last = Signal(reset_less=True)
+        is_held = Signal()
         lane = Signal(range(size), reset_less=True)
         reached = wire(m, "reached", lane + self.count)
         passes = wire(m, "passes", reached >= size)

@@ -58,10 +58,8 @@ class WideDummyRemoval(Part):
             ]
             shared = select(share.is_shared[1:], [each.value for each in runs[1:]])
             shared = self.o[0].payload.data.shape()(pipeline.register("shared", shared, 0).value)
-            flags, ranks = (
-                pipeline.carry("flags", share.shared_is_data).at(1),
-                pipeline.carry("ranks", share.ranks),
-            )
+            flags = pipeline.carry("flags", share.shared_is_data).at(1)
+            ranks = pipeline.carry("ranks", share.ranks)
             places = (
                 select(
                     Cat(
@@ -72,10 +70,8 @@ class WideDummyRemoval(Part):
                 for place in range(symbols)
             )
             together = pipeline.register("together", Cat(places), 1).value
-            valid, beat = (
-                pipeline.flag("valid", share.o.valid).at(2),
-                pipeline.carry("beat", Cat(given.last, given.user)).at(2),
-            )
+            valid = pipeline.flag("valid", share.o.valid).at(2)
+            beat = pipeline.carry("beat", Cat(given.last, given.user)).at(2)
             is_full, is_shared, count = (
                 pipeline.carry(name, getattr(share, name)).at(2)
                 for name in ("is_full", "is_shared", "symbols")

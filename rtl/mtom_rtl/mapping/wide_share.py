@@ -48,11 +48,9 @@ class WideShare(Part):
     def elaborate(self, platform: object) -> Module:
         m, lanes = Module(), self._symbols
         heading(m, "Each profile's share of data bits")
-        advance, settings, profile = (
-            Signal(name="advance"),
-            Settings(m, self, self._registers),
-            self.i.payload.user.profile,
-        )
+        advance = Signal()
+        settings = Settings(m, self, self._registers)
+        profile = self.i.payload.user.profile
         m.d.comb += [advance.eq(~self.o.valid | self.o.ready), self.i.ready.eq(advance)]
         share = read_share(m, settings, self._frames, profile, advance)
         final_lanes = settings.read_final_lanes(self._frames, lanes, profile, advance)

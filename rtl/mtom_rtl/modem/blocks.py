@@ -71,11 +71,13 @@ def bch_pool_of(modem: Modem) -> BchPool:
 
 
 def decoder_pool_of(modem: Modem) -> DecoderPool:
-    cores, limits = (
+    return DecoderPool(
+        modem.receiver.decoders,
+        modem.width.word,
         decoder_cores(modem),
-        {"backlog": tolerated_backlog(modem), "most_frames": frames_in_receiver(modem)},
+        backlog=tolerated_backlog(modem),
+        most_frames=frames_in_receiver(modem),
     )
-    return DecoderPool(modem.receiver.decoders, modem.width.word, cores, **limits)
 
 
 class Block(NamedTuple):
@@ -155,11 +157,6 @@ BUILDERS: dict[str, Callable[[Modem], Part]] = {
     "decoder_pool": decoder_pool_of,
     "bch_decoder_pool": bch_pool_of,
 }
-_WIDE_COPIES = {
-    name.removeprefix("wide_").removesuffix("_pool"): name
-    for name in BUILDERS
-    if "wide_" in name or "_pool" in name
-}
 
 
 def blocks_of(design: Design) -> tuple[str, ...]:
@@ -179,5 +176,5 @@ def block_latencies(modem: Modem) -> dict[str, int]:
 
 def held_copy(modem: Modem, block: str) -> str:
     """The module that the tops hold in a block's place, if they have another width than it."""
-    copy = _WIDE_COPIES.get(block, block) if modem.is_wide else f"serial_{block}"
-    return copy if modem.symbols_per_clock > 1 and copy in BUILDERS else block
+    copies = [f"wide_{block}", f"{block}_pool"] if modem.is_wide else [f"serial_{block}"]
+    return next((each for each in copies if modem.symbols_per_clock > 1 and each in BUILDERS), block)

@@ -89,11 +89,8 @@ class WideReceiver(Part):
         final_lanes = Settings(m, shell.registers, modem.registers).read_final_lanes(
             modem.receiver.frames, lanes, frames.payload.user.profile, advance
         )
-        opening, cannot_wait, held = (
-            is_first_beat(m, gearbox.i),
-            Signal(name="cannot_wait"),
-            Signal(places, name="held_carried", reset_less=True),
-        )
+        opening, cannot_wait = is_first_beat(m, gearbox.i), Signal(name="cannot_wait")
+        held = Signal(places, name="held_carried", reset_less=True)
         with Pipeline(m, advance, name="Looking up the frame's last beat") as pipeline:
             beat = pipeline.carry("samples", frames.payload).at(1)
             carried, own = Mux(opening, beat.user.carried[:places], 0), (final_lanes - held - 1)[:places] + 1

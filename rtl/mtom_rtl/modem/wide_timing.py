@@ -123,10 +123,8 @@ def _bottleneck(modem: Modem, profile: int) -> str:
 def pool_remarks(modem: Modem) -> Iterator[str]:
     """Of the profiles that a wide receiver cannot take at its port's rate."""
     for index, (cores, converged) in enumerate(needs(modem) if modem.is_wide else ()):
-        opening, snr = (
-            f"profile {index} stalls the receiver's port",
-            f"its SNR of {modem.profiles[index].snr_db:.2f} dB",
-        )
+        opening = f"profile {index} stalls the receiver's port"
+        snr = f"its SNR of {modem.profiles[index].snr_db:.2f} dB"
         if converged < _FEWEST_CONVERGED:
             yield f"profile {index} often fails at {snr}, which sets cores; give it the link's snr_db"
         if cause := _bottleneck(modem, index):

@@ -89,10 +89,8 @@ class Gearbox(Part):
 
     def _walk(self, m: Module, name: str, count: Value, step: Value) -> tuple[Value, Value]:
         """The column and the row of the next lane. `step` moves past `count` of them."""
-        column, row = (
-            Signal(range(self._columns), name=f"{name}_column"),
-            Signal(range(self._rows), name=f"{name}_row"),
-        )
+        column = Signal(range(self._columns), name=f"{name}_column")
+        row = Signal(range(self._rows), name=f"{name}_row")
         reached = wire(m, f"{name}_reached", column + count)
         wraps = wire(m, f"{name}_wraps", reached >= self._columns)
         with m.If(step):
@@ -134,17 +132,13 @@ class Gearbox(Part):
     ) -> None:
         heading(m, "A full beat leaves only when a lane beyond it shows that it is not the frame's last")
         output, user, bits = buffered_output(m, self.o), users.payload, self._total_bits
-        is_first, carried = (
-            Signal(name="is_first", init=1),
-            Signal.like(output.payload.carried, name="carried"),
-        )
+        is_first = Signal(init=1)
+        carried = Signal.like(output.payload.carried)
         lead = wire(m, "lead", Mux(is_first, user.lead, 0)) if "lead" in self._user.members else 0
         joins = user.joins if "joins" in self._user.members else 0
         room = self._lanes_out - lead
-        level, left = (
-            wire(m, "level", (stored - taken)[:bits]),
-            wire(m, "left", (ends.payload - taken)[:bits]),
-        )
+        level = wire(m, "level", (stored - taken)[:bits])
+        left = wire(m, "left", (ends.payload - taken)[:bits])
         is_last = wire(m, "is_last", ends.valid & (left <= room))
         own = wire(m, "own", Mux(is_last, left, room)[: len(output.payload.count)])
         count = wire(m, "count_out", Mux(joins, self._lanes_out, own)[: len(own)])

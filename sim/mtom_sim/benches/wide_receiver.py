@@ -67,10 +67,8 @@ def _unhurried(modem: Modem, rng: np.random.Generator) -> Scenario:
     """A source that cannot wait, at a pace that the decoders keep up with. No frame may be cut."""
     frames = [receiver.random_frame(modem, 0, rng, 2) for _ in range(3 * tolerated_backlog(modem))]
     line = in_one_line(modem, frames, CANNOT_WAIT)
-    efforts, beats = (
-        efforts_of(act(line).outputs["m_axis"]),
-        modem.profiles[0].frame.symbols / modem.width.symbols,
-    )
+    efforts = efforts_of(act(line).outputs["m_axis"])
+    beats = modem.profiles[0].frame.symbols / modem.width.symbols
     load = max(needed_cores(modem, [each]) for each in efforts) / decoder_cores(modem)
     moving = loading_clocks(modem, decoder := modem.receiver.decoder_of(0)) + unloading_clocks(decoder)
     pace = max(1, load / _EASY_LOAD, moving / beats / 2, loading_clocks(modem, decoder) / beats / _EASY_LOAD)
@@ -117,11 +115,9 @@ def _judge_cuts(modem: Modem, frames: Sequence[Exchange], outcome: Outcome) -> s
     if len(given) != len(frames):
         return f"the RTL gave {len(given)} frames of {len(frames)}"
     for number, (frame, beats) in enumerate(zip(frames, given, strict=True)):
-        (samples,), (iterations, converged), is_cut = (
-            frame.inputs["s_axis"],
-            status_of(beats),
-            findings_of(beats)[0],
-        )
+        (samples,) = frame.inputs["s_axis"]
+        (iterations, converged) = status_of(beats)
+        is_cut = findings_of(beats)[0]
         profile = samples.tuser[0] & 0xFF
         followed = receiver.reception(
             modem, symbols_in(modem, samples), profile, samples.tuser[0] >> 8, iterations if is_cut else None

@@ -58,10 +58,8 @@ def scenarios(
     def encoding(frame: Exchange) -> int:
         return modem.transmitter.encoding_clocks(frame.inputs["s_axis"][0].tuser[0])
 
-    line, mixed = (
-        drawn(3 * encoder_cores(modem) + modem.width.symbols, 1),
-        drawn(frames_in_transmitter(modem), 0.7),
-    )
+    line = drawn(3 * encoder_cores(modem) + modem.width.symbols, 1)
+    mixed = drawn(frames_in_transmitter(modem), 0.7)
     slowing = joined(
         modem, [min(frames, key=encoding), *[max(frames, key=encoding)] * 2], [True, True, False]
     )

@@ -54,18 +54,14 @@ class Runner:
             raise InputError(
                 "the tester was built from another design than the core's; build and load it again"
             )
-        modem = self.tester.modem
-        for profile in set(self.profiles):
-            for register, word in scalar_words(modem, profile).items():
-                if (
-                    self.bus.read(
-                        own.window_start(modem.registers) + modem.registers.address(register, profile)
-                    )
-                    != word
-                ):
-                    raise InputError(
-                        f"slot {profile} of the tester has been rewritten; load its bitstream again"
-                    )
+        modem, window = self.tester.modem, own.window_start(self.tester.modem.registers)
+        for slot in set(self.profiles):
+            words = {
+                window + modem.registers.address(each, slot): word
+                for each, word in scalar_words(modem, slot).items()
+            }
+            if any(self.bus.read(address) != word for address, word in words.items()):
+                raise InputError(f"slot {slot} of the tester has been rewritten; load its bitstream again")
         self.bus.write(own.RUN.offset, 0)
         self._await_end(lambda *_: "ending an earlier run")
 
@@ -94,10 +90,8 @@ class Runner:
             failures = (failures + counts.kept)[: own.KEPT_FRAMES]
             if mismatch:
                 return Measured(tally, failures, f"at {snr_db:g} dB, {mismatch}")
-            records.series[key], records.tallies[key] = (
-                [list(map(float, each)) for each in failures],
-                replace(tally),
-            )
+            records.series[key] = [list(map(float, each)) for each in failures]
+            records.tallies[key] = replace(tally)
             self.checkpoint.save()
         return Measured(tally, failures)
 
