@@ -103,4 +103,4 @@ def ask(
         m.d.comb += getattr(bus, f"{channel}valid").eq(valid)
     m.d.comb += [bus.awaddr.eq(address), bus.araddr.eq(address), bus.wdata.eq(word), bus.wstrb.eq(-1)]
     m.d.comb += [bus.bready.eq(1), bus.rready.eq(1)]
-    return bus.bvalid | bus.rvalid, Mux(bus.bvalid, bus.bresp, bus.rresp) != OKAY
+    return bus.bvalid | bus.rvalid, bus.bresp != OKAY  # `AxiLite` gives a read's response there too

@@ -120,6 +120,7 @@ def _rewritten(modem: Modem, rng: np.random.Generator) -> Iterator[Access]:
     yield Access(False, window + FRAMES.offset, 1)
     yield from (
         Access(True, window + modem.registers.address(FRAME, slot), 0),
+        Access(False, own.STATE.offset, 0),
         Access(True, own.RUN.offset, 3),
     )
     yield from (

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mtom.modem.cores import encoder_cores, is_gapless
 from mtom.modem.modem import Modem
+from mtom_rtl.modem.timing import LATENCY_TOLERANCE, profile_timing
 from mtom_rtl.modem.wide_sizes import frames_in_transmitter
 from mtom_sim.benches.common import Exchange, act, all_beats, exchange, symbols_in
 from mtom_sim.benches.framer import NO_FAULTS
 from mtom_sim.benches.registers import audit
-from mtom_sim.simulation.scenario import Act, Scenario
+from mtom_sim.simulation.scenario import Act, Outcome, Scenario
 from mtom_sim.simulation.wide_beats import JOINS, symbol_packets
 
 
@@ -38,6 +40,15 @@ def joined(modem: Modem, frames: Sequence[Exchange], joins: Sequence[bool]) -> l
         )
         for frame, message, beats, does in zip(frames, given, symbols, joins, strict=True)
     ]
+
+
+def _judge_start(modem: Modem, first: Exchange, outcome: Outcome) -> str:
+    """Of a stream that follows a pause."""
+    (symbols,) = first.outputs["m_axis"]
+    latency = outcome.frame_ends["m_axis"][0] - len(symbols.tdata)
+    stated = profile_timing(modem, symbols.tuser[0] & 0xFF).tx_latency
+    is_right = abs(latency - stated) <= LATENCY_TOLERANCE or not is_gapless(modem)
+    return "" if is_right else f"the first frame took {latency} clocks, and the datasheet has {stated}"
 
 
 def scenarios(
@@ -68,7 +79,10 @@ def scenarios(
     full = act(mixed, jitter=True, clog_clocks=filling, pulses=NO_FAULTS, reset=False)
     return [
         Scenario(
-            "joined", [gapless(line), gapless(slowing, reset=False), audit(modem, line + slowing)], patience
+            "joined",
+            [gapless(line), gapless(slowing, reset=False), audit(modem, line + slowing)],
+            patience,
+            partial(_judge_start, modem, slowing[0]),
         ),
         Scenario("full", [act(line), full, audit(modem, line + mixed)], patience),
     ]
