@@ -40,7 +40,6 @@ CASES = {
     "rx": Case("rx", "xcup", at_most={"luts": 58000}),
     "wide-tx": Case("tx", "xcup", WIDE, at_most={"luts": 10_000}),
     "wide-rx": Case("rx", "xcup", WIDE, at_most={"luts": 300_000}),
-    "ecp5-wide-tx": Case("tx", "ecp5", WIDE | {"clock_mhz": 125}),
     "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
     "synchroniser": Case("synchroniser", "xcup", FRAMED),
     "link-tx": Case("tx", "xcup", FRAMED | OUTER),
