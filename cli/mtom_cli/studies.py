@@ -27,6 +27,7 @@ def study(
     rows = [
         (
             each.claim,
+            each.kind,
             f"{each.published:.4g}",
             "not reached" if each.measured is None else f"{each.measured:.4g}",
             f"{each.tolerance:.3g}",
@@ -34,12 +35,24 @@ def study(
         )
         for each in claims
     ]
-    held = sum(each.holds for each in claims)
+    misses: dict[str | None, list[str]] = {}
+    for each in claims:
+        if not each.holds:
+            misses.setdefault(each.cause, []).append(each.claim)
+    sums = [each.holds for each in claims if each.kind == "arithmetic"]
+    others = [each.holds for each in claims if each.kind != "arithmetic"]
     report(
         as_json,
         [asdict(each) for each in claims],
         [
-            *table(("claim", "published", "measured", "tolerance", "holds"), rows),
-            f"{held} of {len(claims)} hold. Plots are in {folder}",
+            *table(("claim", "kind", "published", "measured", "tolerance", "holds"), rows),
+            *(
+                line
+                for cause, missed in misses.items()
+                for line in ("", *(f"NO: {claim}" for claim in missed), f"    Cause: {cause}")
+            ),
+            "",
+            f"{sum(others)} of {len(others)} hold, and {sum(sums)} of {len(sums)} that are only arithmetic. "
+            f"Plots are in {folder}",
         ],
     )

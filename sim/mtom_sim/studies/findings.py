@@ -4,12 +4,17 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from matplotlib.figure import Figure
 
 from mtom.progress import Progress
 from mtom_sim.folders.plots import png
+
+# A closed form; simulated there and here; measured there and simulated here; or used to set a parameter.
+Kind = Literal["arithmetic", "simulation", "laboratory", "calibrated"]
+UNKNOWN_CAUSE = "not known"
 
 # What each comparison sets side by side.
 CALCULATED = "calculated there and here"
@@ -26,6 +31,8 @@ class Claim:
     measured: float | None
     tolerance: float
     holds: bool
+    kind: Kind = "simulation"
+    cause: str | None = None  # of a claim that does not hold
 
 
 @dataclass
@@ -35,19 +42,49 @@ class Findings:
     claims: list[Claim] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
 
-    def about(self, claim: str, published: float, measured: float, tolerance: float) -> None:
-        """A claim that holds if the two figures are within `tolerance`."""
-        self._add(claim, published, measured, tolerance, abs(measured - published) <= tolerance)
+    def about(
+        self,
+        claim: str,
+        published: float,
+        measured: float,
+        tolerance: float,
+        *,
+        kind: Kind = "simulation",
+        cause: str = UNKNOWN_CAUSE,
+    ) -> None:
+        """A claim that holds if the two figures are within `tolerance`. Only a miss keeps `cause`."""
+        self._add(
+            Claim(claim, published, measured, tolerance, abs(measured - published) <= tolerance, kind, cause)
+        )
 
-    def at_least(self, claim: str, published: float, measured: float) -> None:
-        self._add(f"{claim}, at least", published, measured, 0, measured >= published)
+    def at_least(
+        self,
+        claim: str,
+        published: float,
+        measured: float,
+        *,
+        kind: Kind = "simulation",
+        cause: str = UNKNOWN_CAUSE,
+    ) -> None:
+        self._add(Claim(f"{claim}, at least", published, measured, 0, measured >= published, kind, cause))
 
-    def at_most(self, claim: str, published: float, measured: float) -> None:
-        self._add(f"{claim}, at most", published, measured, 0, measured <= published)
+    def at_most(
+        self,
+        claim: str,
+        published: float,
+        measured: float,
+        *,
+        kind: Kind = "simulation",
+        cause: str = UNKNOWN_CAUSE,
+    ) -> None:
+        self._add(Claim(f"{claim}, at most", published, measured, 0, measured <= published, kind, cause))
 
-    def _add(self, claim: str, published: float, measured: float, tolerance: float, holds: bool) -> None:
-        figure = float(measured) if math.isfinite(measured) else None
-        self.claims.append(Claim(claim, published, figure, tolerance, figure is not None and bool(holds)))
+    def _add(self, claim: Claim) -> None:
+        figure = (
+            float(claim.measured) if claim.measured is not None and math.isfinite(claim.measured) else None
+        )
+        holds = figure is not None and bool(claim.holds)
+        self.claims.append(replace(claim, measured=figure, holds=holds, cause=None if holds else claim.cause))
 
     def plot(self, name: str, figure: Figure) -> None:
         self.files[f"{name}.png"] = png(figure)

@@ -25,6 +25,22 @@ def test_a_claim_that_does_not_hold_is_shown_as_such(tmp_path, monkeypatch):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_claim_keeps_its_kind_and_only_a_miss_its_cause(tmp_path, monkeypatch):
+    def study(findings):
+        findings.about("near", 1, 1.05, 0.1, kind="arithmetic", cause="rounding")
+        findings.at_least("gain", 0.7, 0.6, kind="laboratory", cause="a better laser")
+        findings.at_most("loss", 0.7, math.nan, kind="calibrated")
+
+    monkeypatch.setattr(runner, "_STUDIES", {"one": study})
+    runner.run_study("one", tmp_path)
+    claims = json.loads((tmp_path / "claims.json").read_text())["claims"]
+    assert [(each["kind"], each["cause"]) for each in claims] == [
+        ("arithmetic", None),
+        ("laboratory", "a better laser"),
+        ("calibrated", "not known"),
+    ]
+
+
 @pytest.mark.parametrize("figure", [math.nan, math.inf])
 def test_a_figure_that_was_never_reached_is_null_and_does_not_hold(figure, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "_STUDIES", {"one": lambda findings: findings.at_least("gain", 0.7, figure)})
