@@ -38,8 +38,8 @@ class ImddLink:
     photodiode_bandwidth_ghz: float = 45
     scope_bandwidth_ghz: float = 33
     # These are assumed.
-    dac_effective_bits: int = 5
-    clipping: float = 3.5  # the DAC's range over the signal's rms
+    dac_effective_bits: float = 5
+    clipping: float = 3.5  # the DAC's range over the signal's rms, or its peak if that is lower
     drive: float = 0.12  # that rms over Vπ, at low frequencies
     osnr_db: float = 40
     responsivity_a_per_w: float = 0.6

@@ -39,7 +39,7 @@ def gawbs_phase(count: int, sample_rate_hz: float, variance: float, rng: np.rand
     return fft.irfft(in_band * fft.rfft(rng.normal(0, math.sqrt(variance * count / bins), count)), count)
 
 
-def quantised(waveform: _Samples, bits: int) -> _Samples:
+def quantised(waveform: _Samples, bits: float) -> _Samples:
     """Through converters whose range just holds the largest sample. With 0 bits they are ideal."""
     if not bits:
         return waveform
