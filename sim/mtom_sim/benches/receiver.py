@@ -24,7 +24,7 @@ from mtom_sim.benches.decoder import clocks_to_decode
 from mtom_sim.benches.demapper import extreme_samples
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.registers import audit, register_checks
-from mtom_sim.benches.rewriting import rewriting
+from mtom_sim.benches.rewriting import every_share, rewriting
 from mtom_sim.simulation.beats import decoded_packet, iq_of, iq_packet, pooled_packet
 from mtom_sim.simulation.scenario import Packet, Scenario
 from mtom_sim.simulation.wide_beats import sample_packets
@@ -100,6 +100,9 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     def respond(beats: Packet) -> Exchange:
         return reception(modem, symbols_in(modem, beats), beats.tuser[0] & 0xFF, np.array(beats.tuser) >> 8)
 
+    def samples_of(frame: Exchange) -> Integers:
+        return iq_of(frame.inputs["s_axis"][0], modem.design.top_symbols)
+
     standard = standard_scenarios(
         frames,
         rng,
@@ -117,12 +120,10 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         *long_then_short(modem, lambda code: random_frame(modem, profile_of[code], rng, 8), patience(modem)),
         bad_frames(frames, respond, modem, rng, patience(modem)),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=True),
-        *rewriting(
-            modem,
-            random_frame,
-            rng,
-            patience(modem),
-            lambda frame: iq_of(frame.inputs["s_axis"][0], modem.design.top_symbols),
-            NO_FAULTS,
+        *rewriting(modem, random_frame, rng, patience(modem), samples_of, NO_FAULTS),
+        *(
+            every_share(modem, random_frame, rng, patience(modem), samples_of, is_top=True)
+            if modem.is_wide
+            else []
         ),
     ]

@@ -127,13 +127,23 @@ def rewriting(
     return [Scenario("rewrite", [replace(each, pulses=pulses or {}) for each in acts], patience)]
 
 
-def every_share(modem: Modem, make_frame: MakeFrame, rng: np.random.Generator) -> list[Scenario]:
+def every_share(
+    modem: Modem,
+    make_frame: MakeFrame,
+    rng: np.random.Generator,
+    patience: int = 2000,
+    samples_of: Callable[[Exchange], Integers] | None = None,
+    *,
+    is_top: bool = False,
+) -> list[Scenario]:
     """A frame for each number of full positions. It leaves the first slot rewritten."""
     acts = []
     for full in range(1, modem.registers.bits) if modem.registers.rewritable else ():
         modem = with_random_profile(modem, 0, rng, full)
         frame = make_frame(modem, 0, rng)
         word = Access(True, modem.registers.address(FRAME), scalar_words(modem, 0)[FRAME])
-        settled = Access(True, FRAMES.offset, pause_clocks=SETTLE_CLOCKS)
-        acts += [no_traffic(frame, [word, settled], reset=True), act([frame], reset=False)]
-    return [Scenario("every_share", acts)] if acts else []
+        writes = [word, Access(True, FRAMES.offset, pause_clocks=SETTLE_CLOCKS)]
+        if is_top:
+            writes = image_accesses(modem, 0, samples_of(frame) if samples_of else None)
+        acts += [no_traffic(frame, writes, reset=True), act([frame], reset=False)]
+    return [Scenario("every_share", acts, patience)] if acts else []

@@ -16,7 +16,7 @@ from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
 from mtom_sim.benches.pulse_shaper import shaped, shaped_packets
 from mtom_sim.benches.registers import audit, register_checks
-from mtom_sim.benches.rewriting import rewriting
+from mtom_sim.benches.rewriting import every_share, rewriting
 from mtom_sim.simulation.beats import iq_packet, message_of, message_packet
 from mtom_sim.simulation.scenario import Access, Count, Outcome, Packet, Scenario
 from mtom_sim.simulation.wide_beats import symbol_packets
@@ -93,5 +93,6 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         *(wide_transmitter.scenarios(modem, frames, rng, patience(modem)) if modem.is_wide else []),
         register_checks(modem, random_frame(modem, 0, rng), patience(modem), is_receiver=False),
         *rewriting(modem, random_frame, rng, patience(modem), pulses=NO_FAULTS),
+        *(every_share(modem, random_frame, rng, patience(modem), is_top=True) if modem.is_wide else []),
     ]
     return [replace(each, acts=shaped(modem, each.acts)) for each in plays]

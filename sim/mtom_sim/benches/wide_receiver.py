@@ -169,4 +169,6 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         _unhurried(modem, rng),
         backlog(modem, failing, is_gapless=keeps_pace(modem, 0)),
     ]
-    return sorted(plain + own, key=lambda each: each.name == "rewrite")  # its new profiles stay
+    return sorted(
+        plain + own, key=lambda each: each.name in ("rewrite", "every_share")
+    )  # their profiles stay
