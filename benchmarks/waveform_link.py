@@ -52,6 +52,19 @@ def receiver_loss() -> None:
         print(f"{name}, lost at {SNR_DB} dB: {', '.join(losses)}", flush=True)
 
 
+def clock_and_pmd() -> None:
+    """The mean of four links each, of one channel over four spans, with the default frames."""
+    cases = [(0, 0), (1, 0), (100, 0), (-1000, 0), (100, 0.5), (100, 1.5), (100, 3)]
+    for ppm, pmd in cases:
+        link = Link(channels=1, linewidth_khz=50, clock_offset_ppm=ppm, pmd_ps_sqrt_km=pmd)
+        route = WaveformLink(link, 4, -1, steps=4)
+        runs = [transmit(route, qam(6), seed=seed, second_step="none") for seed in range(4)]
+        error = max(abs(run.reception.clock_offset_ppm - ppm) for run in runs)
+        snr_db = np.mean([run.quality.snr_db for run in runs])
+        print(f"{ppm} ppm, {pmd} ps/√km: {snr_db:.2f} dB, offset found within {error:.2f} ppm", flush=True)
+
+
 if __name__ == "__main__":
     against_nlin()
     receiver_loss()
+    clock_and_pmd()

@@ -116,7 +116,7 @@ def receive(
         [
             f"Frames found: {len(reception.starts)}, the first at symbol {reception.starts[0]:.0f}",
             f"frequency offset {reception.frequency_offset_mhz:.1f} MHz, "
-            f"pilots' SNR {reception.pilot_snr_db:.2f} dB",
+            f"clock offset {reception.clock_offset_ppm:.1f} ppm, pilots' SNR {reception.pilot_snr_db:.2f} dB",
             f"Wrote {output / 'received.sigmf-meta'}",
         ],
     )
@@ -138,6 +138,7 @@ def _summary(reception: "Reception") -> dict[str, Any]:
         "frames": len(reception.starts),
         "starts": reception.starts,
         "frequency_offset_mhz": reception.frequency_offset_mhz,
+        "clock_offset_ppm": reception.clock_offset_ppm,
         "pilot_snr_db": reception.pilot_snr_db,
         "remarks": reception.remarks,
     }

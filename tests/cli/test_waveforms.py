@@ -75,6 +75,15 @@ def test_a_time_axis_gives_the_sample_rate_and_another_constellation_is_remarked
     assert result["remarks"] == ["scope.mat: its sample rate is taken to be 80 GS/s, from its time base"]
 
 
+def test_a_sample_rate_that_is_a_little_off_is_found(linked):
+    snr_db = linked(f"transmit {OVER} -o out --json").json["pilot_snr_db"]
+    found = linked(f"receive out/capture.sigmf-meta {OVER} -o again --sample-rate-ghz 63.9936 --json").json
+    assert found["clock_offset_ppm"] == pytest.approx(100, abs=2)
+    assert found["pilot_snr_db"] == pytest.approx(
+        snr_db, abs=0.3
+    )  # so short a frame shows little of its clock
+
+
 def test_a_seed_repeats(linked):
     line = "transmit --constellation qam16 --spans 0 --link link.toml --osnr-db 20 --json --seed"
     first, again, other = (linked(f"{line} {seed}").json for seed in (1, 1, 2))

@@ -11,6 +11,7 @@ from scipy.stats import unitary_group
 from mtom.numerics.arrays import Reals, Waveform
 
 GAWBS_BAND_HZ = 500e6  # on each side of the carrier
+_PMD_SECTIONS = 8  # in a span
 _Samples = TypeVar("_Samples", bound=NDArray[np.inexact[Any]])
 
 
@@ -57,3 +58,18 @@ def with_quadrature_error(waveform: Waveform, phase_deg: float) -> Waveform:
 
 def with_random_polarisation(waveform: Waveform, rng: np.random.Generator) -> Waveform:
     return unitary_group.rvs(2, random_state=rng).astype(waveform.dtype) @ waveform
+
+
+def with_pmd(
+    waveform: Waveform, sample_rate_hz: float, mean_delay_s: float, rng: np.random.Generator
+) -> Waveform:
+    """Polarisation-mode dispersion of all orders, by birefringent sections at random angles to each other.
+
+    The delay between the principal states is then nearly Maxwellian, with the mean `mean_delay_s`.
+    """
+    section_s = mean_delay_s * math.sqrt(3 * math.pi / 8 / _PMD_SECTIONS)
+    turns = np.outer([0.5, -0.5], section_s * fft.fftfreq(waveform.shape[1], 1 / sample_rate_hz))
+    spectrum, section = fft.fft(waveform), np.exp(2j * np.pi * turns).astype(waveform.dtype)
+    for _ in range(_PMD_SECTIONS):
+        spectrum = section * with_random_polarisation(spectrum, rng)
+    return fft.ifft(spectrum)

@@ -38,6 +38,8 @@ class Link(Section):
     linewidth_khz: float = Field(default=0.0, ge=0, le=100_000)  # of each of the two lasers
     frequency_offset_mhz: float = 0.0
     iq_phase_deg: float = Field(default=0.0, ge=-20, le=20)  # the modulator's quadrature error
+    clock_offset_ppm: float = Field(default=0.0, ge=-1000, le=1000)  # how much too fast the receiver samples
+    pmd_ps_sqrt_km: float = Field(default=0.0, ge=0, le=5)  # the mean delay between the polarisations
     frame_symbols: int = Field(default=1 << 16, le=1 << 20)
     sequence_symbols: int = Field(default=1 << 10, ge=64)
     pilot_spacing: int = Field(default=32, ge=2)
@@ -99,4 +101,6 @@ def load_link(path: Path | None = None) -> Link:
 
 
 def link_toml(link: Link) -> str:
-    return tomli_w.dumps(link.model_dump(exclude_none=True))
+    """Keys that the first release lacks are left out where they are 0, so that it still reads the file."""
+    unused = {key for key in ("clock_offset_ppm", "pmd_ps_sqrt_km") if not getattr(link, key)}
+    return tomli_w.dumps(link.model_dump(exclude_none=True, exclude=unused))

@@ -1,8 +1,8 @@
 """A coherent link at the level of waveforms, from symbols to the receiver's converters."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,11 +15,12 @@ from mtom.channel.impairments import (
     quantised,
     turned,
     with_noise,
+    with_pmd,
     with_quadrature_error,
     with_random_polarisation,
 )
 from mtom.channel.link import MOST_SPANS, Link
-from mtom.channel.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of, shape_pulses
+from mtom.channel.pulses import SAMPLES_PER_SYMBOL, filtered, frequencies_of, resampled, shape_pulses
 from mtom.channel.split_step import MOST_STEPS, Steps, enough_steps, split_step
 from mtom.constellation.points import Constellation
 from mtom.errors import InputError, require_range
@@ -115,6 +116,19 @@ class WaveformLink:
         `symbols` has shape (2, count). The capture holds them all, after an unknown delay and in an unknown
         polarisation. The time around them and the other channels carry random picks of the same symbols.
         """
+        return self._captured(self.propagate(self._launched(symbols, rng), rng, progress), rng)
+
+    def recirculate(
+        self, symbols: Complexes, loop_spans: int, rng: np.random.Generator
+    ) -> Iterator[Waveform]:
+        """As `send`, with a capture after every `loop_spans` spans."""
+        require_range("the spans of a loop", loop_spans, 1, self.spans)
+        field, loop = self._launched(symbols, rng), replace(self, spans=loop_spans)
+        for _ in range(self.spans // loop_spans):
+            field = loop.propagate(field, rng)
+            yield self._captured(field, rng)
+
+    def _launched(self, symbols: Complexes, rng: np.random.Generator) -> Waveform:
         if symbols.ndim != 2 or len(symbols) != 2 or not np.isfinite(symbols).all() or not symbols.any():
             raise InputError(
                 f"symbols must be finite, not all 0, and of shape (2, count); not {symbols.shape}"
@@ -124,9 +138,14 @@ class WaveformLink:
         streams = rng.choice(unit.reshape(-1), (self.link.channels, 2, period))
         start = self._guard_symbols + rng.integers(self._guard_symbols)
         streams[self.link.places.index(0), :, start : start + count] = unit
-        field = self.propagate(self.launch(streams, rng), rng, progress)
+        return self.launch(streams, rng)
+
+    def _captured(self, field: Waveform, rng: np.random.Generator) -> Waveform:
         samples = with_random_polarisation(self.channels_of(field, [0])[0], rng)
         samples = filtered(samples, np.exp(-2j * np.pi * rng.random() * frequencies_of(samples.shape[1])))
+        if self.link.clock_offset_ppm:
+            ratio = 1 + 1e-6 * self.link.clock_offset_ppm
+            samples = resampled(samples.astype(np.complex128), ratio).astype(samples.dtype)
         return self.detect(samples, rng)
 
     def launch(self, streams: Waveform, rng: np.random.Generator) -> Waveform:
@@ -146,6 +165,8 @@ class WaveformLink:
         for span in range(self.spans):
             progress(f"span {span + 1} of {self.spans}, in {self.span_steps} steps")
             field = split_step(field, rate_hz, link, Steps.of_span(link, self.span_steps))
+            if link.pmd_ps_sqrt_km:
+                field = with_pmd(field, rate_hz, 1e-12 * link.pmd_ps_sqrt_km * math.sqrt(link.span_km), rng)
             if link.span_gawbs:
                 field = turned(field, gawbs_phase(field.shape[1], rate_hz, link.span_gawbs, rng))
             field = with_noise(field, ase_power_w(link, 1) / 2 * self.oversampling, rng)

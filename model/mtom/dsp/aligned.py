@@ -9,6 +9,7 @@ from mtom.channel.pulses import SAMPLES_PER_SYMBOL, matched_filter
 from mtom.channel.split_step import Steps, split_step
 from mtom.channel.waveform import WaveformLink
 from mtom.dsp.dispersion import compensate_dispersion
+from mtom.errors import InputError
 from mtom.numerics.arrays import Complexes, Waveform
 from mtom.numerics.noise import snr_db_of
 
@@ -25,6 +26,8 @@ def aligned_channels(
     With `back_steps` in each span, the whole field is back-propagated.
     """
     link = route.link
+    if link.pmd_ps_sqrt_km and route.spans:
+        raise InputError("this receiver has no equaliser, so it takes no link with pmd_ps_sqrt_km")
     route.period_of(streams.shape[-1])
     undoing = Steps.of_span(link, back_steps).undone() if back_steps else None
     field = route.propagate(route.launch(streams.astype(np.complex64), rng), rng)

@@ -74,23 +74,35 @@ class CmaReceiver:
         for rate in _CMA_RATES:
             history = constant_modulus(inputs[places], taps, rate)
         symbols = _with_interpolated_taps(inputs, places, history)
-        n0 = pilot_noise(symbols, frame)
-        symbols /= np.sqrt(np.mean(np.abs(symbols[:, frame.is_pilot]) ** 2, axis=1, keepdims=True) / (1 + n0))
-        first = pilot_phase(symbols, frame)
-        slope, variance = phase_drift(symbols * np.exp(-1j * first), frame, first, n0)
-        # The pilots' power misses the part of the nonlinear noise that lies along the phase.
-        errors = symbols[:, known] * np.exp(-1j * first[known]) - frame.sequence
-        n0 = max(n0, float(np.mean(np.abs(errors) ** 2)), _LEAST_NOISE)
-        symbols *= np.exp(-1j * slope * np.arange(frame.symbols))
-        return Equalised(symbols, n0, variance, float(offset * link.symbol_rate_gbd * 1e3))
+        return measured(symbols, frame, float(offset * link.symbol_rate_gbd * 1e3))
 
     def likelihoods(self, equalised: Equalised, points: Complexes, priors: Reals) -> list[Singles]:
-        """For each polarisation, of shape (payload symbols, points)."""
-        known = self.frame.framed(np.zeros((2, self.frame.payload_symbols), np.complex128))
-        return [
-            tikhonov_likelihoods(row, pilots, points, priors, equalised.n0, equalised.variance)
-            for row, pilots in zip(equalised.symbols, known, strict=True)
-        ]
+        return tracked_likelihoods(equalised, self.frame, points, priors)
+
+
+def measured(symbols: Complexes, frame: PilotFrame, frequency_offset_mhz: float) -> Equalised:
+    """An equaliser's output, with the level and the frequency that its pilots show taken out."""
+    n0, known = pilot_noise(symbols, frame), slice(frame.sequence_symbols)
+    powers = np.mean(np.abs(symbols[:, frame.is_pilot]) ** 2, axis=1, keepdims=True)
+    symbols = symbols / np.sqrt(powers / (1 + n0))
+    first = pilot_phase(symbols, frame)
+    slope, variance = phase_drift(symbols * np.exp(-1j * first), frame, first, n0)
+    # The pilots' power misses the part of the nonlinear noise that lies along the phase.
+    errors = symbols[:, known] * np.exp(-1j * first[known]) - frame.sequence
+    n0 = max(n0, float(np.mean(np.abs(errors) ** 2)), _LEAST_NOISE)
+    symbols *= np.exp(-1j * slope * np.arange(frame.symbols))
+    return Equalised(symbols, n0, variance, frequency_offset_mhz)
+
+
+def tracked_likelihoods(
+    equalised: Equalised, frame: PilotFrame, points: Complexes, priors: Reals
+) -> list[Singles]:
+    """For each polarisation, of shape (payload symbols, points)."""
+    known = frame.framed(np.zeros((2, frame.payload_symbols), np.complex128))
+    return [
+        tikhonov_likelihoods(row, pilots, points, priors, equalised.n0, equalised.variance)
+        for row, pilots in zip(equalised.symbols, known, strict=True)
+    ]
 
 
 def _aligned(samples: Waveform, frame: PilotFrame) -> tuple[Waveform, float]:

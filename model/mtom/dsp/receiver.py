@@ -9,10 +9,11 @@ from mtom.channel.impairments import turned
 from mtom.channel.pulses import SAMPLES_PER_SYMBOL, matched_filter, resampled
 from mtom.channel.split_step import MOST_STEPS
 from mtom.channel.waveform import WaveformLink
+from mtom.dsp.clock import recover_clock
 from mtom.dsp.dispersion import back_propagate, compensate_dispersion
-from mtom.dsp.equaliser import TAPS, equalise
-from mtom.dsp.frame_checks import check_pilots, check_spacing, pilot_errors, remarks_on
+from mtom.dsp.frame_checks import pilot_errors, remarks_on
 from mtom.dsp.frame_sync import Sighting, find_sequences
+from mtom.dsp.frames import Frames, best_frames
 from mtom.dsp.front_end import balanced, deskewed, without_offsets
 from mtom.dsp.gram_schmidt import orthogonalised
 from mtom.dsp.phase import pilot_phase, residual_phase
@@ -32,6 +33,7 @@ class Reception:
 
     `starts` are the frames' first symbols in the capture. `pilot_snr_db` is that of the pilots among the
     payload, where the phase is known best. `remarks` name damaged frames, which are kept, and gaps.
+    `clock_offset_ppm` is how much too fast the capture was sampled, and 0 if its clock needed no correction.
     """
 
     payload: Complexes
@@ -39,6 +41,7 @@ class Reception:
     frequency_offset_mhz: float
     pilot_snr_db: float
     remarks: list[str]
+    clock_offset_ppm: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,19 @@ class CoherentReceiver:
 
     def receive(self, capture: Waveform, sample_rate_hz: float | None = None) -> Reception:
         """Every whole frame of a capture of shape (2, samples), at two samples a symbol unless stated."""
+        frame, found = PilotFrame.of(self.route.link), self.synchronise(capture, sample_rate_hz)
+        frames = [self._with_phase_recovered(each, frame) for each in found.symbols]
+        return Reception(
+            np.hstack([each[:, ~frame.is_pilot] for each in frames]),
+            found.in_capture,
+            found.frequency_offset_mhz,
+            snr_db_of(float(np.mean([pilot_errors(each, frame)[1] for each in frames]))),
+            list(remarks_on(frames, found.starts, frame)),
+            0.0 if found.clock is None else found.clock.offset_ppm,
+        )
+
+    def synchronise(self, capture: Waveform, sample_rate_hz: float | None = None) -> Frames:
+        """All of `receive` up to the carrier's phase."""
         link, frame = self.route.link, PilotFrame.of(self.route.link)
         samples: Waveform = self._front_end(capture, sample_rate_hz)
         sightings = self._sightings(samples, frame)
@@ -73,25 +89,8 @@ class CoherentReceiver:
         samples = turned(samples, -2 * np.pi * offset / SAMPLES_PER_SYMBOL * np.arange(samples.shape[1]))
         lit = slice(sightings[0].start, sightings[-1].start + SAMPLES_PER_SYMBOL * frame.symbols)
         samples = self._matched(samples, lit if self.back_steps else None)
-        found = [each.start for each in find_sequences(samples, frame.sequence, frame.symbols)]
-        check_spacing([start / SAMPLES_PER_SYMBOL for start in found], frame)
-        size, lead = SAMPLES_PER_SYMBOL * (frame.symbols - 1) + TAPS, TAPS // 2
-        whole = [start for start in found if 0 <= start - lead <= samples.shape[1] - size]
-        if not whole:
-            raise InputError(
-                f"no whole frame was found: the capture has a pilot sequence, but not all {frame.symbols} "
-                "symbols of its frame; capture more than two frames"
-            )
-        frames = [equalise(samples[:, start - lead :][:, :size], frame.sequence) for start in whole]
-        check_pilots(frames, frame)
-        frames = [self._with_phase_recovered(each, frame) for each in frames]
-        starts = [start / SAMPLES_PER_SYMBOL for start in whole]
-        return Reception(
-            np.hstack([each[:, ~frame.is_pilot] for each in frames]),
-            starts,
-            offset * link.symbol_rate_gbd * 1e3,
-            snr_db_of(float(np.mean([pilot_errors(each, frame)[1] for each in frames]))),
-            list(remarks_on(frames, starts, frame)),
+        return best_frames(
+            samples, frame, offset * link.symbol_rate_gbd * 1e3, recover_clock(samples, link.roll_off)
         )
 
     def _front_end(self, capture: Waveform, sample_rate_hz: float | None) -> Complexes:

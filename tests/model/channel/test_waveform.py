@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import welch
 
 from mtom.channel.fibre import Fibre
-from mtom.channel.impairments import gawbs_phase, laser_phase, quantised
+from mtom.channel.impairments import gawbs_phase, laser_phase, quantised, with_pmd
 from mtom.channel.link import Link, link_toml, load_link
 from mtom.channel.pulses import matched_filter, resampled, shape_pulses
 from mtom.channel.waveform import WaveformLink
@@ -55,6 +55,55 @@ def test_gawbs_has_its_power_within_its_band(rng):
     phase = gawbs_phase(1 << 18, 30e9, 1e-4, rng)
     assert np.mean(phase**2) == pytest.approx(1e-4, rel=0.05)
     assert np.abs(np.fft.rfft(phase)[np.fft.rfftfreq(1 << 18, 1 / 30e9) > 501e6]).max() < 1e-9
+
+
+def test_pmd_loses_no_power_and_has_the_maxwellian_delay(rng):
+    """The delay is read from the Jones matrix at two neighbouring frequencies."""
+    delays = []
+    for seed in range(300):
+        pulses = (np.outer(axis, np.eye(1, 64, dtype=complex)) for axis in np.eye(2))
+        jones = np.array(
+            [np.fft.fft(with_pmd(each, 1e9, 20e-12, np.random.default_rng(seed))) for each in pulses]
+        ).T
+        assert jones[9] @ jones[9].conj().T == pytest.approx(np.eye(2))
+        first, second = np.linalg.eigvals(jones[1] @ jones[0].conj().T)
+        delays.append(abs(np.angle(first / second)) / (2 * np.pi * 1e9 / 64))
+    assert 1e12 * np.mean(delays) == pytest.approx(20, rel=0.07)
+    assert np.std(delays) / np.mean(delays) == pytest.approx(np.sqrt(3 * np.pi / 8 - 1), abs=0.05)
+
+
+def test_a_links_pmd_grows_with_the_root_of_its_length():
+    """With a short delay τ, a pulse's spectrum loses (2π·Δf·τ)²/6 of its likeness in polarisation over Δf."""
+    quiet = {"noise_figure_db": -5, "loss_db_per_km": 0.01, "gamma_per_w_km": 0.001, "dispersion_ps_nm_km": 0}
+    route, losses = WaveformLink(Link(**IDEAL | quiet, pmd_ps_sqrt_km=0.5), 4, steps=1), []
+    for seed in range(100):
+        pulse = np.outer([1, 0], np.eye(1, 64, dtype=complex))
+        spectrum = np.fft.fft(route.propagate(pulse, np.random.default_rng(seed)))
+        first, second = (each / np.linalg.norm(each) for each in spectrum[:, :2].T)
+        losses.append(1 - abs(np.vdot(first, second)) ** 2)
+    rms_ps = 1e12 * np.sqrt(6 * np.mean(losses)) / (2 * np.pi * route.sample_rate_hz / 64)
+    assert rms_ps == pytest.approx(0.5 * np.sqrt(400 * 3 * np.pi / 8), rel=0.15)
+
+
+def test_a_receiver_without_an_equaliser_refuses_pmd(rng):
+    with pytest.raises(InputError, match="takes no link with pmd_ps_sqrt_km"):
+        snr_db_over(WaveformLink(Link(pmd_ps_sqrt_km=0.1), 1), rng)
+
+
+def test_a_loops_first_turn_is_a_link_of_its_length(rng):
+    link, symbols = Link(channels=1, dispersion_ps_nm_km=0), rng.choice(qam(2).points, (2, 500))
+    turns = list(WaveformLink(link, 5).recirculate(symbols, 2, np.random.default_rng(1)))
+    assert len(turns) == 2
+    assert (turns[0] == WaveformLink(link, 2).send(symbols, np.random.default_rng(1))).all()
+
+
+def test_a_file_names_the_clock_and_pmd_only_if_it_has_them(tmp_path):
+    assert "ppm" not in link_toml(Link())
+    assert "pmd" not in link_toml(Link())
+    (path := tmp_path / "link.toml").write_text(
+        link_toml(link := Link(clock_offset_ppm=-3, pmd_ps_sqrt_km=0.1))
+    )
+    assert load_link(path) == link
 
 
 @pytest.mark.parametrize("bits", [1, 4, 8])

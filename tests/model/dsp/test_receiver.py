@@ -137,6 +137,24 @@ def test_the_payload_comes_back_at_its_own_scale_and_phase():
     )
 
 
+@pytest.mark.parametrize("ppm", [-400, 25])
+def test_a_clock_offset_and_pmd_cost_nearly_nothing(ppm):
+    result = transmit(route_of(2, clock_offset_ppm=ppm, pmd_ps_sqrt_km=2), qam(6), frames=2)
+    assert result.reception.clock_offset_ppm == pytest.approx(ppm, abs=0.5)
+    assert np.diff(result.reception.starts) == pytest.approx(8192 * (1 + 1e-6 * ppm), abs=0.55)
+    assert result.quality.snr_db == pytest.approx(two_frames().quality.snr_db, abs=0.3)
+    assert (result.reception.remarks, two_frames().reception.clock_offset_ppm) == ([], 0)
+
+
+def test_a_jump_in_timing_between_frames_is_not_taken_for_an_offset():
+    result = two_frames()
+    at, turns = int(2 * result.reception.starts[1]), 0.6 * np.fft.fftfreq(result.capture.shape[1])
+    late = np.fft.ifft(np.fft.fft(result.capture) * np.exp(-2j * np.pi * turns))
+    reception = received_again(np.hstack([result.capture[:, :at], late[:, at:]]))
+    assert reception.clock_offset_ppm == 0
+    assert snr_db_between(result.sent, reception.payload) > result.quality.snr_db - 0.3
+
+
 def test_an_oscilloscopes_capture_with_swapped_and_delayed_polarisations():
     result = two_frames()
     x, y = resample_poly(result.capture, 16, 3, axis=1, window=("kaiser", 9))
