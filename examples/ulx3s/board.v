@@ -9,7 +9,7 @@ module board (
   output wire [1:0] led  // the clock is there; a run is under way
 );
   localparam INPUT_HZ = 25_000_000, BAUD = 2_000_000;
-  localparam MULTIPLY = 7, DIVIDE = 2, VCO_OVER_OUTPUT = 7;  // 87.5 MHz, from an oscillator at 612.5
+  localparam MULTIPLY = 3, DIVIDE = 1, VCO_OVER_OUTPUT = 8;  // 75 MHz, from an oscillator at 600
   localparam [15:0] CLOCKS_PER_BIT = (INPUT_HZ * MULTIPLY / DIVIDE + BAUD / 2) / BAUD;
 
   assign wifi_gpio0 = 1'b1;  // or the board's ESP32 may load a bitstream of its own
