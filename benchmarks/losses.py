@@ -1,10 +1,10 @@
-"""The default modem's loss against float, and its errors far above the threshold."""
+"""The default modem's loss against float, its errors far above the threshold, and its lead over the paper."""
 
 import argparse
 import math
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from mtom.design_sections import SPREAD
 from mtom.fec.check_node import CHECK_RULES, MIN_STAR
 from mtom.modem.build import build_modem
 from mtom.modem.fast_chains import Stage
+from mtom.shaping.recipes import shape
 from mtom_sim.montecarlo.engine import Engine, open_engine
+from mtom_sim.montecarlo.link import Link
 from mtom_sim.quantisation.estimate import centre_db, loss_between
 from mtom_sim.quantisation.meter import Meter
 from mtom_sim.quantisation.waterfall import deep_loss, measure_waterfall
+from mtom_sim.studies.schemes import BITS, Scheme, nearest, normal_code
 
 DUMMY_BITS = {"3/4": (0, 0.45, 1, 1.45, 1.55, 2, 2.45, 3), "4/5": (0, 1.45, 3), "5/6": (0, 1.45, 3)}
 POINTS = [f"{rate}:{each}" for rate, numbers in DUMMY_BITS.items() for each in numbers]
@@ -74,6 +77,21 @@ def mean_loss(engine: Engine, designs: dict[str, Callable[..., Design]], frames:
     return one_db <= MOST_MEAN_LOSS_DB
 
 
+def against_the_paper(engine: Engine, frames: int) -> None:
+    """The bit-true chain with one table, against our re-implementation of the paper's system, at FER 0.5."""
+    code, leads_db = normal_code("3/4"), []
+    papers_table = cache(partial(shape, BITS, code_rate=code.rate, recipe="paper"))
+    for dummy_bits in DUMMY_BITS["3/4"]:
+        scheme = Scheme((papers_table(nearest(dummy_bits)),), BITS - dummy_bits, code)
+        system, guess_db = scheme.paper_system(), scheme.ideal_snr_db() + 0.6
+        papers_db = centre_db(np.ravel([system.threshold_db(number, guess_db) for number in range(frames)]))
+        link = Link(build_modem(design_of("3/4", dummy_bits, time_sharing=False)), 0, Stage.DECODER, 0)
+        ours_db = centre_db(engine.thresholds_db(link, np.full(frames, papers_db - 0.25)))
+        leads_db.append(papers_db - ours_db)
+        print(f"n_d = {dummy_bits}: the paper's {papers_db:.3f} dB, bit-true {ours_db:.3f} dB", flush=True)
+    print(f"mean lead: {np.mean(leads_db):.3f} dB")
+
+
 def floors(meter: Meter, bits: float) -> tuple[str, bool]:
     """Above the bit-true threshold, and whether there is none. Float runs too if there is one."""
     frames = math.ceil(bits / meter.modem.code_of(0).k)
@@ -103,6 +121,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--mean", action="store_true", help="only FER 0.5, and the mean loss against its target"
     )
+    parser.add_argument("--paper", action="store_true", help="only the lead over the paper's system")
     arguments = parser.parse_args()
     designs = {
         f"R = {rate}, n_d = {each}": partial(
@@ -112,6 +131,9 @@ if __name__ == "__main__":
         for each in numbers.split(",")
     }
     with open_engine() as engine:
+        if arguments.paper:
+            against_the_paper(engine, arguments.frames)
+            sys.exit()
         if arguments.mean:
             sys.exit(not mean_loss(engine, designs, arguments.frames))
         missed = False

@@ -43,6 +43,7 @@ def untimed_steps() -> list[Step]:
         *(("filters.py", part) for part in ("spectrum", "loss")),
         *(("early_stop.py", part) for part in ("candidates", "lost", "counter")),
         ("losses.py", "--mean"),
+        ("losses.py", "--paper", "--frames", "64"),
         *(("losses.py", "--format-version", "1", point) for point in POINTS),
         *(
             ("losses.py", "--floor-bits", "1e9", "--check-rule", rule, point)

@@ -11,7 +11,11 @@ from mtom_cli.output import Json, progress, report, table
 
 def study(
     name: Annotated[
-        str, typer.Argument(help="mtom-awgn, mtom-fiber, gs-2048, pas, dmt-32qam, dyadic or voronoi.")
+        str,
+        typer.Argument(
+            help="mtom-awgn, mtom-fiber, mtom-testbed, mtom-waveform, pas, gs-2048, dmt-32qam, dyadic or "
+            "voronoi."
+        ),
     ],
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="DIR", help="By default study-NAME.")

@@ -1,5 +1,6 @@
 """Probabilistic amplitude shaping beside MTOM: Yankov et al.'s Sections IV, V and VII-A."""
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,21 +13,19 @@ from mtom.fec.codes import Code
 from mtom.modem.fast_chains import Stage
 from mtom_sim.folders.plots import new_figure
 from mtom_sim.montecarlo import link as monte_carlo
-from mtom_sim.studies.findings import MEASURED, SIMULATED, Findings
+from mtom_sim.studies.findings import Findings
 from mtom_sim.studies.pool import on_all_cores
-from mtom_sim.studies.reach import (
-    LOOP_SPANS,
-    MOST_SPANS,
-    TABLE_I_SPANS,
-    TESTBED,
-    reach_spans,
-    shaped_for_their_reach,
-)
-from mtom_sim.studies.schemes import BITS, Scheme, gray_qam, normal_code
+from mtom_sim.studies.reach import TABLE_I_SPANS, draw_reach, reach_spans, shaped_for_their_reach
+from mtom_sim.studies.schemes import BITS, CODE_RATES, Scheme, gray_qam, normal_code, shaped_sweep
 from mtom_sim.studies.shaping_pool import Request, shape_all
+from mtom_sim.studies.testbed import Curve, Sweep, draw_panels, frames_of, highest_rates, shaped_tables
 
 # By code rate: the paper's mean gains over MTOM on its testbed, of the better PAS and of that on 256QAM.
 _TESTBED_GAINS = {"3/4": (0.004, -0.095), "4/5": (0.045, -0.054), "5/6": (0.184, 0.038)}
+_GAIN_TOLERANCE = 0.04  # one step of MTOM's rate
+_FURTHER = "not known"
+_NO_LEAD = "not known"
+_PEAKS = "not known"
 _DATA_BITS = (np.arange(10, 17) / 2).tolist()
 _MTOM, _SHARED, _PAS_256, _PAS_64 = "MTOM", "MTOM, time sharing", "PAS, 256QAM", "PAS, 64QAM"
 
@@ -43,27 +42,27 @@ class _Needs(NamedTuple):
 
 
 def run(findings: Findings) -> None:
-    _tables(findings)
+    tables(findings)
     findings.progress("Sec. IV: shaping")
     schemes = _schemes()
     findings.progress("Sec. IV: decoding")
-    frames = 64 if findings.full else 8
+    frames = 32 if findings.full else 8
     jobs = {place: (scheme, frames, findings.full or place[0] == "3/4") for place, scheme in schemes.items()}
     done = on_all_cores(_needs, jobs.values())
     needs = {place: done[job] for place, job in jobs.items()}
     _on_awgn(findings, needs)
     _on_the_ideal_link(findings)
-    _on_the_testbed(findings, schemes, needs)
+    _on_the_testbed(findings)
 
 
-def _tables(findings: Findings) -> None:
+def tables(findings: Findings) -> None:
     points = maxwell_boltzmann(gray_qam(BITS), 6.4)
     rates = information_rates(points, Fibre(Link(), TABLE_I_SPANS).budget(points).snr_db)
-    findings.about(f"Table I, {SIMULATED}: AIR of PAS", 5.12, rates.gmi, 0.02)
+    findings.about("Table I: AIR of PAS", 5.12, rates.gmi, 0.02, kind="simulation")
     # The paper's entries sum to the AIR, so each must be an even share of the entropy less H(B | Y).
     entries = points.entropy / BITS - points.bit_entropies + rates.bit_mi
     largest = np.abs(np.sort(entries) - np.repeat([0.48, 0.64, 0.68, 0.75], 2)).max()
-    findings.about(f"Table I, {SIMULATED}: largest difference of a position's entry", 0, largest, 0.015)
+    findings.about("Table I: largest difference of a position's entry", 0, largest, 0.015, kind="simulation")
     findings.table(
         "table1_pas", ("position", "mi", "entry"), zip(range(1, 9), rates.bit_mi, entries, strict=True)
     )
@@ -72,7 +71,9 @@ def _tables(findings: Findings) -> None:
         ("4th moment", 1.98, points.moment(4)),
         ("6th moment", 5.74, points.moment(6)),
     ):
-        findings.about(f"Table II: {name} at an entropy of 6.4", published, measured, 0.01 * published)
+        findings.about(
+            f"Table II: {name} at an entropy of 6.4", published, measured, 0.01 * published, kind="arithmetic"
+        )
 
 
 def _pas(data_bits: float, code: Code) -> dict[str, Scheme]:
@@ -89,9 +90,9 @@ def _schemes() -> dict[_Place, Scheme]:
     def request(rate: str, data_bits: float) -> Request:
         return Request(BITS - data_bits, "best", normal_code(rate).rate)
 
-    tables = shape_all(request(rate, each) for rate in _TESTBED_GAINS for each in _DATA_BITS)
+    tables = shape_all(request(rate, each) for rate in CODE_RATES for each in _DATA_BITS)
     schemes: dict[_Place, Scheme] = {}
-    for rate in _TESTBED_GAINS:
+    for rate in CODE_RATES:
         for each in _DATA_BITS:
             code, around = normal_code(rate), sorted({np.ceil(each), np.floor(each)}, reverse=True)
             systems = {
@@ -130,24 +131,30 @@ def _on_awgn(findings: Findings, needs: dict[_Place, _Needs]) -> None:
 
     over_sharing = leads_db(_PAS_256, _SHARED)
     findings.about(
-        f"Sec. IV, {SIMULATED}: PAS's largest lead over shaped time sharing, dB", 1, max(over_sharing), 0.3
+        "Sec. IV: PAS's largest lead over shaped time sharing, dB",
+        1,
+        max(over_sharing),
+        0.15,
+        kind="simulation",
     )
     findings.at_most(
-        f"Sec. IV, {SIMULATED}: its least lead, as at the top rate it has no shaping, dB",
+        "Sec. IV: its least lead, as at the top rate it has no shaping, dB",
         0,
         min(over_sharing),
+        kind="simulation",
     )
     findings.at_least(
-        f"Sec. IV, {SIMULATED}: least lead of PAS on 256QAM over 64QAM, to 0.01 dB",
+        "Sec. IV: least lead of PAS on 256QAM over 64QAM, to 0.01 dB",
         0,
         round(min(leads_db(_PAS_256, _PAS_64)), 2) + 0.0,
+        kind="simulation",
     )
 
     figure = new_figure(14, 8.5)
     for row, premise in zip(
         figure.subplots(2, 3, sharex="col", sharey="row"), ("ideal_db", "bit_true_db"), strict=True
     ):
-        for axes, rate in zip(row, _TESTBED_GAINS, strict=True):
+        for axes, rate in zip(row, CODE_RATES, strict=True):
             for name in (_MTOM, _SHARED, _PAS_256, _PAS_64):
                 curve = [each for place, each in needs.items() if place[:2] == (rate, name)]
                 gaps_db = [getattr(each, premise) - shannon_snr_db(each.net_rate) for each in curve]
@@ -168,76 +175,59 @@ def _on_the_ideal_link(findings: Findings) -> None:
     findings.progress("Sec. V")
     link, code = Link(), normal_code("5/6")
     reach: dict[str, dict[float, float]] = {}
-    for each, shaped in zip(_DATA_BITS, shaped_for_their_reach(link, _DATA_BITS, code, 0), strict=True):
+    for each, shaped in zip(_DATA_BITS, shaped_for_their_reach(link, _DATA_BITS, code, "best"), strict=True):
         for name, scheme in ({_MTOM: shaped} | _pas(each, code)).items():
             reach.setdefault(name, {})[code.rate * each] = reach_spans(
                 link, scheme.tables[0], scheme.ideal_snr_db()
             )
     leads = [reach[_PAS_256][rate] - spans for rate, spans in reach[_MTOM].items()]
     findings.about(
-        f"Fig. 6, {SIMULATED}: PAS reaches as far as MTOM; its mean lead in spans",
+        "Fig. 6: PAS reaches as far as MTOM; its mean lead in spans",
         0,
         float(np.mean(leads)),
         1,
+        kind="simulation",
+        cause=_FURTHER,
     )
     least = min(reach[_PAS_256][rate] - spans for rate, spans in reach[_PAS_64].items())
-    findings.at_least(f"Sec. V, {SIMULATED}: least lead of PAS on 256QAM over 64QAM, spans", 0, least)
-    figure = new_figure(7, 4.8)
-    axes = figure.add_subplot(
-        xlabel="reach, km", ylabel="net rate, bits a symbol", title="R = 5/6, ideal code"
+    findings.at_least(
+        "Sec. V: least lead of PAS on 256QAM over 64QAM, spans", 0, least, kind="simulation", cause=_NO_LEAD
     )
-    for name, curve in reach.items():
-        axes.plot(link.span_km * np.array(list(curve.values())), list(curve), marker=".", label=name)
-    axes.legend()
-    findings.plot("fig6_reach", figure)
-    rows = [
-        (name, round(rate, 4), round(link.span_km * spans))
-        for name in reach
-        for rate, spans in reach[name].items()
-    ]
-    findings.table("fig6_reach", ("system", "net_rate", "reach_km"), rows)
+    draw_reach(findings, reach)
 
 
-def _on_the_testbed(findings: Findings, schemes: dict[_Place, Scheme], needs: dict[_Place, _Needs]) -> None:
-    """With the bit-true thresholds, and the tables that were shaped for AWGN."""
+def entropy_sweep(bits: int, code: Code) -> list[Scheme]:
+    """In the paper's steps of 0.1, down to a net rate of 3 bits."""
+    entropies = (tenths / 10 for tenths in range(10 * bits, 0, -1))
+    schemes = (Scheme((maxwell_boltzmann(gray_qam(bits), each),), bits, code) for each in entropies)
+    return list(takewhile(lambda scheme: scheme.net_rate >= 3, schemes))
+
+
+def _on_the_testbed(findings: Findings) -> None:
+    """With the paper's own system on both sides."""
     findings.progress("Sec. VII-A")
-    spans = np.arange(LOOP_SPANS, MOST_SPANS + 1, LOOP_SPANS)
-    figure, rows = new_figure(14, 4.6), []
-    for axes, (rate, published) in zip(
-        figure.subplots(1, 3, sharey=True), _TESTBED_GAINS.items(), strict=True
-    ):
-        rates = {}
-        for name in (_MTOM, _PAS_256, _PAS_64):
-            places = [place for place in needs if place[:2] == (rate, name)]
-            rates[name] = np.array(
-                [
-                    _closed_rate(count, [(schemes[each], needs[each]) for each in places])
-                    for count in spans.tolist()
-                ]
-            )
-            axes.plot(TESTBED.span_km * spans, rates[name], marker=".", label=name)
-            rows.append((rate, name, *rates[name].round(4)))
-        axes.set(
-            title=f"R = {rate}, bit-true, FER 0.5", xlabel="distance, km", ylabel="net rate, bits a symbol"
-        )
-        better = np.fmax(rates[_PAS_256], rates[_PAS_64])
-        for name, curve, gain in zip(
-            ("the better PAS", "PAS on 256QAM"), (better, rates[_PAS_256]), published, strict=True
-        ):
-            measured = float(np.nanmean(curve - rates[_MTOM]))
+    shaped, frames = shaped_tables(), frames_of(findings)
+    sweeps: dict[Curve, Sweep] = {}
+    for rate in CODE_RATES:
+        code = normal_code(rate)
+        systems = {
+            _MTOM: shaped_sweep(shaped, code),
+            _PAS_256: entropy_sweep(8, code),
+            _PAS_64: entropy_sweep(6, code),
+        }
+        for name, schemes in systems.items():
+            sweeps |= {(count, rate, name): Sweep(tuple(schemes), count) for count in (0, frames)}
+    rates = highest_rates(sweeps)
+    for rate, published in _TESTBED_GAINS.items():
+        mtom, pas_256, pas_64 = (rates[frames, rate, name] for name in (_MTOM, _PAS_256, _PAS_64))
+        curves = {"the better PAS": np.fmax(pas_256, pas_64), "PAS on 256QAM": pas_256}
+        for (name, curve), gain in zip(curves.items(), published, strict=True):
             findings.about(
-                f"Fig. 15, {MEASURED}: mean gain of {name} at R = {rate}, bits", gain, measured, 0.1
+                f"Fig. 15: mean gain of {name} at R = {rate}, bits",
+                gain,
+                float(np.nanmean(curve - mtom)),
+                _GAIN_TOLERANCE,
+                kind="laboratory",
+                cause=_PEAKS,
             )
-    figure.axes[0].legend()
-    findings.plot("fig15_testbed", figure)
-    findings.table(
-        "fig15_testbed", ("code_rate", "system", *(f"{TESTBED.span_km * each:g} km" for each in spans)), rows
-    )
-
-
-def _closed_rate(spans: int, curve: list[tuple[Scheme, _Needs]]) -> float:
-    """Where the margin, interpolated along rising rates, runs out. NaN if even the lowest rate has none."""
-    lacks_db = [
-        each.bit_true_db - Fibre(TESTBED, spans).budget(scheme.tables[0]).snr_db for scheme, each in curve
-    ]
-    return float(np.interp(0, lacks_db, [each.net_rate for _, each in curve], left=np.nan))
+    draw_panels(findings, "fig15_testbed", rates)

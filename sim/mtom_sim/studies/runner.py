@@ -7,13 +7,25 @@ from pathlib import Path
 from mtom.errors import require_choice
 from mtom.progress import Progress, silent
 from mtom_sim.folders.output import check_replaceable, write_folder
-from mtom_sim.studies import dmt_32qam, dyadic, gs_2048, mtom_awgn, mtom_fiber, pas, voronoi
+from mtom_sim.studies import (
+    dmt_32qam,
+    dyadic,
+    gs_2048,
+    mtom_awgn,
+    mtom_fiber,
+    mtom_testbed,
+    mtom_waveform,
+    pas,
+    voronoi,
+)
 from mtom_sim.studies.findings import Claim, Findings
 
 FORMAT_VERSION = 1
 _STUDIES = {
     "mtom-awgn": mtom_awgn.run,
     "mtom-fiber": mtom_fiber.run,
+    "mtom-testbed": mtom_testbed.run,
+    "mtom-waveform": mtom_waveform.run,
     "gs-2048": gs_2048.run,
     "pas": pas.run,
     "dmt-32qam": dmt_32qam.run,

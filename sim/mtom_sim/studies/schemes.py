@@ -2,30 +2,31 @@
 
 import math
 import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mtom.constellation.files import save_constellation
 from mtom.constellation.points import Constellation
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import time_shared_threshold_db
 from mtom.design import Design
-from mtom.design_sections import SPREAD
 from mtom.fec.codes import Code, load_code
 from mtom.mapping.demapper import MAX_STAR
 from mtom.modem.build import build_modem
-from mtom.modem.fast_chains import Stage
 from mtom.modem.modem import Modem
-from mtom_sim.montecarlo.engine import open_engine
-from mtom_sim.montecarlo.link import Link
+from mtom_sim.studies.paper_system import PaperSystem
 
 BITS = 8
-_ITERATIONS = 50  # the paper does not say
-_ERROR_FREE_BER = 1e-5
+CODE_RATES = ("3/4", "4/5", "5/6")
+LEAST_GAP_DB = 0.4  # from an ideal code: no frame of these codes decodes within it
+_STEPS_A_BIT = 20
 _STEP_DB = 0.1
-_MOST_GAP_DB = 3.0
+_MOST_GAP_DB = 3.5
 
 gray_qam = cache(qam)
 
@@ -68,26 +69,17 @@ class Scheme:
                 Design.parse({"code": self.code.name, "profile": [profile | keys], **sections})
             )
 
-    def decoded_snr_db(self, frames: int) -> float:
-        """The lowest SNR, in steps of 0.1 dB, at which `frames` frames have a BER below 1e-5 in float.
+    def paper_system(self) -> PaperSystem:
+        return PaperSystem(self.tables, self.data_bits, self.code)
 
-        It is infinite if there is an error floor above that.
+    def decoded_snr_db(self, frames: int) -> float:
+        """The lowest SNR, in steps of 0.1 dB, at which the paper's system is error-free on `frames` frames.
+
+        It is infinite if there is an error floor.
         """
-        snr_db = round(self.ideal_snr_db() + 0.5, 1)
-        # The spread order is the nearest to the paper's random interleaver.
-        modem = self.modem(iterations=_ITERATIONS, snr_db=snr_db, group_order=SPREAD)
-        allowed = _ERROR_FREE_BER * frames * self.code.k
-        link, limit_db = Link(modem, 0, Stage.FLOAT, 0), snr_db + _MOST_GAP_DB
-        with open_engine() as engine:
-            # A short run is enough to refuse most SNRs, and the long one goes on from it.
-            while any(
-                engine.error_rate(link, snr_db, count).bit_errors >= allowed
-                for count in (2, min(12, frames), frames)
-            ):
-                if snr_db > limit_db:
-                    return math.inf
-                snr_db = round(snr_db + _STEP_DB, 1)
-        return snr_db
+        system, ideal_db = self.paper_system(), self.ideal_snr_db()
+        snrs_db = np.arange(round(ideal_db + LEAST_GAP_DB, 1), ideal_db + _MOST_GAP_DB, _STEP_DB).round(1)
+        return next((each for each in snrs_db.tolist() if system.decodes(each, frames)), math.inf)
 
 
 def unshaped_hybrid(data_bits: float, code: Code) -> Scheme:
@@ -99,3 +91,23 @@ def unshaped_hybrid(data_bits: float, code: Code) -> Scheme:
 def unshaped_mtom(data_bits: float, code: Code) -> Scheme:
     """Dummy bits on the smallest Gray QAM that holds `data_bits`."""
     return Scheme((gray_qam(math.ceil(data_bits)),), data_bits, code)
+
+
+def dummy_sweep(bits: int = BITS) -> list[float]:
+    """The paper's numbers of dummy bits for labels of `bits` bits."""
+    return [step / _STEPS_A_BIT for step in range(_STEPS_A_BIT * min(3, bits - 5) + 1)]
+
+
+def unshaped_sweep(bits: int, code: Code) -> list[Scheme]:
+    return [Scheme((gray_qam(bits),), bits - each, code) for each in dummy_sweep(bits)]
+
+
+def nearest(dummy_bits: float) -> int:
+    return math.floor(dummy_bits + 0.5)
+
+
+def shaped_sweep(
+    tables: Sequence[Constellation], code: Code, rounded: Callable[[float], int] = nearest
+) -> list[Scheme]:
+    """`tables` are shaped for 0, 1, 2 and 3 dummy bits, and serve the fractions that round to those."""
+    return [Scheme((tables[rounded(each)],), BITS - each, code) for each in dummy_sweep()]
