@@ -1,8 +1,12 @@
-"""The encoder pool's wait at the start of a stream, which a top's bench sees only to within some clocks."""
+"""The pools' timing rules, which a top's bench sees only roughly."""
 
 import numpy as np
 
+from clocking import clocked
+from mtom.fec.decoder import BANKS
+from mtom.modem.cores import decoder_cores
 from mtom_rtl.fec.encoder_pool import starting_clocks
+from mtom_rtl.modem.wide_sizes import tolerated_backlog
 from mtom_sim.benches.common import act, random_bits
 from mtom_sim.benches.encoder import encoding
 from mtom_sim.simulation.scenario import Plan, Scenario
@@ -27,3 +31,52 @@ def start_faults(modem, sources, simulator):
         for each in simulate(sources, "modem_encoder_pool", plan, simulator)
         if each.failure or not 0 <= each.frame_ends["m_axis"][0] - starting_clocks(encoders) < 8
     ]
+
+
+def _pool_events(cores, backlog, rng):
+    """Random clocks, each with the state before it: each core's frames to decode and held, and all."""
+    decoding, held, arrived, dealt = [[] for _ in range(cores)], [0] * cores, 0, 0
+    for clock in range(6000):
+        state = [list(each) for each in decoding], list(held), arrived
+        events = {"arrives": 0, "cannot_wait": int(clock % 500 < 400), "dealt": 0, "done": 0, "unloaded": 0}
+        for core in range(cores):
+            if held[core] > len(decoding[core]) and rng.random() < 0.4:
+                events["unloaded"] |= 1 << core
+                held[core] -= 1
+            if decoding[core] and rng.random() < (0.02 if clock // 300 % cores == core else 0.3):
+                events["done"] |= 1 << core
+                decoding[core].pop(0)
+        if dealt < arrived and state[1][core := rng.integers(cores)] < BANKS:
+            events["dealt"] = 1 << int(core)
+            decoding[core].append(dealt)
+            held[core], dealt = held[core] + 1, dealt + 1
+        oldest = min([dealt, *(each[0] for each in decoding if each)])
+        if arrived - oldest < backlog + 4 and rng.random() < 0.2:
+            events["arrives"], arrived = 1, arrived + 1
+        yield events, state
+
+
+def books_faults(modem, sources, folder):
+    """The clocks in which the decoder pool's books differ from lists of the frames."""
+    cores, backlog = decoder_cores(modem), tolerated_backlog(modem)
+    events, states = zip(*_pool_events(cores, backlog, np.random.default_rng(0)), strict=True)
+    inputs = {"arrives": 1, "cannot_wait": 1} | dict.fromkeys(("dealt", "done", "unloaded"), cores)
+    outputs = dict.fromkeys(("is_free", "is_idle", "hurry"), cores)
+    given = clocked(sources, folder, "modem_decoder_pool__books", inputs, outputs, events)
+    faults, verdicts = [], set()
+    for clock in range(3, len(events)):
+        (decoding, held, _), (before, _, arrived) = states[clock], states[clock - 1]
+        has_left = sum(each["unloaded"].bit_count() for each in events[: clock - 3])
+        is_behind = events[clock - 2]["cannot_wait"] and states[clock - 2][2] - has_left > backlog
+        for core in range(cores):
+            wanted = {"is_free": held[core] < BANKS, "is_idle": not decoding[core]}
+            if before[core]:
+                verdicts.add((bool(is_behind), is_old := arrived - before[core][0] > backlog))
+                wanted["hurry"] = is_behind and is_old
+            if any(
+                given[clock][name] is None or given[clock][name] >> core & 1 != bit
+                for name, bit in wanted.items()
+            ):
+                faults.append(clock)
+    assert len(verdicts) == 4
+    return faults

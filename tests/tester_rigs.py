@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import serial
 
+from clocking import clocked
 from mtom.numerics.gaussian import RUN_BITS, RUN_START, normal_words
 from mtom.selftest import registers as own
 from mtom_rtl.parts.gaussian import Gaussian
@@ -43,26 +44,12 @@ def gaussian_faults(sources, folder):
     runs = np.arange(RUN_BITS + 1, dtype=np.uint64).repeat(100)
     random = rng.integers(0, 1 << 64, len(runs), np.uint64)
     random = (random | np.uint64(1)) << np.uint64(RUN_START) << runs | random >> np.uint64(64 - RUN_START)
-    (folder / "random.hex").write_text("".join(f"{each:x}\n" for each in random.tolist()))
-    (folder / "bench.v").write_text(
-        "\n".join(sources.values())
-        + f"""
-        module bench; reg clk = 0; reg [63:0] words [0:{len(random) - 1}]; integer n;
-          wire signed [17:0] normal;
-          modem_selftest__gaussian core(.clk(clk), .random(words[n]), .normal(normal));
-          initial begin
-            $readmemh("random.hex", words);
-            for (n = 0; n < {len(random) + Gaussian.LATENCY}; n = n + 1) begin
-              #1 if (n >= {Gaussian.LATENCY}) $display("= %0d", normal);
-              clk = 1; #1 clk = 0;
-            end
-          end
-        endmodule"""
+    words = [{"random": each} for each in [*random.tolist(), *[0] * Gaussian.LATENCY]]
+    given = clocked(
+        sources, folder, "modem_selftest__gaussian", {"random": 64}, {"normal": 18}, words, has_reset=False
     )
-    line = "iverilog -g2005 -s bench -o bench bench.v && vvp bench"
-    printed = subprocess.run(line, shell=True, cwd=folder, capture_output=True, text=True, check=True).stdout
-    pairs = zip(re.findall(r"= (\S+)", printed), normal_words(random).tolist(), strict=True)
-    return sum(given != str(wanted) for given, wanted in pairs)
+    pairs = zip(given[Gaussian.LATENCY :], normal_words(random).tolist(), strict=True)
+    return sum(each["normal"] != wanted % (1 << 18) for each, wanted in pairs)
 
 
 def board_setting(name):

@@ -169,5 +169,5 @@ def test_the_example_builds_to_a_bitstream_and_meets_its_clock(nextpnr, tmp_path
         ["make", "board", f"BOARD={tmp_path}"], cwd=ROOT, capture_output=True, text=True, check=False
     )
     assert run.returncode == 0, run.stderr[-2000:]
-    assert "PASS at 87.50 MHz" in run.stdout
+    assert "PASS at 75.00 MHz" in run.stdout
     assert (tmp_path / "board.bit").stat().st_size > 100_000

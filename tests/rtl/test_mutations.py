@@ -10,7 +10,7 @@ import pytest
 
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
-from pool_rig import start_faults
+from pool_rig import books_faults, start_faults
 from proving import are_equivalent
 from support import (
     clean_third_modem,
@@ -97,7 +97,7 @@ _WIDE_MODULES = {
         "rx",
         "wide_dummy_removal",
         "wide_deinterleaver__wide_packer",
-        "decoder_pool",
+        "decoder_pool__books",
         "decoder_pool__dispatcher",
         "decoder_pool__reorderer",
         "decoder_core",
@@ -178,6 +178,8 @@ def test_so_is_one_in_each_module_of_wide_tops_and_the_tester(
         is_found = bool(bridge_faults(others, tmp_path))
     elif name.endswith("gaussian"):
         is_found = bool(gaussian_faults(others, tmp_path))
+    elif name.endswith("books"):
+        is_found = bool(books_faults(modem, others, tmp_path))
     elif name == "encoder_pool":
         is_found = bool(start_faults(modem, others, icarus))
     else:

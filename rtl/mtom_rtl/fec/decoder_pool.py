@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 
 from mtom.fec import decoder as model
@@ -23,6 +22,10 @@ from mtom_rtl.verilog.library import Library, place_block
 WAITING_MESSAGES = 3  # behind each decoder, which goes on while an older frame takes long in another
 FRAMES_A_CORE = BANKS + WAITING_MESSAGES + 1
 _STATUS = Fields(**PROFILE_STATUS.described, **CUT_SHORT)
+_SOURCE = {
+    "arrives": takes(1, "a frame has wholly entered the receiver"),
+    "cannot_wait": takes(1, "a backlog is to cut frames short"),
+}
 
 
 def _ports(decoder: model.Decoder, llrs: int) -> dict[str, Pin]:
@@ -45,14 +48,8 @@ class DecoderPool(Part):
         """While over `backlog` frames wait or are in a decoder, any with so many behind it is cut."""
         self._llrs = min(word, decoders[0].lanes)
         self._decoders, self._cores, self._backlog = decoders, cores, backlog
-        self._number = range(2 << most_frames.bit_length())
-        super().__init__(
-            {
-                **_ports(decoders[0], word),
-                "arrives": takes(1, "a frame has wholly entered the receiver"),
-                "cannot_wait": takes(1, "a backlog is to cut frames short"),
-            }
-        )
+        self._most_frames = most_frames
+        super().__init__(_ports(decoders[0], word) | _SOURCE)
 
     def elaborate(self, platform: Library | None) -> Module:
         m, count = Module(), self._cores
@@ -64,43 +61,73 @@ class DecoderPool(Part):
         split(m, "part", wiring.flipped(self.i), dispatcher.i)
         wiring.connect(m, reorderer.o, buffered_output(m, self.o))
         attach_cores(m, dispatcher, cores, reorderer)
-        self._keep_books(m, dispatcher, cores)
+        m.submodules.books = books = Books(count, self._backlog, self._most_frames)
+        m.d.comb += [
+            [getattr(books, name).eq(getattr(self, name)) for name in _SOURCE],
+            [
+                getattr(books, name).eq(Cat(getattr(core, name) for core in cores))
+                for name in ("done", "unloaded")
+            ],
+            books.dealt.eq(dispatcher.dealt),
+            dispatcher.is_free.eq(books.is_free),
+            dispatcher.is_idle.eq(books.is_idle),
+            [core.hurry.eq(hurry) for core, hurry in zip(cores, books.hurry, strict=True)],
+        ]
         return m
 
-    def _keep_books(self, m: Module, dispatcher: Dispatcher, cores: Sequence[Any]) -> None:
+
+class Books(Part):
+    """Which cores have room, and which must hurry. Each port but the source's has a bit for each core."""
+
+    def __init__(self, cores: int, backlog: int, most_frames: int) -> None:
+        self._backlog, self._number = backlog, range(2 << most_frames.bit_length())
+        super().__init__(
+            {
+                **_SOURCE,
+                "dealt": takes(cores, "it gets the next frame"),
+                "done": takes(cores, "it has decoded a frame"),
+                "unloaded": takes(cores, "a frame has left it"),
+                "is_free": gives(cores, "it has a free bank"),
+                "is_idle": gives(cores, "it has nothing to decode"),
+                "hurry": gives(cores, "the frame that it decodes has too many behind it"),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, cores = Module(), len(self.dealt)
         heading(m, "Count the frames that have arrived, and those that have not yet left a decoder")
         arrived, dealt, inside = (
-            Signal(self._number, name=name) for name in ("arrived", "dealt", "frames_inside")
+            Signal(self._number, name=name) for name in ("arrived", "frames_dealt", "frames_inside")
         )
-        leaving = Signal(range(len(cores) + 1))
+        leaving = Signal(range(cores + 1))
         m.d.sync += [
             arrived.eq(arrived + self.arrives),
-            dealt.eq(dealt + dispatcher.dealt.any()),
-            leaving.eq(sum(core.unloaded for core in cores)),
+            dealt.eq(dealt + self.dealt.any()),
+            leaving.eq(sum(self.unloaded)),
             inside.eq(inside + self.arrives - leaving),
         ]
         is_behind = register(m, "is_behind", self.cannot_wait & (inside > self._backlog))
-        for number, core in enumerate(cores):
-            heading(m, f"Core {number}: its frames, modulo 4, and the number of the one in each bank")
+        for core in range(cores):
+            heading(m, f"Core {core}: its frames, modulo 4, and the number of the one in each bank")
             given, decoded, unloaded = (
-                Signal(2, name=f"{name}{number}") for name in ("given", "decoded", "unloaded")
+                Signal(2, name=f"{name}{core}") for name in ("given", "decoded", "unloaded")
             )
-            numbers = [Signal.like(dealt, name=f"core{number}_bank{bank}") for bank in range(BANKS)]
-            is_dealt: Value = dispatcher.dealt[number]
+            numbers = [Signal.like(dealt, name=f"core{core}_bank{bank}") for bank in range(BANKS)]
             m.d.sync += [
-                given.eq(given + is_dealt),
-                decoded.eq(decoded + core.done),
-                unloaded.eq(unloaded + core.unloaded),
+                given.eq(given + self.dealt[core]),
+                decoded.eq(decoded + self.done[core]),
+                unloaded.eq(unloaded + self.unloaded[core]),
             ]
             for bank, held in enumerate(numbers):
-                with m.If(is_dealt & (given[0] == bank)):
+                with m.If(self.dealt[core] & (given[0] == bank)):
                     m.d.sync += held.eq(dealt)
             age = (arrived - Mux(decoded[0], numbers[1], numbers[0]))[: len(arrived)]
             m.d.comb += [
-                dispatcher.is_free[number].eq(given ^ unloaded != BANKS),
-                dispatcher.is_idle[number].eq(given == decoded),
-                core.hurry.eq(register(m, f"hurry{number}", is_behind & (age > self._backlog))),
+                self.is_free[core].eq(given ^ unloaded != BANKS),
+                self.is_idle[core].eq(given == decoded),
+                self.hurry[core].eq(register(m, f"hurry{core}", is_behind & (age > self._backlog))),
             ]
+        return m
 
 
 class DecoderCore(Part):
