@@ -35,6 +35,7 @@ def untimed_steps() -> list[Step]:
         ("outer_code.py", "verdicts"),
         ("wide.py",),
         ("selftest.py",),
+        ("matcher.py",),
         *(("synthesis.py", case) for case in reversed(CASES)),
         *((f"{script}.py",) for script in ("area", "waveform_link", "fading_link", "decoder_cycles")),
         *(("synchroniser.py", part) for part in PARTS),

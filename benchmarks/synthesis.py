@@ -20,6 +20,7 @@ OUTER = {"outer_code": "bch"}
 STANDARD = LINK | {"registers": {"modcods": True}}
 FILTERS = {roll_off: {"framing": {"samples_per_symbol": 2, "roll_off": roll_off}} for roll_off in (0.35, 0.1)}
 WIDE = {"symbols_per_clock": 8, "decoder": {"cores": 5}}
+MATCHED = {"matcher": {}, "profile": [{"constellation": "qam256", "entropy": 6.9}, {"dummy_bits": 1.45}]}
 SEEDS = (1, 2, 3)
 OUTER_MHZ = 140  # as blocks, so that a top still reaches 125 MHz
 
@@ -40,6 +41,11 @@ CASES = {
     "rx": Case("rx", "xcup", at_most={"luts": 58000}),
     "wide-tx": Case("tx", "xcup", WIDE, at_most={"luts": 10_000}),
     "wide-rx": Case("rx", "xcup", WIDE, at_most={"luts": 300_000}),
+    **{f"matched-{block}": Case(block, "xcup", MATCHED) for block in ("tx", "rx", "matcher", "dematcher")},
+    **{
+        f"ecp5-{block}": Case(block, "ecp5", NARROW | MATCHED, at_least={"fmax_mhz": 125})
+        for block in ("matcher", "dematcher")
+    },
     "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
     "synchroniser": Case("synchroniser", "xcup", FRAMED),
     "link-tx": Case("tx", "xcup", FRAMED | OUTER),

@@ -80,3 +80,29 @@ def books_faults(modem, sources, folder):
                 faults.append(clock)
     assert len(verdicts) == 4
     return faults
+
+
+def dispatcher_faults(modem, sources, folder):
+    """The clocks in which a frame does not go to the next core in turn that is idle, or else free."""
+    cores, rng = decoder_cores(modem), np.random.default_rng(0)
+    inputs = dict.fromkeys(
+        ("i_valid", "i_last", "may_deal", *(f"o_{each}_ready" for each in range(cores))), 1
+    )
+    inputs |= dict.fromkeys(("is_free", "is_idle"), cores)
+    events = [{name: int(rng.integers(1 << bits)) for name, bits in inputs.items()} for _ in range(3000)]
+    outputs = {"dealt": cores, "i_ready": 1, **{f"o_{each}_valid": 1 for each in range(cores)}}
+    faults, chosen, latest, dealt = [], None, -1, 0
+    for clock, given in enumerate(
+        clocked(sources, folder, "modem_decoder_pool__dispatcher", inputs, outputs, events)
+    ):
+        now = events[clock]
+        wanted = {f"o_{each}_valid": now["i_valid"] and each == chosen for each in range(cores)}
+        faults += [clock] * (given != wanted | {"dealt": dealt, "i_ready": now.get(f"o_{chosen}_ready", 0)})
+        willing, dealt = now["is_free"] & now["is_idle"] or now["is_free"], 0
+        if chosen is None and now["i_valid"] and now["may_deal"] and willing:
+            turns = ((latest + step) % cores for step in range(1, cores + 1))
+            chosen = latest = next(each for each in turns if willing >> each & 1)
+            dealt = 1 << chosen
+        elif now["i_valid"] and now["i_last"] and now.get(f"o_{chosen}_ready"):
+            chosen = None
+    return faults

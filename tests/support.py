@@ -40,6 +40,11 @@ OTHER_TOY_CODE = Code(
 )
 
 
+# Of rates that leave 256QAM some free signs, and that fill no whole bytes or tiles with them.
+DENSE_CODE = Code("dense", 3600, tuple((row, 97 + 41 * row, 400 + 30 * row) for row in range(8)))
+OTHER_DENSE_CODE = Code("other-dense", 5400, tuple((row, 97 + 43 * row, 700 + 29 * row) for row in range(12)))
+
+
 # What version 1 does not take by default. With 90 lanes, these make the rotator's last turn.
 NEWER_RULES = {
     "demapper": {"rule": "interpolated"},
@@ -179,6 +184,19 @@ def wide_modem(symbols=4, cores=3, lanes=90, outer_code="none"):
     )
     keys = {"format_version": 2, "symbols_per_clock": symbols, "outer_code": outer_code}
     return modem_of(*profiles, code=TOY_CODE, iterations=8, lanes=lanes, decoder={"cores": cores}, **keys)
+
+
+@cache
+def matched_modem(bits=6, **keys):
+    """Two codes that can be matched and one that cannot, and profiles of both kinds."""
+    shaped = {"constellation": f"qam{1 << bits}"}
+    profiles = (
+        shaped | {"entropy": 0.85 * bits},
+        shaped | {"dummy_bits": 0.6, "code": TOY_CODE},
+        shaped | {"entropy": 0.7 * bits, "code": OTHER_DENSE_CODE, "iterations": 4},
+    )
+    keys = {"matcher": {}, "format_version": 2, "formats": {"point": "fxp-s9/6"}, **keys}
+    return modem_of(*profiles, code=DENSE_CODE, iterations=6, **keys)
 
 
 @cache

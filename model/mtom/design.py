@@ -24,6 +24,7 @@ from mtom.design_sections import (
     FormatsSection,
     FramingSection,
     LinkSection,
+    MatcherSection,
     MemoriesSection,
     ProfileSection,
     RegistersSection,
@@ -78,6 +79,7 @@ class Design(DesignSection):
     formats: FormatsSection = FormatsSection()
     framing: FramingSection | None = None
     link: LinkSection | None = None
+    matcher: MatcherSection | None = None
     selftest: SelftestSection | None = None
     voronoi: VoronoiSection | None = None
 
@@ -263,10 +265,28 @@ class Design(DesignSection):
 
     @model_validator(mode="after")
     def _suits_the_tester(self) -> Self:
-        if self.selftest is not None and all(section.entropy is not None for section in self.profile):
+        if (
+            self.selftest
+            and not self.matcher
+            and all(section.entropy is not None for section in self.profile)
+        ):
             raise InputError(
-                "[selftest] needs a profile without entropy, since the matcher is not in the core"
+                "[selftest] needs a profile without entropy, or the matcher in the core: [matcher]"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_the_matcher(self) -> Self:
+        clashes = {
+            "[framing], whose receiver must be able to catch up at more than a symbol a clock": self.framing,
+            "wide tops, since it takes one symbol a clock": self.top_symbols > 1,
+            f'outer_code = "{BCH}", whose parity would upset the amplitudes': self.outer_code == BCH,
+            f"message_bytes = {self.message_bytes}, since it takes a byte a clock": (self.message_bytes or 1)
+            > 1,
+        }
+        for what, is_there in clashes.items():
+            if self.matcher and is_there:
+                raise InputError(f"[matcher] does not go with {what}")
         return self
 
     @model_validator(mode="after")

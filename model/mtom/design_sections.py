@@ -237,6 +237,10 @@ class LinkSection(DesignSection):
     spans: int | None = Field(default=None, ge=1, le=MOST_SPANS)
 
 
+class MatcherSection(DesignSection):
+    home = "under [matcher]"
+
+
 class SelftestSection(DesignSection):
     home = "under [selftest]"
 

@@ -53,6 +53,9 @@ iterations = 25
 # samples_per_symbol = 1      # 2 adds the pulse shaper, the matched filter and timing recovery
 # roll_off = 0.35
 
+# To put the matcher for profiles with an entropy into the core, and not into software:
+# [matcher]
+
 # For a bit-error tester on the chip, which `mtom selftest` drives:
 # [selftest]
 

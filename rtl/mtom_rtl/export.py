@@ -13,6 +13,7 @@ from mtom_rtl.modem.blocks import (
     BUILDERS,
     FILTER_BLOCKS,
     FRAMING_BLOCKS,
+    MATCHER_BLOCKS,
     OUTER_BLOCKS,
     SELFTEST,
     blocks_of,
@@ -32,6 +33,7 @@ SERIAL_SELFTEST = f"serial_{SELFTEST}"  # it comes with that block
 _TESTERS = {SELFTEST: Selftest, SERIAL_SELFTEST: SerialSelftest}
 _NEEDS = dict.fromkeys(OUTER_BLOCKS, f'outer_code = "{BCH}"') | dict.fromkeys(FRAMING_BLOCKS, "[framing]")
 _NEEDS |= dict.fromkeys(FILTER_BLOCKS, "samples_per_symbol = 2 under [framing]") | {SELFTEST: "[selftest]"}
+_NEEDS |= dict.fromkeys(MATCHER_BLOCKS, "[matcher]")
 
 
 def check_blocks(blocks: Iterable[str], design: Design | None = None) -> None:

@@ -10,12 +10,13 @@ import pytest
 
 from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.simulator import simulate
-from pool_rig import books_faults, start_faults
+from pool_rig import books_faults, dispatcher_faults, start_faults
 from proving import are_equivalent
 from support import (
     clean_third_modem,
     framed_modem,
     lean_modem,
+    matched_modem,
     modcod_modem,
     newer_rules_modem,
     outer_modem,
@@ -78,6 +79,15 @@ CASES = {
     ),
     "pulse shaper": (oversampled_modem, "pulse_shaper", "pulse_shaper", ""),
     "front end": (oversampled_modem, "front_end", "front_end", ""),
+    **{
+        f"{block} {name}": (partial(matched_modem, 8), block, block, lines)
+        for block in ("matcher", "dematcher")
+        for name, lines in {
+            "anywhere": "",
+            "ring": "left|next_bit|turn|symbols",
+            "store": "row|tile|free",
+        }.items()
+    },
     "timing loop": (oversampled_modem, "front_end", "front_end", "gear|lean|stay|place|skips|repeats|onset"),
 }
 # Of wide tops and the tester, which need Verilator. Each names the modules that may change, and no lines.
@@ -178,8 +188,10 @@ def test_so_is_one_in_each_module_of_wide_tops_and_the_tester(
         is_found = bool(bridge_faults(others, tmp_path))
     elif name.endswith("gaussian"):
         is_found = bool(gaussian_faults(others, tmp_path))
-    elif name.endswith("books"):
-        is_found = bool(books_faults(modem, others, tmp_path))
+    elif rig := {"decoder_pool__books": books_faults, "decoder_pool__dispatcher": dispatcher_faults}.get(
+        name
+    ):
+        is_found = bool(rig(modem, others, tmp_path))
     elif name == "encoder_pool":
         is_found = bool(start_faults(modem, others, icarus))
     else:

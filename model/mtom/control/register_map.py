@@ -75,6 +75,9 @@ OVERRUNS = whole_word("OVERRUNS", 0x2C, BOTH, "frames dropped for want of room",
 UNKNOWN_FRAMES = whole_word("UNKNOWN_FRAMES", 0x30, BOTH, "headers that name no open slot", rx_only=True)
 LOCK_LOSSES = whole_word("LOCK_LOSSES", 0x34, BOTH, "times that the lock was lost", rx_only=True)
 CUT_FRAMES = whole_word("CUT_FRAMES", 0x38, BOTH, "frames delivered that the backlog cut short", rx_only=True)
+FOREIGN_FRAMES = whole_word(
+    "FOREIGN_FRAMES", 0x3C, BOTH, "frames delivered with a block that no data could have made", rx_only=True
+)
 _LINK_COUNTERS = (OVERRUNS, UNKNOWN_FRAMES, LOCK_LOSSES, CUT_FRAMES)
 LINK = Register(
     "LINK",
@@ -126,6 +129,9 @@ FRAME = Register(
 )
 _LAYOUT = Field("layout", 21, 2, "0, or the standard's interleaver: 1, 2 for QPSK, or 3 for 128APSK")
 _HEADER = Field("header", 23, 7, "half the byte that names the slot in a header; 2 or more")
+_MATCHED = Field(
+    "matched", 21, 11, "the bytes that the blocks of a batch carry, from 5 on; or 0 to pass the matcher by"
+)
 TRACKING = Register(
     "TRACKING",
     0x10,
@@ -167,6 +173,7 @@ class RegisterMap:
 
     For a demapper with LLR tables, `llr_entries` is the length of one, and `entry_bits` that of its words
     if it is not the LLRs'. `noise_bits` is 0 unless it interpolates. `per_axis` is the mapper's.
+    `matched_symbols` is the length of the matcher's blocks, or 0 in a core without it.
     """
 
     slots: int
@@ -183,6 +190,7 @@ class RegisterMap:
     is_framed: bool = False
     modcods: bool = False
     is_wide: bool = False
+    matched_symbols: int = 0
 
     def __post_init__(self) -> None:
         require_range("slots", self.slots, 1, MOST_PROFILES)
@@ -200,7 +208,12 @@ class RegisterMap:
             *[CORRECTED_BITS] * self.has_outer_code,
             *_LINK_COUNTERS * self.is_framed,
             *[CUT_FRAMES] * self.is_wide,
+            *[FOREIGN_FRAMES] * self.has_matcher,
         )
+
+    @property
+    def has_matcher(self) -> bool:
+        return self.matched_symbols > 0
 
     @property
     def globals(self) -> tuple[Register, ...]:
@@ -210,7 +223,7 @@ class RegisterMap:
     @cached_property
     def frame(self) -> Register:
         """FRAME, with the fields that it has in this core."""
-        more = [_LAYOUT, *[_HEADER] * self.is_framed] if self.modcods else []
+        more = [_LAYOUT, *[_HEADER] * self.is_framed] if self.modcods else [_MATCHED] * self.has_matcher
         return replace(FRAME, fields=(*FRAME.fields, *more))
 
     @property

@@ -15,7 +15,7 @@ from mtom.fec.codes import GROUP, Code
 from mtom.fec.edge_table import EdgeTable
 from mtom.fec.exit import dual_table, llr_histogram, residues, transfer_tables
 from mtom.mapping.frame import Frame
-from mtom.mapping.pas import takes_parity
+from mtom.mapping.pas import parity_first, takes_parity
 from mtom.numerics.arrays import Flags, Integers, Reals
 from mtom.numerics.jit import kernel
 from mtom.numerics.noise import noise_power
@@ -58,11 +58,7 @@ def _can_recover(code: Code, erased: set[int]) -> bool:
 def first_group_order(frame: Frame, table: Constellation) -> tuple[int, ...]:
     """The spread order. With priors the parity comes first, so that it lies on the signs."""
     spread = spread_group_order(frame.code)
-    return (
-        spread
-        if table.priors is None
-        else tuple(sorted(spread, key=lambda group: GROUP * group < frame.code.k))
-    )
+    return spread if table.priors is None else parity_first(frame, spread)
 
 
 def designed_group_order(frame: Frame, tables: tuple[Constellation, ...]) -> tuple[int, ...]:

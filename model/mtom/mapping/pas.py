@@ -1,4 +1,4 @@
-"""Probabilistic amplitude shaping: the matcher that stands in front of the core, and its inverse behind it.
+"""Probabilistic amplitude shaping: what it asks of a profile, and the software matcher around a core.
 
 The code is systematic and the interleaver keeps the parity on the two signs. So the message decides every
 amplitude, and the core itself is the usual one, with priors in its demapper's table.
@@ -11,11 +11,10 @@ import numpy as np
 from mtom.constellation.points import Constellation, find_mirror, label_bits, labels_of
 from mtom.errors import InputError
 from mtom.fec.codes import GROUP
+from mtom.mapping.block_matcher import SIGNS
 from mtom.mapping.frame import Frame
 from mtom.numerics.arrays import Bits, Flags, Integers
 from mtom.schemes.ccdm import Ccdm
-
-SIGNS = 2
 
 
 def check_shapeable(frame: Frame, constellation: Constellation) -> None:
@@ -41,8 +40,13 @@ def takes_parity(frame: Frame) -> Flags:
     return GROUP * np.arange(1, frame.code.groups + 1) <= SIGNS * frame.symbols
 
 
-def check_parity_on_signs(frame: Frame, order: tuple[int, ...]) -> None:
-    places = takes_parity(frame)
+def parity_first(frame: Frame, order: tuple[int, ...]) -> tuple[int, ...]:
+    """Both signs are as reliable, so an order that has its parity on them loses nothing by this."""
+    return tuple(sorted(order, key=lambda group: GROUP * group < frame.code.k))
+
+
+def check_parity_on_signs(frame: Frame, order: tuple[int, ...], *, is_first: bool = False) -> None:
+    places = np.arange(len(order)) < frame.code.parity_groups if is_first else takes_parity(frame)
     for place in np.flatnonzero((np.array(order) >= frame.code.k // GROUP) & ~places):
         raise InputError(
             f"with entropy, group_order must have the parity groups in its first {places.sum()} places, "

@@ -29,6 +29,7 @@ from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interleaver import Interleaver
 from mtom.mapping.interpolated_demapper import InterpolatedDemapper
 from mtom.mapping.mapper import Mapper
+from mtom.mapping.matcher import Matcher, block_matcher
 from mtom.mapping.table_demapper import TableDemapper
 from mtom.modem.build_formats import NOISY_DB, default_grid
 from mtom.modem.modem import Modem, Profile
@@ -81,6 +82,15 @@ class Parts:
         outer_codes = tuple(filter(None, map(design.outer_code_of, codes)))
         if design.framing is not None:
             check_frame_length(min(code.n for code in codes) // mapper.bits)
+        matcher = None
+        if design.matcher is not None:
+            matchings = tuple(each.matching for each in self.profiles)
+            matcher = Matcher(
+                block=block_matcher(mapper.bits, codes),
+                codes=codes,
+                interleaver=interleaver,
+                matchings=matchings,
+            )
         return Modem(
             design=design,
             profiles=tuple(
@@ -101,9 +111,11 @@ class Parts:
                 is_framed=design.framing is not None,
                 modcods=design.has_modcods,
                 is_wide=design.top_symbols > 1,
+                matched_symbols=matcher.block.length if matcher else 0,
             ),
             transmitter=Transmitter(
                 outer_codes=outer_codes,
+                matcher=matcher,
                 scrambler=Scrambler(enabled=design.scramble),
                 encoders=tuple(Encoder(code=code, message_bytes=message_bytes) for code in codes),
                 interleaver=interleaver,
@@ -113,6 +125,7 @@ class Parts:
             ),
             receiver=Receiver(
                 outer_codes=outer_codes,
+                matcher=matcher,
                 scrambler=Scrambler(enabled=design.scramble),
                 demapper=demapper,
                 dummy_removal=DummyRemoval(frames=frames, llr=formats.llr),

@@ -6,6 +6,7 @@ from mtom.fec.codes import Code, load_code
 from mtom.fec.schedule import Schedule, plan_schedule
 from mtom.fec.schedule_file import load_schedule
 from mtom.mapping.interleaver import check_group_order
+from mtom.mapping.matcher import block_matcher
 from mtom.modem.assembly import Parts
 from mtom.modem.build_formats import decoder_formats, demapper_formats
 from mtom.modem.build_profiles import (
@@ -25,6 +26,8 @@ from mtom.modem.remarks import remarks
 from mtom.numerics.fixed import Format
 from mtom.progress import Progress, note, silent
 
+_MATCHED_PEAK = 4.0  # so that `retune` can load 256QAM down to an entropy of about 5
+
 
 def build_modem(design: Design, progress: Progress = silent) -> Modem:
     """Build the bit-accurate modem of a design. Profiles without a constellation are shaped first."""
@@ -43,6 +46,9 @@ def _build(design: Design, progress: Progress) -> Modem:
         max(table.bits for tables in given for table in tables) if all(given) else DEFAULT_BITS
     )
     design.check_bits(bits)
+    distinct = tuple(dict.fromkeys(codes.values()))
+    if design.matcher is not None:
+        block_matcher(bits, distinct)
 
     # Everything that can be refused comes before the shaping, which takes seconds.
     frames, fibres, link = [], [], link_of(design)
@@ -58,7 +64,7 @@ def _build(design: Design, progress: Progress) -> Modem:
     with naming("formats"):
         llr_formats = decoder_formats(design.formats, codes.values(), design.decoder.check_rule)
         demapper_formats(design.formats, bits, 1.0, llr_formats.llr)
-    schedules = _schedules(design, list(dict.fromkeys(codes.values())))
+    schedules = _schedules(design, list(distinct))
 
     profiles = []
     for index, section in sections.items():
@@ -66,8 +72,9 @@ def _build(design: Design, progress: Progress) -> Modem:
             if not given[index]:
                 progress(f"shaping {1 << bits} points for profile {index}")
             tables = given[index] or shaped_constellations(section, frames[index], fibres[index])
-            profiles.append(profile_of(section, frames[index], tables, fibres[index]))
-    formats = demapper_formats(design.formats, bits, peak_of(profiles), llr_formats.llr)
+            profiles.append(profile_of(design, distinct, section, frames[index], tables, fibres[index]))
+    peak = max(peak_of(profiles), _MATCHED_PEAK if design.matcher else 0)
+    formats = demapper_formats(design.formats, bits, peak, llr_formats.llr)
     luts = []
     for index, section in sections.items():
         with naming(f"profile[{index}]"):

@@ -18,10 +18,12 @@ from mtom.design import ROUNDING_SLACK, Design
 from mtom.design_sections import SPREAD, ProfileSection
 from mtom.errors import InputError
 from mtom.fec.codes import Code
+from mtom.mapping.demapper import AXES
 from mtom.mapping.frame import Frame
 from mtom.mapping.group_order import designed_group_order, first_group_order
 from mtom.mapping.mapper import quantise_points
-from mtom.mapping.pas import check_parity_on_signs, check_shapeable
+from mtom.mapping.matcher import Batches, Matching, block_matcher, check_square_qam
+from mtom.mapping.pas import check_parity_on_signs, check_shapeable, parity_first
 from mtom.modem.modem import Profile
 from mtom.numerics.arrays import Integers
 from mtom.numerics.fixed import Format
@@ -131,7 +133,20 @@ def shaped_constellations(section: ProfileSection, frame: Frame, fibre: Fibre | 
     )
 
 
-def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fibre | None) -> Profile:
+def profile_of(
+    design: Design,
+    codes: tuple[Code, ...],
+    section: ProfileSection,
+    frame: Frame,
+    tables: Tables,
+    fibre: Fibre | None,
+) -> Profile:
+    """`codes` are the core's."""
+    matching = None
+    if design.matcher is not None and section.entropy is not None:
+        check_square_qam(tables[0])
+        matching = Matching.nearest(Batches(block_matcher(frame.bits, codes), frame.code), section.entropy)
+        tables = (matching.constellation(per_axis=design.demapper.rule == AXES),)
     if section.snr_db is not None:
         snr_db = section.snr_db
     elif fibre is not None:
@@ -140,7 +155,12 @@ def profile_of(section: ProfileSection, frame: Frame, tables: Tables, fibre: Fib
         snr_db = round(time_shared_threshold_db(tables, frame.data_bits, frame.code.rate) + CODE_GAP_DB, 2)
     modcod = load_modcod(section.modcod) if section.modcod else None
     return Profile(
-        frame=frame, constellations=tables, snr_db=snr_db, iterations=section.iterations, modcod=modcod
+        frame=frame,
+        constellations=tables,
+        snr_db=snr_db,
+        iterations=section.iterations,
+        modcod=modcod,
+        matching=matching,
     )
 
 
@@ -149,11 +169,12 @@ def group_order_of(section: ProfileSection, profile: Profile) -> tuple[int, ...]
         return tuple(range(profile.frame.code.groups))
     if not isinstance(section.group_order, str):
         if profile.priors is not None:
-            check_parity_on_signs(profile.frame, tuple(section.group_order))
+            check_parity_on_signs(profile.frame, tuple(section.group_order), is_first=bool(profile.matching))
         return tuple(section.group_order)
     if section.group_order == SPREAD:
         return first_group_order(profile.frame, profile.constellations[0])
-    return designed_group_order(profile.frame, profile.constellations)
+    order = designed_group_order(profile.frame, profile.constellations)
+    return parity_first(profile.frame, order) if profile.matching else order
 
 
 def luts_of(

@@ -24,6 +24,7 @@ from mtom.framing.pulse_shaper import OUTPUT, PulseShaper
 from mtom.framing.synchroniser import Aids, Synchroniser
 from mtom.mapping.e8_codec import E8Codec
 from mtom.mapping.frame import Frame
+from mtom.mapping.matcher import Matcher, Matching
 from mtom.mapping.pas import AmplitudeShaper, data_length, matcher_of
 from mtom.mapping.width import Width
 from mtom.modem.receiver import Receiver
@@ -43,6 +44,7 @@ class Profile:
     iterations: int | None = None  # the design's, if None
     outer_code: Bch | None = None
     modcod: Modcod | None = None
+    matching: Matching | None = None  # if the core's own matcher shapes it
 
     @property
     def priors(self) -> Reals | None:
@@ -50,18 +52,28 @@ class Profile:
         return self.constellations[0].priors
 
     @property
+    def needs_software_matcher(self) -> bool:
+        return self.priors is not None and self.matching is None
+
+    @property
     def payload_bits(self) -> int:
         """Of a message at the ports."""
+        if self.matching:
+            return self.matching.payload_bits
         return self.outer_code.payload_bits if self.outer_code else self.frame.code.k
 
     @property
     def data_length(self) -> int:
-        """The user's bits in a frame, which with priors are fewer than the message's."""
-        return self.payload_bits if self.priors is None else data_length(self.frame, self.constellations[0])
+        """The user's bits in a frame, which with a software matcher are fewer than the message's."""
+        return (
+            data_length(self.frame, self.constellations[0])
+            if self.needs_software_matcher
+            else self.payload_bits
+        )
 
     @property
     def composition(self) -> tuple[int, ...]:
-        """With priors, how often each amplitude occurs in a frame."""
+        """With a software matcher, how often each amplitude occurs in a frame."""
         return matcher_of(self.frame, self.constellations[0]).counts
 
     @property
@@ -135,6 +147,13 @@ class Modem:
     def e8_codec(self) -> E8Codec:
         """Of the two Voronoi blocks, which stand beside the chains."""
         return E8Codec(self.design.voronoi_scale)
+
+    @property
+    def matcher(self) -> Matcher:
+        """Of a core with [matcher]."""
+        if self.transmitter.matcher is None:
+            raise InputError(f"{self.name} has no [matcher] in its design")
+        return self.transmitter.matcher
 
     @property
     def is_framed(self) -> bool:
@@ -222,16 +241,18 @@ class Modem:
 
     @cached_property
     def shapers(self) -> tuple[AmplitudeShaper | None, ...]:
-        """For each profile that has priors."""
+        """For each profile that needs a software matcher."""
         return tuple(
-            None if each.priors is None else AmplitudeShaper(each.frame, each.constellations[0], permutation)
+            AmplitudeShaper(each.frame, each.constellations[0], permutation)
+            if each.needs_software_matcher
+            else None
             for each, permutation in zip(
                 self.profiles, self.transmitter.interleaver.permutations, strict=True
             )
         )
 
     def message_of(self, data: Bits, profile: int = 0) -> Bits:
-        """What the transmitter takes, for a frame of the user's bits. Without priors it is those bits."""
+        """What the transmitter takes for a frame of the user's bits. Only a software matcher changes them."""
         require_range("the profile", profile, 0, len(self.profiles) - 1)
         data = checked_bits(data, self.profiles[profile].data_length, f"a frame of profile {profile}")
         # The data needs the scrambler. The matched message must not have it, so the core's is cancelled.

@@ -14,7 +14,10 @@ from mtom.mapping.demapper import Demapper
 from mtom.mapping.dummy_removal import DummyRemoval
 from mtom.mapping.frame import Frame
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.matcher import Dematched, Matcher
 from mtom.numerics.arrays import Integers
+
+Result = Decoded | Checked | Dematched
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,7 @@ class Receiver:
     limits: tuple[int, ...]
     scrambler: Scrambler
     outer_codes: tuple[Bch, ...] = ()
+    matcher: Matcher | None = None
 
     def __post_init__(self) -> None:
         if self.decoders[0].leaves_errors and not self.outer_codes:
@@ -69,7 +73,7 @@ class Receiver:
     def _decode_inner(self, llrs: Integers, profile: int, cut_after: int | None) -> Decoded:
         return self.decoder_of(profile).decode(llrs, cut_after=cut_after)
 
-    def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Decoded | Checked:
+    def receive(self, samples: Integers, profile: int = 0, scale: Integers | int = 0) -> Result:
         """Decode one frame. `scale` is the noise scale's word, and 0 means the profile's default."""
         return self.decode(self.llrs(samples, profile, scale), profile)
 
@@ -78,15 +82,23 @@ class Receiver:
         llrs = self.llrs(found.samples, found.slot, found.scales)
         return verdict_on(found, self.decode(llrs, found.slot, cut_after))
 
-    def decode(self, llrs: Integers, profile: int, cut_after: int | None = None) -> Decoded | Checked:
-        """The back end: both codes, and the descrambler. `cut_after` is that of `Decoder.decode`."""
+    def decode(self, llrs: Integers, profile: int, cut_after: int | None = None) -> Result:
+        """Both codes, any matcher, and the descrambler. `cut_after` is that of `Decoder.decode`."""
         inner = self._decode_inner(llrs, profile, cut_after)
         outer = self.outer_codes[self._code_index(profile)] if self.outer_codes else None
-        decoded = outer.check(inner, is_scrambled=self.scrambler.enabled) if outer else inner
+        decoded: Result = outer.check(inner, is_scrambled=self.scrambler.enabled) if outer else inner
+        if self.matcher:
+            payload, is_foreign = self.matcher.dematch(inner.message, profile)
+            decoded = Dematched(payload, *inner[1:], is_foreign)
         return decoded._replace(message=self.scrambler.scramble(decoded.message))
 
 
-def verdict_on(found: Found, decoded: Decoded | Checked) -> Checked:
-    """Without an outer code a frame is good if it converged. One that is mostly silence never is."""
-    checked = decoded if isinstance(decoded, Checked) else Checked(*decoded, decoded.converged, 0)
+def checked_of(decoded: Result) -> Checked:
+    """Without an outer code a frame is good if it converged."""
+    return decoded if isinstance(decoded, Checked) else Checked(*decoded[:4], decoded.converged, 0)
+
+
+def verdict_on(found: Found, decoded: Result) -> Checked:
+    """A frame that is mostly silence is never good."""
+    checked = checked_of(decoded)
     return checked._replace(good=False, corrected_bits=0) if found.is_silent else checked

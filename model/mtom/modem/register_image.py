@@ -32,6 +32,7 @@ def build_digest(modem: Modem) -> int:
         *["with an outer code"] * registers.has_outer_code,
         *["with framing"] * registers.is_framed,
         *["with MODCODs"] * registers.modcods,
+        *[f"with a matcher of {registers.matched_symbols} symbols"] * registers.has_matcher,
     ]
     return zlib.crc32("\n".join(traits).encode())
 
@@ -39,6 +40,7 @@ def build_digest(modem: Modem) -> int:
 def scalar_words(modem: Modem, profile: int) -> dict[Register, int]:
     """FRAME and DECODING."""
     frame, receiver = modem.profiles[profile].frame, modem.receiver
+    matching = modem.profiles[profile].matching
     scale, limit = receiver.demapper.default_scales[profile], receiver.limits[profile]
     code, header = (
         modem.registers.codes.index(frame.code),
@@ -46,7 +48,11 @@ def scalar_words(modem: Modem, profile: int) -> dict[Register, int]:
     )
     return {
         FRAME: modem.registers.frame.word(
-            symbols=frame.symbols, code=code, layout=frame.layout, header=header >> 1
+            symbols=frame.symbols,
+            code=code,
+            layout=frame.layout,
+            header=header >> 1,
+            matched=matching.batch_bytes if matching else 0,
         ),
         DECODING: DECODING.word(scale=scale, iterations=limit),
     }

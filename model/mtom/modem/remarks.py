@@ -13,6 +13,7 @@ from mtom.framing.frames import STANDARD_PILOTS
 from mtom.framing.front_end import LEAST_TRIED_ROLL_OFF
 from mtom.mapping.grid_demapper import GridDemapper
 from mtom.mapping.interpolated_demapper import InterpolatedDemapper, highest_rate
+from mtom.mapping.matcher import LONGEST_BATCH, batch_bits
 from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Modem, Profile
 from mtom.numerics.fixed import Format
@@ -31,10 +32,19 @@ def remarks(modem: Modem) -> Iterator[str]:
             "frames are too short for that width, for its longest code, or for "
             f"message_bytes = {modem.message_bytes}"
         )
+    elif modem.registers.has_matcher and not modem.matcher.keeps_up(
+        min(each.frame.symbols for each in modem.profiles)
+    ):
+        yield "the matcher takes longer than the shortest frames last, so the transmitter may pause"
     elif not is_gapless(modem):
         yield (
             f"the encoder needs up to {modem.transmitter.most_encoding_clocks} clocks a frame with "
             f"message_bytes = {modem.message_bytes}, so the transmitter may pause between its shortest frames"
+        )
+    if modem.registers.has_matcher and batch_bits(modem.registers.codes) < LONGEST_BATCH:
+        yield (
+            f"a code's length is no multiple of {LONGEST_BATCH}, so the matcher's blocks have only "
+            f"{modem.registers.matched_symbols} symbols, and shape less well"
         )
     if modem.receiver.demapper.fold and modem.receiver.demapper.mirror is None:
         yield (

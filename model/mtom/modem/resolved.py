@@ -88,6 +88,7 @@ def resolved_files(design: Design, modem: Modem, design_name: str) -> dict[str, 
         "formats": {key: str(modem.formats[key]) for key in FormatsSection.model_fields},
         **({} if framing is None else {"framing": framing}),
         **({} if design.voronoi is None else {"voronoi": design.voronoi.model_dump()}),
+        **({} if design.matcher is None else {"matcher": {}}),
         **({} if design.selftest is None else {"selftest": {}}),
         "profile": profiles,
     }

@@ -68,7 +68,14 @@ def with_profile(
     tables = widened(named_constellations(section, folder, progress), section, frame)
     if not tables:
         progress(f"shaping {1 << frame.bits} points")
-    profile = profile_of(section, frame, tables or shaped_constellations(section, frame, fibre), fibre)
+    profile = profile_of(
+        modem.design,
+        registers.codes,
+        section,
+        frame,
+        tables or shaped_constellations(section, frame, fibre),
+        fibre,
+    )
     luts = luts_of(section, profile, modem.transmitter.mapper.point, fibre, folder)
 
     return with_tables(modem, slot, profile, luts, group_order_of(section, profile))

@@ -11,6 +11,7 @@ from mtom.mapping.dummy_mux import DummyMux
 from mtom.mapping.frame import Frame
 from mtom.mapping.interleaver import Interleaver
 from mtom.mapping.mapper import Mapper
+from mtom.mapping.matcher import Matcher
 from mtom.mapping.transposer import GROUP_WORDS, transposing_clocks
 from mtom.numerics.arrays import Bits, Integers, checked_bits
 
@@ -27,6 +28,7 @@ class Transmitter:
     dummy_mux: DummyMux
     mapper: Mapper
     outer_codes: tuple[Bch, ...] = ()
+    matcher: Matcher | None = None
     transposes: bool = False  # its interleaver can take MODCODs
 
     @property
@@ -39,7 +41,9 @@ class Transmitter:
     @property
     def is_gapless(self) -> bool:
         """Whether the hardware's encoder keeps up with a symbol every clock, in any order of profiles."""
-        return self.most_encoding_clocks + _HANDOVER_CLOCKS <= min(frame.symbols for frame in self.frames)
+        shortest = min(frame.symbols for frame in self.frames)
+        is_matched_in_time = self.matcher is None or self.matcher.keeps_up(shortest)
+        return is_matched_in_time and self.most_encoding_clocks + _HANDOVER_CLOCKS <= shortest
 
     @property
     def most_encoding_clocks(self) -> int:
@@ -52,9 +56,12 @@ class Transmitter:
         return clocks + (slower_parity + transposing_clocks(frame)) * self.transposes
 
     def encoded_message(self, message: Bits, profile: int = 0) -> Bits:
-        """The k bits that the LDPC encoder takes: scrambled, and with any outer code's parity."""
+        """The encoder's k bits: scrambled, and then matched or with an outer code's parity."""
         require_range("the profile", profile, 0, len(self.frames) - 1)
         encoder = self.encoder_of(profile)
+        if self.matcher and (matching := self.matcher.matchings[profile]):
+            message = checked_bits(message, matching.payload_bits, f"the matcher of profile {profile}")
+            return self.matcher.match(self.scrambler.scramble(message), profile)
         if self.outer_codes:
             outer = self.outer_codes[self.encoders.index(encoder)]
             message = checked_bits(message, outer.payload_bits, f"{encoder.code.name} with its outer code")
@@ -68,5 +75,5 @@ class Transmitter:
         return self.dummy_mux.labels(runs, profile)
 
     def transmit(self, message: Bits, profile: int = 0) -> Integers:
-        """I and Q words of shape (symbols, 2), for one frame of k bits, less any outer code's parity."""
+        """I and Q words of shape (symbols, 2), for one frame's payload."""
         return self.mapper.map(self.labels(message, profile), profile, self.frames[profile].shared_is_data)

@@ -12,11 +12,12 @@ import numpy as np
 
 from mtom.errors import InputError, require_range
 from mtom.fec.bch import Checked
-from mtom.fec.decoder import Decoded
 from mtom.fec.schedule_file import schedule_json
 from mtom.mapping.mapper import PORT_BITS
+from mtom.mapping.matcher import Dematched
 from mtom.modem.assembly import Parts
 from mtom.modem.modem import Modem
+from mtom.modem.receiver import Result
 from mtom.modem.register_image import build_digest, register_image
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
@@ -65,7 +66,7 @@ class Replay(NamedTuple):
 
     message: Bits
     samples: Integers
-    decoded: Decoded | Checked
+    decoded: Result
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class Tester:
     def noise_words(self, profile: int, snr_db: float) -> tuple[int, int]:
         """NOISE and SCALE. The SNR counts the power that the profile's table really has."""
         require_range("the profile", profile, 0, len(self.modem.profiles) - 1)
-        if self.modem.profiles[profile].priors is not None:
+        if self.modem.profiles[profile].needs_software_matcher:
             raise InputError(
                 f"profile {profile} needs a matcher in software, so the tester cannot make its data"
             )
@@ -172,12 +173,14 @@ class Tester:
                 )
         return counts
 
-    def _output_bytes(self, decoded: Decoded | Checked, profile: int) -> bytes:
+    def _output_bytes(self, decoded: Result, profile: int) -> bytes:
         data, size = np.packbits(decoded.message), self.modem.message_bytes
         beats = np.pad(data, (0, -len(data) % size)).reshape(-1, size)
         verdict = decoded.good | decoded.corrected_bits << 1 if isinstance(decoded, Checked) else 0
         status = np.array([profile, decoded.iterations, decoded.converged | verdict << 1], np.uint8)
-        return np.hstack([beats, np.broadcast_to(status, (len(beats), STATUS_BYTES))]).tobytes()
+        statuses = np.tile(status, (len(beats), 1))
+        statuses[-1, -1] |= 2 * (isinstance(decoded, Dematched) and decoded.foreign)
+        return np.hstack([beats, statuses]).tobytes()
 
 
 def noise_of(seed: int, number: int, symbols: int) -> Integers:

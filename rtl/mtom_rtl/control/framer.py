@@ -7,8 +7,9 @@ from amaranth.lib import data, stream
 
 from mtom.control.register_map import FRAME, RegisterMap
 from mtom.mapping.frame import Frame
+from mtom.mapping.matcher import Matcher
 from mtom_rtl.control.layouts import with_code
-from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.control.settings import Settings, config_port, written_payload_bytes
 from mtom_rtl.parts.logic import lookup
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.streams import buffered_input, buffered_output, moves
@@ -20,7 +21,12 @@ FRAME_ERRORS = {
     "missing_tlast": gives(1, "pulses when a frame reaches its length without tlast"),
     "unknown_profile": gives(1, "pulses when a frame names no open profile, and is dropped"),
 }
-_FRAME_MEANINGS = {"is_open": "it holds a profile", "code": "its code's index", "symbols": "its length"}
+_FRAME_MEANINGS = {
+    "is_open": "it holds a profile",
+    "code": "its code's index",
+    "symbols": "its length",
+    "payload": "its bytes",
+}
 
 
 def gate_signature(registers: RegisterMap) -> Pins:
@@ -53,8 +59,13 @@ class Framer(Part):
         registers: RegisterMap,
         lengths: Sequence[int] = (),
         symbols: int = 1,
+        matcher: Matcher | None = None,
     ) -> None:
-        """A frame has `lengths[code]` beats if they are given, and else one for so many `symbols`."""
+        """A frame has `lengths[code]` beats if they are given, and else one for so many `symbols`.
+
+        Before a `matcher` it has as many as its slot's payload has bytes.
+        """
+        self._matcher = matcher
         self._frames, self._registers, self._lengths, self._symbols = frames, registers, lengths, symbols
         self._count = range(max(lengths or [registers.longest_code]) + 1)
         self._follows_synchroniser = registers.is_framed and not lengths
@@ -115,9 +126,12 @@ class Framer(Part):
         with m.If(valid & (dropping | unknown)):
             m.d.sync += [dropping.eq(~beat.last), self.unknown_profile.eq(unknown)]
         with m.If(moves(output)):
-            length = (
-                lookup(frame.code, self._lengths) if self._lengths else self._beats(frame.symbols, beat.user)
-            )
+            if self._matcher:
+                length = frame.payload
+            elif self._lengths:
+                length = lookup(frame.code, self._lengths)
+            else:
+                length = self._beats(frame.symbols, beat.user)
             m.d.sync += [
                 remaining.eq(Mux(opening, length, remaining - 1)),  # counting the beat that leaves now
                 opening.eq(ending),
@@ -144,11 +158,13 @@ class Framer(Part):
             "code": settings.field(FRAME, "code")[: index_bits(len(registers.codes))],
         }
         fields |= {} if self._lengths else {"symbols": symbols}
+        fields |= {"payload": written_payload_bytes(settings, self._matcher)} if self._matcher else {}
         layout = Fields(**{name: (len(value), _FRAME_MEANINGS[name]) for name, value in fields.items()})
         words = [
             {"is_open": 1, "code": registers.codes.index(frame.code)}
             | ({} if self._lengths else {"symbols": frame.symbols})
-            for frame in self._frames
+            | ({"payload": self._matcher.payload_bytes(slot)} if self._matcher else {})
+            for slot, frame in enumerate(self._frames)
         ]
         words += [{}] * (registers.slots - len(words))
         table = settings.table("frames", "The frame of each slot", layout, words)

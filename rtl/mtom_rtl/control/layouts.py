@@ -35,6 +35,10 @@ PROFILE_VERDICT = Fields(
     good=(1, "the outer code accepted it"),
     corrected_bits=(MOST_ERRORS.bit_length(), "those that it corrected"),
 )
+PROFILE_FOREIGN = Fields(
+    **PROFILE_STATUS.described,
+    foreign=(1, "only on the last beat: no data could have made one of the blocks"),
+)
 FOUND = Fields(
     snr=(signed(SNR.bits), f"in dB, as {SNR}"),
     sequence=(SEQUENCE_BITS, "counts the frames that were found, so a gap shows one that was dropped"),

@@ -11,6 +11,7 @@ from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS
 from mtom.control.register_map import BUILD, DECODING, FRAME, ID, STATUS, Register
 from mtom.framing.header import DUMMY_CODES
 from mtom.mapping.frame import PADDED_RUN, PADDING, Layout
+from mtom.mapping.matcher import BLOCKS, most_batch_bytes
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom_rtl.control.axi_lite import AxiLite, register_port
@@ -153,6 +154,14 @@ class RegisterFile(Part):
             has_room = lookup(code, (PADDED_RUN <= each.n <= PADDED_RUN * registers.bits for each in codes))
             is_padded = field_of(word, registers.frame, "layout") == Layout.PADDED
             is_frame &= ~is_padded | has_room & (symbols == PADDED_RUN + PADDING)
+        if registers.has_matcher:
+            matcher, matched = self._modem.matcher, field_of(word, registers.frame, "matched")
+            can_match = lookup(code, (each.free_bits >= 0 for each in matcher.batches)) & (
+                symbols == shortest
+            )
+            is_frame &= (matched == 0) | can_match & (matched >= BLOCKS) & (
+                matched <= most_batch_bytes(matcher.block)
+            )
         if registers.tracking:
             is_frame &= field_of(word, registers.frame, "header") > max(DUMMY_CODES) >> 1
         return {

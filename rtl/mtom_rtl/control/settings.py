@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-from amaranth.hdl import Const, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
+from amaranth.hdl import Array, Const, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
 
 from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BITS, WORD_BYTES
 from mtom.control.register_map import FRAME, Register, RegisterMap
 from mtom.mapping.frame import PADDED_RUN, Frame, Layout
+from mtom.mapping.matcher import Matcher
 from mtom_rtl.parts.divider import divide
-from mtom_rtl.parts.logic import lookup
+from mtom_rtl.parts.logic import lookup, times
 from mtom_rtl.parts.memories import Table
 from mtom_rtl.verilog.described import Pin, Pins, gives, section, takes
 
@@ -226,3 +227,12 @@ class Settings:
         words = [values[self.registers.codes.index(frame.code)] for frame in frames]
         shape = Shape(max(values).bit_length())
         return self.frame_table(name, meaning, shape, words, self.by_code(values)).read(profile, enable)
+
+
+def written_payload_bytes(settings: Settings, matcher: Matcher) -> Value:
+    """Those of the profile that was written to FRAME."""
+    matched = settings.field(settings.registers.frame, "matched")
+    by_code = Array(times(matched, each.count) + sum(each.free_bytes) for each in matcher.batches)
+    code = settings.field(FRAME, "code")[: (len(by_code) - 1).bit_length()]
+    whole = settings.by_code(code.k // 8 for code in matcher.codes)
+    return Mux(matched.any(), by_code[code].as_value(), whole)[: len(whole)]

@@ -9,8 +9,19 @@ from mtom.mapping.frame import Layout
 from mtom.mapping.interleaver import Interleaver
 from mtom_rtl.control.settings import Settings, config_port
 from mtom_rtl.parts.logic import count_to, times
+from mtom_rtl.parts.memories import Table
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.verilog.described import Part, gives, heading, takes
+
+
+def places_table(settings: Settings, interleaver: Interleaver) -> Table:
+    places = settings.registers.places
+    rows = 1 << places.index_bits
+    orders = (np.pad(np.argsort(order), (0, rows - len(order))) for order in interleaver.group_orders)
+    meaning = "A group's place in the interleaved order, by slot and group"
+    table = settings.table("places", meaning, places.index_bits, np.concatenate(list(orders)).tolist(), rows)
+    table.write(Cat(settings.index(places), settings.slot), settings.word, settings.written(places))
+    return table
 
 
 class GroupWalker(Part):
@@ -51,13 +62,7 @@ class GroupWalker(Part):
             with m.Elif(word == words - 1):
                 m.d.sync += group.eq(group + 1)
 
-        rows = 1 << len(group)
-        orders = (
-            np.pad(np.argsort(order), (0, rows - len(order))) for order in self._interleaver.group_orders
-        )
-        meaning = "A group's place in the interleaved order, by slot and group"
-        table = settings.table("places", meaning, len(group), np.concatenate(list(orders)).tolist(), rows)
-        table.write(Cat(settings.index(places), settings.slot), settings.word, settings.written(places))
+        table = places_table(settings, self._interleaver)
         with Pipeline(m, titles={1: "the group's place arrives", 2: "the word's address"}) as pipeline:
             place = pipeline.carry("place", table.read(Cat(group, self.profile)), 1).at(2)
             address = pipeline.register(

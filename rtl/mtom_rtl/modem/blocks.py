@@ -30,6 +30,7 @@ from mtom_rtl.mapping.e8_codec import E8Decoder, E8Encoder
 from mtom_rtl.mapping.interleaver import Interleaver
 from mtom_rtl.mapping.interpolated_demapper import InterpolatedDemapper, interpolated_stages
 from mtom_rtl.mapping.mapper import Mapper
+from mtom_rtl.mapping.matcher import Dematcher, Matcher
 from mtom_rtl.mapping.table_demapper import TableDemapper
 from mtom_rtl.mapping.wide_dummy_mux import WideDummyMux
 from mtom_rtl.mapping.wide_dummy_removal import WideDummyRemoval
@@ -95,6 +96,7 @@ _BLOCKS = {
         lambda modem: BchEncoder(modem.transmitter.outer_codes, modem.message_bytes),
         lambda _: BchEncoder.LATENCY,
     ),
+    "matcher": Block("tx", lambda modem: Matcher(modem.matcher, modem.registers)),
     "encoder": Block("tx", lambda modem: Encoder(modem.transmitter.encoders)),
     "interleaver": Block("tx", lambda modem: Interleaver(modem.transmitter.interleaver, modem.registers)),
     "dummy_mux": Block(
@@ -120,6 +122,7 @@ _BLOCKS = {
     "deinterleaver": Block("rx", lambda modem: Deinterleaver(modem.receiver.deinterleaver, modem.registers)),
     "decoder": Block("rx", lambda modem: Decoder(modem.receiver.decoders, can_hurry=modem.is_framed)),
     "bch_decoder": Block("rx", bch_decoder_of),
+    "dematcher": Block("rx", lambda modem: Dematcher(modem.matcher, modem.registers)),
     "e8_encoder": Block("voronoi", lambda modem: E8Encoder(modem.e8_codec), lambda _: E8Encoder.LATENCY),
     "e8_decoder": Block("voronoi", lambda modem: E8Decoder(modem.e8_codec), lambda _: E8Decoder.LATENCY),
 }
@@ -129,8 +132,11 @@ TX_BLOCKS, RX_BLOCKS, VORONOI_BLOCKS = (
 )
 OUTER_BLOCKS, FRAMING_BLOCKS = ("bch_encoder", "bch_decoder"), ("frame_builder", "synchroniser")
 FILTER_BLOCKS = "pulse_shaper", "front_end"
+MATCHER_BLOCKS = "matcher", "dematcher"
 SELFTEST = "selftest"
-_OPTIONAL_BLOCKS = OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS + VORONOI_BLOCKS + (SELFTEST,)
+_OPTIONAL_BLOCKS = (
+    OUTER_BLOCKS + FRAMING_BLOCKS + FILTER_BLOCKS + MATCHER_BLOCKS + VORONOI_BLOCKS + (SELFTEST,)
+)
 ALL_BLOCKS = (*TX_BLOCKS, "tx", *RX_BLOCKS, "rx", *VORONOI_BLOCKS, SELFTEST)
 BLOCKS = tuple(each for each in ALL_BLOCKS if each not in _OPTIONAL_BLOCKS)  # of every core
 BUILDERS: dict[str, Callable[[Modem], Part]] = {
@@ -165,7 +171,7 @@ def blocks_of(design: Design) -> tuple[str, ...]:
     optional += FRAMING_BLOCKS * (design.framing is not None) + FILTER_BLOCKS * (
         design.samples_per_symbol > 1
     )
-    optional += (SELFTEST,) * (design.selftest is not None)
+    optional += (SELFTEST,) * (design.selftest is not None) + MATCHER_BLOCKS * (design.matcher is not None)
     return tuple(each for each in ALL_BLOCKS if each in BLOCKS + optional)
 
 

@@ -11,6 +11,7 @@ from mtom_rtl.control.layouts import (
     IQ,
     MESSAGE_BYTES,
     PAYLOAD_BYTES,
+    PROFILE_FOREIGN,
     PROFILE_LINK,
     PROFILE_SCALE,
     PROFILE_STATUS,
@@ -44,6 +45,8 @@ class Receiver(Part):
         status, meaning = PROFILE_STATUS, MESSAGE_BYTES
         if modem.receiver.outer_codes:
             status, meaning = PROFILE_VERDICT, PAYLOAD_BYTES
+        if modem.registers.has_matcher:
+            status = PROFILE_FOREIGN
         if modem.is_framed:
             samples, status = takes(SAMPLES, f"{SAMPLES_MEANING}. tready is always high."), PROFILE_LINK
             self.__doc__ = _FRAMED

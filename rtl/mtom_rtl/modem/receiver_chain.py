@@ -11,6 +11,7 @@ from mtom.control.register_map import (
     CORRECTED_BITS,
     DECODING,
     FAILURES,
+    FOREIGN_FRAMES,
     ITERATIONS,
     SATURATED_LLRS,
     Register,
@@ -32,7 +33,7 @@ def counter_steps(modem: Modem, symbols: int) -> dict[Register, int]:
     """The bits of what a clock may add to each counter, with so many symbols in it."""
     steps = {FAILURES: 1, ITERATIONS: MOST_ITERATIONS.bit_length(), CLIPPED_SAMPLES: symbols.bit_length()}
     steps |= {SATURATED_LLRS: (symbols * modem.registers.bits).bit_length()}
-    verdicts = {BAD_FRAMES: 1, CORRECTED_BITS: MOST_ERRORS.bit_length()}
+    verdicts = {BAD_FRAMES: 1, CORRECTED_BITS: MOST_ERRORS.bit_length(), FOREIGN_FRAMES: 1}
     return steps | {each: bits for each, bits in verdicts.items() if each in modem.registers.counters}
 
 
@@ -54,8 +55,8 @@ class ReceiverChain:
         self._connect_with_settings(deinterleaver.o, between.i, "llrs")
         wiring.connect(m, between.o, self.decoder.i)
         message = self.decoder.o
-        if modem.receiver.outer_codes:
-            outer = shell.place("bch_decoder")
+        if modem.receiver.outer_codes or modem.registers.has_matcher:
+            outer = shell.place("dematcher" if modem.registers.has_matcher else "bch_decoder")
             m.submodules.outer_slice = between = SkidBuffer(stream.Signature(outer.i.payload.shape()))
             self._connect_with_settings(message, between.i, "message")
             wiring.connect(m, between.o, outer.i)
@@ -105,6 +106,8 @@ class ReceiverChain:
             shell.count(BAD_FRAMES, shell.delivers & ~status.good)
         if self._modem.receiver.outer_codes:
             shell.count(CORRECTED_BITS, Mux(shell.delivers, status.corrected_bits, 0))
+        if self._modem.registers.has_matcher:
+            shell.count(FOREIGN_FRAMES, shell.delivers & status.foreign)
 
     def is_clipped(self, sample: data.View) -> Value:
         form = self._modem.receiver.demapper.formats.sample

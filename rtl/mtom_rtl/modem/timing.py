@@ -15,6 +15,7 @@ from mtom_rtl.framing.frame_builder import FrameBuilder
 from mtom_rtl.framing.front_end import front_end_delay
 from mtom_rtl.framing.pulse_shaper import shaper_latency
 from mtom_rtl.framing.synchroniser import synchroniser_delay
+from mtom_rtl.mapping.matcher import dematching_delay, matching_delay
 from mtom_rtl.mapping.wide_share import share_latency
 from mtom_rtl.modem.blocks import demapper_latency
 
@@ -87,6 +88,8 @@ def profile_timing(modem: Modem, profile: int) -> ProfileTiming:
     first_group = GROUP // (8 * modem.message_bytes)
     clocks = max(frame.symbols / modem.design.top_symbols, code.k // (8 * modem.message_bytes))
     encoding, checking = BchEncoder.LATENCY * modem.registers.has_outer_code, checking_clocks(modem, code)
+    if modem.registers.has_matcher:
+        encoding, checking = matching_delay(modem.matcher, profile), dematching_delay(modem.matcher, profile)
     building, finding = 0, 0
     if modem.is_framed:
         clocks = max(clocks, length := modem.framing.sent_length(frame.symbols))

@@ -47,7 +47,12 @@ class Shell:
         frames = [profile.frame for profile in modem.profiles]
         heading(m, "The guard on the input, and the registers")
         m.submodules.framer = self.guard = framer = Framer(
-            guarded or top.i.signature.flip(), frames, modem.registers, lengths, modem.design.top_symbols
+            guarded or top.i.signature.flip(),
+            frames,
+            modem.registers,
+            lengths,
+            modem.design.top_symbols,
+            modem.transmitter.matcher if lengths else None,
         )
         m.submodules.registers = self.registers = registers = RegisterFile(
             modem,

@@ -57,8 +57,9 @@ def chain(m: Module, shell: Shell, modem: Modem, frames: stream.Interface) -> st
         shell.place, ("encoder", "interleaver", "dummy_mux", "mapper")
     )
     message = scrambled(m, modem.transmitter.scrambler, frames)
-    if modem.transmitter.outer_codes:
-        wiring.connect(m, message, (outer := shell.place("bch_encoder")).i)
+    if modem.transmitter.outer_codes or modem.registers.has_matcher:
+        outer = shell.place("matcher" if modem.registers.has_matcher else "bch_encoder")
+        wiring.connect(m, message, outer.i)
         message = outer.o
     wiring.connect(m, message, encoder.i)
     wiring.connect(m, encoder.o, interleaver.i)

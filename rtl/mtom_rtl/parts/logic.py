@@ -132,6 +132,11 @@ def count_to(counter: Value, count: int) -> Value:
     return Mux(counter == count - 1, 0, counter + 1)
 
 
+def shifted_up(value: Value, amount: Value, bits: int, low: int = 0) -> Value:
+    """So many `bits` of `value << amount`, from the bit `low` on."""
+    return Cat(Const(0, (1 << len(amount)) - 1), value)[low:].bit_select(~amount, bits)
+
+
 def shift_in(register: Value, newest: Value) -> Value:
     """The next value of a shift register whose oldest entry is the lowest."""
     return Cat(register[len(newest) :], newest)

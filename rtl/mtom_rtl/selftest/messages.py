@@ -11,13 +11,17 @@ from mtom_rtl.parts.prbs import prbs_bits
 from mtom_rtl.parts.streams import buffered_output, moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
-ORDERS = stream.Signature(
-    Fields(
-        **PROFILE.described,
-        code=(CODE_BITS, "the index of its code"),
-        variation=(VARIED_BITS, "what is XORed into the first state of its PRBS"),
+
+def orders_of(modem: Modem) -> stream.Signature:
+    length = {"bytes": (range(max(map(modem.payload_beats, modem.registers.codes)) + 1), "of its payload")}
+    return stream.Signature(
+        Fields(
+            **PROFILE.described,
+            code=(CODE_BITS, "the index of its code"),
+            variation=(VARIED_BITS, "what is XORed into the first state of its PRBS"),
+            **(length if modem.registers.has_matcher else {}),
+        )
     )
-)
 
 
 class Messages(Part):
@@ -26,7 +30,10 @@ class Messages(Part):
     def __init__(self, modem: Modem) -> None:
         self._modem = modem
         super().__init__(
-            {"i": takes(ORDERS, "a frame to make"), "o": gives(beats(8 * modem.message_bytes), PAYLOAD_BYTES)}
+            {
+                "i": takes(orders_of(modem), "a frame to make"),
+                "o": gives(beats(8 * modem.message_bytes), PAYLOAD_BYTES),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -56,6 +63,8 @@ class Messages(Part):
         ]
         with m.If(~is_sending):
             beats_after = lookup(order.code, (modem.payload_beats(each) - 1 for each in codes))
+            if modem.registers.has_matcher:
+                beats_after = order.bytes - 1
             m.d.sync += [is_sending.eq(self.i.valid), left.eq(beats_after), is_last.eq(0)]
         with m.Elif(output.ready):
             m.d.sync += [is_sending.eq(~is_last), left.eq(left - 1), is_last.eq(left == 1)]

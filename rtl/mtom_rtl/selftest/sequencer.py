@@ -7,11 +7,11 @@ from mtom.control.register_map import FRAME
 from mtom.modem.modem import Modem
 from mtom.selftest.registers import MOST_TURNS
 from mtom.selftest.tester import VARIED_BITS
-from mtom_rtl.control.settings import Settings, config_port
+from mtom_rtl.control.settings import Settings, config_port, written_payload_bytes
 from mtom_rtl.parts.logic import wire
 from mtom_rtl.parts.streams import moves
 from mtom_rtl.selftest.channel import RUN_PINS
-from mtom_rtl.selftest.messages import ORDERS
+from mtom_rtl.selftest.messages import orders_of
 from mtom_rtl.verilog.described import Part, gives, heading, takes
 
 FRAMES_UNDER_WAY = 12  # more than the two tops need to stay at work
@@ -25,7 +25,7 @@ class Sequencer(Part):
         self._modem, registers = modem, modem.registers
         super().__init__(
             {
-                "o": gives(ORDERS, "a frame to send"),
+                "o": gives(orders_of(modem), "a frame to send"),
                 **RUN_PINS,
                 "frames": takes(WORD_BITS, "how many"),
                 "stop": takes(1, "no more are to be sent"),
@@ -49,6 +49,16 @@ class Sequencer(Part):
         symbols = settings.field_table(FRAME, "symbols", [each.symbols for each in frames] + spare).read(
             self.slot
         )
+        if registers.has_matcher:
+            matcher, length = self._modem.matcher, self.o.payload.bytes
+            table = settings.table(
+                "payloads",
+                "Their bytes, by slot",
+                len(length),
+                map(matcher.payload_bytes, range(len(frames))),
+            )
+            table.write(settings.slot, written_payload_bytes(settings, matcher), settings.written(FRAME))
+            m.d.comb += length.eq(table.read(self.slot))
 
         heading(m, "Look each frame's slot up, and order it")
         left = Signal(WORD_BITS)

@@ -20,7 +20,7 @@ from mtom_rtl.parts.uart import LINE
 from mtom_rtl.selftest.bridge import SerialBridge
 from mtom_rtl.selftest.channel import NoisyChannel
 from mtom_rtl.selftest.checker import Checker
-from mtom_rtl.selftest.messages import ORDERS, Messages
+from mtom_rtl.selftest.messages import Messages, orders_of
 from mtom_rtl.selftest.registers import TesterRegisters
 from mtom_rtl.selftest.sequencer import FRAMES_UNDER_WAY, Sequencer
 from mtom_rtl.verilog.described import Part, gives, heading
@@ -78,7 +78,7 @@ class Selftest(Part):
 
     def _messages(self, m: Module, name: str, sequencer: Sequencer) -> Messages:
         """Behind a queue that has room for all orders."""
-        m.submodules[f"{name}_orders"] = orders = Queue(ORDERS, FRAMES_UNDER_WAY + 1)
+        m.submodules[f"{name}_orders"] = orders = Queue(orders_of(self._modem), FRAMES_UNDER_WAY + 1)
         m.submodules[f"{name}_messages"] = messages = Messages(self._modem)
         m.d.comb += [orders.i.valid.eq(sequencer.o.valid), orders.i.payload.eq(sequencer.o.payload)]
         wiring.connect(m, orders.o, messages.i)

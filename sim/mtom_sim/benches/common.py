@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mtom.fec.codes import Code
-from mtom.modem.modem import Modem
+from mtom.modem.modem import Modem, Profile
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 from mtom_sim.simulation.beats import iq_of
@@ -61,13 +60,13 @@ def random_bits(length: int, rng: np.random.Generator) -> Bits:
 
 
 def bit_frames(
-    modem: Modem, length: Callable[[Code], int], rng: np.random.Generator
+    modem: Modem, length: Callable[[Profile], int], rng: np.random.Generator
 ) -> list[tuple[int, Bits]]:
     """Profiles with their bits. Constant bits hide any permutation, so every profile gets random ones too."""
     profiles = profile_sequence(modem, rng, FEWEST_FRAMES - 2)
-    frames = [(profile, random_bits(length(modem.code_of(profile)), rng)) for profile in profiles]
+    frames = [(profile, random_bits(length(modem.profiles[profile]), rng)) for profile in profiles]
     constant = zip(rng.choice(profiles, 2).tolist(), (1, 0), strict=True)
-    return frames + [(each, np.full(length(modem.code_of(each)), bit, np.uint8)) for each, bit in constant]
+    return frames + [(each, np.full(length(modem.profiles[each]), bit, np.uint8)) for each, bit in constant]
 
 
 def random_words(form: Format, shape: int | tuple[int, ...], rng: np.random.Generator) -> Integers:

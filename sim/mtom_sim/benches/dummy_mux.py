@@ -24,6 +24,6 @@ def _random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Excha
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    frames = [_filling(modem, *each) for each in bit_frames(modem, lambda code: code.n, rng)]
+    frames = [_filling(modem, *each) for each in bit_frames(modem, lambda each: each.frame.code.n, rng)]
     standard = standard_scenarios(frames, rng, gapless=all_beats("m_axis", frames))
     return standard + rewriting(modem, _random_frame, rng) + every_share(modem, _random_frame, rng)

@@ -28,7 +28,7 @@ def patience(modem: Modem) -> int:
 
 
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
-    frames = [_interleaving(modem, *each) for each in bit_frames(modem, lambda code: code.n, rng)]
+    frames = [_interleaving(modem, *each) for each in bit_frames(modem, lambda each: each.frame.code.n, rng)]
     standard = standard_scenarios(
         frames, rng, clog_clocks=4 * modem.registers.longest_code // SLICE, patience=patience(modem)
     )

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtom.fec.bch import Checked
-from mtom.fec.decoder import Decoded
+from mtom.mapping.matcher import Dematched
 from mtom.modem.modem import Modem
+from mtom.modem.receiver import Result
 from mtom.numerics.arrays import Integers
 from mtom_sim.benches.bch import clocks_to_check
 from mtom_sim.benches.common import (
@@ -33,7 +34,7 @@ _MARGINS_DB = (8.0, 5.0, 3.0, 0.7, 25.0)  # above each profile's own SNR; the la
 _FRAMES_HELD = 3  # taken without a pause, however slow the decoder
 
 
-def counts_of(modem: Modem, samples: Integers, llrs: Integers, decoded: Decoded | Checked) -> dict[str, int]:
+def counts_of(modem: Modem, samples: Integers, llrs: Integers, decoded: Result) -> dict[str, int]:
     """What a frame adds to the top's counters."""
     formats = modem.receiver.demapper.formats
     counts = {
@@ -45,6 +46,8 @@ def counts_of(modem: Modem, samples: Integers, llrs: Integers, decoded: Decoded 
     }
     if isinstance(decoded, Checked):
         counts |= {"BAD_FRAMES": int(not decoded.good), "CORRECTED_BITS": decoded.corrected_bits}
+    if isinstance(decoded, Dematched):
+        counts["FOREIGN_FRAMES"] = int(decoded.foreign)
     return counts
 
 
@@ -82,6 +85,7 @@ def random_frame(modem: Modem, profile: int, rng: np.random.Generator, margin_db
 def patience(modem: Modem) -> int:
     longest, limit = max(profile.frame.symbols for profile in modem.profiles), max(*modem.receiver.limits, 4)
     checking = clocks_to_check(modem.receiver.outer_codes) if modem.receiver.outer_codes else 0
+    checking += longest * modem.registers.has_matcher
     return max(clocks_to_decode(each, limit) for each in modem.receiver.decoders) + 2 * longest + 2 * checking
 
 
@@ -107,7 +111,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         frames,
         rng,
         gapless=all_beats("s_axis", frames[:_FRAMES_HELD]),
-        clog_clocks=(10 if modem.receiver.outer_codes else 7)
+        clog_clocks=(10 if modem.receiver.outer_codes or modem.registers.has_matcher else 7)
         * max(profile.frame.symbols for profile in modem.profiles),
         patience=patience(modem),
         pulses=NO_FAULTS,

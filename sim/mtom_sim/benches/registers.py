@@ -18,6 +18,7 @@ from mtom.control.register_map import (
     Register,
 )
 from mtom.mapping.frame import Layout
+from mtom.mapping.matcher import BLOCKS, most_batch_bytes
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest, scalar_words
 from mtom_sim.benches.common import Exchange, act
@@ -44,14 +45,22 @@ def refusals(modem: Modem) -> list[Access]:
     words: list[tuple[Register, int]] = [(ID, 0), (BUILD, 0), (STATUS, 0)]
     header = modem.header_codes[0] >> 1 if modem.is_framed else 0
 
-    def frame(symbols: int, code: int, layout: int = 0, header: int = header) -> tuple[Register, int]:
-        return FRAME, registers.frame.word(symbols=symbols, code=code, layout=layout, header=header)
+    def frame(
+        symbols: int, code: int, layout: int = 0, header: int = header, matched: int = 0
+    ) -> tuple[Register, int]:
+        return FRAME, registers.frame.word(
+            symbols=symbols, code=code, layout=layout, header=header, matched=matched
+        )
 
     for index, code in enumerate(registers.codes):
         too_few, too_many = math.ceil(code.n / registers.bits) - 1, code.n + 1
         words += [frame(symbols, index) for symbols in (too_few, too_many)]
         words += [frame(code.n, index, Layout.PADDED)] * registers.modcods
         words += [frame(code.n, index, header=1)] * len(registers.tracking)
+    for index, batches in enumerate(modem.matcher.batches if registers.has_matcher else ()):
+        wrong = [BLOCKS - 1, most_batch_bytes(batches.block) + 1, *[BLOCKS] * (batches.free_bits < 0)]
+        words += [frame(batches.symbols, index, matched=each) for each in wrong]
+        words += [frame(batches.symbols + 1, index, matched=BLOCKS)]
     words += [
         *[frame(modem.profiles[0].frame.symbols, len(registers.codes))] * (len(registers.codes) < MOST_CODES),
         *((each, each.word(radius=0, phase_bits=1)) for each in registers.tracking),

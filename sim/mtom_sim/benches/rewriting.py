@@ -13,6 +13,8 @@ from mtom.control.register_bus import SETTLE_CLOCKS, WORD_BYTES
 from mtom.control.register_map import FRAME, FRAMES
 from mtom.mapping.frame import Frame
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.matcher import Matching
+from mtom.mapping.pas import parity_first
 from mtom.modem.modem import Modem, Profile
 from mtom.modem.register_image import Write, register_image, scalar_words
 from mtom.modem.retune import with_profile, with_tables
@@ -45,16 +47,36 @@ def _other_modcods(modem: Modem) -> list[str]:
     ]
 
 
+def with_matching(modem: Modem, slot: int, matching: Matching, rng: np.random.Generator) -> Modem:
+    """With a random order. Points beyond the core's format are clipped."""
+    code, table = matching.batches.code, matching.constellation(per_axis=modem.registers.per_axis)
+    frame = Frame(code=code, bits=table.bits, symbols=matching.batches.symbols)
+    profile = replace(modem.profiles[0], frame=frame, constellations=(table,), matching=matching)
+    lut = modem.transmitter.mapper.point.quantise(table.points.view(np.float64).reshape(-1, 2))
+    return with_tables(
+        modem, slot, profile, (lut,), parity_first(frame, tuple(rng.permutation(code.groups).tolist()))
+    )
+
+
 def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator, full: int = 0) -> Modem:
     """Another code, length, order, noise scale and iteration limit, and points that have all moved.
 
     If `full` is given, just so many label positions always carry data. Where it can, any slot but the first
-    gets a MODCOD instead.
+    gets a MODCOD instead, or else a matched profile.
     """
     registers, mapper, mirror = modem.registers, modem.transmitter.mapper, modem.receiver.demapper.mirror
     if slot and mirror is None and (others := _other_modcods(modem)):
         keys = {"modcod": others[rng.integers(len(others))], "iterations": int(rng.integers(2, 5))}
         return with_profile(modem, slot, modem.design.new_profile(keys))
+    if (
+        slot
+        and registers.has_matcher
+        and (usable := [each for each in modem.matcher.batches if each.free_bits >= 0])
+    ):
+        matching = Matching.nearest(
+            usable[rng.integers(len(usable))], registers.bits * rng.uniform(0.8, 0.95)
+        )
+        return with_matching(modem, slot, matching, rng)
     code, bits = registers.codes[rng.integers(len(registers.codes))], registers.bits
     shortest = math.ceil(code.n / bits)
     lengths = (code.n // (full + 1) + 1, code.n // full + 1) if full else (shortest, shortest * 3 // 2)

@@ -132,7 +132,7 @@ def _rewritten(modem: Modem, rng: np.random.Generator) -> Iterator[Access]:
 def scenarios(core: Modem, rng: np.random.Generator) -> list[Scenario]:
     tester = Tester.of(core)
     modem = tester.modem
-    profiles = [index for index, each in enumerate(modem.profiles) if each.priors is None]
+    profiles = [index for index, each in enumerate(modem.profiles) if not each.needs_software_matcher]
     order, seed = rng.permutation(profiles).tolist(), int(rng.integers(1 << 63)) | 1 << 63
     first = (int(rng.integers(1, 1 << own.NUMBER_BITS - 32)) << 32) - 2  # the carry into the upper word
     weak = _snrs_db(tester, order[:1], [-30])

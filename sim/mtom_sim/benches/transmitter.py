@@ -10,7 +10,7 @@ from mtom.modem.cores import is_gapless
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
 from mtom_rtl.modem.timing import transposing_delay
-from mtom_sim.benches import wide_transmitter
+from mtom_sim.benches import matcher, wide_transmitter
 from mtom_sim.benches.common import Exchange, act, all_beats, bit_frames, exchange, standard_scenarios
 from mtom_sim.benches.frame_builder import dummy_packet
 from mtom_sim.benches.framer import NO_FAULTS, bad_frames
@@ -35,9 +35,9 @@ def random_frame(modem: Modem, profile: int, rng: np.random.Generator) -> Exchan
 
 
 def patience(modem: Modem) -> int:
-    encoders = modem.transmitter.encoders
+    encoders, more = modem.transmitter.encoders, 1000 + modem.registers.has_matcher * matcher.patience(modem)
     return (
-        max(each.most_clocks_per_frame + 2 * transposing_delay(modem, each.code) for each in encoders) + 1000
+        max(each.most_clocks_per_frame + 2 * transposing_delay(modem, each.code) for each in encoders) + more
     )
 
 
@@ -70,7 +70,7 @@ def _dummy_frames(modem: Modem, frames: list[Exchange]) -> Scenario:
 def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
     frames = [
         transmission(modem, bits, profile)
-        for profile, bits in bit_frames(modem, modem.design.payload_bits, rng)
+        for profile, bits in bit_frames(modem, lambda each: each.payload_bits, rng)
     ]
 
     def respond(beats: Packet) -> Exchange:
@@ -81,7 +81,7 @@ def scenarios(modem: Modem, rng: np.random.Generator) -> list[Scenario]:
         frames,
         rng,
         gapless=all_beats("m_axis", frames) if is_gapless(modem) else None,
-        clog_clocks=4 * modem.transmitter.most_encoding_clocks,
+        clog_clocks=(4 + 4 * modem.registers.has_matcher) * modem.transmitter.most_encoding_clocks,
         patience=patience(modem),
         pulses=NO_FAULTS,
         audit=partial(audit, modem),

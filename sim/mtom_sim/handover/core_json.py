@@ -11,6 +11,7 @@ from mtom.framing.levels import SNR
 from mtom.framing.synchroniser import INPUT
 from mtom.mapping.demapper import Demapper
 from mtom.mapping.grid_demapper import GridDemapper
+from mtom.mapping.matcher import BLOCKS
 from mtom.modem.cores import BUFFERED_FRAMES, decoder_cores, encoder_cores
 from mtom.modem.modem import Modem
 from mtom.modem.register_image import build_digest
@@ -47,6 +48,7 @@ def core_json(
         "clock_mhz": modem.design.clock_mhz,
         "outer_code": modem.design.outer_code,
         "framing": link_facts(modem) if modem.is_framed else None,
+        "matcher": matcher_facts(modem) if registers.has_matcher else None,
         **options,
         "formats": {signal: str(form) for signal, form in modem.formats.items()},
         "demapper": _demapper(modem.receiver.demapper),
@@ -106,6 +108,15 @@ def link_facts(modem: Modem) -> dict[str, Any]:
     }
 
 
+def matcher_facts(modem: Modem) -> dict[str, Any]:
+    """Of a core with the matcher."""
+    return {
+        "block_symbols": modem.matcher.block.length,
+        "blocks_in_a_batch": BLOCKS,
+        "batch_bytes": [each.batch_bytes if each else 0 for each in modem.matcher.matchings],
+    }
+
+
 def wide_facts(modem: Modem) -> dict[str, Any]:
     """Of a core with wide tops. `throughput` has a list for each profile."""
     outer = outer_decoders(modem) if modem.receiver.outer_codes else OuterDecoders(0, 0)
@@ -151,7 +162,7 @@ def _slot(modem: Modem, slot: int) -> dict[str, Any]:
         "payload_bytes": profile.payload_bits // 8,
         "data_bits": profile.data_length,
         "dummy_bits": profile.frame.dummy_bits,
-        "composition": None if profile.priors is None else profile.composition,
+        "composition": profile.composition if profile.needs_software_matcher else None,
         "net_rate": profile.net_rate,
         "snr_db": profile.snr_db,
         "scale": modem.receiver.demapper.default_scales[slot],

@@ -110,6 +110,7 @@ class Chain(Trials):
         self.transmitter = FastTransmitter(link.modem, link.profile, link.stage)
         self.receiver = FastReceiver(link.modem, link.profile, link.stage)
         self._shaper = link.modem.shapers[link.profile]
+        self._matcher = link.modem.transmitter.matcher
         self.running = (
             RunningLink(link.modem, link.profile, link.drift, link.seed)
             if link.stage == Stage.SYNCHRONISER
@@ -128,10 +129,11 @@ class Chain(Trials):
         )
         words = bits.random_raw(frame.code.k // 64 + 1)
         message = np.unpackbits(words.astype("<u8").view(np.uint8), count=frame.code.k)
+        data = message[: self._link.modem.profiles[self._link.profile].data_length]
         if self._shaper is not None:
-            message = self._shaper.message(
-                message[: self._link.modem.profiles[self._link.profile].data_length]
-            )
+            message = self._shaper.message(data)
+        if self._matcher is not None:
+            message = self._matcher.match(data, self._link.profile)
         noise = standard_normal(bits, 2 * frame.symbols).reshape(-1, 2)
         return Trial(message, self.transmitter.labels(message), noise, number)
 
@@ -152,7 +154,11 @@ class Chain(Trials):
     def run(self, trial: Trial, snr_db: float) -> Outcome:
         if (decoded := self.decode(trial, snr_db)) is None:  # a lost frame is as good as a guess
             return Outcome(self._link.message_bits // 2, 0, False)
-        return outcome_of(decoded, trial.message, self._link.modem.profiles[self._link.profile].outer_code)
+        sent, profile = trial.message, self._link.profile
+        if self._matcher is not None and (decoded.message != sent).any():  # the inverse multiplies errors
+            sent, received = (self._matcher.dematch(each, profile)[0] for each in (sent, decoded.message))
+            decoded = decoded._replace(message=received)
+        return outcome_of(decoded, sent, self._link.modem.profiles[profile].outer_code)
 
 
 def _crossing(is_right: Callable[[float], bool], guess_db: float) -> float:
@@ -240,6 +246,8 @@ class Link:
             facts.append(decoder.give_up_rule)
         if receiver.outer_codes:
             facts.append(self.modem.design.outer_code)
+        if matching := self.modem.profiles[self.profile].matching:
+            facts += [matching.batches.block, matching.batch_bytes]
         if self.stage == Stage.SYNCHRONISER:
             facts += [SYNCHRONISER_REVISION, self.modem.synchroniser, self.profile, demapper.default_scales]
             facts += map(float, astuple(self.drift))

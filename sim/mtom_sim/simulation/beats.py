@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike
 
 from mtom.fec.bch import Checked
 from mtom.fec.codes import SLICE, Code
-from mtom.fec.decoder import LLRS_PER_BEAT, Decoded
+from mtom.fec.decoder import LLRS_PER_BEAT
 from mtom.framing.levels import SNR
 from mtom.framing.synchroniser import Found
 from mtom.mapping.mapper import PORT_BITS
+from mtom.mapping.matcher import Dematched
+from mtom.modem.receiver import Result, checked_of
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.cordic import wrapped
 from mtom_sim.simulation.scenario import Packet, Packets
+
+_FOREIGN = 1 << 17
 
 
 def packet(fields: ArrayLike, width: int, tuser: ArrayLike) -> Packet:
@@ -78,21 +82,28 @@ def label_packet(labels: Integers, bits: int, profile: int, shared_is_data: Arra
     return packet(labels, bits, profile | _flags(shared_is_data, len(labels)) << 8)
 
 
-def status_word(decoded: Decoded | Checked, profile: int) -> int:
+def status_word(decoded: Result, profile: int) -> int:
     verdict = decoded.good | decoded.corrected_bits << 1 if isinstance(decoded, Checked) else 0
     return profile | decoded.iterations << 8 | decoded.converged << 16 | verdict << 17
 
 
-def decoded_packet(decoded: Decoded | Checked, message_bytes: int, profile: int) -> Packet:
-    return message_packet(decoded.message, message_bytes, status_word(decoded, profile))
+def decoded_packet(decoded: Result, message_bytes: int, profile: int) -> Packet:
+    beats = message_packet(decoded.message, message_bytes, status_word(decoded, profile))
+    if isinstance(decoded, Dematched) and decoded.foreign:
+        beats.tuser[-1] |= _FOREIGN
+    return beats
 
 
-def pooled_packet(
-    decoded: Decoded | Checked, message_bytes: int, profile: int, *, cut_short: bool = False
-) -> Packet:
-    """A frame as it leaves a wide receiver. Without an outer code it is good if it converged."""
-    checked = decoded if isinstance(decoded, Checked) else Checked(*decoded, decoded.converged, 0)
-    return message_packet(decoded.message, message_bytes, status_word(checked, profile) | cut_short << 22)
+def is_foreign(beats: Packet) -> bool:
+    """Of a frame from a receiver with the matcher."""
+    return bool(beats.tuser[-1] & _FOREIGN)
+
+
+def pooled_packet(decoded: Result, message_bytes: int, profile: int, *, cut_short: bool = False) -> Packet:
+    """A frame as it leaves a wide receiver."""
+    return message_packet(
+        decoded.message, message_bytes, status_word(checked_of(decoded), profile) | cut_short << 22
+    )
 
 
 def sample_packet(words: Integers, samples_per_beat: int = 1) -> Packet:

@@ -9,7 +9,7 @@ from mtom.errors import InputError
 from mtom.files.reading import read_bytes
 from mtom.modem.modem import Modem
 from mtom.numerics.arrays import Bits
-from mtom_sim.simulation.beats import message_of
+from mtom_sim.simulation.beats import is_foreign, message_of
 from mtom_sim.simulation.scenario import Packet
 
 
@@ -41,5 +41,5 @@ def next_message(modem: Modem, profile: int, bits: Bits) -> Message:
 def data_of(modem: Modem, profile: int, beats: Packet) -> Bits | None:
     """The file's bits in a frame that the receiver gave, or None if the matcher refuses it."""
     message = message_of(beats, modem.message_bytes)[: modem.profiles[profile].payload_bits]
-    data = modem.data_of(message, profile)
+    data = None if modem.registers.has_matcher and is_foreign(beats) else modem.data_of(message, profile)
     return None if data is None else data[: carried_bits(modem, profile)]

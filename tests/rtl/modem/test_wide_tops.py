@@ -16,7 +16,7 @@ from mtom_sim.benches.rewriting import image_accesses, no_traffic
 from mtom_sim.simulation.beats import iq_of, message_of
 from mtom_sim.simulation.scenario import Plan, Scenario
 from mtom_sim.simulation.simulator import record, simulate
-from pool_rig import books_faults, start_faults
+from pool_rig import books_faults, dispatcher_faults, start_faults
 from support import (
     OTHER_TOY_CODE,
     TOY_CODE,
@@ -176,9 +176,11 @@ def test_a_stream_s_first_frame_leaves_the_encoders_as_late_as_the_slowest_code_
 
 
 @pytest.mark.regress
-def test_just_the_frames_with_too_many_behind_them_are_hurried(icarus, tmp_path):
-    modem = wide_modem(2, 2, 45)
-    assert books_faults(modem, verilog_of(modem, "rx"), tmp_path) == []
+@pytest.mark.parametrize("faults", [books_faults, dispatcher_faults])
+@pytest.mark.parametrize("cores", [2, 3])
+def test_the_pool_deals_and_hurries_by_its_rules(cores, faults, icarus, tmp_path):
+    modem = wide_modem(2, cores, 45)
+    assert faults(modem, verilog_of(modem, "rx"), tmp_path) == []
 
 
 @pytest.mark.regress
