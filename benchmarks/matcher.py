@@ -78,17 +78,16 @@ if __name__ == "__main__":
         for name, modem in modems.items():
             (needs[name], error), timing = threshold_db(modem, arguments.frames), profile_timing(modem, 0)
             print(
-                f"{name}: {modem.profiles[0].net_rate:.4f} bits at {needs[name]:.3f} ± {error:.3f} dB, peak power "
-                f"{peak_power(modem):.2f}, latencies {timing.tx_latency} and {timing.rx_latency} clocks"
+                f"{name}: {modem.profiles[0].net_rate:.4f} bits at {needs[name]:.3f} ± {error:.3f} dB, "
+                f"peak power {peak_power(modem):.2f}, latencies {timing.tx_latency} and {timing.rx_latency}"
             )
         losses.append(needs["core"] - needs["software"])
-        print(
-            f"the core's matcher loses {losses[-1]:.3f} dB, and leads MTOM by {needs['mtom'] - needs['core']:.3f}"
-        )
+        lead = needs["mtom"] - needs["core"]
+        print(f"the core's matcher loses {losses[-1]:.3f} dB, and leads MTOM by {lead:.3f}")
         print(
             "a wrong bit spoils {:.0f}, and at most {}; {:.0%} are flagged".format(
                 *multiplication(modems["core"])
             ),
             flush=True,
         )
-    sys.exit(max(losses) > MOST_LOSS_DB)
+    sys.exit(bool(max(losses) > MOST_LOSS_DB))
