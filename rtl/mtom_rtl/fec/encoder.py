@@ -58,8 +58,9 @@ class Encoder(Part):
     each of its circulants, during which the next group is gathered. The parity then takes a clock a slice.
     """
 
-    def __init__(self, encoders: Sequence[model.Encoder]) -> None:
-        self._encoders = encoders
+    def __init__(self, encoders: Sequence[model.Encoder], *, feeds_queue: bool = False) -> None:
+        """If it `feeds_queue`, which is ready by a register of its own, it needs no slice at its output."""
+        self._encoders, self._feeds_queue = encoders, feeds_queue
         self._layers = [encoder.code.parity_groups for encoder in encoders]
         super().__init__(
             {
@@ -71,7 +72,7 @@ class Encoder(Part):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         heading(m, "The output, which stalls everything")
-        output = buffered_output(m, self.o)
+        output = self.o if self._feeds_queue else buffered_output(m, self.o)
         advance = output.ready
         step = self._sequence(m, self._gather_groups(m), advance)
         with Pipeline(m, advance, titles=_TITLES) as pipeline:

@@ -12,7 +12,7 @@ from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_CODE, beats
 from mtom_rtl.fec.encoder import Encoder
 from mtom_rtl.parts.dispatch import take_turns
 from mtom_rtl.parts.long_queue import FrameQueue
-from mtom_rtl.parts.streams import buffered_input, gather, is_first_beat, moves
+from mtom_rtl.parts.streams import gather, is_first_beat, moves
 from mtom_rtl.verilog.described import Part, Pin, gives, heading, takes
 from mtom_rtl.verilog.library import Library, place_block
 
@@ -46,7 +46,7 @@ class EncoderPool(Part):
         placed = [
             place_block(m, platform, "encoder_core", self._build, f"core{each}") for each in range(cores)
         ]
-        messages = buffered_input(m, self.i)
+        messages = wiring.flipped(self.i)
         codewords = take_turns(m, messages, placed, FRAMES_A_CORE * cores)
         waits = self._is_early(m, messages) & codewords.payload.last if len(self._encoders) > 1 else Const(0)
         m.d.comb += [
@@ -80,7 +80,9 @@ class EncoderCore(Part):
         heading(m, "A message, the encoder, and a codeword")
         message_beats = max(code.k for code in codes) // len(self.i.payload.data)
         m.submodules.messages = messages = FrameQueue(self.i.signature.flip(), message_beats, 2)
-        encoder = place_block(m, platform, "encoder", partial(Encoder, self._encoders))
+        encoder = place_block(
+            m, platform, "pooled_encoder", partial(Encoder, self._encoders, feeds_queue=True)
+        )
         words = max(code.n for code in codes) // len(self.o.payload.data)
         m.submodules.codewords = codewords = FrameQueue(stream.Signature(self.o.payload.shape()), words, 2)
         wiring.connect(m, wiring.flipped(self.i), messages.i)
