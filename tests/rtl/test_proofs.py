@@ -13,7 +13,14 @@ from mtom.numerics.fixed import Format
 from mtom_rtl.control.layouts import beats
 from mtom_rtl.export import export_library
 from mtom_rtl.mapping.dummy_mux import DummyMux
-from mtom_rtl.modem.blocks import ALL_BLOCKS, FILTER_BLOCKS, FRAMING_BLOCKS, OUTER_BLOCKS, SELFTEST
+from mtom_rtl.modem.blocks import (
+    ALL_BLOCKS,
+    FILTER_BLOCKS,
+    FRAMING_BLOCKS,
+    MATCHER_BLOCKS,
+    OUTER_BLOCKS,
+    SELFTEST,
+)
 from mtom_rtl.parts.dispatch import Dispatcher, Reorderer
 from mtom_rtl.verilog.library import Library
 from proving import declarations, instance, prove
@@ -28,7 +35,7 @@ VARIANTS = {
         [
             each
             for each in ALL_BLOCKS
-            if each not in (*OUTER_BLOCKS, *FRAMING_BLOCKS, *FILTER_BLOCKS, SELFTEST)
+            if each not in (*OUTER_BLOCKS, *FRAMING_BLOCKS, *FILTER_BLOCKS, *MATCHER_BLOCKS, SELFTEST)
         ],
     ),
     "newer": (NEWER_RULES, ["demapper", "decoder"]),
@@ -40,6 +47,7 @@ VARIANTS = {
     ),
     "filters": ({"framing": {"samples_per_symbol": 2}}, [*FILTER_BLOCKS, "tx"]),
     "wide": ({"format_version": 2, "symbols_per_clock": 2, "decoder": {"cores": 2}}, ["tx", "rx"]),
+    "matched": ({"matcher": {}, "demapper": {"rule": "axes"}}, [*MATCHER_BLOCKS, "tx", "rx"]),
     "third": ({"outer_code": "bch", "decoder": {"stop_rule": "clean-third"}}, ["decoder"]),
 }
 CHANNELS = {
@@ -54,7 +62,11 @@ CHANNELS = {
 @cache
 def small_library(variant=""):
     rules, blocks = VARIANTS[variant]
-    profile = {"constellation": "qam8", "dummy_bits": 0.4}
+    profile = (
+        {"constellation": "qam16", "entropy": 3.6}
+        if "matcher" in rules
+        else {"constellation": "qam8", "dummy_bits": 0.4}
+    )
     modem = modem_of(profile, code=TOY_CODE, formats={"llr": "fxp-s3/0"}, **rules)
     return export_library(modem, blocks)
 

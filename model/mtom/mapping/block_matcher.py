@@ -166,7 +166,7 @@ def _codes(bits: int) -> tuple[PrefixCode, ...]:
     uniform = [uniform_code(each) for each in range(bits - SIGNS + 1)]
     found = _hull([*uniform, *(cheapest_code(_ranked(bits)[1], price) for price in _PRICES)], bits)
     while len({*uniform, *found}) > _MOST_CODES:
-        gains = [_gain(*found[at - 1 : at + 2], bits) for at in range(1, len(found) - 1)]
+        gains = [_gain(found[at - 1], found[at], found[at + 1], bits) for at in range(1, len(found) - 1)]
         del found[1 + gains.index(min(gains))]
     return tuple(dict.fromkeys([*uniform, *found]))
 
@@ -194,7 +194,8 @@ def _hull(codes: list[PrefixCode], bits: int) -> list[PrefixCode]:
 def _endgame(bits: int) -> tuple[tuple[int, ...], ...]:
     """Each node takes the code that gives the rest of the block the least mean energy."""
     codes, energies, most = _codes(bits), _ranked(bits)[1], bits - SIGNS
-    rests, chosen = [0], [(0,)]  # the sums of energy are over all windows of the symbols that are left
+    rests = [0]  # the sums of energy are over all windows of the symbols that are left
+    chosen: list[tuple[int, ...]] = [(0,)]
     for symbols in range(1, ENDGAME):
         best = [
             min(

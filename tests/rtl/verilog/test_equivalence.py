@@ -13,6 +13,7 @@ from support import (
     TOY_CODE,
     framed_modem,
     lean_modem,
+    matched_modem,
     modem_of,
     newer_rules_modem,
     outer_modem,
@@ -70,6 +71,7 @@ def tiled_table_modem():
         (lean_modem, ["decoder"]),
         (tiled_table_modem, BLOCKS),
         (wide_modem, ["tx", "rx"]),
+        (matched_modem, ["matcher", "dematcher"]),
         (selftest_modem, ["selftest", SERIAL_SELFTEST]),
     ],
 )
