@@ -6,7 +6,11 @@ from matplotlib.axes import Axes
 from mtom.constellation.points import Constellation
 
 RECIPES = ("paper", "best")
-LOCAL_OPTIMUM = "not known"
+LOCAL_OPTIMUM = (
+    "The AIR hardly depends on the outermost points, so they differ from one local optimum to the next. Our "
+    "two recipes' AIRs lie within 0.04 bits of each other, and their peak powers up to 15% apart. Stopping "
+    "the paper's recipe after 1 or 3 of its 12 passes took the peak power further from the published one."
+)
 
 
 def strays(table: Constellation, dummy_bits: int) -> int:

@@ -32,6 +32,11 @@ _QAM_SNRS_DB = {5: 12.4, 6: 14.8, 7: 17.2, 8: 19.6}
 _UNSHAPED, _HYBRID = "unshaped MTOM", "unshaped time sharing"
 _MTOM, _SHARED, _BEST = "shaped MTOM", "shaped time sharing", "shaped MTOM, best recipe"
 
+_BETTER_DECODER = (
+    "The paper does not describe its decoder, and we assume 50 layered iterations. With 10, the penalty of "
+    "64QAM rises from 0.6 or 0.7 dB to between 0.9 and 1.1 dB. The paper also reads it from a grid of 0.6 dB."
+)
+
 _Place = tuple[str, str, float]  # code rate, system and data bits
 
 
@@ -152,13 +157,14 @@ def _snr_against_rate(findings: Findings) -> None:
             float(np.median(gaps_db)),
             0.25,
             kind="simulation",
+            cause=_BETTER_DECODER,
         )
     _draw(findings, {"ideal code": ideal, f"BER below 1e-5 in {frames} frames": decoded})
 
 
 def _with_an_ideal_code(findings: Findings, ideal: dict[_Place, float]) -> None:
-    def gains(rate: str, worse: str, better: str) -> list[float]:
-        return [ideal[rate, worse, each] - ideal[rate, better, each] for each in _DATA_BITS]
+    def gains(rate: str, worse: str, better: str, data_bits: list[float] = _DATA_BITS) -> list[float]:
+        return [ideal[rate, worse, each] - ideal[rate, better, each] for each in data_bits]
 
     first_db = min(_QAM_SNRS_DB.values())
     for bits, published in _QAM_SNRS_DB.items():
@@ -178,10 +184,11 @@ def _with_an_ideal_code(findings: Findings, ideal: dict[_Place, float]) -> None:
         0.1,
         kind="simulation",
     )
+    sharing = [gains(rate, _MTOM, _SHARED, [each for each in _DATA_BITS if each % 1]) for rate in CODE_RATES]
     for name, gain_db in (
         ("that gain at the highest SNR less at the lowest, R = 3/4", shaping["3/4"][-1] - shaping["3/4"][0]),
         ("its mean at R = 3/4 less at R = 5/6", np.mean(shaping["3/4"]) - np.mean(shaping["5/6"])),
-        ("least further gain of time sharing", min(min(gains(rate, _MTOM, _SHARED)) for rate in CODE_RATES)),
+        ("least further gain of time sharing at a fractional n_d", min(map(min, sharing))),
     ):
         findings.at_least(f"Fig. 5: {name}, dB", 0, float(gain_db), kind="simulation")
 

@@ -31,8 +31,20 @@ _TABLE_I_FIBRE = Fibre(Link(), TABLE_I_SPANS)
 _DUMMY_BITS = 2  # of the shaped table in both tables, and in Figs. 7 and 8
 _MTOM, _BEST = "shaped MTOM", "shaped MTOM, best recipe"
 
-_TABLE_I_SLIP = "not known"
-_ONE_DUMMY_BIT = "not known"
+_TABLE_I_SLIP = (
+    "Probably a slip of one span in the paper. Its three QAM columns are ours at 15 spans, and our two "
+    "tables give 5.04 and 5.06 at 14."
+)
+_ONE_DUMMY_BIT = (
+    "The paper's two distances do not fit R = 5/6. Its own Table I gives 128QAM's best six positions 4.41 "
+    "bits at 1,500 km, far from the 5 that it would need at 1,300 km. With R = 3/4 we get exactly its 800 km "
+    "and 1,300 km."
+)
+_SAW_TOOTH = (
+    "The gain swings between 0 and 0.5 bits with the distance, since unshaped QAM steps down in size, and "
+    "the paper gives one digit with no method. Ours is the mean over whole spans, against the best unshaped "
+    "QAM with dummy bits at each."
+)
 
 
 def run(findings: Findings) -> None:
@@ -49,6 +61,7 @@ def run(findings: Findings) -> None:
 
 
 def table_1(findings: Findings, shaped: dict[str, Constellation]) -> None:
+    """`shaped` holds a table for each recipe."""
     columns = {f"{1 << bits}QAM": gray_qam(bits) for bits in _TABLE_I}
     columns |= {f"GCS, {recipe} recipe": points for recipe, points in shaped.items()}
     bit_mi = {
@@ -111,11 +124,10 @@ def _merged_points(findings: Findings, table: Constellation) -> None:
     draw_groups(whole, table, _DUMMY_BITS)
     whole.set_title(f"$n_d$ = {_DUMMY_BITS}, shaped for {TABLE_I_SPANS} spans")
     for label in marked_group(table, _DUMMY_BITS):
-        place = table.points[label].real, table.points[label].imag
-        close.scatter(*place, color="tab:red")
-        close.annotate(f"{label:0{BITS}b}", place, (4, 4), textcoords="offset points")
+        close.scatter(table.points[label].real, table.points[label].imag, label=f"{label:0{BITS}b}")
     close.set(title="the marked point, enlarged", xlabel="I", ylabel="Q")
-    close.margins(0.3)
+    close.locator_params(nbins=5)
+    close.legend()
     findings.plot("fig7_fig8_constellation", figure)
     findings.table(
         "fig7_fig8_constellation",
@@ -156,7 +168,9 @@ def _reach(findings: Findings) -> None:
         math.ceil(min(shaped.values())), math.floor(min(max(plain.values()), max(shaped.values()))) + 1
     )
     more = np.mean([rate_at(shaped, spans) - rate_at(plain, spans) for spans in both])
-    findings.about("Fig. 6: the same gain in bits a symbol", 0.2, float(more), 0.05, kind="simulation")
+    findings.about(
+        "Fig. 6: the same gain in bits a symbol", 0.2, float(more), 0.05, kind="simulation", cause=_SAW_TOOTH
+    )
     for bits, published_km in ((8, 800), (7, 1300)):
         findings.about(
             f"Fig. 6: reach of {1 << bits}QAM with n_d = 1, km",

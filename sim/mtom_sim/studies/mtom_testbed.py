@@ -28,6 +28,7 @@ from mtom_sim.studies.testbed import (
     MEASURED_REACH_KM,
     SHAPED_FOR_SPANS,
     TESTBED,
+    TOO_KIND_AT_600_KM,
     Curve,
     Sweep,
     draw_panels,
@@ -41,6 +42,12 @@ from mtom_sim.studies.testbed import (
 _MTOM, _DOWN, _UP = "shaped MTOM", "n_d rounded down", "n_d rounded up"
 _FIXED, _VARIABLE = "BICM at R = 3/4", "BICM at any DVB-S2 rate"
 _UNSHAPED = {bits: f"{1 << bits}QAM with dummy bits" for bits in MEASURED_REACH_KM}
+
+_ERASURES_COST_LITTLE = (
+    "Rounding up and to the nearest are within one step of n_d of each other, on average. Rounding up erases "
+    "some data bits, and the strongest code bears that best: at R = 3/4 it wins at a few distances. "
+    "The paper gives no figure for this."
+)
 
 _Rates = dict[Curve, Reals]
 
@@ -99,6 +106,7 @@ def _reach(findings: Findings, tables: Sequence[Constellation], frames: int) -> 
         rates[frames, "3/4", _MTOM][list(DISTANCES_KM).index(600)],
         FIT_ERROR_BITS,
         kind="laboratory",
+        cause=TOO_KIND_AT_600_KM,
     )
     findings.about(
         "Fig. 12: shaped MTOM does alike at any code rate; its mean net rate at 3/4 less at 5/6",
@@ -168,6 +176,7 @@ def _rounding(findings: Findings, tables: Sequence[Constellation], rates: _Rates
             0,
             float(np.nanmean(rates[frames, rate, _MTOM] - curve)),
             kind="laboratory",
+            cause=_ERASURES_COST_LITTLE,
         )
     draw_panels(findings, "rounding", nearest | others)
 

@@ -29,6 +29,7 @@ from mtom_sim.studies.testbed import (
     MEASURED_REACH_KM,
     SPANS,
     TESTBED,
+    TOO_KIND_AT_600_KM,
     draw_panels,
     net_rates,
     reach_km,
@@ -44,8 +45,6 @@ _DEVICES = {"linewidth_khz": 10, "frequency_offset_mhz": 200, "clock_offset_ppm"
 _POWER_DBM = 1.0  # of the paper's launch powers, the nearest to the best at most distances
 _PHASE_REACH = 100  # symbols on each side
 _FIG_11_SPANS = 24
-
-_TOO_KIND = "not known"
 
 
 class Trace(NamedTuple):
@@ -174,7 +173,7 @@ def _decoded(
             measured,
             FIT_ERROR_BITS,
             kind="laboratory",
-            cause=_TOO_KIND,
+            cause=TOO_KIND_AT_600_KM,
         )
     findings.about(
         "Sec. VII: largest gain over QAM of the same net rate, in whole turns of the loop, spans",

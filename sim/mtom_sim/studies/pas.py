@@ -23,9 +23,17 @@ from mtom_sim.studies.testbed import Curve, Sweep, draw_panels, frames_of, highe
 # By code rate: the paper's mean gains over MTOM on its testbed, of the better PAS and of that on 256QAM.
 _TESTBED_GAINS = {"3/4": (0.004, -0.095), "4/5": (0.045, -0.054), "5/6": (0.184, 0.038)}
 _GAIN_TOLERANCE = 0.04  # one step of MTOM's rate
-_FURTHER = "not known"
-_NO_LEAD = "not known"
-_PEAKS = "not known"
+_FURTHER = (
+    "At 1,500 km the paper's Table I has PAS 0.06 bits ahead of MTOM, and we have it 0.15 ahead. Its figure "
+    "for PAS is ours, and its figure for MTOM is ours at one span less. That makes one of the two spans, "
+    "and the 0.06 bits make most of the other."
+)
+_PEAKS = (
+    "The fit was made on uniform 256QAM, and gives every format the same transceiver noise, though the "
+    "waveform of PAS has peaks up to 1.6 dB higher. With that noise in proportion to the peaks, the gains "
+    "at R = 3/4 fall by 0.06 and 0.07 bits, which is about a third of the miss. The rest is not "
+    "explained: the receiver of Section VI, on a waveform, loses no more on PAS than on uniform QAM."
+)
 _DATA_BITS = (np.arange(10, 17) / 2).tolist()
 _MTOM, _SHARED, _PAS_256, _PAS_64 = "MTOM", "MTOM, time sharing", "PAS, 256QAM", "PAS, 64QAM"
 
@@ -190,9 +198,7 @@ def _on_the_ideal_link(findings: Findings) -> None:
         cause=_FURTHER,
     )
     least = min(reach[_PAS_256][rate] - spans for rate, spans in reach[_PAS_64].items())
-    findings.at_least(
-        "Sec. V: least lead of PAS on 256QAM over 64QAM, spans", 0, least, kind="simulation", cause=_NO_LEAD
-    )
+    findings.at_least("Sec. V: least lead of PAS on 256QAM over 64QAM, spans", 0, least, kind="simulation")
     draw_reach(findings, reach)
 
 

@@ -32,6 +32,11 @@ DISTANCES_KM = TESTBED.span_km * np.array(SPANS)
 FIT_ERROR_DB = 0.4  # the paper's largest, between its model and its measurements
 FIT_ERROR_BITS = 0.12  # the same, at 0.3 bits a dB
 MEASURED_REACH_KM = {8: 0, 7: 400, 6: 1600, 5: 3000}  # of Gray QAM at R = 3/4, by its label length
+TOO_KIND_AT_600_KM = (
+    "The fitted model gives 17.9 dB at 600 km, and the laboratory's n_d = 0.95 needs 17.3 dB here. So the "
+    "laboratory did about 0.6 dB worse, where its 128QAM, which needs 17.7 dB, failed too. The fit's own "
+    "error of 0.4 dB and a decoder with fewer iterations would cover that. The paper gives no SNR for 600 km."
+)
 SHAPED_FOR_SPANS = (2, 4, 14, 24)  # by n_d. Those from 1 on are the paper's, of its Fig. 13.
 
 _FRAMES, _PAPERS_FRAMES = 12, 60  # the paper has three traces of 20
