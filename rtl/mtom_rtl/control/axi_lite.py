@@ -94,10 +94,10 @@ class AxiLite(Part):
 
 
 def ask(
-    m: Module, name: str, bus: Any, starts: Value, is_write: Value, address: Value, word: Value
+    m: Module, name: str, bus: Any, writes: Value, reads: Value, address: Value, word: Value
 ) -> tuple[Value, Value]:
     """Gives a pulse for the answer, and whether it is a refusal. The operands must hold still until then."""
-    for channel, begins in (("aw", starts & is_write), ("w", starts & is_write), ("ar", starts & ~is_write)):
+    for channel, begins in (("aw", writes), ("w", writes), ("ar", reads)):
         valid = Signal(name=f"{name}_offers_{channel}")
         m.d.sync += valid.eq(begins | valid & ~getattr(bus, f"{channel}ready"))
         m.d.comb += getattr(bus, f"{channel}valid").eq(valid)

@@ -37,7 +37,9 @@ class SerialBridge(Part):
         is_known = is_whole & request.command.matches(link.READ, link.WRITE)
         is_within = ~request.address[len(self.m_axil.awaddr) :].any()
         starts, is_write = is_complete & is_known & is_within, request.command == link.WRITE
-        is_answered, is_refused = ask(m, "bus", self.m_axil, starts, is_write, request.address, request.word)
+        is_answered, is_refused = ask(
+            m, "bus", self.m_axil, starts & is_write, starts & ~is_write, request.address, request.word
+        )
         status = Mux(
             is_answered, Mux(is_refused, link.REFUSED, link.OKAY), Mux(is_known, link.REFUSED, link.GARBLED)
         )

@@ -97,10 +97,10 @@ class TesterRegisters(Part):
     def _pass_on(self, m: Module, access: data.View, starts: Value) -> tuple[Value, Value]:
         """Gives a pulse once the tops have answered, and whether one refused."""
         heading(m, "A write goes to the transmitter and then to the receiver, and a read only to that")
-        operands = access.is_write, access.address, access.word
-        has_sent, tx_refuses = ask(m, "tx", self.tx, starts & access.is_write, *operands)
+        operands = access.address, access.word
+        has_sent, tx_refuses = ask(m, "tx", self.tx, starts & access.is_write, Const(0), *operands)
         answered, rx_refuses = ask(
-            m, "rx", self.rx, has_sent & ~tx_refuses | starts & ~access.is_write, *operands
+            m, "rx", self.rx, has_sent & ~tx_refuses, starts & ~access.is_write, *operands
         )
         m.d.comb += [
             self.cfg.write.eq(answered & ~rx_refuses & access.is_write),
