@@ -22,13 +22,22 @@ class TurboResult(NamedTuple):
 
 
 def transmit_blocks(
-    route: WaveformLink, modem: TurboModem, blocks: int, outers: Sequence[int] = (OUTER,), seed: int = 0
+    route: WaveformLink,
+    modem: TurboModem,
+    blocks: int,
+    outers: Sequence[int] = (OUTER,),
+    seed: int = 0,
+    *,
+    pilot_spacing: int = 100,
 ) -> TurboResult:
-    """`blocks` in each polarisation, with one pilot in 100 symbols."""
+    """`blocks` in each polarisation, with one pilot in `pilot_spacing` symbols."""
     require_range("the blocks", blocks, 1, 64)
     require_seed(seed)
     rng, labelling, count = np.random.default_rng(seed), modem.labelling, blocks * modem.symbols
-    frame, messages = frame_holding(count), rng.integers(0, 2, (2 * blocks, modem.code.k), np.uint8)
+    frame, messages = (
+        frame_holding(count, pilot_spacing),
+        rng.integers(0, 2, (2 * blocks, modem.code.k), np.uint8),
+    )
     labels = rng.integers(1 << modem.bits, size=(2, frame.payload_symbols))
     labels[:, :count] = np.reshape([modem.labels(each) for each in messages], (2, -1))
     capture = route.send(np.hstack([ZADOFF_CHU, frame.framed(labelling.constellation.points[labels])]), rng)

@@ -1,8 +1,7 @@
 """Yankov et al.'s dyadic shaping: its probabilities (Figs. 1 to 3) and net rates (Table II)."""
 
-from typing import NamedTuple
-
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from mtom.channel.fibre import Fibre
 from mtom.channel.waveform import WaveformLink
@@ -11,6 +10,7 @@ from mtom.constellation.priors import maxwell_boltzmann
 from mtom.constellation.qam import qam
 from mtom.constellation.rates import information_rates
 from mtom.dsp.cma_receiver import frame_holding
+from mtom.numerics.arrays import Reals
 from mtom.schemes.dyadic.labelling import AxisLabelling
 from mtom.schemes.dyadic.pmf import (
     Channel,
@@ -23,25 +23,34 @@ from mtom.schemes.dyadic.pmf import (
 )
 from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies import dyadic_coded
-from mtom_sim.studies.dyadic_coded import LINK, SPANS
-from mtom_sim.studies.findings import CALCULATED, SIMULATED, Findings
+from mtom_sim.studies.dyadic_coded import LINK, PAPERS_BEST_DBM, SPANS
+from mtom_sim.studies.findings import Findings
 from mtom_sim.studies.pool import on_all_cores
 
-_DESIGN_DBM = -6
-_POWERS_DBM = range(-10, 5, 2)
+_DESIGN_DBM = -3  # about the best on our link, as the paper's -6 is on its own
+_POWERS_DBM = range(-9, 4, 2)
 _AXIS_BITS = {10: 7, 8: 6}  # by the label length of the QAM; the paper gives the first
+_SCALINGS = {10: (1.0, 1.5), 8: (0.3, 0.6)}  # as `spare_bits`, around the best on AWGN
+_SEARCHED_SYMBOLS = 1 << 14
 _HARD_FEC_SHARE = 0.07
 
+_SHAPED_INTERFERE = (
+    "Shaped points cause more nonlinear interference. By the NLIN model they gain 0.33 bits at equal SNR, "
+    "and 0.24 once that is counted. A more nonlinear link gave less, and no link that we tried gave 0.4."
+)
+_UNKNOWN_ENDS = (
+    "The paper's range of powers is only in its figure. Ours ends 6 dB from the best power on each side, and "
+    "the gain passes 0.15 bits about 2.5 dB above it."
+)
+_BEST_POWER = (
+    "The paper may mean one polarisation's power, which is 3 dB less. More likely its link is more nonlinear "
+    "than its Table I: the coefficient that moves the best power to -6 dBm also gives its Figs. 5 and 6."
+)
 
-class _Search(NamedTuple):
-    bits: int
-    channel: Channel
-    symbols: int
-    spare_bits: tuple[float, ...]
 
-
-def _optima(search: _Search) -> list[Optimum]:
-    return optimise_pmf(search.bits, search.channel, symbols=search.symbols, spare_bits=search.spare_bits)
+def _optima(job: tuple[int, Channel]) -> list[Optimum]:
+    bits, channel = job
+    return optimise_pmf(bits, channel, symbols=_SEARCHED_SYMBOLS, spare_bits=_SCALINGS[bits])
 
 
 def _air(job: tuple[Constellation, int, int]) -> float:
@@ -53,28 +62,31 @@ def _air(job: tuple[Constellation, int, int]) -> float:
 
 def run(findings: Findings) -> None:
     findings.progress("Algorithm 1")
-    symbols, design = 1 << (16 if findings.full else 14), WaveformLink(LINK, SPANS, _DESIGN_DBM)
-    scalings = (0.3, 0.6, 1.0, 1.5)
-    searches = {(bits, _DESIGN_DBM): _Search(bits, design, symbols, scalings) for bits in _AXIS_BITS}
-    for power in set(_POWERS_DBM) - {_DESIGN_DBM}:
-        channel = WaveformLink(LINK, SPANS, power) if findings.full else Fibre(LINK, SPANS, power)
-        searches[10, power] = _Search(10, channel, symbols, (1.0, 1.5))
+    design = WaveformLink(LINK, SPANS, _DESIGN_DBM)
+    searches: dict[tuple[int, int], tuple[int, Channel]] = {
+        (10, power): (10, Fibre(LINK, SPANS, power)) for power in _POWERS_DBM
+    }
+    searches |= {(bits, _DESIGN_DBM): (bits, design) for bits in _AXIS_BITS}
     done = on_all_cores(_optima, searches.values())
     optima = {place: done[search] for place, search in searches.items()}
     labellings = {
         bits: best_labelling(optima[bits, _DESIGN_DBM], design, each) for bits, each in _AXIS_BITS.items()
     }
     _labels(findings, labellings)
-    _launch_power(
-        findings, {power: optima[10, power][0].shaped for power in _POWERS_DBM}, labellings[10], symbols
-    )
+    _launch_power(findings, {power: optima[10, power][0].shaped for power in _POWERS_DBM}, labellings[10])
 
     frame = frame_holding(18 * 6000, spacing=50)
     share = frame.payload_symbols / (frame.symbols - frame.sequence_symbols)
     for rate, gross, net in ((5, 98, 91.1), (5.5, 107.8, 100.2), (6, 117.6, 109.4)):
         gbps = 2 * 10 * rate * share
-        findings.about(f"Table II, {CALCULATED}: Gb/s at {rate} bits", gross, gbps, 0.05)
-        findings.about(f"Table II, {CALCULATED}: the same less 7%", net, gbps * (1 - _HARD_FEC_SHARE), 0.1)
+        findings.about(f"Table II: Gb/s at {rate} bits", gross, gbps, 0.05, kind="arithmetic")
+        findings.about(
+            f"Table II: Gb/s at {rate} bits, less 7%",
+            net,
+            gbps * (1 - _HARD_FEC_SHARE),
+            0.1,
+            kind="arithmetic",
+        )
     formats = {f"{1 << bits}QAM": AxisLabelling.uniform(bits // 2) for bits in (6, 8, 10)}
     dyadic_coded.run(findings, formats | {f"shaped {1 << bits}QAM": labellings[bits] for bits in (8, 10)})
 
@@ -94,11 +106,9 @@ def _labels(findings: Findings, labellings: dict[int, AxisLabelling]) -> None:
     findings.table("fig2_fig3_labels", ("qam", "level", "label"), rows)
 
 
-def _launch_power(
-    findings: Findings, optimised: dict[int, Constellation], labelling: AxisLabelling, symbols: int
-) -> None:
+def _launch_power(findings: Findings, optimised: dict[int, Constellation], labelling: AxisLabelling) -> None:
     findings.progress("Fig. 1")
-    design = Fibre(LINK, SPANS, _DESIGN_DBM)
+    design, symbols = WaveformLink(LINK, SPANS, _DESIGN_DBM), 1 << (14 if findings.full else 13)
     family = (maxwell_boltzmann(qam(10), each) for each in np.arange(70, 100) / 10)
     fixed = {
         "uniform": qam(10),
@@ -116,25 +126,7 @@ def _launch_power(
     airs = {
         name: np.array([done[jobs[name, power]] for power in _POWERS_DBM]) for name in (*fixed, "optimised")
     }
-    at, gains = _POWERS_DBM.index(_DESIGN_DBM), {name: air - airs["uniform"] for name, air in airs.items()}
-    for name in ("optimised", "dyadic"):
-        findings.about(
-            f"Fig. 1, {SIMULATED}: gain of the {name} PMF at -6 dBm, bits", 0.4, gains[name][at], 0.1
-        )
-    findings.at_most(
-        f"Fig. 1, {SIMULATED}: the optimised PMF's lead over Maxwell-Boltzmann",
-        0.1,
-        gains["optimised"][at] - gains["Maxwell-Boltzmann"][at],
-    )
-    findings.at_least(
-        f"Fig. 1, {SIMULATED}: the dyadic PMF's least gain at any power", 0.15, gains["dyadic"].min()
-    )
-    findings.about(
-        f"Fig. 1, {SIMULATED}: the best launch power, dBm",
-        _DESIGN_DBM,
-        _POWERS_DBM[int(airs["dyadic"].argmax())],
-        1,
-    )
+    _judge(findings, airs)
     figure = new_figure(7, 4.8)
     axes = figure.add_subplot(
         xlabel="launch power, dBm a channel", ylabel="AIR, bits a symbol", title="1024QAM, 800 km"
@@ -145,4 +137,50 @@ def _launch_power(
     findings.plot("fig1_air", figure)
     findings.table(
         "fig1_air", ("power_dbm", *airs), zip(_POWERS_DBM, *np.round(list(airs.values()), 4), strict=True)
+    )
+
+
+def _judge(findings: Findings, airs: dict[str, Reals]) -> None:
+    at, gains = _POWERS_DBM.index(_DESIGN_DBM), {name: air - airs["uniform"] for name, air in airs.items()}
+    for name in ("optimised", "dyadic"):
+        findings.about(
+            f"Fig. 1: gain of the {name} PMF at the best power, bits",
+            0.4,
+            gains[name][at],
+            0.1,
+            kind="simulation",
+            cause=_SHAPED_INTERFERE,
+        )
+    findings.about(
+        "Fig. 1: the optimised PMF's lead over Maxwell-Boltzmann, bits",
+        0,
+        gains["optimised"][at] - gains["Maxwell-Boltzmann"][at],
+        0.1,
+        kind="simulation",
+    )
+    for end in (0, -1):
+        findings.about(
+            f"Fig. 1: gain of the dyadic PMF at the sweep's end, {_POWERS_DBM[end]} dBm, bits",
+            0.15,
+            gains["dyadic"][end],
+            0.05,
+            kind="simulation",
+            cause=_UNKNOWN_ENDS,
+        )
+    fine_dbm = np.linspace(_POWERS_DBM[0], _POWERS_DBM[-1], 241)
+    uniform, dyadic = (CubicSpline(_POWERS_DBM, airs[name])(fine_dbm) for name in ("uniform", "dyadic"))
+    findings.about(
+        "Fig. 1: the best launch power, dBm a channel",
+        PAPERS_BEST_DBM,
+        fine_dbm[dyadic.argmax()],
+        1,
+        kind="simulation",
+        cause=_BEST_POWER,
+    )
+    findings.about(
+        "Fig. 1: power saved by the dyadic PMF at uniform QAM's highest AIR, dB",
+        2.5,
+        fine_dbm[uniform.argmax()] - fine_dbm[dyadic >= uniform.max()].min(initial=np.inf),
+        0.3,
+        kind="simulation",
     )

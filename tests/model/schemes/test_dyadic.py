@@ -121,6 +121,18 @@ def test_the_message_lies_on_unambiguous_positions_and_the_parity_is_even(net_ra
     assert np.ptp(np.diff(np.sort(places[places >= k]))) <= 1
 
 
+@pytest.mark.parametrize("labelling", [SHAPED, AxisLabelling.uniform(5)])
+def test_a_scattered_message_lies_evenly_on_the_positions_in_which_a_levels_labels_agree(labelling):
+    rows = label_bits(labelling.bits)
+    agree = np.all(
+        [np.ptp(rows[labelling.places == each], axis=0) == 0 for each in set(labelling.places)], axis=0
+    )
+    modem = TurboModem(labelling, 5, scattered=True)
+    shares = (modem.places < modem.code.k).mean(axis=0)
+    assert shares == pytest.approx(np.repeat(agree, 2) * 5 / (2 * agree.sum()), abs=0.02)
+    assert np.array_equal(np.sort(modem.places, None), np.sort(TurboModem(labelling, 5).places, None))
+
+
 def test_shaping_and_iterating_each_gain_on_awgn():
     def ber(labelling, outer):
         with open_engine(workers=1) as engine:

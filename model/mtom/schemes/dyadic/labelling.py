@@ -63,6 +63,11 @@ class AxisLabelling:
         return sum(self.counts).bit_length()
 
     @property
+    def unambiguous_bits(self) -> int:
+        """The leading positions of an axis, in which all of a level's labels agree."""
+        return self.bits - self.counts[0].bit_length() + 1
+
+    @property
     def entropy(self) -> float:
         """Of a point, with both axes."""
         return 2 * (self.bits - sum(each * math.log2(each) for each in self.counts) / sum(self.counts))

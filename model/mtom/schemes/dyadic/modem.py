@@ -32,11 +32,16 @@ class TurboDecoded(NamedTuple):
 
 @dataclass(frozen=True)
 class TurboModem:
-    """Blocks of `symbols` symbols, with the code punctured to carry `net_rate` bits in each."""
+    """Blocks of `symbols` symbols, with the code punctured to carry `net_rate` bits in each.
+
+    The message takes the label's most reliable positions. With `scattered` it lies at random on all that are
+    unambiguous, as the paper's interleaver has it, which costs plain QAM more than shaped QAM.
+    """
 
     labelling: AxisLabelling
     net_rate: float
     symbols: int = 6000
+    scattered: bool = False
 
     def __post_init__(self) -> None:
         require_range("a block's symbols", self.symbols, 8, 1 << 16)
@@ -58,8 +63,8 @@ class TurboModem:
     def places(self) -> Integers:
         """Shape (symbols, positions): where each label bit comes from in the flattened codeword.
 
-        The message takes the leading positions, the least ambiguous, and the parity that is kept takes the
-        rest. Both are shuffled.
+        The leading positions are the most reliable and the least ambiguous. The parity that is kept takes
+        what the message leaves. Both are shuffled.
         """
         k, rng = self.code.k, np.random.default_rng(1)
         kept = self.bits * self.symbols - k
@@ -67,6 +72,8 @@ class TurboModem:
             row * k + _kept_parity(k, count, rng) for row, count in ((1, kept // 2), (2, kept - kept // 2))
         ]
         by_position = np.concatenate([rng.permutation(k), rng.permutation(np.concatenate(parity))])
+        if self.scattered:
+            rng.shuffle(by_position[: 2 * self.labelling.unambiguous_bits * self.symbols])
         return rng.permutation(by_position.reshape(self.bits, -1).T)
 
     def labels(self, message: Bits) -> Integers:
