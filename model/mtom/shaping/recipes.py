@@ -59,11 +59,7 @@ def shape(
 
     if recipe == "pairwise":
         return shape_pairwise(goal, seed=seed)
-    if importlib.util.find_spec("torch") is None:
-        raise ToolError(
-            "shaping needs torch, which is not installed, and has no build for Intel Macs; "
-            "a design that names its constellations does without it"
-        )
+    require_torch()
     if recipe == "best":
         from mtom.shaping.best import shape_best
 
@@ -71,3 +67,11 @@ def shape(
     from mtom.shaping.paper import shape_paper
 
     return shape_paper(goal, mirrored=symmetric, seed=seed)
+
+
+def require_torch() -> None:
+    if importlib.util.find_spec("torch") is None:
+        raise ToolError(
+            "shaping needs torch, which is not installed, and has no build for Intel Macs; "
+            "a design that names its constellations does without it"
+        )

@@ -19,7 +19,7 @@ from mtom.numerics.noise import noise_power
 from mtom_sim.folders.plots import new_figure
 from mtom_sim.recordings import save_transmission
 from mtom_sim.replay import replay
-from mtom_sim.studies.findings import CALCULATED, MEASURED, Findings
+from mtom_sim.studies.findings import Findings
 from mtom_sim.studies.gs_2048_lab import (
     LINK,
     OUR_STEP,
@@ -27,12 +27,13 @@ from mtom_sim.studies.gs_2048_lab import (
     SECOND_STEPS,
     Trial,
     back_to_back,
+    link_for,
     qualities,
 )
 from mtom_sim.studies.pool import on_all_cores
 from mtom_sim.studies.schemes import normal_code
 
-_POWERS_DBM = range(-10, 9)
+_POWERS_DBM = (-10, -7, -4, -2, -1, 0, 1, 2, 4, 6, 8)
 _RECEIVERS = {words: (step, 0) for step, words in SECOND_STEPS.items()} | {
     "trellis and back-propagation": (OUR_STEP, 4)
 }
@@ -46,10 +47,21 @@ _CODE_RATES = ("8/9", "5/6", "4/5", "3/4", "2/3")
 _NGMI_MARGIN = 0.05
 _BCH_BITS_PER_ERROR = 16
 
+_GN_IS_HIGHER = (
+    "The GN model takes the signal to be Gaussian, which overstates the interference on one span. For a "
+    "Gaussian signal the NLIN model gives 22.6 dB, so the paper's closed form lies between its two figures."
+)
+_BELOW_ITS_MODEL = (
+    "After 100 km the laboratory is 0.4 dB below the paper's own Eq. 3, which it puts down to measurement "
+    "error. Our SNR is within 0.1 dB of that equation."
+)
 
-def run(findings: Findings, points: Constellation, frames: int) -> None:
-    best_dbm = _launch_power(findings, points, frames)
-    _net_rates(findings, points, best_dbm, frames)
+
+def run(findings: Findings, points: Constellation, frames: int) -> Trial:
+    """The result is the trial at the best launch power."""
+    best = Trial(points, WaveformLink(link_for(points), 1, _launch_power(findings, points, frames)), frames)
+    _net_rates(findings, points, best.route, frames)
+    return best
 
 
 def _equation_3(power_dbm: Reals, gawbs: float = LINK.span_gawbs) -> Reals:
@@ -61,17 +73,26 @@ def _launch_power(findings: Findings, points: Constellation, frames: int) -> int
     findings.progress("Fig. 11: launch power")
     fine_dbm = np.linspace(_POWERS_DBM[0], _POWERS_DBM[-1], 361)
     modelled, clean = _equation_3(fine_dbm), _equation_3(fine_dbm, gawbs=0)
-    findings.about(f"Eq. 3, {CALCULATED}: ASE, dBm", -36.2, 10 * math.log10(1e3 * _ASE_W), 0.05)
-    findings.about(f"Eq. 3, {CALCULATED}: best launch power, dBm", 0, fine_dbm[modelled.argmax()], 0.5)
-    findings.about(f"Eq. 3, {CALCULATED}: peak SNR, dB", 27.9, modelled.max(), 0.05)
+    findings.about("Eq. 3: ASE, dBm", -36.2, 10 * math.log10(1e3 * _ASE_W), 0.05, kind="arithmetic")
+    findings.about("Eq. 3: best launch power, dBm", 0, fine_dbm[modelled.argmax()], 0.5, kind="arithmetic")
+    findings.about("Eq. 3: peak SNR, dB", 27.9, modelled.max(), 0.05, kind="arithmetic")
     findings.about(
-        f"Eq. 3, {CALCULATED}: what GAWBS costs there, dB", 0.4, clean.max() - modelled.max(), 0.05
+        "Eq. 3: what GAWBS costs there, dB", 0.4, clean.max() - modelled.max(), 0.05, kind="arithmetic"
     )
     eta_db = Fibre(LINK, 1).budget(points).eta_db
-    findings.about(f"Eq. 3, {CALCULATED}: η by GN and by NLIN, dB(1/W²)", 10 * math.log10(_ETA), eta_db, 1)
+    findings.about(
+        "Eq. 3: η, by GN there and by NLIN here, dB(1/W²)",
+        10 * math.log10(_ETA),
+        eta_db,
+        1,
+        kind="arithmetic",
+        cause=_GN_IS_HIGHER,
+    )
 
     trials = {
-        name: [Trial(points, WaveformLink(LINK, 1, power), frames, *options) for power in _POWERS_DBM]
+        name: [
+            Trial(points, WaveformLink(link_for(points), 1, power), frames, *options) for power in _POWERS_DBM
+        ]
         for name, options in _RECEIVERS.items()
     }
     done = qualities(trial for row in trials.values() for trial in row)
@@ -88,8 +109,8 @@ def _launch_power(findings: Findings, points: Constellation, frames: int) -> int
     columns = _POWERS_DBM, _equation_3(np.array(_POWERS_DBM, np.float64)), *curves.values()
     findings.table("fig11_launch_power", ("power_dbm", "Eq. 3", *curves), zip(*columns, strict=True))
     peak_db, best_dbm = max(zip(curves[SECOND_STEPS[PAPERS_STEP]], _POWERS_DBM, strict=True))
-    findings.about(f"Fig. 11, {MEASURED}: best launch power, dBm", 0, best_dbm, 1)
-    findings.about(f"Fig. 11, {MEASURED}: peak SNR, dB", 27.5, peak_db, 0.5)
+    findings.about("Fig. 11: best launch power, dBm", 0, best_dbm, 1, kind="laboratory")
+    findings.about("Fig. 11: peak SNR, dB", 27.5, peak_db, 0.5, kind="laboratory")
     return best_dbm
 
 
@@ -119,9 +140,9 @@ def _decoded(trial: Trial) -> tuple[float, float, str | None]:
     return *figures, None
 
 
-def _net_rates(findings: Findings, points: Constellation, best_dbm: float, frames: int) -> None:
+def _net_rates(findings: Findings, points: Constellation, fibre: WaveformLink, frames: int) -> None:
     findings.progress("Fig. 12: net rates")
-    routes = {"back to back": back_to_back(), "100 km": WaveformLink(LINK, 1, best_dbm)}
+    routes = {"back to back": back_to_back(points), "100 km": fibre}
     published = {
         "back to back": (0.8554, 18.0, "4/5", 16.8, 251.3),
         "100 km": (0.8052, 16.9, "3/4", 15.7, 235.6),
@@ -140,19 +161,39 @@ def _net_rates(findings: Findings, points: Constellation, best_dbm: float, frame
         rows.append((where, step, ngmi, air, by_rule, net(by_rule), decoded, net(decoded)))
         if step == PAPERS_STEP:
             their_ngmi, their_air, rate, their_net, gbps = published[where]
-            findings.about(f"Fig. 12, {MEASURED}: NGMI, {where}", their_ngmi, ngmi, 0.3 / (2 * points.bits))
-            findings.about(f"Fig. 12, {MEASURED}: AIR, {where}", their_air, air, 0.3)
-            findings.about(f"Sec. 3.3, {CALCULATED}: net rate with R = {rate}", their_net, net(rate), 0.05)
             findings.about(
-                f"Sec. 3.3, {CALCULATED}: the same in Gb/s", gbps, net(rate) * LINK.symbol_rate_gbd, 0.1
+                f"Fig. 12: NGMI, {where}",
+                their_ngmi,
+                ngmi,
+                0.3 / (2 * points.bits),
+                kind="laboratory",
+                cause=_BELOW_ITS_MODEL,
             )
             findings.about(
-                f"Sec. 3.3, {MEASURED}: net rate by the NGMI rule, {where}", their_net, net(by_rule), 0.05
+                f"Fig. 12: AIR, {where}", their_air, air, 0.3, kind="laboratory", cause=_BELOW_ITS_MODEL
+            )
+            findings.about(
+                f"Sec. 3.3: net rate with R = {rate}", their_net, net(rate), 0.05, kind="arithmetic"
+            )
+            findings.about(
+                f"Sec. 3.3: the same in Gb/s, R = {rate}",
+                gbps,
+                net(rate) * LINK.symbol_rate_gbd,
+                0.1,
+                kind="arithmetic",
+            )
+            findings.about(
+                f"Sec. 3.3: net rate by the NGMI rule, {where}",
+                their_net,
+                net(by_rule),
+                0.05,
+                kind="laboratory",
             )
             findings.at_least(
-                f"Sec. 3.3, NGMI rule there, bit-true decoding here: code rate, {where}",
+                f"Sec. 3.3: code rate, by the NGMI there and decoded bit-true here, {where}",
                 normal_code(rate).rate,
                 normal_code(decoded).rate if decoded else 0,
+                kind="laboratory",
             )
     header = (
         "link",
