@@ -67,6 +67,7 @@ def retune(
     value = {"slot": slot, "code": frame.code.name, "symbols": frame.symbols, "dummy_bits": frame.dummy_bits}
     value |= {
         "net_rate": result.profile.net_rate,
+        "payload_bytes": result.profile.payload_bits // 8,
         "snr_db": snr_db,
         "writes": len(result.writes),
         "build": result.build,
@@ -79,6 +80,7 @@ def retune(
             f"Wrote {len(result.writes)} writes to {output}, for cores whose BUILD is {result.build:#010x}",
             f"slot {slot}: {frame.code.name}, {frame.symbols} symbols, n_d = {frame.dummy_bits:.4f}, "
             f"{result.profile.net_rate:.4f} bits a symbol, for {snr_db:.2f} dB",
+            f"a frame has {value['payload_bytes']} bytes at the ports",
             *[f"Both tops took it, and {result.beats_checked} beats equalled the model's"] * check,
         ],
     )

@@ -279,6 +279,8 @@ class Design(DesignSection):
     def _suits_the_matcher(self) -> Self:
         clashes = {
             "[framing], whose receiver must be able to catch up at more than a symbol a clock": self.framing,
+            "MODCODs, which need the outer code": self.has_modcods,
+            "scramble = false, since it shapes only data that looks random": not self.scramble,
             "wide tops, since it takes one symbol a clock": self.top_symbols > 1,
             f'outer_code = "{BCH}", whose parity would upset the amplitudes': self.outer_code == BCH,
             f"message_bytes = {self.message_bytes}, since it takes a byte a clock": (self.message_bytes or 1)

@@ -117,6 +117,11 @@ def _variant(
     design: Design, profile: int, code: str | None, dummy_bits: float | None, progress: Progress
 ) -> Modem:
     """A modem with this one profile, whose tables stay as they were sent."""
+    if design.matcher is not None and design.profile[profile].entropy is not None:
+        raise InputError(
+            "a capture holds no payloads of the core's matcher, so their errors cannot be counted; "
+            "remove [matcher] from the design to count those of the code"
+        )
     section, parts = design.profile[profile], Parts.of(build_modem(design, progress))
     chosen, order = parts.profiles[profile], parts.group_orders[profile]
     ldpc, bits = chosen.frame.code if code is None else load_code(code), chosen.frame.bits
@@ -144,5 +149,5 @@ def _variant(
         kind = section.group_order if isinstance(section.group_order, str) else DESIGNED
         order = group_order_of(section.model_copy(update={"group_order": kind}), chosen)
     return replace(parts, profiles=(chosen,), luts=(parts.luts[profile],), group_orders=(order,)).assemble(
-        design
+        design.model_copy(update={"matcher": None})
     )

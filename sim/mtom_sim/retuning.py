@@ -100,8 +100,13 @@ def retune(
             core.verilog, f"{modem.name}_{top}", top, scenario, simulator or "", seed, progress
         ).beats_checked
     about = f"Slot {slot} at {modem.profiles[slot].net_rate:.4f} bits a symbol with {frame.code.name}"
+    payload_bytes = modem.profiles[slot].payload_bits // 8
+    about += f" and a payload of {payload_bytes} bytes" * modem.registers.has_matcher
     write_text(
-        output, image_c(modem, writes, about, output.stem) if is_c else image_hex(modem, writes, about)
+        output,
+        image_c(modem, writes, about, output.stem, payload_bytes)
+        if is_c
+        else image_hex(modem, writes, about),
     )
     framed_symbols = modem.framing.sent_length(frame.symbols) if modem.is_framed else None
     return Retuned(modem.profiles[slot], writes, build_digest(modem), beats, framed_symbols)

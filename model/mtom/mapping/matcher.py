@@ -112,7 +112,7 @@ def check_square_qam(table: Constellation) -> None:
 
 
 class Dematched(NamedTuple):
-    """`Decoded`, behind the matcher's inverse. The frame is `foreign` if no payload could have made it."""
+    """`Decoded`, behind the inverse. It is `foreign` if no data could have made one of its blocks."""
 
     message: Bits
     codeword: Bits

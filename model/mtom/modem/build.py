@@ -73,7 +73,8 @@ def _build(design: Design, progress: Progress) -> Modem:
                 progress(f"shaping {1 << bits} points for profile {index}")
             tables = given[index] or shaped_constellations(section, frames[index], fibres[index])
             profiles.append(profile_of(design, distinct, section, frames[index], tables, fibres[index]))
-    peak = max(peak_of(profiles), _MATCHED_PEAK if design.matcher else 0)
+    needs_room = design.matcher is not None and design.registers.rewritable and bits > 4
+    peak = max(peak_of(profiles), _MATCHED_PEAK if needs_room else 0)
     formats = demapper_formats(design.formats, bits, peak, llr_formats.llr)
     luts = []
     for index, section in sections.items():

@@ -41,11 +41,8 @@ def remarks(modem: Modem) -> Iterator[str]:
             f"the encoder needs up to {modem.transmitter.most_encoding_clocks} clocks a frame with "
             f"message_bytes = {modem.message_bytes}, so the transmitter may pause between its shortest frames"
         )
-    if modem.registers.has_matcher and batch_bits(modem.registers.codes) < LONGEST_BATCH:
-        yield (
-            f"a code's length is no multiple of {LONGEST_BATCH}, so the matcher's blocks have only "
-            f"{modem.registers.matched_symbols} symbols, and shape less well"
-        )
+    if modem.registers.has_matcher:
+        yield from _matcher_remarks(modem)
     if modem.receiver.demapper.fold and modem.receiver.demapper.mirror is None:
         yield (
             "the tables are not all mirror images about both axes, with the same two sign positions "
@@ -80,6 +77,23 @@ def remarks(modem: Modem) -> Iterator[str]:
         )
     for index in range(len(modem.profiles)):
         yield from (f"profile {index} {remark}" for remark in profile_remarks(modem, index))
+
+
+def _matcher_remarks(modem: Modem) -> Iterator[str]:
+    registers = modem.registers
+    if batch_bits(registers.codes) < LONGEST_BATCH:
+        yield (
+            f"a code's length is no multiple of {LONGEST_BATCH}, so the matcher's blocks have only "
+            f"{registers.matched_symbols} symbols, and shape less well"
+        )
+    obstacles = {
+        "no code's parity fits on the signs": all(each.free_bits < 0 for each in modem.matcher.batches),
+        "the demapper has no table for the probabilities": not registers.llr_entries,
+        "no profile has an entropy, and none can be written": not (
+            registers.rewritable or any(modem.matcher.matchings)
+        ),
+    }
+    yield from (f"the matcher can never be used, since {why}" for why, is_so in obstacles.items() if is_so)
 
 
 def profile_remarks(modem: Modem, index: int) -> Iterator[str]:

@@ -67,6 +67,7 @@ NO_PROFILE = MOST_PROFILES - 1  # a core with framing has fewer slots
 
 MESSAGE_BYTES = "the message, with the first byte lowest, and each byte's first bit highest"
 PAYLOAD_BYTES = f"{MESSAGE_BYTES}; the last beat may be filled only in part"
+MATCHED_BYTES = "the payload, whose length is the slot's, with each byte's first bit highest"
 IQ = Fields(i=(signed(PORT_BITS), "in phase"), q=(signed(PORT_BITS), "in quadrature"))
 SAMPLES = stream.Signature(Fields(data=(IQ, "")))  # with no tlast and no tuser
 IQ_PAIR = data.ArrayLayout(IQ, SAMPLES_PER_SYMBOL)

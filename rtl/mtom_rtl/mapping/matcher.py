@@ -6,6 +6,7 @@ from amaranth.lib import data, stream
 from mtom.control.register_map import RegisterMap
 from mtom.mapping import matcher as model
 from mtom_rtl.control.layouts import (
+    MATCHED_BYTES,
     MESSAGE_BYTES,
     PROFILE_CODE,
     PROFILE_FOREIGN,
@@ -36,7 +37,6 @@ from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 READ_STAGE = ACCESS_STAGE + 2
 _FRAMES_WAITING, _TILES_WAITING = 3, 9
 _PLAIN_STAGES, _BLOCK_STAGES, _TILES_READ_AHEAD = 14, 22, 10
-_PAYLOAD = "the payload, with each byte's first bit highest"
 
 
 def free_bytes_waiting(matcher: model.Matcher) -> int:
@@ -93,7 +93,7 @@ class Matcher(Part):
         self._matcher, self._registers = matcher, registers
         super().__init__(
             {
-                "i": takes(beats(8, PROFILE_CODE), _PAYLOAD),
+                "i": takes(beats(8, PROFILE_CODE), MATCHED_BYTES),
                 "o": gives(beats(8, PROFILE_CODE), MESSAGE_BYTES),
                 **config_port(registers),
             }
@@ -223,7 +223,7 @@ class Dematcher(Part):
         super().__init__(
             {
                 "i": takes(with_code(beats(8, PROFILE_STATUS)), MESSAGE_BYTES),
-                "o": gives(beats(8, PROFILE_FOREIGN), _PAYLOAD),
+                "o": gives(beats(8, PROFILE_FOREIGN), MATCHED_BYTES),
                 **config_port(registers),
             }
         )

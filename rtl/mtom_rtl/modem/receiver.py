@@ -9,6 +9,7 @@ from mtom.control.register_map import (
 from mtom.modem.modem import Modem
 from mtom_rtl.control.layouts import (
     IQ,
+    MATCHED_BYTES,
     MESSAGE_BYTES,
     PAYLOAD_BYTES,
     PROFILE_FOREIGN,
@@ -46,7 +47,7 @@ class Receiver(Part):
         if modem.receiver.outer_codes:
             status, meaning = PROFILE_VERDICT, PAYLOAD_BYTES
         if modem.registers.has_matcher:
-            status = PROFILE_FOREIGN
+            status, meaning = PROFILE_FOREIGN, MATCHED_BYTES
         if modem.is_framed:
             samples, status = takes(SAMPLES, f"{SAMPLES_MEANING}. tready is always high."), PROFILE_LINK
             self.__doc__ = _FRAMED

@@ -5,7 +5,16 @@ from amaranth.lib import stream, wiring
 
 from mtom.control.register_map import RECEIVER_EVENTS
 from mtom.modem.modem import Modem
-from mtom_rtl.control.layouts import IQ, IQ_PAIR, MESSAGE_BYTES, NO_PROFILE, PAYLOAD_BYTES, PROFILE, beats
+from mtom_rtl.control.layouts import (
+    IQ,
+    IQ_PAIR,
+    MATCHED_BYTES,
+    MESSAGE_BYTES,
+    NO_PROFILE,
+    PAYLOAD_BYTES,
+    PROFILE,
+    beats,
+)
 from mtom_rtl.fec.scrambler import scrambled
 from mtom_rtl.framing.pulse_shaper import pairs_meaning
 from mtom_rtl.modem.top import Shell, connect_by_name, top_ports
@@ -48,6 +57,7 @@ class Transmitter(Part):
 
 def message_port(modem: Modem, user: Fields) -> Pin:
     meaning = PAYLOAD_BYTES if modem.transmitter.outer_codes else MESSAGE_BYTES
+    meaning = MATCHED_BYTES if modem.registers.has_matcher else meaning
     return takes(beats(8 * modem.message_bytes, user), meaning)
 
 

@@ -133,7 +133,10 @@ def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:
     )
 
 
-def image_c(modem: Modem, writes: Sequence[Write], about: str, identifier: str) -> str:
+def image_c(
+    modem: Modem, writes: Sequence[Write], about: str, identifier: str, payload_bytes: int = 0
+) -> str:
+    """`payload_bytes` is for an image of one slot."""
     return "\n".join(
         [
             f"/* format_version {FORMAT_VERSION}: {about}. */",
@@ -142,6 +145,7 @@ def image_c(modem: Modem, writes: Sequence[Write], about: str, identifier: str) 
             "#include <stdint.h>",
             f"#define {identifier.upper()}_BUILD {build_digest(modem):#010x}u",
             f"#define {identifier.upper()}_WRITES {len(writes)}",
+            *[f"#define {identifier.upper()}_PAYLOAD_BYTES {payload_bytes}"] * bool(payload_bytes),
             f"static const struct {{ uint32_t address, word; }} {identifier}_image[] = {{",
             *(f"    {{{address:#010x}u, {word:#010x}u}}," for address, word in writes),
             "};",

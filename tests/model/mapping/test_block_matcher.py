@@ -54,6 +54,15 @@ def test_every_word_comes_back_and_every_other_block_is_foreign(bits, length):
             assert is_foreign or word.tolist() == made[block]
 
 
+@pytest.mark.parametrize("bits", [4, 6, 8])
+@pytest.mark.parametrize("size", [7, long(15)])
+def test_so_does_every_word_of_a_block_that_is_longer_than_the_endgame(bits, size):
+    matcher = BlockMatcher(bits, 12)
+    for word in words_of(size):
+        back, is_foreign = matcher.dematch(matcher.match(word), size)
+        assert (back.tolist(), is_foreign) == (word.tolist(), False)
+
+
 @pytest.mark.parametrize("matcher", REAL, ids=str)
 def test_no_node_of_a_real_block_has_a_word_that_leads_nowhere(matcher):
     """By induction, every word of every length then fills a block exactly."""

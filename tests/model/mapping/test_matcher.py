@@ -79,6 +79,19 @@ def test_error_rates_count_the_payload_s_errors():
     assert chain.run(trial, snr_db + 3).bit_errors == 0
 
 
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"code": "dvbs2-short-1/2"}, "no code's parity fits"),
+        ({"demapper": {"rule": "max-log"}}, "the demapper has no table"),
+        ({"registers": {"rewritable": False}}, "no profile has an entropy"),
+    ],
+)
+def test_a_matcher_that_can_never_be_used_is_remarked_on(keys, cause):
+    modem = real_modem({"constellation": "qam64", "group_order": "spread"}, **keys)
+    assert any(f"never be used, since {cause}" in each for each in remarks(modem))
+
+
 def test_short_blocks_are_remarked_on():
     assert any("blocks have only 45 symbols" in each for each in remarks(real_modem(code=DENSE_CODE)))
     assert not list(remarks(real_modem()))
@@ -90,6 +103,8 @@ def test_short_blocks_are_remarked_on():
         ({}, {"framing": {}}, r"\[matcher\] does not go with \[framing\]"),
         ({}, {"symbols_per_clock": 2}, "does not go with wide tops"),
         ({"entropy": None}, {"outer_code": "bch"}, 'does not go with outer_code = "bch"'),
+        ({}, {"scramble": False}, "does not go with scramble = false"),
+        ({"entropy": None}, {"registers": {"modcods": True}}, "does not go with MODCODs"),
         ({}, {"message_bytes": 3}, "does not go with message_bytes = 3"),
         ({"constellation": "qam32", "entropy": 4.5}, {}, "labels of 4, 6 or 8 bits, not 5"),
         ({}, {"code": "dvbs2-short-2/3"}, "the parity must fit on the two signs"),

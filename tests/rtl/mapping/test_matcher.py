@@ -28,7 +28,6 @@ def test_each_block_equals_the_model(bits, block, icarus):
         {},
         {
             "registers": {"rewritable": False},
-            "scramble": False,
             "format_version": 1,
             "demapper": {"rule": "axes"},
         },
