@@ -207,7 +207,7 @@ def _noise(findings: Findings, job: Job, power_dbm: float) -> None:
     findings.about(
         "Fig. 6: largest distance of the noise's distribution function from a Gaussian's",
         0,
-        stats.kstest(errors, "norm").statistic,
+        float(stats.kstest(errors, "norm").statistic),
         0.01,
         kind="laboratory",
     )

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ class Case(NamedTuple):
     scattered: bool = True
 
 
-class Search(NamedTuple):
+@dataclass(frozen=True)
+class Search:
     link: Experiment
     net_rate: float
     frames: int
@@ -44,8 +46,8 @@ class Search(NamedTuple):
 
 def needed_db(search: Search) -> float:
     """The SNR, in steps of 0.1 dB, from which the BER is low enough. Infinite past 6 dB from capacity."""
-    link, net_rate, frames, ber = search
-    lowest_db = math.ceil(shannon_snr_db(net_rate) / _STEP_DB) * _STEP_DB
+    link, frames, ber = search.link, search.frames, search.ber
+    lowest_db = math.ceil(shannon_snr_db(search.net_rate) / _STEP_DB) * _STEP_DB
     with open_engine(workers=1) as engine:
 
         def is_clean(step: int) -> bool:

@@ -132,7 +132,7 @@ def _best_formats(findings: Findings, gmis: dict[str, Reals]) -> None:
             span = list(group)
             size = int(winner.strip("GS-QAM"))
             axes.plot(SNRS_DB[span], gmis[winner][span] / (2 * math.log2(size)), label=winner)
-            ranges[among, winner] = SNRS_DB[span[0]], SNRS_DB[span[-1]]
+            ranges[among, winner] = float(SNRS_DB[span[0]]), float(SNRS_DB[span[-1]])
         axes.set(title=among, xlabel="SNR, dB", ylabel="ideal code rate of the best format")
         axes.legend()
     findings.plot("fig10_best_format", figure)

@@ -10,6 +10,7 @@ import numpy as np
 from mtom.channel.fibre import ase_power_w
 from mtom.channel.link import Link
 from mtom.channel.waveform import WaveformLink
+from mtom.errors import MtomError
 from mtom.numerics.arrays import Reals
 from mtom.numerics.noise import noise_power
 from mtom.schemes.voronoi.constellation import TABLE_I, Voronoi, voronoi
@@ -24,6 +25,7 @@ LARGE = TABLE_I[3:]
 BW16_76, L32_155 = ("BW16", 16), ("L32", 16)
 SPAN_KM = 80
 SLOTS, _PROBING_SLOTS = 40_000, 8192  # over all channels; the paper has 80,000
+_MOST_PROBES = 10
 SUMMED = 400  # the symbols that give the MI and the GMI
 
 _Place = TypeVar("_Place", bound=Hashable)
@@ -66,14 +68,17 @@ def table_ii(shape: Shape, *, is_wdm: bool, span_km: float = SPAN_KM) -> Link:
 
 
 def at_best_power(constellation: Voronoi | HybridQam, route: WaveformLink, back_steps: int) -> WaveformLink:
-    """The SNR peaks where the interference, which goes as P³, is half of the ASE. Two short runs find it."""
+    """The SNR peaks where the interference, which goes as P³, is half of the ASE. Short runs find it."""
     ase_w = ase_power_w(route.link, route.spans)
-    for _ in range(2):
+    for probe in range(_MOST_PROBES):
         slots = _PROBING_SLOTS // route.link.channels
         snr_db = measure(constellation, route, slots=slots, summed=0, back_steps=back_steps).snr_db
         share = max(noise_power(snr_db) * route.power_w / ase_w - 1, 0.05)
-        route = replace(route, power_dbm=route.power_dbm - 10 / 3 * math.log10(2 * share))
-    return route
+        step_db = -10 / 3 * math.log10(2 * share)
+        route = replace(route, power_dbm=route.power_dbm + step_db)
+        if probe and abs(step_db) < 1:
+            return route
+    raise MtomError(f"no best launch power was found for {route.spans} spans in {_MOST_PROBES} runs")
 
 
 def measured(job: Job) -> Measured:

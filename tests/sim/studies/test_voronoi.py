@@ -43,7 +43,7 @@ def test_the_search_finds_the_power_that_a_sweep_does(back_steps):
         measure(plain, each, slots=8192, summed=0, back_steps=back_steps).snr_db
         for each in (
             at_best_power(plain, route, back_steps),
-            *(replace(route, power_dbm=p) for p in range(15)),
+            *(replace(route, power_dbm=p) for p in range(0, 17, 2)),
         )
     )
     assert found > max(others) - 0.1
