@@ -28,7 +28,7 @@ from mtom_rtl.mapping.message_store import (
 from mtom_rtl.mapping.payload_walk import PayloadWalk, with_rate
 from mtom_rtl.parts.banks import Banks
 from mtom_rtl.parts.free_running import queue_before
-from mtom_rtl.parts.logic import shift_in, truth_table, wire
+from mtom_rtl.parts.logic import lookup, shift_in, truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import buffered_input, buffered_output, moves
@@ -44,12 +44,18 @@ def free_bytes_waiting(matcher: model.Matcher) -> int:
     return model.batch_bits(matcher.codes) // 8
 
 
+def _starting_clocks(batches: model.Batches) -> int:
+    """For which a stream's first frame stays, so that a matched one can follow it with no gap."""
+    return batches.code.k // 8 + batches.code.k // 8 // batches.count + _PLAIN_STAGES + 2 * _BLOCK_STAGES
+
+
 def matching_delay(matcher: model.Matcher, profile: int) -> int:
     """About the clocks from a lone frame's first beat in to its first out."""
-    if (matching := matcher.matchings[profile]) is None:
-        return matcher.payload_bytes(profile) + _PLAIN_STAGES
-    batches = matching.batches
-    return batches.free_bytes[0] + matching.batch_bytes + batches.symbols + _PLAIN_STAGES + _BLOCK_STAGES
+    batches = model.Batches(matcher.block, matcher.interleaver.frames[profile].code)
+    clocks = _starting_clocks(batches)
+    if matching := matcher.matchings[profile]:
+        clocks = max(clocks, batches.free_bytes[0] + matching.batch_bytes + batches.symbols + _BLOCK_STAGES)
+    return clocks + _PLAIN_STAGES
 
 
 def dematching_delay(matcher: model.Matcher, profile: int) -> int:
@@ -132,13 +138,23 @@ class Matcher(Part):
         banks, stored = _frame_banks(m, frames.o.payload, moves(frames.o), emptied)
         self._write(m, store, banks, frames.o, tiles, free.o)
 
+        heading(m, "A stream's first frame waits, so that no gap opens if a matched one follows it")
+        waits = lookup(source.payload.frame.code, map(_starting_clocks, matcher.batches))
+        clocks_left = Signal.like(waits, name="clocks_left")
+        is_first = walk.opens_frame & ~frames.o.valid & ~banks.can_empty
+        is_early = Signal()
+        m.d.sync += [
+            clocks_left.eq(Mux(is_first, waits, clocks_left - clocks_left.any())),
+            is_early.eq(clocks_left.any()),
+        ]
+
         heading(m, "Read the message")
         with Pipeline(m, name="Reading") as pipeline:
             reads = pipeline.flag("reads", Signal(name="reads"))
             walker = ByteWalk(m, pipeline, settings, matcher, stored, banks.emptying, reads.value)
             beat, has_room = queue_before(m, self.o, reads, READ_STAGE)
             m.d.comb += [
-                reads.value.eq(banks.can_empty & has_room),
+                reads.value.eq(banks.can_empty & has_room & ~is_early),
                 emptied.eq(reads.value & walker.last),
                 beat.data.eq(
                     from_columns(store.read(walker.access, reads).value, walker.is_matched.at(READ_STAGE))

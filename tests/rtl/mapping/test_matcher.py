@@ -6,6 +6,7 @@ import pytest
 from mtom.modem.cores import is_gapless
 from mtom_sim.benches import transmitter
 from mtom_sim.benches.common import act, all_beats
+from mtom_sim.benches.plans import plan_for
 from mtom_sim.simulation.scenario import Plan, Scenario
 from mtom_sim.simulation.simulator import simulate
 from support import assert_block_equals_model, long, matched_modem, modem_of, slang_complaints, verilog_of
@@ -36,13 +37,17 @@ def test_each_block_equals_the_model(bits, block, icarus):
 )
 def test_each_top_equals_the_model(keys, top, verilator):
     modem = matched_modem.__wrapped__(8, **keys)
-    assert slang_complaints(verilog_of(modem, top)) == []
+    assert slang_complaints(verilog_of(modem, top)) == ""
     assert_block_equals_model(modem, top, verilator)
 
 
 @pytest.mark.regress
 def test_the_tester_runs_it(verilator):
-    assert_block_equals_model(matched_modem.__wrapped__(6, selftest={}), "selftest", verilator)
+    modem = matched_modem.__wrapped__(6, selftest={})
+    outcomes = simulate(
+        verilog_of(modem, "selftest"), "modem_selftest", plan_for(modem, "selftest", 0), verilator
+    )
+    assert [each.failure for each in outcomes] == [""] * 4
 
 
 def real_modem(code):
