@@ -16,11 +16,6 @@ from mtom_sim.folders.plots import png
 Kind = Literal["arithmetic", "simulation", "laboratory", "calibrated"]
 UNKNOWN_CAUSE = "not known"
 
-# What each comparison sets side by side.
-CALCULATED = "calculated there and here"
-SIMULATED = "simulated there and here"
-MEASURED = "laboratory there, simulated here"
-
 
 @dataclass(frozen=True)
 class Claim:

@@ -1,5 +1,7 @@
+import ast
 import json
 import math
+from pathlib import Path
 
 import pytest
 
@@ -39,6 +41,17 @@ def test_a_claim_keeps_its_kind_and_only_a_miss_its_cause(tmp_path, monkeypatch)
         ("laboratory", "a better laser"),
         ("calibrated", "not known"),
     ]
+
+
+def test_every_claim_of_every_study_names_its_kind():
+    claims = [
+        (f"{path.name}:{node.lineno}", {each.arg for each in node.keywords})
+        for path in Path(runner.__file__).parent.glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") in ("about", "at_least", "at_most")
+    ]
+    assert len(claims) > 50
+    assert [place for place, keywords in claims if "kind" not in keywords] == []
 
 
 @pytest.mark.parametrize("figure", [math.nan, math.inf])
