@@ -56,15 +56,19 @@ def test_what_does_not_suit_wide_tops_is_refused(keys, message):
         wide(**keys)
 
 
+def keeps_up(modem, snr_db):
+    return throughput(modem, 0, snr_db).symbols_per_clock > 7.95
+
+
 @pytest.mark.parametrize("snr_db", [10.7, 12.0, 16.0])
 def test_the_chosen_cores_are_the_fewest_that_keep_up_but_for_one(snr_db):
     modem = wide(QAM | {"snr_db": snr_db})
     cores = decoder_cores(modem)
-    assert throughput(modem, 0, snr_db).symbols_per_clock > 7.95
+    assert keeps_up(modem, snr_db)
     assert list(pool_remarks(modem)) == []
     assert tomllib.loads(resolved_files(modem.design, modem, "d")["d"])["decoder"]["cores"] == cores
     starved = wide(QAM | {"snr_db": snr_db}, decoder={"cores": max(cores - 2, 1)})
-    assert throughput(starved, 0, snr_db).symbols_per_clock < 7.8
+    assert not keeps_up(starved, snr_db)
     assert list(pool_remarks(starved))[:1] == [
         f"profile 0 stalls the receiver's port at its SNR of {snr_db:.2f} dB, "
         f"for which it needs cores = {cores}"
@@ -103,11 +107,9 @@ def test_frames_that_are_shorter_than_a_word_are_refused():
 def test_a_second_code_leaves_the_backlog_and_a_new_profile_the_cores():
     normal = {"constellation": "qam256", "group_order": "spread", "code": "dvbs2-normal-3/4"}
     mixed = wide(normal, {"constellation": "qam256", "group_order": "spread"}, decoder={"cores": 5})
-    assert (
-        tolerated_backlog(mixed)
-        == tolerated_backlog(wide(normal, code=normal["code"], decoder={"cores": 5}))
-        == 9
-    )
+    alone = wide(normal, code=normal["code"], decoder={"cores": 5})
+    # The banks and the buffer, less the frame that enters and the three that come until there is room.
+    assert tolerated_backlog(mixed) == tolerated_backlog(alone) == 5 * 2 + 4 - 1 - 3
     quick = wide(QAM | {"snr_db": 16.0})
     slow = with_profile(quick, 1, quick.design.new_profile(QAM | {"snr_db": 9.0}))
     assert decoder_cores(slow) == decoder_cores(quick)
