@@ -114,7 +114,7 @@ def test_verilog_that_differs_from_the_model_fails(core, mtom, verilator):
     assert not Path("kept.json").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.regress
 def test_a_sweep_on_the_board_is_interrupted_and_resumed(core, mtom, verilator, tmp_path):
     write, starts = SerialBus.write, []
 
