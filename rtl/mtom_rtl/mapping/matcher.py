@@ -296,7 +296,7 @@ class Dematcher(Part):
                 free,
                 pipeline.flag("is_free", walk.frees),
                 READ_STAGE,
-                "free_bytes",
+                "free_queue",
                 free_bytes_waiting(matcher),
             )
             m.d.comb += [
