@@ -162,7 +162,7 @@ def _ranked(bits: int) -> tuple[Integers, Integers]:
 
 @cache
 def _codes(bits: int) -> tuple[PrefixCode, ...]:
-    """The uniform ones, which can end any block, and shaped ones at about even steps of their rate."""
+    """The uniform ones, which can end any block, and the shaped ones that save the most energy."""
     uniform = [uniform_code(each) for each in range(bits - SIGNS + 1)]
     found = _hull([*uniform, *(cheapest_code(_ranked(bits)[1], price) for price in _PRICES)], bits)
     while len({*uniform, *found}) > _MOST_CODES:

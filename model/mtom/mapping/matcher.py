@@ -58,8 +58,13 @@ class Batches:
 
     @property
     def free_bits(self) -> int:
-        """The signs that the parity leaves free. If it is negative, the code cannot be matched."""
+        """The signs that the parity leaves free."""
         return self.code.k - self.block.amplitude_bits * self.symbols
+
+    @property
+    def can_match(self) -> bool:
+        """Whether the parity fits on the signs."""
+        return self.free_bits >= 0
 
     @property
     def free_bytes(self) -> tuple[int, ...]:

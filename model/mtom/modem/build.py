@@ -48,7 +48,7 @@ def _build(design: Design, progress: Progress) -> Modem:
     design.check_bits(bits)
     distinct = tuple(dict.fromkeys(codes.values()))
     if design.matcher is not None:
-        block_matcher(bits, distinct)
+        block_matcher(bits, distinct)  # which refuses other label lengths
 
     # Everything that can be refused comes before the shaping, which takes seconds.
     frames, fibres, link = [], [], link_of(design)

@@ -87,7 +87,7 @@ def _matcher_remarks(modem: Modem) -> Iterator[str]:
             f"{registers.matched_symbols} symbols, and shape less well"
         )
     obstacles = {
-        "no code's parity fits on the signs": all(each.free_bits < 0 for each in modem.matcher.batches),
+        "no code's parity fits on the signs": not any(each.can_match for each in modem.matcher.batches),
         "the demapper has no table for the probabilities": not registers.llr_entries,
         "no profile has an entropy, and none can be written": not (
             registers.rewritable or any(modem.matcher.matchings)

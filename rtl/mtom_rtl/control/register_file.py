@@ -156,9 +156,7 @@ class RegisterFile(Part):
             is_frame &= ~is_padded | has_room & (symbols == PADDED_RUN + PADDING)
         if registers.has_matcher:
             matcher, matched = self._modem.matcher, field_of(word, registers.frame, "matched")
-            can_match = lookup(code, (each.free_bits >= 0 for each in matcher.batches)) & (
-                symbols == shortest
-            )
+            can_match = lookup(code, (each.can_match for each in matcher.batches)) & (symbols == shortest)
             is_frame &= (matched == 0) | can_match & (matched >= BLOCKS) & (
                 matched <= most_batch_bytes(matcher.block)
             )

@@ -59,7 +59,7 @@ def _judge_pace(symbols: int) -> Callable[[Outcome], str]:
 
 def _extreme_rates(modem: Modem, make_frame: MakeFrame, rng: np.random.Generator) -> list[Scenario]:
     """It leaves the first slot rewritten."""
-    acts, shapeable = [], [each for each in modem.matcher.batches if each.free_bits >= 0]
+    acts, shapeable = [], [each for each in modem.matcher.batches if each.can_match]
     for batches in shapeable * modem.registers.rewritable:
         for batch_bytes in (BLOCKS, most_batch_bytes(batches.block) - 1):
             modem = with_matching(modem, 0, Matching(batches, batch_bytes), rng)

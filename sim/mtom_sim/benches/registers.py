@@ -58,7 +58,7 @@ def refusals(modem: Modem) -> list[Access]:
         words += [frame(code.n, index, Layout.PADDED)] * registers.modcods
         words += [frame(code.n, index, header=1)] * len(registers.tracking)
     for index, batches in enumerate(modem.matcher.batches if registers.has_matcher else ()):
-        wrong = [BLOCKS - 1, most_batch_bytes(batches.block) + 1, *[BLOCKS] * (batches.free_bits < 0)]
+        wrong = [BLOCKS - 1, most_batch_bytes(batches.block) + 1, *[BLOCKS] * (not batches.can_match)]
         words += [frame(batches.symbols, index, matched=each) for each in wrong]
         words += [frame(batches.symbols + 1, index, matched=BLOCKS)]
     words += [

@@ -71,7 +71,7 @@ def with_random_profile(modem: Modem, slot: int, rng: np.random.Generator, full:
     if (
         slot
         and registers.has_matcher
-        and (usable := [each for each in modem.matcher.batches if each.free_bits >= 0])
+        and (usable := [each for each in modem.matcher.batches if each.can_match])
     ):
         matching = Matching.nearest(
             usable[rng.integers(len(usable))], registers.bits * rng.uniform(0.8, 0.95)
