@@ -43,8 +43,9 @@ CASES = {
     "wide-rx": Case("rx", "xcup", WIDE, at_most={"luts": 300_000}),
     **{f"matched-{block}": Case(block, "xcup", MATCHED) for block in ("tx", "rx", "matcher", "dematcher")},
     **{
-        f"ecp5-{block}": Case(block, "ecp5", NARROW | MATCHED, at_least={"fmax_mhz": 125})
+        f"ecp5-{block}-{seed}": Case(block, "ecp5", NARROW | MATCHED, at_least={"fmax_mhz": 125}, seed=seed)
         for block in ("matcher", "dematcher")
+        for seed in SEEDS
     },
     "decoder": Case("decoder", "xcup", at_most={"luts": 53000, "bram36": 105}),
     "synchroniser": Case("synchroniser", "xcup", FRAMED),

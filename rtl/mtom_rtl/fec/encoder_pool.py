@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from amaranth.hdl import Const, Module, Mux, Signal, Value
+from amaranth.hdl import Const, Module, Signal, Value
 from amaranth.lib import stream, wiring
 
 from mtom.fec import encoder as model
@@ -11,6 +11,7 @@ from mtom.fec.codes import GROUP
 from mtom_rtl.control.layouts import MESSAGE_BYTES, PROFILE_CODE, beats
 from mtom_rtl.fec.encoder import Encoder
 from mtom_rtl.parts.dispatch import take_turns
+from mtom_rtl.parts.logic import is_waiting
 from mtom_rtl.parts.long_queue import FrameQueue
 from mtom_rtl.parts.streams import gather, is_first_beat, moves
 from mtom_rtl.verilog.described import Part, Pin, gives, heading, takes
@@ -62,10 +63,8 @@ class EncoderPool(Part):
         )
         enters, clocks = moves(messages) & is_first_beat(m, messages), starting_clocks(self._encoders)
         inside = Signal(range(FRAMES_A_CORE * self._cores + 1), name="frames_inside")
-        clocks_left = Signal(range(clocks + 1))
         m.d.sync += inside.eq(inside + enters - (moves(self.o) & self.o.payload.last))
-        m.d.sync += clocks_left.eq(Mux(enters & (inside == 0), clocks, clocks_left - clocks_left.any()))
-        return clocks_left.any()
+        return is_waiting(m, enters & (inside == 0), clocks)
 
 
 class EncoderCore(Part):

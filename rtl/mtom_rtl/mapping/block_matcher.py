@@ -13,7 +13,7 @@ from mtom.mapping import block_matcher as model
 from mtom.mapping.block_matcher import ENDGAME, ENDGAME_BITS, RECIPROCAL_BITS
 from mtom.mapping.matcher import BLOCKS
 from mtom.mapping.prefix_codes import LONGEST_WORD, WINDOWS, PrefixCode
-from mtom_rtl.parts.logic import count_to, ones, shifted_up, truth_table, wire
+from mtom_rtl.parts.logic import count_to, run_length, shifted_up, truth_table, wire
 from mtom_rtl.parts.memories import Ram, Table
 from mtom_rtl.parts.pipeline import Pipeline, Staged
 from mtom_rtl.parts.queue import Queue
@@ -52,11 +52,15 @@ class _Words:
             Ram(m, f"{half}_rows", 8, _BANKS * BLOCKS * self._pairs) for half in ("even", "odd")
         )
 
-    def start_of(self, block: Value) -> Value:
-        return truth_table(block, [self._pairs * each for each in range(BLOCKS)])
+    def bit_of(self, block: Value, offset: int) -> Value:
+        """A place in a bank, `offset` bits from the block's end. A pair of rows has 16."""
+        size = 1 << index_bits(16 * BLOCKS * self._pairs)
+        places = [(16 * self._pairs * each + offset) % size for each in range(BLOCKS)]
+        return truth_table(block, places)
 
     def address(self, bank: Value, place: data.View) -> Value:
-        return wire(self._m, "byte_address", Cat(bank, self.start_of(place.block) + place.row[1:]))
+        start = truth_table(place.block, [self._pairs * each for each in range(BLOCKS)])
+        return wire(self._m, "byte_address", Cat(bank, start + place.row[1:]))
 
 
 class _Node(NamedTuple):
@@ -89,22 +93,27 @@ def _walk_nodes(
         bank = Signal()
         ends_turn = wire(m, "ends_turn", turn == BLOCKS - 1)
         ends_batch = wire(m, "ends_batch", ends_turn & (symbols == 1))
+        # Looked up a turn ahead, since a block RAM is too slow to feed a multiplier.
+        reciprocal = Signal(block.reciprocal(0).bit_length(), init=block.reciprocal(block.length))
+        reciprocals = Table(
+            m,
+            "reciprocals",
+            "What turns bits into a cell in the next turn, by the symbols left in this one",
+            len(reciprocal),
+            (block.reciprocal(each - 1 if each > 1 else block.length) for each in range(block.length + 1)),
+        )
+        upcoming = Signal.like(reciprocal, name="next_reciprocal", reset_less=True)
+        m.d.sync += upcoming.eq(reciprocals.read(symbols))
         with m.If(starts & advance):
             m.d.sync += [turn.eq(count_to(turn, BLOCKS)), bank.eq(bank ^ ends_batch)]
             with m.If(ends_turn):
                 m.d.sync += [symbols.eq(Mux(ends_batch, block.length, symbols - 1)), is_first.eq(ends_batch)]
-    reciprocals = Table(
-        m,
-        "reciprocals",
-        "What turns bits into a cell, by the symbols left",
-        block.reciprocal(0).bit_length(),
-        map(block.reciprocal, range(block.length + 1)),
-    )
+                m.d.sync += reciprocal.eq(upcoming)
     whole = wire(m, "whole_bits", (rate.rows + (turn < rate.longer)).shift_left(3))
     left = pipeline.register("left", Mux(is_first, whole, fed_back)[: len(fed_back)], -1)
     product = pipeline.register(
         "cell",
-        (left.value * reciprocals.read(symbols, advance))[RECIPROCAL_BITS:][
+        (left.value * pipeline.carry("reciprocal", reciprocal, -1).at(0))[RECIPROCAL_BITS:][
             : index_bits(len(block.cell_codes))
         ],
         0,
@@ -121,18 +130,22 @@ def _walk_nodes(
         truth_table(product.value, block.cell_codes),
     )
     next_bit = pipeline.carry("next_bit", wire(m, "next_bit", (left.value - 1)[: len(fed_back) + 1]))
-    pair, banks = next_bit.value[4:-1], pipeline.carry("bank", bank, -1).at(0)
-    start = pipeline.carry("start", words.start_of(turn), -1).at(0)
+    banks = pipeline.carry("bank", bank, -1).at(0)
+
+    def address(half: str, offset: int) -> Staged:
+        start = pipeline.register(f"{half}_start", words.bit_of(turn, offset), -1).value
+        pair = (left.value + start)[4 : len(start)]
+        return pipeline.carry(f"{half}_address", wire(m, f"{half}_address", Cat(banks, pair)))
+
+    even, odd = address("even", -1), address("odd", -9)
     return _Node(
         valid=pipeline.flag("valid", starts, -1),
         left=left,
         ends_batch=pipeline.carry("ends_batch", ends_batch, -1),
         code=pipeline.register("code", code, 1),
         next_bit=next_bit,
-        even_address=pipeline.register("even_address", Cat(banks, start + pair), 0),
-        odd_address=pipeline.register(
-            "odd_address", Cat(banks, (start + pair - ~next_bit.value[3]).as_unsigned()), 0
-        ),
+        even_address=even,
+        odd_address=odd,
     )
 
 
@@ -218,7 +231,7 @@ class BlockMatcher(Part):
                 ),
                 3,
             )
-            length = pipeline.carry("length", wire(m, "length", ones(is_longer.value)), 4)
+            length = pipeline.carry("length", wire(m, "length", run_length(is_longer.value)), 4)
             m.d.comb += after.eq(node.left.at(4) - length.value)
             amplitude = self._amplitude(pipeline, node.code, window, length)
             last = pipeline.carry("last", node.ends_batch.value & batches.o.payload.last, -1)
@@ -232,11 +245,11 @@ class BlockMatcher(Part):
     def _window(self, m: Module, words: _Words, node: _Node, advance: Value) -> Value:
         """The next bits, with zeros past the block's end."""
         heading(m, "Read the byte with the next bit, and the one after it")
-        even, odd = (
-            words.even.read(node.even_address.value, advance),
-            words.odd.read(node.odd_address.value, advance),
-        )
         at, pipeline = node.next_bit.at(2), node.code.pipeline
+        even, odd = (
+            pipeline.carry("even_byte", words.even.read(node.even_address.value, advance), 1).at(2),
+            pipeline.carry("odd_byte", words.odd.read(node.odd_address.value, advance), 1).at(2),
+        )
         has_second = pipeline.register("has_second", node.left.at(1) > 8, 1).value
         pair = wire(
             m,
@@ -259,7 +272,7 @@ class BlockMatcher(Part):
 
 
 class BlockDematcher(Part):
-    """A batch's amplitudes in. While `o` is valid its bytes can be read, with a latency of one."""
+    """A batch's amplitudes in. While `o` is valid its bytes can be read, with a latency of two."""
 
     def __init__(self, block: model.BlockMatcher) -> None:
         self._block = block
@@ -270,7 +283,7 @@ class BlockDematcher(Part):
                 ),
                 "o": gives(stream.Signature(1), "for each batch, whether it has a foreign block"),
                 "place": takes(place_fields(block), "in the batch that is offered"),
-                "reads": takes(1, "read_byte is to follow place"),
+                "reads": takes(1, "read_byte is to move on, two places behind"),
                 "read_byte": gives(8, "its first bit is its highest"),
             }
         )
@@ -309,16 +322,14 @@ class BlockDematcher(Part):
 
         heading(m, "Read the oldest batch")
         bank = Signal(name="emptying")
-        is_odd = Signal(reset_less=True)
         address = words.address(bank, self.place)
         m.d.sync += bank.eq(bank ^ moves(self.o))
-        with m.If(self.reads):
-            m.d.sync += is_odd.eq(self.place.row[0])
-        m.d.comb += [
-            self.read_byte.eq(
-                Mux(is_odd, words.odd.read(address, self.reads), words.even.read(address, self.reads))
-            ),
-        ]
+        with Pipeline(m, self.reads, name="Reading") as pipeline:
+            odd, even = (
+                pipeline.carry(name, half.read(address, self.reads), 1).at(2)
+                for name, half in (("odd_byte", words.odd), ("even_byte", words.even))
+            )
+            m.d.comb += self.read_byte.eq(Mux(pipeline.carry("is_odd", self.place.row[0]).at(2), odd, even))
         wiring.connect(m, batches.o, wiring.flipped(self.o))
         return m
 

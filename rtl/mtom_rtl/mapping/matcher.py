@@ -28,15 +28,15 @@ from mtom_rtl.mapping.message_store import (
 from mtom_rtl.mapping.payload_walk import PayloadWalk, with_rate
 from mtom_rtl.parts.banks import Banks
 from mtom_rtl.parts.free_running import queue_before
-from mtom_rtl.parts.logic import lookup, shift_in, truth_table, wire
+from mtom_rtl.parts.logic import is_waiting, lookup, shift_in, truth_table, wire
 from mtom_rtl.parts.pipeline import Pipeline
 from mtom_rtl.parts.queue import Queue
 from mtom_rtl.parts.streams import buffered_input, buffered_output, moves
 from mtom_rtl.verilog.described import Fields, Part, gives, heading, takes
 
-READ_STAGE = ACCESS_STAGE + 2
+READ_STAGE = ACCESS_STAGE + 3
 _FRAMES_WAITING, _TILES_WAITING = 3, 9
-_PLAIN_STAGES, _BLOCK_STAGES, _TILES_READ_AHEAD = 14, 22, 10
+_PLAIN_STAGES, _BLOCK_STAGES, _TILES_READ_AHEAD = 16, 22, 10
 
 
 def free_bytes_waiting(matcher: model.Matcher) -> int:
@@ -140,13 +140,9 @@ class Matcher(Part):
 
         heading(m, "A stream's first frame waits, so that no gap opens if a matched one follows it")
         waits = lookup(source.payload.frame.code, map(_starting_clocks, matcher.batches))
-        clocks_left = Signal.like(waits, name="clocks_left")
         is_first = walk.opens_frame & ~frames.o.valid & ~banks.can_empty
         is_early = Signal()
-        m.d.sync += [
-            clocks_left.eq(Mux(is_first, waits, clocks_left - clocks_left.any())),
-            is_early.eq(clocks_left.any()),
-        ]
+        m.d.sync += is_early.eq(is_waiting(m, is_first, waits))
 
         heading(m, "Read the message")
         with Pipeline(m, name="Reading") as pipeline:
@@ -213,14 +209,15 @@ class Matcher(Part):
                 can_tile=tiles.valid,
                 can_free=free.valid,
             )
+            tiled = Mux(walk.tiles, Array(tiles.payload)[walk.position].as_value(), 0)
             bits = Mux(
-                walk.tiles,
-                Array(tiles.payload)[walk.position].as_value(),
-                Mux(walk.frees, free.payload[::-1], 0),
+                pipeline.carry("is_free_byte", walk.frees).at(1),
+                pipeline.carry("free_byte", free.payload).at(1)[::-1],
+                pipeline.carry("tiled", tiled).at(1),
             )
             lanes = truth_table(walk.last_lane, [(2 << each) - 1 for each in range(COLUMNS)])
             mask = Mux(walk.tiles, lanes, Mux(walk.ends, walk.spare_mask, walk.frees.replicate(COLUMNS)))
-            store.write(walk.access, pipeline.carry("bits", bits), pipeline.flag("mask", mask))
+            store.write(walk.access, pipeline.carry("bits", bits, 1), pipeline.flag("mask", mask))
             m.d.comb += [
                 tiles.ready.eq(walk.ends_tile),
                 free.ready.eq(walk.frees),
@@ -255,7 +252,8 @@ class Dematcher(Part):
             writes = wire(m, "writes", moves(source))
             walker = ByteWalk(m, pipeline, settings, matcher, frame, banks.filling, writes)
             bits = pipeline.carry("bits", to_columns(source.payload.byte, frame.is_matched))
-            mask = pipeline.flag("mask", pipeline.flag("writes", writes).at(3).replicate(COLUMNS), 3)
+            stage = ACCESS_STAGE - 1
+            mask = pipeline.flag("mask", pipeline.flag("writes", writes).at(stage).replicate(COLUMNS), stage)
             store.write(walker.access, bits, mask)
             m.d.comb += [source.ready.eq(banks.can_fill), filled.eq(writes & walker.last)]
 
@@ -350,12 +348,12 @@ class Dematcher(Part):
         with Pipeline(m, output.ready, name="Collecting") as pipeline:
             status = Cat(*(frame[name] for name in PROFILE_STATUS.members), is_foreign & walk.last)
             is_free, byte = (
-                pipeline.carry("gives_free", walk.is_free).at(1),
-                pipeline.carry("free_byte", free.payload).at(1),
+                pipeline.carry("gives_free", walk.is_free).at(2),
+                pipeline.carry("free_byte", free.payload).at(2),
             )
             m.d.comb += [
-                output.valid.eq(pipeline.flag("gives", walk.step).at(1)),
+                output.valid.eq(pipeline.flag("gives", walk.step).at(2)),
                 output.payload.data.eq(Mux(is_free, byte, blocks.read_byte)),
-                output.payload.last.eq(pipeline.carry("gives_last", walk.last).at(1)),
-                output.payload.user.eq(pipeline.carry("status", status).at(1)),
+                output.payload.last.eq(pipeline.carry("gives_last", walk.last).at(2)),
+                output.payload.user.eq(pipeline.carry("status", status).at(2)),
             ]

@@ -22,7 +22,7 @@ from mtom_rtl.verilog.described import section
 
 COLUMNS = 8
 # On both sides, so that a bank can change hands as soon as its last access has started.
-ACCESS_STAGE = 4
+ACCESS_STAGE = 5
 # For each bit of a byte, from its lowest, its column in the first byte of a group.
 _FIRST_COLUMNS = [SLICE * SLICE_ORDER.index(7 - bit) % COLUMNS for bit in range(8)]
 
@@ -36,7 +36,7 @@ class Access(NamedTuple):
 
 class MessageStore:
     def __init__(self, m: Module, matcher: Matcher) -> None:
-        self._m, self.rows = m, max(code.k for code in matcher.codes) // COLUMNS
+        self.rows = max(code.k for code in matcher.codes) // COLUMNS
         self._columns = [Ram(m, f"column{each}", 1, 2 * self.rows) for each in range(COLUMNS)]
 
     def write(self, access: Access, bits: Staged, mask: Staged) -> None:
@@ -56,13 +56,10 @@ class MessageStore:
             column.write(row.at(ACCESS_STAGE), bit, enable)
 
     def read(self, access: Access, reads: Staged) -> Staged:
-        stage, pipeline = ACCESS_STAGE + 1, reads.pipeline
+        stage, pipeline = ACCESS_STAGE + 2, reads.pipeline
         pairs = zip(self._columns, access.rows, strict=True)
-        bits = wire(
-            self._m,
-            "columns",
-            Cat(each.read(row.at(ACCESS_STAGE), reads.at(ACCESS_STAGE)) for each, row in pairs),
-        )
+        columns = Cat(each.read(row.at(ACCESS_STAGE), reads.at(ACCESS_STAGE)) for each, row in pairs)
+        bits = pipeline.carry("columns", columns, ACCESS_STAGE + 1).at(stage)
         return pipeline.register(
             "turned_back", bits.replicate(2).bit_select(access.turn.at(stage), COLUMNS), stage
         )
@@ -106,25 +103,26 @@ class ByteWalk:
         self.is_matched = is_matched = pipeline.carry("is_matched", frame.is_matched)
         parity = pipeline.carry(
             "parity_groups", lookup(frame.code, (code.parity_groups for code in codes))
-        ).at(1)
+        ).at(2)
+        listed = pipeline.carry("listed_place", place, 1).at(2)
         place = pipeline.register(
             "place",
-            Mux(is_matched.at(1), (place - parity)[: len(group)], pipeline.carry("group", group).at(1)),
-            1,
+            Mux(is_matched.at(2), (listed - parity)[: len(group)], pipeline.carry("group", group).at(2)),
+            2,
         )
         width = (max(code.k for code in codes) // COLUMNS - 1).bit_length()
-        first_row = pipeline.register("first_row", times(place.value, SLICE)[:width], 2).value
-        lanes, banks, rows = pipeline.carry("lane", lane), pipeline.carry("byte_bank", bank).at(3), []
+        first_row = pipeline.register("first_row", times(place.value, SLICE)[:width], 3).value
+        lanes, banks, rows = pipeline.carry("lane", lane), pipeline.carry("byte_bank", bank).at(4), []
         for column in range(COLUMNS):
             offsets = [
                 next(bit // COLUMNS for bit in range(each, GROUP, SLICE) if bit % COLUMNS == column)
                 for each in range(SLICE)
             ]
-            offset = Mux(is_matched.at(2), truth_table(lanes.at(2), offsets), lanes.at(2))
-            row = first_row + pipeline.register(f"offset{column}", offset, 2).value
-            rows.append(pipeline.register(f"byte_row{column}", Cat(banks, row[:width]), 3))
+            offset = Mux(is_matched.at(3), truth_table(lanes.at(3), offsets), lanes.at(3))
+            row = first_row + pipeline.register(f"offset{column}", offset, 3).value
+            rows.append(pipeline.register(f"byte_row{column}", Cat(banks, row[:width]), 4))
         self.access = Access(
-            rows, pipeline.register("byte_turn", Mux(is_matched.at(2), lanes.at(2)[:3], 0), 2)
+            rows, pipeline.register("byte_turn", Mux(is_matched.at(3), lanes.at(3)[:3], 0), 3)
         )
 
 
@@ -220,14 +218,14 @@ class RunWalk:
             frame.is_matched, lookup(frame.code, ((1 << each.free_bits % 8) - 1 for each in batches)), 0
         )
         first = pipeline.carry("first_bit", Mux(self.tiles, tile_bit, free_row.shift_left(3)))
-        row, banks = first.at(3)[3:], pipeline.carry("run_bank", bank).at(3)
-        below = pipeline.register("row_below", (first.at(2)[3:] + 1)[: len(row)], 2).value
+        row, banks = first.at(4)[3:], pipeline.carry("run_bank", bank).at(4)
+        below = pipeline.register("row_below", (first.at(3)[3:] + 1)[: len(row)], 3).value
         rows = [
             pipeline.register(
                 f"run_row{column}",
-                Cat(banks, Mux(first.at(3)[:3] > column, below, row) if column < COLUMNS - 1 else row),
-                3,
+                Cat(banks, Mux(first.at(4)[:3] > column, below, row) if column < COLUMNS - 1 else row),
+                4,
             )
             for column in range(COLUMNS)
         ]
-        self.access = Access(rows, pipeline.carry("run_turn", first.at(3)[:3], 3))
+        self.access = Access(rows, pipeline.carry("run_turn", first.at(4)[:3], 4))

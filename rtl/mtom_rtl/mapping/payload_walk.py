@@ -62,7 +62,7 @@ class PayloadWalk:
                 Mux(batch == 0, firsts, others),
                 lookup(frame.code, (code.k // 8 for code in matcher.codes)),
             )
-            count = wire(m, "part_bytes", Mux(is_free, free, frame.rate.rows + (block < frame.rate.longer)))
+            first_row = Mux(is_free, free - 1, frame.rate.rows - (block >= frame.rate.longer))
             loads, is_last = wire(m, "loads", has_frame & ~is_ready), wire(m, "ends_part", left == 0)
             self.opens_frame = wire(m, "opens_frame", loads & is_free & (batch == 0))
             self.ends_batch = wire(m, "ends_batch", is_last & (block == BLOCKS - 1))
@@ -75,7 +75,7 @@ class PayloadWalk:
             m.d.comb += [self.place.block.eq(block), self.place.row.eq(left)]
             with m.If(loads):
                 is_empty = is_free & (free == 0)
-                m.d.sync += [left.eq(count - 1), is_ready.eq(~is_empty), is_free.eq(is_free & ~is_empty)]
+                m.d.sync += [left.eq(first_row), is_ready.eq(~is_empty), is_free.eq(is_free & ~is_empty)]
             with m.Elif(self.step & ~is_last):
                 m.d.sync += left.eq(left - 1)
             with m.Elif(self.step):

@@ -132,6 +132,13 @@ def count_to(counter: Value, count: int) -> Value:
     return Mux(counter == count - 1, 0, counter + 1)
 
 
+def is_waiting(m: Module, starts: Value, clocks: ValueLike) -> Value:
+    """High for so many `clocks` after each start."""
+    clocks_left = Signal(Value.cast(clocks).shape())
+    m.d.sync += clocks_left.eq(Mux(starts, clocks, clocks_left - clocks_left.any()))
+    return clocks_left.any()
+
+
 def shifted_up(value: Value, amount: Value, bits: int, low: int = 0) -> Value:
     """So many `bits` of `value << amount`, from the bit `low` on."""
     return Cat(Const(0, (1 << len(amount)) - 1), value)[low:].bit_select(~amount, bits)
@@ -145,3 +152,14 @@ def shift_in(register: Value, newest: Value) -> Value:
 def ones(bits: Value) -> Value:
     """How many are set."""
     return reduce(operator.add, bits)[: len(bits).bit_length()]
+
+
+def run_length(bits: Value) -> Value:
+    """The same as `ones` with no adders, if the bits that are set are the lowest."""
+
+    def digit(weight: int) -> Value:
+        # It is 1 for the lengths from an odd multiple of its weight up to the next multiple.
+        rises, falls = bits[weight - 1 :: 2 * weight], bits[2 * weight - 1 :: 2 * weight]
+        return (rises & ~Cat(falls, Const(0, len(rises) - len(falls)))).any()
+
+    return Cat(digit(1 << place) for place in range(len(bits).bit_length()))

@@ -4,7 +4,7 @@ import pytest
 from amaranth.hdl import Module, Signal, signed
 
 from mtom.numerics.fixed import Format
-from mtom_rtl.parts.logic import saturate
+from mtom_rtl.parts.logic import run_length, saturate
 from sweeping import sweep
 
 
@@ -12,3 +12,9 @@ from sweeping import sweep
 def test_saturation_equals_the_models(width):
     form, word, words = Format(4, 0), Signal(signed(width)), range(-(1 << width - 1), 1 << width - 1)
     assert sweep(Module(), [word], saturate(word, form), zip(words)) == form.saturate(list(words)).tolist()
+
+
+@pytest.mark.parametrize("width", range(1, 18))
+def test_a_run_of_ones_is_counted(width):
+    word, lengths = Signal(width), list(range(width + 1))
+    assert sweep(Module(), [word], run_length(word), [((1 << each) - 1,) for each in lengths]) == lengths
