@@ -9,7 +9,7 @@ from mtom.channel.awgn import add_noise
 from mtom.errors import require_range
 from mtom.numerics.arrays import Complexes
 
-MOST_LEVEL_DB = 60
+_WIDEST_LEVEL_DB = 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,7 @@ class Drift:
     phase_walk: float = 0.0  # the variance of each symbol's step, in rad²
 
     def __post_init__(self) -> None:
-        require_range("the level in dB", self.level_db, -MOST_LEVEL_DB, MOST_LEVEL_DB)
+        require_range("the level in dB", self.level_db, -_WIDEST_LEVEL_DB, _WIDEST_LEVEL_DB)
         require_range("the carrier offset in cycles a symbol", self.carrier_offset, -0.5, 0.5)
         require_range("the phase walk in rad² a symbol", self.phase_walk, 0, 1)
 

@@ -14,11 +14,11 @@ from mtom.errors import InputError, require_range
 from mtom.fec.bch import Checked
 from mtom.fec.schedule_file import schedule_json
 from mtom.mapping.mapper import PORT_BITS
-from mtom.mapping.matcher import Dematched
 from mtom.modem.assembly import Parts
 from mtom.modem.modem import Modem
 from mtom.modem.receiver import Result
 from mtom.modem.register_image import build_digest, register_image
+from mtom.modem.status import last_status_word, status_word
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.fixed import Format
 from mtom.numerics.gaussian import NORMAL, normal_words
@@ -176,10 +176,9 @@ class Tester:
     def _output_bytes(self, decoded: Result, profile: int) -> bytes:
         data, size = np.packbits(decoded.message), self.modem.message_bytes
         beats = np.pad(data, (0, -len(data) % size)).reshape(-1, size)
-        verdict = decoded.good | decoded.corrected_bits << 1 if isinstance(decoded, Checked) else 0
-        status = np.array([profile, decoded.iterations, decoded.converged | verdict << 1], np.uint8)
-        statuses = np.tile(status, (len(beats), 1))
-        statuses[-1, -1] |= 2 * (isinstance(decoded, Dematched) and decoded.foreign)
+        words = np.full(len(beats), status_word(decoded, profile), "<u4")
+        words[-1] = last_status_word(decoded, profile)
+        statuses = words.view(np.uint8).reshape(len(beats), -1)[:, :STATUS_BYTES]
         return np.hstack([beats, statuses]).tobytes()
 
 

@@ -8,6 +8,7 @@ from mtom.fec.bch import FEWEST_SET_BYTES, Bch
 from mtom.fec.decoder import Decoded
 from mtom.fec.scrambler import Scrambler
 from mtom.modem.modem import Modem
+from mtom.modem.status import status_word
 from mtom.numerics.arrays import Bits
 from mtom_rtl.fec.bch_decoder import searched_bits, solving_clocks
 from mtom_sim.benches.common import (
@@ -19,7 +20,7 @@ from mtom_sim.benches.common import (
     random_bits,
     standard_scenarios,
 )
-from mtom_sim.simulation.beats import decoded_packet, message_packet, status_word
+from mtom_sim.simulation.beats import decoded_packet, message_packet
 from mtom_sim.simulation.scenario import Scenario
 
 _TRAIN_FRAMES = 6

@@ -14,13 +14,11 @@ from mtom.fec.decoder import LLRS_PER_BEAT
 from mtom.framing.levels import SNR
 from mtom.framing.synchroniser import Found
 from mtom.mapping.mapper import PORT_BITS
-from mtom.mapping.matcher import Dematched
 from mtom.modem.receiver import Result, checked_of
+from mtom.modem.status import FOREIGN, last_status_word, status_word
 from mtom.numerics.arrays import Bits, Integers
 from mtom.numerics.cordic import wrapped
 from mtom_sim.simulation.scenario import Packet, Packets
-
-_FOREIGN = 1 << 17
 
 
 def packet(fields: ArrayLike, width: int, tuser: ArrayLike) -> Packet:
@@ -82,21 +80,15 @@ def label_packet(labels: Integers, bits: int, profile: int, shared_is_data: Arra
     return packet(labels, bits, profile | _flags(shared_is_data, len(labels)) << 8)
 
 
-def status_word(decoded: Result, profile: int) -> int:
-    verdict = decoded.good | decoded.corrected_bits << 1 if isinstance(decoded, Checked) else 0
-    return profile | decoded.iterations << 8 | decoded.converged << 16 | verdict << 17
-
-
 def decoded_packet(decoded: Result, message_bytes: int, profile: int) -> Packet:
     beats = message_packet(decoded.message, message_bytes, status_word(decoded, profile))
-    if isinstance(decoded, Dematched) and decoded.foreign:
-        beats.tuser[-1] |= _FOREIGN
+    beats.tuser[-1] = last_status_word(decoded, profile)
     return beats
 
 
 def is_foreign(beats: Packet) -> bool:
     """Of a frame from a receiver with the matcher."""
-    return bool(beats.tuser[-1] & _FOREIGN)
+    return bool(beats.tuser[-1] & FOREIGN)
 
 
 def pooled_packet(decoded: Result, message_bytes: int, profile: int, *, cut_short: bool = False) -> Packet:
