@@ -47,7 +47,7 @@ CANDIDATES = {
 
 def cases(other_code: str, stop_rule: str) -> Iterator[tuple[str, Modem, float]]:
     demo = demo_modem(stop_rule=stop_rule)
-    yield from (("the demo's modem", demo, snr_db) for snr_db in SNRS_DB)
+    yield from (("the example modem", demo, snr_db) for snr_db in SNRS_DB)
     snr_db = above_threshold_db(qam_modem(other_code, 64))
     yield f"{other_code} on 64QAM", qam_modem(other_code, 64, stop_rule=stop_rule), snr_db
 

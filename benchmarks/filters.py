@@ -1,4 +1,4 @@
-"""The pulse shaper's spectrum, and what the demo's modem loses from samples to bytes."""
+"""The pulse shaper's spectrum, and what the example modem loses from samples to bytes."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""What the outer code marks as good around the demo's threshold, and what it does to a floor."""
+"""What the outer code marks as good around the example modem's threshold, and what it does to a floor."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""The demo's modem with each demapper and each of the decoder's rules, on the same frames."""
+"""The example modem with each demapper and each of the decoder's rules, on the same frames."""
 
 import sys
 from dataclasses import replace

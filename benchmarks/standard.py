@@ -44,7 +44,7 @@ def thresholds(workers: int | None, folder: Path) -> Iterator[str]:
 
 
 def staircase(workers: int | None, folder: Path) -> Iterator[str]:
-    """The demo's modem at 13 rates, with the outer code. Its plot has the standard's steps."""
+    """The example modem at 13 rates, with the outer code. Its plot has the standard's steps."""
     design = design_of(*OWN_RATES, code="dvbs2-normal-3/4", outer_code="bch")
     for rung in measure_ladder(design, folder, workers=workers):
         yield f"{rung.net_rate:.3f} bits a symbol: {rung.snr_db} dB"

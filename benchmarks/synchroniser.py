@@ -37,7 +37,7 @@ PILOTS: dict[bool | int, tuple[float, float]] = {True: (5e-7, 0.10), 32: (4e-6, 
 # By the SNR in dB: a constellation, a code and iterations that are ample there, and the most frames to lose.
 RUNGS = {16: ("qam64", "3/4", 25, 3), 10: ("qam16", "3/5", 25, 3), -2: ("qam4", "1/4", 50, 50)}
 MOST_SNR_ERROR_DB = 0.3
-HALF_WAY_DB = 15.77  # near where half the demo's frames decode, ideally synchronised
+HALF_WAY_DB = 15.77  # near where half the example's frames decode, ideally synchronised
 POOLED_DB, FIXED_DB, POOLED_FER = 16.25, 16.5, 1e-3
 TAIL_FER, TAIL_STEP_DB = 0.01, 0.03
 
@@ -307,7 +307,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))
     parser.add_argument(
-        "--design", type=Path, default=DEMO, help="the demo's, or its core's, which is shaped"
+        "--design", type=Path, default=DEMO, help="the example's, or its core's, which is shaped"
     )
     parser.add_argument("--effort", type=float, default=1, help="scales the numbers of frames and runs")
     arguments, missed = parser.parse_args(), 0

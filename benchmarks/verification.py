@@ -47,7 +47,7 @@ def checks_of(result: Any) -> set[tuple[str, str, int]]:
 
 
 def against_the_release(folder: Path) -> tuple[str, bool]:
-    """Both run on the demo's core as the release generates it, once each has built it."""
+    """Both run on the example core as the release generates it, once each has built it."""
     released = released_environment(folder / "release")
     mtom("generate release/examples/modem.toml -o core", folder, released)
     subprocess.run([sys.executable, "-c", BUILD_IN_THE_RELEASE], cwd=folder, env=released, check=True)

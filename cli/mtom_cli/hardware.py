@@ -14,7 +14,7 @@ def retune(
     folder: Folder,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="A .hex or a .h file.")],
     slot: Annotated[int, typer.Option("--slot", "--profile", help="Where it goes, and its index in tuser.")],
-    net_rate: Annotated[float | None, typer.Option(help="Message bits a symbol.")] = None,
+    net_rate: Annotated[float | None, typer.Option(help="Payload bits a symbol.")] = None,
     dummy_bits: Annotated[float | None, typer.Option(help="n_d, in place of the net rate.")] = None,
     entropy: Entropy = None,
     code: Annotated[str | None, typer.Option(help="One of the core's codes; the first if left out.")] = None,
