@@ -43,8 +43,11 @@ def study(
     for each in claims:
         if not each.holds:
             misses.setdefault(each.cause, []).append(each.claim)
-    sums = [each.holds for each in claims if each.kind == "arithmetic"]
-    others = [each.holds for each in claims if each.kind != "arithmetic"]
+
+    def total(*kinds: str) -> str:
+        verdicts = [each.holds for each in claims if each.kind in kinds]
+        return f"{sum(verdicts)} of {len(verdicts)}"
+
     report(
         as_json,
         [asdict(each) for each in claims],
@@ -56,7 +59,7 @@ def study(
                 for line in ("", *(f"NO: {claim}" for claim in missed), f"    Cause: {cause}")
             ),
             "",
-            f"{sum(others)} of {len(others)} hold, and {sum(sums)} of {len(sums)} that are only arithmetic. "
-            f"Plots are in {folder}",
+            f"{total('simulation', 'laboratory')} hold. So do {total('calibrated')} that are calibrated, and "
+            f"{total('arithmetic')} that are only arithmetic. Plots are in {folder}",
         ],
     )

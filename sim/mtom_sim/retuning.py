@@ -104,7 +104,7 @@ def retune(
     about += f" and a payload of {payload_bytes} bytes" * modem.registers.has_matcher
     write_text(
         output,
-        image_c(modem, writes, about, output.stem, payload_bytes)
+        image_c(modem, writes, about, output.stem, {output.stem: payload_bytes})
         if is_c
         else image_hex(modem, writes, about),
     )

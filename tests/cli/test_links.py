@@ -8,6 +8,7 @@ import pytest
 from mtom.channel.fibre import Fibre
 from mtom.channel.link import Link
 from mtom.constellation.qam import qam
+from mtom_sim.studies.findings import UNKNOWN_CAUSE
 
 TRUE_LINK = Link(noise_figure_db=6.17, snr_trx_db=20.78, loss_db_per_km=0.183, gamma_per_w_km=0.986)
 
@@ -99,7 +100,9 @@ def test_the_default_output_never_replaces_a_users_file(mtom):
     [
         ("mtom-awgn", "Fig. 5"),
         ("mtom-fiber", "Table I: GMI"),
-        ("gs-2048", "Eq."),
+        ("mtom-testbed", "Fig. 12: reach"),
+        ("mtom-waveform", "Fig. 11"),
+        ("gs-2048", ("Eq. 1", "Eq. 3: ASE", "Eq. 3: best", "Eq. 3: peak", "Eq. 3: what")),
         ("pas", "Table"),
         ("dmt-32qam", "Net rate"),
         ("dyadic", "Table II"),
@@ -110,4 +113,5 @@ def test_a_study_writes_its_claims_and_plots(mtom, name, reproduced):
     claims = mtom(f"study {name} -o out --json").json
     assert json.loads(Path("out/claims.json").read_text())["claims"] == claims
     assert {claim["holds"] for claim in claims if claim["claim"].startswith(reproduced)} == {True}
+    assert [claim["claim"] for claim in claims if claim["cause"] == UNKNOWN_CAUSE] == []
     assert len(list(Path("out").glob("*.png"))) >= 2

@@ -28,6 +28,8 @@ def test_its_folder_and_a_new_rate_tell_the_payload_s_length(mtom):
     assert [each["payload_bytes"] for each in facts["slots"]] == [FREE_BYTES + 1080, 13320 // 8]
     assert facts["matcher"]["batch_bytes"] == [3.2 * 2700 / 8, 0]
     assert f"payload has {FREE_BYTES + 1080} bytes" in Path("core/datasheet.md").read_text()
+    image = Path("core/registers/modem_image.h").read_text()
+    assert f"MODEM_SLOT0_PAYLOAD_BYTES {FREE_BYTES + 1080}\n#define MODEM_SLOT1_PAYLOAD_BYTES 1665\n" in image
     result = mtom("retune core --slot 1 --constellation qam64 --entropy 4.4 -o slow.h --json").json
     assert result["payload_bytes"] == FREE_BYTES + 810
     assert f"#define SLOW_PAYLOAD_BYTES {FREE_BYTES + 810}\n" in Path("slow.h").read_text()

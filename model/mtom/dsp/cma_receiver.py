@@ -55,6 +55,10 @@ class CmaReceiver:
     route: WaveformLink
     frame: PilotFrame
 
+    def __post_init__(self) -> None:
+        if self.route.link.clock_offset_ppm:
+            raise InputError("this receiver recovers no clock, so it takes no link with clock_offset_ppm")
+
     def equalise(self, capture: Waveform) -> Equalised:
         """For a capture of one frame, of shape (2, samples), at two samples a symbol."""
         frame, link = self.frame, self.route.link

@@ -48,7 +48,8 @@ def handover_files(modem: Modem, library: Library) -> dict[str, str]:
     files |= {f"registers/{file}": text for file, text in c_driver(modem).items()}
     if image:
         files[image_name] = image_hex(modem, image, about := "The design's own profiles")
-        files[f"registers/{name}_image.h"] = image_c(modem, image, about, name)
+        lengths = {f"{name}_slot{slot}": each.payload_bits // 8 for slot, each in enumerate(modem.profiles)}
+        files[f"registers/{name}_image.h"] = image_c(modem, image, about, name, lengths)
     for top, act in vector_acts(modem).items() if tops else ():
         if top in tops:
             files |= bench_files(modem, top, ports[top], act, len(image))

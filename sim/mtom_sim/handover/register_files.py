@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mtom.control.register_map import (
@@ -134,9 +134,9 @@ def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:
 
 
 def image_c(
-    modem: Modem, writes: Sequence[Write], about: str, identifier: str, payload_bytes: int = 0
+    modem: Modem, writes: Sequence[Write], about: str, identifier: str, payload_bytes: Mapping[str, int]
 ) -> str:
-    """`payload_bytes` is for an image of one slot."""
+    """`payload_bytes` has each length by the start of its macro's name."""
     return "\n".join(
         [
             f"/* format_version {FORMAT_VERSION}: {about}. */",
@@ -145,7 +145,7 @@ def image_c(
             "#include <stdint.h>",
             f"#define {identifier.upper()}_BUILD {build_digest(modem):#010x}u",
             f"#define {identifier.upper()}_WRITES {len(writes)}",
-            *[f"#define {identifier.upper()}_PAYLOAD_BYTES {payload_bytes}"] * bool(payload_bytes),
+            *(f"#define {name.upper()}_PAYLOAD_BYTES {count}" for name, count in payload_bytes.items()),
             f"static const struct {{ uint32_t address, word; }} {identifier}_image[] = {{",
             *(f"    {{{address:#010x}u, {word:#010x}u}}," for address, word in writes),
             "};",

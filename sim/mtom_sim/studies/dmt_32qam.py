@@ -201,16 +201,10 @@ def _unclipped(
 
 
 def _noise(findings: Findings, job: Job, power_dbm: float) -> None:
+    """A plot and no claim, since the model's noise is Gaussian from the start."""
     frames = Frames(job)
     errors = (frames.received(power_dbm) - frames.points.points[frames.labels]).view(np.float64)
     errors = stats.zscore(errors)
-    findings.about(
-        "Fig. 6: largest distance of the noise's distribution function from a Gaussian's",
-        0,
-        float(stats.kstest(errors, "norm").statistic),
-        0.01,
-        kind="laboratory",
-    )
     densities, edges = np.histogram(errors, np.linspace(-4.5, 4.5, 61), density=True)
     middles, figure = (edges[1:] + edges[:-1]) / 2, new_figure(7, 4.8)
     axes = figure.add_subplot(xlabel="error, in standard deviations", ylabel="density", yscale="log")

@@ -12,7 +12,7 @@ from mtom.numerics.arrays import Reals
 from mtom.numerics.noise import noise_power, snr_db_of
 from mtom_sim.folders.plots import new_figure
 from mtom_sim.studies import gs_2048_fibre, gs_2048_limits, gs_2048_shapes
-from mtom_sim.studies.findings import Findings
+from mtom_sim.studies.findings import Findings, Kind
 from mtom_sim.studies.gs_2048_lab import (
     BEST_OSNR_DB,
     LINK,
@@ -105,7 +105,7 @@ def _pilot_sweeps(findings: Findings, formats: Formats, frames: int) -> dict[int
             kind="laboratory",
         )
         findings.about(
-            f"Fig. {number}: {name}'s best AIR", air, most, 0.3, kind="laboratory", cause=_PAPERS_SWEEP
+            f"Fig. {number}: {name}'s best AIR", air, most, 0.3, kind=_kind_of_rate(name), cause=_PAPERS_SWEEP
         )
     by_spacing = {
         1 << power: results["pilot_spacing", "GS-2048", PAPERS_STEP, power]
@@ -127,6 +127,11 @@ def _pilot_sweeps(findings: Findings, formats: Formats, frames: int) -> dict[int
         cause=MORE_PHASE_NOISE,
     )
     return by_spacing
+
+
+def _kind_of_rate(name: str) -> Kind:
+    """Back to back, GS-2048's rate follows from its SNR and its gap to capacity, and both were set."""
+    return "calibrated" if name == "GS-2048" else "laboratory"
 
 
 def fitted_transceiver_db(loaded_noises: Reals, snrs_db: Reals) -> float:
@@ -185,7 +190,9 @@ def _best_results(findings: Findings, formats: Formats, curves: dict[str, list[Q
         findings.about(
             f"Fig. 6: {name}'s best SNR, dB", snr_db, curves[name][-1].snr_db, 0.2, kind="calibrated"
         )
-        findings.about(f"Fig. 7: {name}'s highest GMI", gmi, 2 * curves[name][-1].gmi, 0.3, kind="laboratory")
+        findings.about(
+            f"Fig. 7: {name}'s highest GMI", gmi, 2 * curves[name][-1].gmi, 0.3, kind=_kind_of_rate(name)
+        )
     fitted_db = {
         name: fitted_transceiver_db(_LOADED_NOISES, np.array([each.snr_db for each in curve]))
         for name, curve in curves.items()

@@ -19,7 +19,7 @@ from mtom.numerics.noise import noise_power
 from mtom_sim.folders.plots import new_figure
 from mtom_sim.recordings import save_transmission
 from mtom_sim.replay import replay
-from mtom_sim.studies.findings import Findings
+from mtom_sim.studies.findings import Findings, Kind
 from mtom_sim.studies.gs_2048_lab import (
     LINK,
     OUR_STEP,
@@ -161,17 +161,16 @@ def _net_rates(findings: Findings, points: Constellation, fibre: WaveformLink, f
         rows.append((where, step, ngmi, air, by_rule, net(by_rule), decoded, net(decoded)))
         if step == PAPERS_STEP:
             their_ngmi, their_air, rate, their_net, gbps = published[where]
+            kind: Kind = "calibrated" if where == "back to back" else "laboratory"
             findings.about(
                 f"Fig. 12: NGMI, {where}",
                 their_ngmi,
                 ngmi,
                 0.3 / (2 * points.bits),
-                kind="laboratory",
+                kind=kind,
                 cause=_BELOW_ITS_MODEL,
             )
-            findings.about(
-                f"Fig. 12: AIR, {where}", their_air, air, 0.3, kind="laboratory", cause=_BELOW_ITS_MODEL
-            )
+            findings.about(f"Fig. 12: AIR, {where}", their_air, air, 0.3, kind=kind, cause=_BELOW_ITS_MODEL)
             findings.about(
                 f"Sec. 3.3: net rate with R = {rate}", their_net, net(rate), 0.05, kind="arithmetic"
             )
@@ -187,7 +186,7 @@ def _net_rates(findings: Findings, points: Constellation, fibre: WaveformLink, f
                 their_net,
                 net(by_rule),
                 0.05,
-                kind="laboratory",
+                kind=kind,
             )
             findings.at_least(
                 f"Sec. 3.3: code rate, by the NGMI there and decoded bit-true here, {where}",

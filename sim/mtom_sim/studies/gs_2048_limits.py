@@ -16,20 +16,17 @@ from mtom_sim.studies.gs_2048_lab import BEST_OSNR_DB, LINK, MORE_PHASE_NOISE, T
 from mtom_sim.studies.gs_2048_shapes import LARGEST, Formats, capacity, gmi_4d
 
 _JITTER_S = 150e-15  # of the DAC and the ADC together
+# The links with and without GAWBS meet different noise, and one frame's difference scatters by 0.05 bits.
+_GAWBS_FRAMES = 8
 
 _SATURATING = (
     "The paper takes GS-4096 to be 0.2 bits from capacity, and credits it with the laboratory's penalty too. "
     "At 29.3 dB on AWGN ours is 0.26 from it, and GS-2048 0.56."
 )
-_TRACKED = (
-    "The paper's figure is from Eq. 3, where GAWBS is white noise and costs 0.4 dB. Here it is a phase "
-    "modulation within 500 MHz, and costs 0.14 dB after phase recovery, or 0.30 dB with ideal lasers."
-)
 _CAUSES = {
     "perfect phase tracking": MORE_PHASE_NOISE,
     "all of them": MORE_PHASE_NOISE,
     LARGEST: _SATURATING,
-    "no GAWBS": _TRACKED,
 }
 
 
@@ -82,9 +79,10 @@ def _against_symbol_rate(findings: Findings) -> None:
 def _budget(findings: Findings, formats: Formats, by_spacing: dict[int, Quality], on_fibre: Trial) -> None:
     """What each remedy would win back, in bits a 4D symbol."""
     points = on_fibre.constellation
-    quiet = on_fibre._replace(route=replace(on_fibre.route, link=link_for(points, gawbs_db=None)))
-    done = qualities((on_fibre, quiet))
-    usual = {"back to back": by_spacing[LINK.pilot_spacing], "100 km": done[on_fibre]}
+    noisy = on_fibre._replace(frames=_GAWBS_FRAMES)
+    quiet = noisy._replace(route=replace(noisy.route, link=link_for(points, gawbs_db=None)))
+    done = qualities((noisy, quiet))
+    usual = {"back to back": by_spacing[LINK.pilot_spacing], "100 km": done[noisy]}
     sequence_share = PilotFrame.of(LINK).overhead - 1 / LINK.pilot_spacing
     items = {("either link", "perfect phase tracking"): (0.5, 2 * (by_spacing[2].gmi - by_spacing[64].gmi))}
     for (where, quality), gap, larger in zip(usual.items(), (0.65, 0.55), (0.45, 0.35), strict=True):
@@ -100,7 +98,7 @@ def _budget(findings: Findings, formats: Formats, by_spacing: dict[int, Quality]
             gmi_4d(formats[LARGEST], quality.snr_db) - gmi_4d(points, quality.snr_db),
         )
         items[where, "endless frames"] = 0.25, 2 * quality.gmi * sequence_share
-    items["100 km", "no GAWBS"] = 0.2, 2 * (done[quiet].gmi - done[on_fibre].gmi)
+    items["100 km", "no GAWBS"] = 0.2, 2 * (done[quiet].gmi - done[noisy].gmi)
     for where, published in (("back to back", 1.2), ("100 km", 1.3)):
         parts = (measured for (link, _), (_, measured) in items.items() if link in (where, "either link"))
         items[where, "all of them"] = published, sum(parts)

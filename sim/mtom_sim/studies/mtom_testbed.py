@@ -62,7 +62,8 @@ def run(findings: Findings) -> None:
     findings.progress("rounding n_d")
     _rounding(findings, tables, rates, frames)
     findings.progress("Fig. 14")
-    _against_bicm(findings, rates[frames, "3/4", _MTOM], frames)
+    unshaped = np.fmax.reduce([rates[frames, "3/4", name] for name in _UNSHAPED.values()])
+    _against_bicm(findings, rates[frames, "3/4", _MTOM], unshaped, frames)
 
 
 def _constellations(findings: Findings, tables: Sequence[Constellation]) -> None:
@@ -151,9 +152,9 @@ def _gain_in_spans(findings: Findings, tables: Sequence[Constellation], rates: _
     )
     for bits in (7, 6):
         findings.about(
-            f"Abstract: gain of 1 to 2 spans, over {1 << bits}QAM, in whole spans",
+            f"Abstract: gain of 1 to 2 spans, over {1 << bits}QAM, interpolated between spans",
             1.5,
-            round(gain_spans(tables[BITS - bits], bits, frames)),
+            gain_spans(tables[BITS - bits], bits, frames),
             0.5,
             kind="laboratory",
         )
@@ -181,7 +182,7 @@ def _rounding(findings: Findings, tables: Sequence[Constellation], rates: _Rates
     draw_panels(findings, "rounding", nearest | others)
 
 
-def _against_bicm(findings: Findings, mtom: Reals, frames: int) -> None:
+def _against_bicm(findings: Findings, mtom: Reals, unshaped: Reals, frames: int) -> None:
     codes = {
         _FIXED: [normal_code("3/4")],
         _VARIABLE: [load_code(name) for name in DVBS2_CODES if "normal" in name],
@@ -207,7 +208,11 @@ def _against_bicm(findings: Findings, mtom: Reals, frames: int) -> None:
             kind="laboratory",
         )
 
-    rates[frames, "3/4", _MTOM] = mtom
+    # Much of the gain over one code is that of finer steps, which dummy bits give without any shaping.
+    rates |= {
+        (frames, "3/4", "the best unshaped QAM with dummy bits"): unshaped,
+        (frames, "3/4", _MTOM): mtom,
+    }
     figure = new_figure(7, 4.8)
     axes = figure.add_subplot(
         xlabel="distance, km",

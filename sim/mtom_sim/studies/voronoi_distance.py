@@ -30,10 +30,11 @@ _WDM_MEDIUM_KM = range(160, 401, 80)
 _FIRST_DBM = 3
 _LEAST_ROOM = 0.05  # bits
 
+_SCATTER = "A narrow miss may be sampling: --full moves these figures by up to 0.04 bits, or 2% of reach."
 _LESS_INTERFERENCE = (
     "Beyond the gain back to back, all comes from less interference: 0.1 to 0.2 dB of SNR here, and the "
     "paper's figures need about 0.5. Sending QAM's two sizes in runs, and not evenly mixed, gave 0.1 dB "
-    "more. 2 dB above the best power the gain in MI is 0.49 bits."
+    "more. 2 dB above the best power the gain in MI is 0.49 bits. " + _SCATTER
 )
 _BETTER_UNDOING = (
     "Our back-propagation in eight steps a span leaves 36 dB of SNR or more there, so both formats carry all "
@@ -42,7 +43,7 @@ _BETTER_UNDOING = (
 _MORE_IN_WDM = (
     "Here the Voronoi constellations have 0.1 to 0.3 dB more SNR than QAM in WDM, where the paper suspects "
     "less. It comes from their steady energy over neighbouring slots: with the slots shuffled they have 0.4 "
-    "dB less than QAM."
+    "dB less than QAM. " + _SCATTER
 )
 
 

@@ -62,6 +62,11 @@ def test_blocks_cross_the_fibre_near_the_awgn_rate(offset_mhz):
     assert 0 < information_rates(labelling.constellation, 17.05).mi - result.air < 0.25
 
 
+def test_a_link_whose_clocks_differ_is_refused():
+    with pytest.raises(InputError, match="takes no link with clock_offset_ppm"):
+        CmaReceiver(WaveformLink(Link(clock_offset_ppm=50)), frame_holding(1000))
+
+
 def test_a_capture_without_the_sequence_is_refused(rng):
     receiver = CmaReceiver(WaveformLink(Link()), frame_holding(1000))
     with pytest.raises(InputError, match="no frame was found: no whole one follows a Zadoff-Chu sequence"):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mtom.fec.codes import Code
 from mtom.modem.cores import is_gapless
 from mtom_sim.benches import transmitter
 from mtom_sim.benches.common import act, all_beats
@@ -19,6 +20,17 @@ BLOCKS = "matcher", "dematcher"
 @pytest.mark.parametrize("bits", [8, long(6), long(4)])
 def test_each_block_equals_the_model(bits, block, icarus):
     assert_block_equals_model(matched_modem(bits), block, icarus)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("block", BLOCKS)
+def test_so_it_does_with_the_shortest_blocks(block, icarus):
+    code = Code("tiny", 2520, tuple((row, 97 + 41 * row, 200 + 23 * row) for row in range(6)))
+    shaped = {"constellation": "qam256"}
+    profiles = shaped | {"entropy": 3.2}, shaped | {"dummy_bits": 0.5}, shaped | {"entropy": 7.3}
+    modem = modem_of(*profiles, code=code, matcher={}, format_version=2, demapper={"rule": "axes"})
+    assert modem.matcher.block.length == 9
+    assert_block_equals_model(modem, block, icarus)
 
 
 @pytest.mark.regress
