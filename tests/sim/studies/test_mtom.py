@@ -53,7 +53,7 @@ def test_reach_on_the_testbed_with_and_without_shaping():
     rates = highest_rates({(each.frames, "3/4", str(place)): each for place, each in enumerate(sweeps)})
     assert [reach_km(each, 4.5) for each in rates.values()] == [2000, 1600, 1800]
     assert list(rates.values())[2][5:8] == pytest.approx([4.875, 4.7625, 4.6125], abs=0.04)
-    assert mtom_testbed.gain_spans(table, 6, 12) == pytest.approx(1.8, abs=0.5)
+    assert mtom_testbed.gain_spans(table, 6, 12) == pytest.approx(1.9, abs=0.1)
 
 
 def test_the_waveform_follows_the_fitted_model():
