@@ -58,13 +58,17 @@ def _judge_pace(symbols: int) -> Callable[[Outcome], str]:
 
 
 def _extreme_rates(modem: Modem, make_frame: MakeFrame, rng: np.random.Generator) -> list[Scenario]:
-    """It leaves the first slot rewritten."""
+    """With even and odd counts of bytes in a block, and full banks. It leaves the first slot rewritten."""
     acts, shapeable = [], [each for each in modem.matcher.batches if each.can_match]
     for batches in shapeable * modem.registers.rewritable:
-        for batch_bytes in (BLOCKS, most_batch_bytes(batches.block) - 1):
+        most = most_batch_bytes(batches.block) - 1
+        for batch_bytes in (BLOCKS, max(most - BLOCKS, BLOCKS), most):
             modem = with_matching(modem, 0, Matching(batches, batch_bytes), rng)
-            frames = [make_frame(modem, 0, rng) for _ in range(2)]
-            acts += [no_traffic(frames[0], image_accesses(modem, 0), reset=True), act(frames, reset=False)]
+            frames = [make_frame(modem, 0, rng) for _ in range(3)]
+            acts += [
+                no_traffic(frames[0], image_accesses(modem, 0), reset=True),
+                act(frames, reset=False, clog_clocks=2 * patience(modem)),
+            ]
     return [Scenario("extreme_rates", acts, patience(modem))] if acts else []
 
 
