@@ -201,9 +201,9 @@ class Bench:
     def _report(self, number: int) -> None:
         if time.monotonic() > self._reported_at + _REPORT_SECONDS:
             self._reported_at, acts = time.monotonic(), len(self.scenario.acts)
-            moved, beats = (
-                sum(getattr(each, count) for each in self.streams.values()) for count in ("moved", "beats")
-            )
+            # An output that is only recorded has no script, so its beats are not in the total.
+            moved = sum(min(each.moved, each.beats) for each in self.streams.values())
+            beats = sum(each.beats for each in self.streams.values())
             place = f"act {number + 1} of {acts}, " * (acts > 1)
             Path(PROGRESS_FILE).write_text(
                 f"{PLAN.block}, {self.scenario.name}: {place}{moved} of {beats} beats"
