@@ -134,9 +134,14 @@ def image_hex(modem: Modem, writes: Iterable[Write], about: str) -> str:
 
 
 def image_c(
-    modem: Modem, writes: Sequence[Write], about: str, identifier: str, payload_bytes: Mapping[str, int]
+    modem: Modem,
+    writes: Sequence[Write],
+    about: str,
+    identifier: str,
+    payload_bytes: Mapping[str, int] | None = None,
 ) -> str:
     """`payload_bytes` has each length by the start of its macro's name."""
+    lengths = payload_bytes or {}
     return "\n".join(
         [
             f"/* format_version {FORMAT_VERSION}: {about}. */",
@@ -145,7 +150,7 @@ def image_c(
             "#include <stdint.h>",
             f"#define {identifier.upper()}_BUILD {build_digest(modem):#010x}u",
             f"#define {identifier.upper()}_WRITES {len(writes)}",
-            *(f"#define {name.upper()}_PAYLOAD_BYTES {count}" for name, count in payload_bytes.items()),
+            *(f"#define {name.upper()}_PAYLOAD_BYTES {count}" for name, count in lengths.items()),
             f"static const struct {{ uint32_t address, word; }} {identifier}_image[] = {{",
             *(f"    {{{address:#010x}u, {word:#010x}u}}," for address, word in writes),
             "};",
