@@ -40,6 +40,8 @@ _REACH_DB = 3  # above the waterfall
 class Rung:
     """`snr_db` is None if the profile never met the target. The counts are those of its last run."""
 
+    __pydantic_config__ = ConfigDict(allow_inf_nan=False)
+
     profile: int
     net_rate: float
     snr_db: float | None
@@ -129,9 +131,7 @@ def read_ladder(folder: Path, modem: Modem) -> list[Rung]:
         stored = json.loads(read_text(path))
         if (version := stored["format_version"]) != FORMAT_VERSION:
             raise InputError(f"{path}: has format_version {version!r}, and this mtom reads {FORMAT_VERSION}")
-        rungs = TypeAdapter(list[Rung], config=ConfigDict(allow_inf_nan=False)).validate_python(
-            stored["rungs"]
-        )
+        rungs = TypeAdapter(list[Rung]).validate_python(stored["rungs"])
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
