@@ -15,7 +15,8 @@ from mtom.numerics.fixed import Format
 
 NORMAL = Format(18, 14)
 # From the lowest of 64 bits: the place in a segment, the segment in an octave, the sign, and the run.
-PLACE_BITS, SEGMENT_BITS, RUN_BITS = 10, 3, 46
+# With half as many segments, a billion draws tell the table from the normal law.
+PLACE_BITS, SEGMENT_BITS, RUN_BITS = 10, 4, 46
 MANTISSA_BITS = PLACE_BITS + SEGMENT_BITS
 RUN_START = 64 - RUN_BITS
 

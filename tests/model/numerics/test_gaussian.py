@@ -42,7 +42,7 @@ def test_the_tails_are_right_to_seven_sigma(law):
     limits = np.arange(0.01, 7.505, 0.01)
     tails = np.array([chances[sizes > each].sum() for each in limits])
     assert chances.sum() == pytest.approx(1)
-    assert np.abs(tails / (2 * stats.norm.sf(limits)) - 1).max() < 0.002
+    assert np.abs(tails / (2 * stats.norm.sf(limits)) - 1).max() < 0.0007
     assert 7.5 < sizes.max() <= NORMAL.largest * NORMAL.step
 
 
