@@ -49,6 +49,7 @@ def test_the_tails_are_right_to_seven_sigma(law):
 def test_its_moments_are_those_of_the_normal_law(law):
     sizes, chances = law
     assert [chances @ sizes**power for power in (2, 4, 6)] == pytest.approx([1, 3, 15], rel=2e-5)
+    assert chances @ sizes**2 == pytest.approx(1, rel=1e-5)
 
 
 def test_only_the_run_s_first_one_counts(rng):
